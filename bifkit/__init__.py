@@ -1,0 +1,1 @@
+"""Bifurcation and continuation analysis with nothing to tune."""

@@ -1,0 +1,1 @@
+"""The analyses: they decide what to trace or run."""

@@ -1,0 +1,1 @@
+"""One tracer, and the defining systems that it follows."""

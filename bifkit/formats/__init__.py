@@ -1,0 +1,1 @@
+"""Ways in and out: .ode files, Python functions and AUTO."""

@@ -1,0 +1,1 @@
+"""The inner loops, compiled once by Numba for all models."""

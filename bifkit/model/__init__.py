@@ -1,0 +1,1 @@
+"""Systems of equations: their expressions, what these reveal, and their machine code."""

@@ -1,0 +1,64 @@
+"""Flows rewritten for the logarithms of some of their states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import symengine as se
+
+from bifkit.model.expressions import rewriter, terms
+from bifkit.model.switches import Switched
+from bifkit.model.system import Expr
+
+# An equation with k sides is written out once for each of its 2^k regions.
+_MOST_SIDES_WRITTEN_OUT = 3
+
+
+def exponentiated(logarithmic: Sequence[Expr]) -> Callable[[Expr], Expr]:
+    """A function that puts exp(x) for each of these symbols x, and merges powers so that no factor underflows."""
+    exponentials = {state: se.exp(state) for state in logarithmic}
+    merge = rewriter(_merge_exponentials)
+    return lambda expression: merge(expression.xreplace(exponentials))
+
+
+def in_logarithms(flow: Switched, states: Sequence[Expr], logarithmic: Sequence[bool]) -> Switched:
+    """The flow for u = log x where `logarithmic` says so: u' = f(exp u) / exp u. The symbol x then stands for u."""
+    if not any(logarithmic):
+        return flow
+    substitute = exponentiated([state for state, chosen in zip(states, logarithmic, strict=True) if chosen])
+    equations = tuple(
+        substitute(per_capita(equation, state, flow.sides) if chosen else equation)
+        for state, equation, chosen in zip(states, flow.equations, logarithmic, strict=True)
+    )
+    return Switched(equations, tuple(map(substitute, flow.surfaces)), flow.sides)
+
+
+def per_capita(equation: Expr, state: Expr, sides: Sequence[Expr]) -> Expr:
+    """The equation divided by the state, term by term, so that the factor cancels wherever it is one.
+
+    Each region is simplified by itself: in -5x + 5(x - w), rounding would drown w once it is far below x.
+    """
+    present = [side for side in sides if side in equation.free_symbols]
+    if present and len(present) <= _MOST_SIDES_WRITTEN_OUT:
+        side = present[0]
+        above, below = (per_capita(equation.subs({side: value}), state, present[1:]) for value in (1, 0))
+        return se.Piecewise((above, side > se.Rational(1, 2)), (below, True))
+    return se.Add(*(term / state for term in terms(equation)))
+
+
+def _is_exponential(node: Expr) -> bool:
+    return bool(node.is_Pow and node.args[0] == se.E)
+
+
+def _merge_exponentials(node: Expr) -> Expr:
+    if not (node.is_Pow or isinstance(node, se.log)):
+        return node
+    base = node.args[0]
+    factors = base.args if base.is_Mul else (base,)
+    exponent = se.Add(*(factor.args[1] for factor in factors if _is_exponential(factor)))
+    if exponent == 0:
+        return node
+    rest = se.Mul(*(factor for factor in factors if not _is_exponential(factor)))
+    if node.is_Pow:
+        return rest ** node.args[1] * se.exp(exponent * node.args[1])
+    return se.log(rest) + exponent

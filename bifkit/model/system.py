@@ -1,0 +1,107 @@
+"""The System: a flow or a map, its parameters, and what is known about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import symengine as se
+
+from bifkit.errors import ModelError, SettingError, suggestion
+
+Expr = Any  # SymEngine ships no types.
+
+# No model can spell this name, so a state or parameter called "t" never clashes with time.
+TIME = se.Symbol("%t")
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The flow x' = f(x), or with `discrete` the map x -> f(x). Make one with `load` or `parse`.
+
+    `equations` and `auxiliary` are SymEngine expressions in the states, the parameters and `TIME`. Decimal
+    constants in them are exact rationals, and whatever is not smooth is a Piecewise, Max, Min, Abs, sign or floor.
+    A System never changes: the `with_` methods return a new one.
+    """
+
+    states: tuple[str, ...]
+    equations: tuple[Expr, ...]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    initial: Mapping[str, float] = field(default_factory=dict)
+    discrete: bool = False
+    nonnegative: frozenset[str] = frozenset()
+    auxiliary: Mapping[str, Expr] = field(default_factory=dict)
+    name: str = "model"
+    description: str = ""
+    citation: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)  # TeX for a name, without dollar signs
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # used where the user gives none
+    duration: float | None = None  # of a simulation, where the user gives none
+    consumer: str | None = None  # the state that consumes, in a consumer-resource model
+
+    def __post_init__(self) -> None:
+        if not self.states:
+            raise ModelError("the model has no equations")
+        if len(self.states) != len(self.equations):
+            raise ModelError(f"the model has {len(self.states)} states but {len(self.equations)} equations")
+        object.__setattr__(self, "initial", {name: float(self.initial.get(name, 0.0)) for name in self.states})
+        object.__setattr__(self, "parameters", {name: float(value) for name, value in self.parameters.items()})
+
+    @property
+    def autonomous(self) -> bool:
+        """Whether the equations are free of time."""
+        return not any(TIME in equation.free_symbols for equation in self.equations)
+
+    def with_parameters(self, values: Mapping[str, float] | None = None, /, **more: float) -> System:
+        """This system with other parameter values."""
+        given = {**(values or {}), **more}
+        changed = {self.parameter_name(name): _finite(name, value) for name, value in given.items()}
+        return replace(self, parameters={**self.parameters, **changed})
+
+    def with_initial(self, values: Mapping[str, float] | None = None, /, **more: float) -> System:
+        """This system with another initial state."""
+        given = {**(values or {}), **more}
+        changed = {self.state_name(name): _finite(name, value) for name, value in given.items()}
+        return replace(self, initial={**self.initial, **changed})
+
+    def with_nonnegative(self, *states: str) -> System:
+        """This system with these states, or with all if none is named, kept at or above zero."""
+        return replace(self, nonnegative=self.nonnegative | {self.state_name(name) for name in states or self.states})
+
+    def parameter_name(self, name: str) -> str:
+        """The parameter's name as the model spells it."""
+        if name in self.states:
+            raise SettingError(f"'{name}' is a state, not a parameter{suggestion(name, self.parameters)}")
+        return _spelled(name, self.parameters, "parameter")
+
+    def state_name(self, name: str) -> str:
+        """The state's name as the model spells it."""
+        if name in self.parameters:
+            raise SettingError(f"'{name}' is a parameter, not a state{suggestion(name, self.states)}")
+        return _spelled(name, self.states, "state")
+
+    def __repr__(self) -> str:
+        kind = "map" if self.discrete else "flow"
+        return f"<System {self.name}: {kind} in {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+
+
+def _spelled(name: str, known: Iterable[str], role: str) -> str:
+    names = list(known)
+    if name in names:
+        return name
+    alike = [candidate for candidate in names if candidate.lower() == str(name).lower()]
+    if len(alike) == 1:
+        return alike[0]
+    raise SettingError(f"the model has no {role} '{name}'{suggestion(str(name), names)}")
+
+
+def _finite(name: str, value: float) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise SettingError(f"'{name}' must be a finite number, not {value!r}")
+    return number

@@ -1,0 +1,1 @@
+"""PyDSTool on today's NumPy, conversion both ways, and the PyCont engine."""

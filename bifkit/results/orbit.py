@@ -1,0 +1,55 @@
+"""One periodic orbit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """One period of a cycle, or the points of a map's periodic orbit.
+
+    `values` has a row for each of `time` and a column for each of `states`; it holds the logarithm of the states
+    named in `logarithmic`. The last row repeats the first. A flow's cycle is a polynomial on each run of
+    `degree + 1` rows; for a map `degree` is 0. `multipliers` leaves out a flow's trivial one.
+    """
+
+    states: tuple[str, ...]
+    time: NDArray[np.float64]
+    values: NDArray[np.float64]
+    multipliers: NDArray[np.complex128]
+    degree: int = 0
+    logarithmic: tuple[str, ...] = ()
+
+    @property
+    def period(self) -> float:
+        return float(self.time[-1])
+
+    @property
+    def state(self) -> dict[str, NDArray[np.float64]]:
+        """Each state at the times `time`."""
+        return self._named(self.values)
+
+    def at(self, time: ArrayLike) -> dict[str, NDArray[np.float64]]:
+        """Each state at any times."""
+        times = np.asarray(time, dtype=float) % self.period
+        if self.degree == 0:
+            return self._named(self.values[times.astype(int)])
+        starts = self.time[: -1 : self.degree]
+        rows = (np.searchsorted(starts, times, side="right") - 1)[..., None] * self.degree + np.arange(self.degree + 1)
+        nodes = self.time[rows]
+        basis = np.ones(nodes.shape)
+        for i in range(self.degree + 1):
+            for j in range(self.degree + 1):
+                if i != j:
+                    basis[..., i] *= (times - nodes[..., j]) / (nodes[..., i] - nodes[..., j])
+        return self._named((basis[..., None] * self.values[rows]).sum(axis=-2))
+
+    def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        return {
+            name: np.exp(values[..., i]) if name in self.logarithmic else values[..., i]
+            for i, name in enumerate(self.states)
+        }

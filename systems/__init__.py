@@ -1,0 +1,1 @@
+"""The models of five papers on societies and their resources."""
