@@ -1,1 +1,88 @@
-"""Bifurcation and continuation analysis with nothing to tune."""
+"""Bifurcation and continuation analysis with nothing to tune.
+
+>>> import bifkit as bk
+>>> cusp = bk.parse("par r=0\\nx' = r + x - x^3")
+>>> diagram = bk.diagram(cusp, {"r": (-1, 1)})
+>>> ax = bk.plot(diagram)
+
+The names exported here are the public API. Each is imported at its first use, so that `import bifkit` is instant.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bifkit.errors import BifkitError, BifkitWarning, FileError, ModelError, SettingError
+
+# Not lazy: a later first import of the package `bifkit.plot` would replace the function of the same name.
+from bifkit.plot import plot
+
+if TYPE_CHECKING:
+    from bifkit.analysis import measures as measures
+    from bifkit.analysis.basins import basins as basins, threshold as threshold, windows as windows
+    from bifkit.analysis.diagram import diagram as diagram
+    from bifkit.analysis.equilibria import equilibria as equilibria
+    from bifkit.analysis.orbit_diagram import orbit_diagram as orbit_diagram
+    from bifkit.analysis.regimes import classify as classify, regimes as regimes
+    from bifkit.analysis.reproduce import reproduce as reproduce
+    from bifkit.analysis.simulate import Intervention as Intervention, Threshold as Threshold, simulate as simulate
+    from bifkit.analysis.sweep import sweep as sweep
+    from bifkit.analysis.verify import verify as verify
+    from bifkit.formats.auto import to_auto as to_auto
+    from bifkit.formats.ode import parse as parse
+    from bifkit.formats.ode_writer import to_ode as to_ode
+    from bifkit.formats.python import from_expressions as from_expressions, from_function as from_function
+    from bifkit.formats.registry import load as load
+    from bifkit.model.network import network as network
+    from bifkit.model.system import System as System
+    from bifkit.plot.portrait import phase_portrait as phase_portrait
+    from bifkit.pydstool.convert import from_pydstool as from_pydstool, to_pydstool as to_pydstool
+    from bifkit.results.diagram import Branch as Branch, Diagram as Diagram, Point as Point
+    from bifkit.results.equilibria import Equilibria as Equilibria
+    from bifkit.results.orbit import Orbit as Orbit
+    from bifkit.results.saving import reopen as reopen, save as save
+
+_EXPORTS = {
+    "analysis": ["measures"],
+    "analysis.basins": ["basins", "threshold", "windows"],
+    "analysis.diagram": ["diagram"],
+    "analysis.equilibria": ["equilibria"],
+    "analysis.orbit_diagram": ["orbit_diagram"],
+    "analysis.regimes": ["classify", "regimes"],
+    "analysis.reproduce": ["reproduce"],
+    "analysis.simulate": ["Intervention", "Threshold", "simulate"],
+    "analysis.sweep": ["sweep"],
+    "analysis.verify": ["verify"],
+    "formats.auto": ["to_auto"],
+    "formats.ode": ["parse"],
+    "formats.ode_writer": ["to_ode"],
+    "formats.python": ["from_expressions", "from_function"],
+    "formats.registry": ["load"],
+    "model.network": ["network"],
+    "model.system": ["System"],
+    "plot.portrait": ["phase_portrait"],
+    "pydstool.convert": ["from_pydstool", "to_pydstool"],
+    "results.diagram": ["Branch", "Diagram", "Point"],
+    "results.equilibria": ["Equilibria"],
+    "results.orbit": ["Orbit"],
+    "results.saving": ["reopen", "save"],
+}
+_HOMES = {name: f"bifkit.{module}" for module, names in _EXPORTS.items() for name in names}
+
+__all__ = ["BifkitError", "BifkitWarning", "FileError", "ModelError", "SettingError", "plot"]
+__all__ += _HOMES
+
+if not TYPE_CHECKING:  # Type checkers would take any misspelt name for a lazy one.
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("bifkit")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bifkit' has no attribute '{name}'")
+        globals()[name] = getattr(__import__(_HOMES[name], fromlist=[name]), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,83 @@
+"""Where a command's result goes, and how it shows its progress."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bifkit.plot import plot
+from bifkit.results.files import FIGURE_SUFFIXES, RESULT_SUFFIXES, writable
+
+if TYPE_CHECKING:
+    from bifkit.results.base import Result
+
+
+def add_outputs(parser: ArgumentParser, *, figure: bool = True) -> None:
+    """--plot, --save and --json, for `deliver`. A file that cannot be written is refused before any work is done."""
+    parser.set_defaults(plot=None)
+    if figure:
+        add_plot(parser)
+    results = partial(writable, suffixes=RESULT_SUFFIXES)
+    parser.add_argument("--save", type=results, metavar="FILE", help="save the result (.json or .csv)")
+    add_json(parser)
+
+
+def add_plot(parser: ArgumentParser, *, required: bool = False) -> None:
+    """--plot alone."""
+    figures = partial(writable, suffixes=FIGURE_SUFFIXES)
+    parser.add_argument("--plot", type=figures, required=required, metavar="FILE", help="draw it (.pdf, .svg or .png)")
+
+
+def add_json(parser: ArgumentParser) -> None:
+    """--json alone."""
+    parser.add_argument("--json", action="store_true", help="print one JSON document instead of tables")
+
+
+def deliver(result: Result, arguments: Namespace, **figure_options: Any) -> None:
+    """Save, print and draw the result. Each is tried even if another fails, so that no work is lost."""
+    from bifkit.results.saving import save
+
+    with ExitStack() as steps:  # They run from last to first.
+        if arguments.plot:
+            steps.callback(write_figure, result, arguments.plot, **figure_options)
+        steps.callback(lambda: print_json(result.to_dict()) if arguments.json else print(result, flush=True))
+        if arguments.save:
+            steps.callback(save, result, arguments.save)
+
+
+def print_json(document: dict[str, Any]) -> None:
+    """Print one strict JSON document."""
+    print(json.dumps(document, allow_nan=False), flush=True)
+
+
+def write_figure(result: Result, path: Path, **options: Any) -> None:
+    """Draw the result to a file. Options that are None or False were not given, and are not passed on."""
+    from bifkit.plot.style import new_axes, save_figure
+
+    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    save_figure(plot(result, new_axes(pyplot=False), **given).figure, path)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float | None], None] | None]:
+    """A `progress` callback that shows a bar on standard error, or None if that is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TimeElapsedColumn(), BarColumn(bar_width=24), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=None)
+
+        def show(message: str, done: float | None) -> None:
+            bar.update(task, description=message, completed=done, total=None if done is None else 1.0)
+
+        yield show

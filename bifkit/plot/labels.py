@@ -1,0 +1,49 @@
+"""Names as mathematics, and users' text as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from matplotlib.mathtext import MathTextParser
+
+from bifkit.results.table import printable
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_LETTERS = {name: f"\\{name}" for name in _GREEK.split()} | {"eps": r"\varepsilon", "lam": r"\lambda"}
+_SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-z])(?:_([A-Za-z0-9]+)|([0-9]+))?")
+
+
+def label(name: str, labels: Mapping[str, str] | None = None) -> str:
+    """A state or parameter for an axis or legend: the model's own TeX, or "delta_1" as δ₁, or else plain text."""
+    tex = symbol(name, labels)
+    return text(name) if tex is None else f"${tex}$"
+
+
+def symbol(name: str, labels: Mapping[str, str] | None = None) -> str | None:
+    """TeX for a name, without dollar signs, or None if it is a word."""
+    given = (labels or {}).get(name)
+    if given and _renders(given):
+        return given
+    match = _SYMBOL.fullmatch(name)
+    if match is None:
+        return None
+    letter, index = match[1], match[2] or match[3]
+    subscript = f"_{{{_LETTERS.get(index, index)}}}" if index else ""
+    return _LETTERS.get(letter, letter) + subscript
+
+
+def text(words: str) -> str:
+    """Words that Matplotlib will show as they are."""
+    return printable(words).replace("$", r"\$")
+
+
+def _renders(tex: str) -> bool:
+    try:
+        MathTextParser("path").parse(f"${tex}$")
+    except (ValueError, RecursionError):
+        return False
+    return "$" not in tex
