@@ -32,15 +32,15 @@ def egalitarian() -> bk.System:
 
 
 def elite() -> bk.System:
-    """Equation (2.2). The state x_e is the number of elites times kappa, and a unit of time is 50 years."""
+    """Equation (2.2), with the run of Figure 4.2. The state x_e counts an elite kappa times; time is in 50 years."""
     text = """
-        par delta=0.4, kappa=1, gamma=0.5, a=3, d=5
+        par delta=0.3, kappa=2, gamma=0.5, a=3, d=5
         total = x_c + x_e
         x_c' = (1 + a*(w/total - 1)*heav(total - w))*x_c
         x_e' = (1 + a*(kappa*w/total - 1)*heav(total - kappa*w))*x_e
         y' = gamma*y*(100 - y) - delta*y*x_c
         w' = delta*y*x_c - d*total + d*(total - w)*heav(total - w)
-        init x_c=1, x_e=0.25, y=100, w=0
+        init x_c=100, x_e=1, y=100, w=0
     """
     return replace(
         bk.parse(text).with_nonnegative(),
@@ -57,7 +57,7 @@ def elite() -> bk.System:
 def original() -> bk.System:
     """Equation (2.1) with Table 2.1, in people and years. Its default run is that of `elite` in those units."""
     text = """
-        par delta=4e-5, kappa=1, gamma=0.01, lambda=100, s=0.0005, rho=0.005
+        par delta=3e-5, kappa=2, gamma=0.01, lambda=100, s=0.0005, rho=0.005
         par alpha_m=0.01, alpha_M=0.07, beta_c=0.03, beta_e=0.03
         w_th = rho*(x_c + kappa*x_e)
         death(u) = alpha_m + (alpha_M - alpha_m)*(1 - u/w_th)*heav(w_th - u)
@@ -66,7 +66,7 @@ def original() -> bk.System:
         x_e' = (beta_e - death(kappa*w))*x_e
         y' = gamma*y*(lambda - y) - delta*y*x_c
         w' = delta*y*x_c - salary*(x_c + kappa*x_e)
-        init x_c=200, x_e=50, y=100, w=0
+        init x_c=20000, x_e=100, y=100, w=0
     """
     greek = ("delta", "kappa", "gamma", "lambda", "rho", "alpha_m", "alpha_M", "beta_c", "beta_e")
     return replace(
