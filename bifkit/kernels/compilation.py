@@ -1,15 +1,85 @@
-"""How kernels are compiled: once, to a cache on disk."""
+"""How kernels are compiled: once, to a cache on disk.
+
+Numba keeps the cache in NUMBA_CACHE_DIR if that is set, else beside the source, else in the user's cache folder.
+"""
 
 from __future__ import annotations
 
+import hashlib
+import pickle
+import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^\s*(?:from|import) bifkit\.kernels(\.\w+| import (?:\([^)]*\)|.*))", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile with Numba. Division by zero gives infinity or NaN, which the callers test for."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # No folder can be written, so every run compiles.
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache(caching.FunctionCache):
+    """Numba looks at a kernel's own file only, although the machine code holds every kernel that it calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _fingerprint(Path(function.__code__.co_filename))
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (EOFError, OSError, pickle.UnpicklingError):  # A damaged cache is only a miss.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # A full disk must not stop the analysis.
+            super().save_overload(sig, data)
+
+
+@cache
+def _fingerprint(path: Path) -> bytes:
+    """A hash of a source file and of the kernel modules that it imports, directly or not."""
+    source = path.read_text(encoding="utf-8")
+    names = re.findall(r"\w+", " ".join(_IMPORT.findall(source)))
+    imported = (Path(__file__).with_name(f"{name}.py") for name in names)
+    parts = [_fingerprint(module) for module in imported if module.exists()]
+    return hashlib.sha256(b"".join([source.encode(), *parts])).digest()
+
+
+class _Notice(event.Listener):
+    """Explains the wait, when the first kernel is not found in the cache."""
+
+    given = False
+
+    def on_start(self, event: Any) -> None:
+        dispatcher = event.data["dispatcher"]
+        if self.given or not str(dispatcher.py_func.__module__).startswith("bifkit."):
+            return
+        self.given = True
+        if isinstance(dispatcher._cache, _Cache):
+            sequel = "This happens once, and can take a minute."
+        else:
+            sequel = "To do this only once, set NUMBA_CACHE_DIR to a folder that can be written."
+        print(f"bifkit: compiling the numerical kernels. {sequel}", file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
