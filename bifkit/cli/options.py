@@ -70,7 +70,7 @@ def read_ranges(arguments: Namespace, system: System, *, default: int = 1) -> di
 
 def assignments(items: Iterable[str], option: str) -> dict[str, float]:
     """The values in items such as "a=1" or "a=1,b=2"."""
-    values = {}
+    values: dict[str, float] = {}
     for item in items:
         pairs = [part.partition("=") for part in item.split(",")]
         if not all(name.strip() and equals for name, equals, _ in pairs):

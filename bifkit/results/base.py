@@ -22,7 +22,7 @@ class Result:
 
     def __init_subclass__(cls) -> None:
         # Without this, @dataclass would write a repr that lists every array.
-        cls.__repr__ = cls.__str__  # type: ignore[method-assign]
+        cls.__repr__ = cls.__str__  # type: ignore[assignment, method-assign]
 
     def _report(self) -> Sequence[str | Table]:
         """The paragraphs and tables that describe the result to a reader. Empty strings are skipped."""

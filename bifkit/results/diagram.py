@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bifkit.errors import SettingError, suggestion
+from bifkit.results import diagram_tables
+from bifkit.results.base import Result
 from bifkit.results.orbit import Orbit
 from bifkit.results.record import ModelRecord
+from bifkit.results.table import Table
 
 Columns = Mapping[str, NDArray[np.float64]]
 
@@ -48,7 +54,22 @@ class Point:
     form: str | None = None
     lyapunov_coefficient: float | None = None
     branch: int | None = None
-    orbit: Orbit | None = None
+    orbit: Orbit | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One equilibrium or cycle of a `Branch`, whose fields these are. `period` is None where there is none."""
+
+    kind: str
+    parameters: Mapping[str, float]
+    state: Mapping[str, float]
+    minimum: Mapping[str, float]
+    maximum: Mapping[str, float]
+    period: float | None
+    stable: bool
+    eigenvalues: NDArray[np.complex128]
+    orbit: Orbit | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +81,7 @@ class Branch:
     all three also hold the model's auxiliary quantities. `period` is NaN where there is none. `eigenvalues` has a row
     for each solution: for cycles and maps these are the non-trivial multipliers. Bifurcation points are among the
     solutions, and count as stable if a neighbour is. `ends` says why the branch stops at its first and last solution.
-    `criticality` is given along curves of points that have one.
+    `criticality` is given along curves of points that have one. `branch[i]` is the i-th `Solution`.
     """
 
     kind: str
@@ -78,9 +99,39 @@ class Branch:
     def __len__(self) -> int:
         return len(self.stable)
 
+    def __getitem__(self, index: int) -> Solution:
+        def row(columns: Columns) -> dict[str, float]:
+            return {name: float(values[index]) for name, values in columns.items()}
+
+        period = float(self.period[index])
+        return Solution(
+            self.kind,
+            row(self.parameters),
+            row(self.state),
+            row(self.minimum),
+            row(self.maximum),
+            None if math.isnan(period) else period,
+            bool(self.stable[index]),
+            self.eigenvalues[index],
+            self.orbits[index] if self.orbits else None,
+        )
+
+    def nearest(self, point: Point) -> int:
+        """The index of the solution that is this point, or else nearest to it."""
+        pairs = [(values, point.parameters[name]) for name, values in self.parameters.items()]
+        if point.orbit is not None:
+            pairs.append((self.period, point.orbit.period))
+        elif self.kind != "cycle":
+            pairs += [(self.state[name], value) for name, value in point.state.items() if name in self.state]
+        gaps = [np.abs(values - value) / (np.abs(values).max() or 1.0) for values, value in pairs]
+        return int(np.argmin(np.nansum(gaps, axis=0)))
+
+    def __repr__(self) -> str:
+        return f"<Branch: {self.kind}, {len(self)} solutions; ends: {self.ends[0]}; {self.ends[1]}>"
+
 
 @dataclass(frozen=True, eq=False)
-class Diagram:
+class Diagram(Result):
     """All that was found as one or two parameters vary over `ranges`.
 
     `notes` says, in words, what was seen but not traced. `settings` holds the options that the analysis ran with.
@@ -91,8 +142,55 @@ class Diagram:
     points: tuple[Point, ...]
     branches: tuple[Branch, ...]
     notes: tuple[str, ...] = ()
-    settings: Mapping[str, str | float | bool | None] = field(default_factory=dict)
+    settings: Mapping[str, str | float | bool | tuple[float, ...] | None] = field(default_factory=dict)
 
     def find(self, kind: str) -> tuple[Point, ...]:
         """The points of one kind, in the order of the first parameter."""
+        kinds = CODIMENSION_ONE + CODIMENSION_TWO
+        if kind not in kinds:
+            raise SettingError(f"there is no kind of point '{kind}'{suggestion(kind, kinds)}")
         return tuple(point for point in self.points if point.kind == kind)
+
+    def at(self, value: float) -> tuple[Solution, ...]:
+        """The solutions at this value of the first parameter.
+
+        Nothing is interpolated, so the value must be an end of the range or one that `diagram` was given in `at`.
+        """
+        name, (low, high) = next(iter(self.ranges.items()))
+        if not low <= value <= high:
+            raise SettingError(f"{name} = {value} is outside the diagram's range, {low:g} to {high:g}")
+        solutions = []
+        for branch in self.branches:
+            offsets = branch.parameters[name] - value
+            sides = np.sign(offsets) * (np.abs(offsets) > 1e-12 * (abs(value) or high - low))
+            if (sides[:-1] * sides[1:] < 0).any() and value not in self._asked:
+                raise SettingError(f"the diagram has no exact solutions at {name} = {value}; ask with at=[{value}]")
+            repeated = _closes(branch)
+            solutions += [branch[int(i)] for i in np.flatnonzero(sides[: len(branch) - repeated] == 0)]
+        return tuple(solutions)
+
+    def to_columns(self) -> Mapping[str, Iterable[Any]]:
+        return diagram_tables.columns(self)
+
+    @property
+    def _asked(self) -> tuple[float, ...]:
+        values = self.settings.get("at")
+        low, high = next(iter(self.ranges.values()))
+        return tuple(value for value in values if low <= value <= high) if isinstance(values, tuple | list) else ()
+
+    def _report(self) -> Sequence[str | Table]:
+        return diagram_tables.report(self, {value: self.at(value) for value in self._asked})
+
+    def _summary(self) -> object:
+        """Without the orbits, which are nearly all of the bytes, and with the solutions that were asked for."""
+        return vars(self) | {
+            "points": [replace(point, orbit=None) for point in self.points],
+            "branches": [replace(branch, orbits=()) for branch in self.branches],
+            "solutions": [replace(found, orbit=None) for value in self._asked for found in self.at(value)],
+        }
+
+
+def _closes(branch: Branch) -> bool:
+    """Whether the last solution is the first one again."""
+    columns = (*branch.parameters.values(), *branch.maximum.values())
+    return len(branch) > 2 and all(abs(values[0] - values[-1]) <= 1e-9 * np.abs(values).max() for values in columns)

@@ -42,7 +42,7 @@ class Equilibria(Result):
         return self.items[index]
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
-        labels = {"kind": [item.kind for item in self], "stable": [item.stable for item in self]}
+        labels: dict[str, list[Any]] = {"kind": [item.kind for item in self], "stable": [item.stable for item in self]}
         return joined(labels, {name: [item.state[name] for item in self] for name in self.model.states})
 
     def _report(self) -> Sequence[str | Table]:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bifkit.results.base import Result, joined
+from bifkit.results.table import Table, cell, spectrum
+
 
 @dataclass(frozen=True, eq=False)
-class Orbit:
+class Orbit(Result):
     """One period of a cycle, or the points of a map's periodic orbit.
 
     `values` has a row for each of `time` and a column for each of `states`; it holds the logarithm of the states
@@ -47,6 +52,15 @@ class Orbit:
                 if i != j:
                     basis[..., i] *= (times - nodes[..., j]) / (nodes[..., i] - nodes[..., j])
         return self._named((basis[..., None] * self.values[rows]).sum(axis=-2))
+
+    def to_columns(self) -> Mapping[str, Iterable[Any]]:
+        return joined({"time": self.time}, self.state)
+
+    def _report(self) -> Sequence[str | Table]:
+        multipliers = f", with multipliers {spectrum(self.multipliers, True)}" if len(self.multipliers) else ""
+        dense = self.at(np.linspace(self.time[:-1], self.time[1:], 32, endpoint=False))  # Extremes lie between rows.
+        rows = [(name, f"{values.min():.4g}", f"{values.max():.4g}") for name, values in dense.items()]
+        return [f"An orbit of period {cell(self.period)}{multipliers}", Table(("state", "minimum", "maximum"), rows)]
 
     def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         return {
