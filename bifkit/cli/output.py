@@ -34,6 +34,23 @@ def add_plot(parser: ArgumentParser, *, required: bool = False) -> None:
     parser.add_argument("--plot", type=figures, required=required, metavar="FILE", help="draw it (.pdf, .svg or .png)")
 
 
+def add_axes(parser: ArgumentParser) -> None:
+    """--x, --y, --log-x and --log-y, which `read_axes` reads."""
+    parser.add_argument("--x", metavar="FORMULA", help="the figure's x axis, as an expression of the parameters")
+    parser.add_argument(
+        "--y",
+        metavar="NAME",
+        help="its y axis: a state, an auxiliary quantity or 'period'; with two parameters, an expression of them",
+    )
+    parser.add_argument("--log-x", action="store_true", help="make the x axis logarithmic")
+    parser.add_argument("--log-y", action="store_true", help="make the y axis logarithmic")
+
+
+def read_axes(arguments: Namespace) -> dict[str, Any]:
+    """The options of `add_axes` that were given, as `plot` takes them."""
+    return {name: getattr(arguments, name) for name in ("x", "y", "log_x", "log_y") if getattr(arguments, name)}
+
+
 def add_json(parser: ArgumentParser) -> None:
     """--json alone."""
     parser.add_argument("--json", action="store_true", help="print one JSON document instead of tables")

@@ -15,6 +15,7 @@ _GREEK = (
 )
 _LETTERS = {name: f"\\{name}" for name in _GREEK.split()} | {"eps": r"\varepsilon", "lam": r"\lambda"}
 _SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-z])(?:_([A-Za-z0-9]+)|([0-9]+))?")
+_TOKEN = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?|\w+|\*")
 
 
 def label(name: str, labels: Mapping[str, str] | None = None) -> str:
@@ -34,6 +35,20 @@ def symbol(name: str, labels: Mapping[str, str] | None = None) -> str | None:
     letter, index = match[1], match[2] or match[3]
     subscript = f"_{{{_LETTERS.get(index, index)}}}" if index else ""
     return _LETTERS.get(letter, letter) + subscript
+
+
+def formula(expression: str, labels: Mapping[str, str] | None = None) -> str:
+    """An expression such as "h*q/r" for an axis, in the order that it was written in."""
+
+    def typeset(match: re.Match[str]) -> str:
+        if match[0] == "*":
+            return r"\cdot " if expression[match.end() :].lstrip()[:1] in "0123456789." else r"\,"
+        upright = match[0].replace("_", r"\_").replace("-", r"\text{-}")
+        return "{" + (symbol(match[0], labels) or rf"\mathrm{{{upright}}}") + "}"
+
+    expression = expression.replace("**", "^")
+    tex = _TOKEN.sub(typeset, expression)
+    return f"${tex}$" if not re.search(r"\^\s*[-(]", expression) and _renders(tex) else text(expression)
 
 
 def text(words: str) -> str:

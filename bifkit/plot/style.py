@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import Any
 
@@ -48,20 +49,28 @@ def finish(ax: Axes, x: str, y: str, *, log_x: bool = False, log_y: bool = False
 
 
 def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) -> None:
-    """A legend above the axes, where it hides nothing. Without `handles` it shows the labelled artists."""
+    """A legend above the axes, where it hides nothing, in as many columns as fit but at most `columns`.
+
+    Without `handles` it shows the labelled artists.
+    """
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
-    if handles:
-        ax.legend(
+    if not handles:
+        return
+    for most in range(columns, 0, -1):
+        rows = math.ceil(len(handles) / most)
+        legend = ax.legend(
             handles=handles,
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=columns,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=math.ceil(len(handles) / rows),
             fontsize=SMALL,
             frameon=False,
-            borderaxespad=0.2,
+            borderaxespad=0.1,
             handlelength=2.6,
             columnspacing=1.4,
         )
+        if legend.get_window_extent().width <= 1.1 * ax.bbox.width:  # The layout will widen the axes a little.
+            return
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:

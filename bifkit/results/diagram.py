@@ -126,6 +126,16 @@ class Branch:
         gaps = [np.abs(values - value) / (np.abs(values).max() or 1.0) for values, value in pairs]
         return int(np.argmin(np.nansum(gaps, axis=0)))
 
+    def _fault(self) -> str | None:
+        groups = self.parameters, self.state, self.minimum, self.maximum
+        shapes = {values.shape for group in groups for values in (*group.values(), self.period, self.stable)}
+        shapes |= {(len(items),) for items in (self.orbits, self.criticality) if items} | {self.eigenvalues.shape[:1]}
+        if len(shapes) > 1 or not self.stable.size:
+            return "the arrays are empty or differ in length"
+        if not self.state.keys() == self.minimum.keys() == self.maximum.keys():
+            return "the extremes are not those of the states"
+        return None
+
     def __repr__(self) -> str:
         return f"<Branch: {self.kind}, {len(self)} solutions; ends: {self.ends[0]}; {self.ends[1]}>"
 
@@ -177,6 +187,18 @@ class Diagram(Result):
         values = self.settings.get("at")
         low, high = next(iter(self.ranges.values()))
         return tuple(value for value in values if low <= value <= high) if isinstance(values, tuple | list) else ()
+
+    def _fault(self) -> str | None:
+        if len(self.ranges) not in (1, 2) or not all(low < high for low, high in self.ranges.values()):
+            return "there must be one or two ranges, each from low to high"
+        parts: list[Point | Branch] = [*self.points, *self.branches]
+        if any(self.ranges.keys() - part.parameters.keys() for part in parts):
+            return "a point or branch lacks the parameters that vary"
+        if not self.model.states or any(self.model.states - branch.state.keys() for branch in self.branches):
+            return "a branch lacks some of the states"
+        if any(point.branch not in (None, *range(len(self.branches))) for point in self.points):
+            return "a point lies on a branch that is not there"
+        return None
 
     def _report(self) -> Sequence[str | Table]:
         return diagram_tables.report(self, {value: self.at(value) for value in self._asked})

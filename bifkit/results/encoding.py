@@ -87,17 +87,20 @@ _hints = cache(get_type_hints)
 
 
 def _dataclass(value: dict[str, Any], kind: Any, place: str) -> Any:
-    """Unknown keys are ignored, so that fields can be added without a new format number."""
+    """Unknown keys are ignored, so that fields can be added without a new format number.
+
+    A dataclass whose fields must agree with one another names what is wrong in a method `_fault`.
+    """
     given = {}
     for field in fields(kind):
         if field.init and field.name in value:
             given[field.name] = decode(value[field.name], _hints(kind)[field.name], f"{place}.{field.name}")
         elif field.init and field.default is MISSING and field.default_factory is MISSING:
             raise Mismatch(f"{place} has no '{field.name}'")
-    try:
-        return kind(**given)
-    except ValueError as error:
-        raise Mismatch(f"in {place}, {error}") from error
+    built = kind(**given)
+    if fault := hasattr(built, "_fault") and built._fault():
+        raise Mismatch(f"in {place}, {fault}")
+    return built
 
 
 def _array(value: Any, scalar: Any, place: str) -> np.ndarray:

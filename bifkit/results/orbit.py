@@ -56,6 +56,12 @@ class Orbit(Result):
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
         return joined({"time": self.time}, self.state)
 
+    def _fault(self) -> str | None:
+        rows = self.time.size
+        if rows < 2 or self.values.shape != (rows, len(self.states)) or (rows - 1) % max(self.degree, 1):
+            return "the values need a row for each time and a column for each state"
+        return None
+
     def _report(self) -> Sequence[str | Table]:
         multipliers = f", with multipliers {spectrum(self.multipliers, True)}" if len(self.multipliers) else ""
         dense = self.at(np.linspace(self.time[:-1], self.time[1:], 32, endpoint=False))  # Extremes lie between rows.

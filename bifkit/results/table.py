@@ -66,9 +66,11 @@ def supported(value: float, error: float, *, most: int = 12) -> str:
         return f"{value:.3g}"
     if abs(value) <= error or value == 0:
         return "0"
-    leading = math.floor(math.log10(abs(value)))
-    last = math.ceil(math.log10(2 * error)) if error > 0 else leading - most
-    digits = min(max(leading - last + 1, 1), most)
+    digits = most
+    if error > 0:
+        last = math.ceil(math.log10(2 * error))
+        leading = math.floor(math.log10(abs(round(value, -last) or value)))
+        digits = min(max(leading - last + 1, 1), most)
     return f"{value:#.{digits}g}".replace(".e", "e").removesuffix(".")
 
 

@@ -1,0 +1,54 @@
+"""`bifkit diagram`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from functools import partial
+
+import bifkit as bk
+from bifkit.cli import options, output
+from bifkit.cli.main import INTERRUPTED
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_vary(parser)
+    parser.add_argument(
+        "--at",
+        action="append",
+        default=[],
+        type=partial(options.number, where="--at"),
+        metavar="VALUE",
+        help="also give the exact solutions at this value of the parameter",
+    )
+    parser.add_argument("--equilibria-only", action="store_true", help="do not trace cycles")
+    parser.add_argument("--from-init", action="store_true", help="start from the initial state only, without a search")
+    parser.add_argument("--tolerance", type=float, metavar="T", help="the relative accuracy to aim for (default 1e-8)")
+    parser.add_argument("--max-doublings", type=int, metavar="N", help="period doublings to follow (default 3)")
+    parser.add_argument("--engine", choices=("native", "pycont"), help="what traces the branches (default native)")
+    output.add_outputs(parser)
+    output.add_axes(parser)
+
+
+def run(arguments: Namespace) -> int:
+    system = options.read_model(arguments)
+    ranges = options.read_ranges(arguments, system)
+    axes = output.read_axes(arguments)
+    if arguments.plot and axes:
+        from bifkit.formats.record import record
+        from bifkit.plot.diagram import check_axes
+
+        check_axes(record(system), ranges, system.auxiliary, axes)
+    given = {name: getattr(arguments, name) for name in ("tolerance", "max_doublings", "engine")}
+    with output.progress() as progress:
+        diagram = bk.diagram(
+            system,
+            ranges,
+            start=system.initial if arguments.from_init else None,
+            cycles=not arguments.equilibria_only,
+            at=tuple(arguments.at),
+            progress=progress,
+            **{name: value for name, value in given.items() if value is not None},
+        )
+    output.deliver(diagram, arguments, **axes)
+    return INTERRUPTED if diagram.settings.get("interrupted") else 0

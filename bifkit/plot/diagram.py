@@ -1,0 +1,155 @@
+"""A bifurcation diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from bifkit.errors import SettingError, suggestion
+from bifkit.plot.coordinates import Coordinate
+from bifkit.plot.curves import draw_curves
+from bifkit.plot.labels import label
+from bifkit.plot.lines import draw_steps
+from bifkit.plot.points import mark_points
+from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, LINE_WIDTH, add_legend, finish
+from bifkit.results.diagram import Branch, Diagram
+from bifkit.results.record import ModelRecord
+
+Array = NDArray[np.float64]
+
+
+def draw(
+    result: Diagram,
+    ax: Axes,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    log_x: bool = False,
+    log_y: bool = False,
+    labels: bool | None = None,
+    legend: bool = True,
+) -> None:
+    """Draw the branches against one parameter, or the curves in the plane of two."""
+    across = Coordinate(result.model, result.ranges, x, 0)
+    if len(result.ranges) == 1:
+        name = _quantity(result, y)
+        heights = [_heights(branch, name, result.model.discrete, log_y) for branch in result.branches]
+        if result.branches and not any(np.isfinite(rows).any() for rows in heights):
+            missing = "no positive values for a logarithmic axis" if log_y else "no values"
+            raise SettingError(f"'{name}' has {missing} on this diagram")
+        finish(ax, across.label, label(name, result.model.labels), log_x=log_x, log_y=log_y)
+        entries = _draw_branches(result, ax, across, heights, shaded=name != "period")
+        entries += mark_points(ax, _places(result, across, heights), labels=labels, discrete=result.model.discrete)
+        _limit_escapes(result, ax, across, heights)
+    else:
+        up = Coordinate(result.model, result.ranges, y, 1)
+        finish(ax, across.label, up.label, log_x=log_x, log_y=log_y)
+        entries = draw_curves(result, ax, x=x, y=y, labels=labels)
+        ax.set_ylim(*up.limits(log_y))
+    ax.set_xlim(*across.limits(log_x))
+    if legend:
+        add_legend(ax, entries)
+
+
+def check_axes(
+    model: ModelRecord, ranges: Mapping[str, tuple[float, float]], auxiliary: Iterable[str], axes: Mapping[str, Any]
+) -> None:
+    """Refuse the options in `axes` that `draw` would refuse, before the diagram is computed."""
+    Coordinate(model, ranges, axes.get("x"), 0).limits(axes.get("log_x", False))
+    if len(ranges) > 1:
+        Coordinate(model, ranges, axes.get("y"), 1).limits(axes.get("log_y", False))
+    elif "y" in axes:
+        _require_quantity(axes["y"], [*model.states, *auxiliary])
+
+
+def _quantity(diagram: Diagram, name: str | None) -> str:
+    """What goes on the y axis: by default the first state that is not the same everywhere."""
+    if name is None:
+        for state in diagram.model.states:
+            values = [branch.maximum[state] for branch in diagram.branches]
+            if not values or np.ptp(np.concatenate(values)) > 0:
+                return state
+        return diagram.model.states[0]
+    _require_quantity(name, [*diagram.model.states, *(key for branch in diagram.branches for key in branch.state)])
+    return name
+
+
+def _require_quantity(name: str, quantities: Iterable[str]) -> None:
+    known = dict.fromkeys([*quantities, "period"])
+    if name not in known:
+        raise SettingError(f"there is no state or auxiliary quantity '{name}' to draw{suggestion(name, known)}")
+
+
+def _heights(branch: Branch, name: str, discrete: bool, positive: bool) -> Array:
+    """A row for each line that the branch is drawn with: the state, a cycle's extremes, or all points of an orbit."""
+    if name not in branch.state:
+        rows = [branch.period if name == "period" else np.full(len(branch), np.nan)]
+    elif branch.kind != "cycle":
+        rows = [branch.state[name]]
+    elif discrete and branch.orbits and name in branch.orbits[0].states:
+        rows = list(np.sort([orbit.state[name][:-1] for orbit in branch.orbits]).T)
+    else:
+        rows = [branch.minimum[name], branch.maximum[name]]
+    heights = np.array(rows, dtype=float)
+    return np.where(np.isfinite(heights) & ((heights > 0) | (not positive)), heights, np.nan)
+
+
+def _draw_branches(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], shaded: bool) -> list[Line2D]:
+    entries = {}
+    for branch, rows in zip(diagram.branches, heights, strict=True):
+        x = across(branch.parameters)
+        stable = branch.stable[:-1] & branch.stable[1:]
+        order, name, colour = _family(branch, diagram.model.discrete)
+        solid: dict[str, Any] = {"color": colour, "linewidth": LINE_WIDTH * (1 if order else 1.25), "zorder": 3}
+        # Filled gaps keep dashed lines that lie on one another from adding up to a solid one.
+        dashed = {"color": colour, "linewidth": 1.1, "zorder": 2, "linestyle": DASHED, "gapcolor": ax.get_facecolor()}
+        for word, steps, look in (("stable", stable, solid), ("unstable", ~stable, dashed)):
+            if sum(draw_steps(ax, x, row, steps, **look) for row in rows):
+                entries[order, word] = Line2D([], [], label=f"{word} {name}", **look)
+        if shaded and branch.kind == "cycle" and not diagram.model.discrete:
+            ax.fill_between(x, rows[0], rows[-1], where=branch.stable.tolist(), color=colour, alpha=0.08, linewidth=0)
+    return [entries[key] for key in sorted(entries)]
+
+
+def _family(branch: Branch, discrete: bool) -> tuple[int, str, str]:
+    """A branch's place in the legend, its name there, and its colour."""
+    if branch.kind != "cycle":
+        return 0, "fixed point" if discrete else "equilibrium", BLACK
+    if not discrete:
+        return 1, "cycle", BLUE
+    period = round(branch.period[0])
+    return period, f"period {period}", COLOURS[((period - 1).bit_length() - 1) % len(COLOURS)]
+
+
+def _places(diagram: Diagram, across: Coordinate, heights: list[Array]) -> list[Any]:
+    """Each point, with its x and the heights of its branch there."""
+    return [
+        (point, float(across(point.parameters)), heights[index][:, diagram.branches[index].nearest(point)])
+        for point in diagram.points
+        if (index := point.branch) is not None
+    ]
+
+
+def _limit_escapes(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array]) -> None:
+    """Keep a branch that runs off to infinity from flattening all the rest.
+
+    The core of the figure is its points, and each line but for the 3% of its run in x where it is highest or lowest.
+    """
+    if ax.get_yscale() != "linear" or not ax.get_autoscaley_on():
+        return
+    core = [y for _, _, ys in _places(diagram, across, heights) for y in ys if np.isfinite(y)]
+    for branch, rows in zip(diagram.branches, heights, strict=True):
+        run = np.abs(np.diff(across(branch.parameters)))
+        for middles in (rows[:, :-1] + rows[:, 1:]) / 2:
+            shown = np.isfinite(middles) & (run > 0)
+            if shown.any():
+                core += list(np.quantile(middles[shown], [0.03, 0.97], weights=run[shown], method="inverted_cdf"))
+    span = np.ptp(core) if core else 0.0
+    if 0 < 10 * span < ax.dataLim.height:
+        low, high = max(ax.dataLim.y0, min(core) - span / 2), min(ax.dataLim.y1, max(core) + span / 2)
+        ax.set_ylim(low - span / 20, high + span / 20)

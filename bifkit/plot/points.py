@@ -1,0 +1,63 @@
+"""Bifurcation points: a marker for each kind, and its name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from bifkit.plot.labels import text
+from bifkit.plot.placement import add_labels
+from bifkit.plot.style import BLACK, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
+from bifkit.results.diagram import Point
+from bifkit.results.words import in_words
+
+# Kinds that can share a figure differ in shape or in darkness, so that colour is never needed.
+_MARKERS = {
+    "fold": ("o", BLACK),
+    "branch_point": ("s", "white"),
+    "hopf": ("D", VERMILION),
+    "cycle_fold": ("o", "white"),
+    "cycle_branch_point": ("s", BLACK),
+    "period_doubling": ("v", ORANGE),
+    "torus": ("p", PURPLE),
+    "homoclinic": ("*", YELLOW),
+    "grazing": ("^", GREEN),
+    "border_collision": ("X", SKY),
+    "cusp": ("^", BLACK),
+    "bogdanov_takens": ("s", YELLOW),
+    "bautin": ("D", "white"),
+    "zero_hopf": ("P", GREEN),
+    "double_hopf": ("h", VERMILION),
+}
+_MOST_LABELS = 14
+
+
+def mark_points(
+    ax: Axes, places: Sequence[tuple[Point, float, ArrayLike]], *, labels: bool | None = None, discrete: bool = False
+) -> list[Line2D]:
+    """Mark each (point, x, ys), and name it at its highest y. By default, names are written if there is room.
+
+    Returns legend entries for the markers, if the points are not named.
+    """
+    entries, names = {}, []
+    for point, x, ys in places:
+        heights = np.unique(ys)
+        heights = heights[np.isfinite(heights)]
+        if not len(heights) or not np.isfinite(x):
+            continue
+        shape, colour = _MARKERS.get(point.kind, ("o", SKY))
+        kind = text(in_words(point.kind, discrete=discrete))
+        size = {"*": 9.5, "D": 4.8, "s": 5.2}.get(shape, 6)
+        look = {"markersize": size, "markerfacecolor": colour, "markeredgecolor": BLACK, "markeredgewidth": 0.7}
+        ax.plot([x] * len(heights), heights, shape, zorder=5, gid=f"{point.kind}-{len(names)}", **look)
+        entries[kind] = Line2D([], [], marker=shape, linestyle="none", label=kind, **look)
+        form = point.form if point.kind in ("branch_point", "homoclinic") else None
+        names.append((text(form) if form else kind, x, heights[-1]))
+    if names and (labels or (labels is None and len(names) <= _MOST_LABELS)):
+        add_labels(ax, names)
+        return []
+    return list(entries.values())
