@@ -45,10 +45,9 @@ def basener_ross() -> bk.System:
 
 def coupled(graph: nx.Graph, *, per_patch: Sequence[str] = (), offsets: Sequence[str] = ()) -> bk.System:
     """Equation (7) on any graph. `per_patch` and `offsets` let the patches differ, as in `bifkit.network`."""
-    patch = replace(basener_ross(), labels={"beta": r"\beta", "gamma": r"\gamma"})
-    system = bk.network(patch, _HARVEST, graph, per_patch=per_patch, offsets=offsets)
+    system = bk.network(basener_ross(), _HARVEST, graph, per_patch=per_patch, offsets=offsets)
     description = f"{len(graph)} populations P that harvest their own and their neighbours' resources R"
-    return replace(system, name="dockstader", description=description)
+    return replace(system, name="dockstader", description=description, labels={"beta": r"\beta", "gamma": r"\gamma"})
 
 
 def two_patches() -> bk.System:
