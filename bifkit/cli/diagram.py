@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
     system = options.read_model(arguments)
     ranges = options.read_ranges(arguments, system)
     axes = output.read_axes(arguments)
-    if arguments.plot and axes:
+    if axes:
         from bifkit.formats.record import record
         from bifkit.plot.diagram import check_axes
 

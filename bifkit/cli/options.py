@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bifkit.errors import SettingError
 
@@ -22,9 +22,19 @@ def add_model(parser: ArgumentParser) -> None:
         "--nonnegative",
         nargs="?",
         const="",
+        action=_AfterModel,
         metavar="STATE,...",
         help="keep these states, or all of them, at or above zero",
     )
+
+
+class _AfterModel(Action):
+    """An option whose value is optional, and which would swallow MODEL if it came first."""
+
+    def __call__(self, parser: ArgumentParser, namespace: Namespace, values: Any, option: str | None = None) -> None:
+        if values and namespace.model is None:
+            parser.error(f"put MODEL before {option}")
+        setattr(namespace, self.dest, values)
 
 
 def add_vary(parser: ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bifkit.errors import SettingError
 from bifkit.plot import plot
 from bifkit.results.files import FIGURE_SUFFIXES, RESULT_SUFFIXES, writable
 
@@ -48,7 +49,10 @@ def add_axes(parser: ArgumentParser) -> None:
 
 def read_axes(arguments: Namespace) -> dict[str, Any]:
     """The options of `add_axes` that were given, as `plot` takes them."""
-    return {name: getattr(arguments, name) for name in ("x", "y", "log_x", "log_y") if getattr(arguments, name)}
+    axes = {name: getattr(arguments, name) for name in ("x", "y", "log_x", "log_y") if getattr(arguments, name)}
+    if axes and not arguments.plot:
+        raise SettingError(f"--{next(iter(axes)).replace('_', '-')} is for a figure; add --plot FILE")
+    return axes
 
 
 def add_json(parser: ArgumentParser) -> None:

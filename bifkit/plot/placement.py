@@ -19,6 +19,7 @@ Array = NDArray[np.float64]
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False) + np.pi / 4
 _DISTANCES = np.repeat([6.0, 16, 28, 42, 60, 84], len(_ANGLES))
 _DIRECTIONS = np.resize(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_DISTANCES), 2))
+_NEAR = _DISTANCES < 10  # These need no leader line.
 _CROWDED = 14  # Another marker within so many points makes a label without a leader ambiguous.
 
 
@@ -67,20 +68,19 @@ class _Placer(Artist):
             edges = anchor + _DIRECTIONS * _DISTANCES[:, None]
             centres = edges + np.clip(2 * _DIRECTIONS, -1, 1) * half
             leaders = np.linspace(anchor + 5 * _DIRECTIONS, edges, 24, axis=1)
-            near = _DISTANCES == _DISTANCES[0]
 
-            cost = _DISTANCES + 40 * near * (neighbours[index] > 1)
+            cost = _DISTANCES + 40 * _NEAR * (neighbours[index] > 1)
             cost += 2000 * ((centres - half < frame[0]) | (centres + half > frame[1])).any(axis=1)
             cost += 500 * _covered(markers, centres, half + 3).clip(max=1)
             cost += 100 * np.sqrt(_covered(ink, centres, half + 1).clip(max=9))
-            cost += 6 * ~near * _covered(ink, leaders[:, 12], np.array([2.5, 2.5])).clip(max=3)
+            cost += 6 * ~_NEAR * _covered(ink, leaders[:, 12], np.array([2.5, 2.5])).clip(max=3)
             for centre, other in boxes:
                 cost += 1000 * (np.abs(centres - centre) < half + other).all(axis=1)
-                cost += 200 * (np.abs(leaders - centre) < other + 2).all(axis=2).any(axis=1)
+                cost += 200 * ((np.abs(leaders - centre) - other).max(axis=2).min(axis=1) < 2)
 
             best = int(np.argmin(cost))
             label.xyann = centres[best] - anchor
-            label.arrow_patch.set_visible(not near[best])
+            label.arrow_patch.set_visible(not _NEAR[best])
             label.arrowprops["relpos"] = 0.5 - np.clip(2 * _DIRECTIONS[best], -1, 1) / 2
             boxes.append((centres[best], half))
             ink = np.vstack([ink, leaders[best]])

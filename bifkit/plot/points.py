@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,7 +44,8 @@ def mark_points(
 
     Returns legend entries for the markers, if the points are not named.
     """
-    entries, names = {}, []
+    entries = {}
+    names: list[tuple[str, float, float]] = []
     for point, x, ys in places:
         heights = np.unique(ys)
         heights = heights[np.isfinite(heights)]
@@ -52,7 +54,7 @@ def mark_points(
         shape, colour = _MARKERS.get(point.kind, ("o", SKY))
         kind = text(in_words(point.kind, discrete=discrete))
         size = {"*": 9.5, "D": 4.8, "s": 5.2}.get(shape, 6)
-        look = {"markersize": size, "markerfacecolor": colour, "markeredgecolor": BLACK, "markeredgewidth": 0.7}
+        look: dict[str, Any] = {"markersize": size, "mfc": colour, "mec": BLACK, "mew": 0.7}
         ax.plot([x] * len(heights), heights, shape, zorder=5, gid=f"{point.kind}-{len(names)}", **look)
         entries[kind] = Line2D([], [], marker=shape, linestyle="none", label=kind, **look)
         form = point.form if point.kind in ("branch_point", "homoclinic") else None
