@@ -192,8 +192,8 @@ def _with_defaults(system: System, found: Statements, public: Mapping[str, str])
     low, high = _option(found, "parmin"), _option(found, "parmax")
     if system.parameters and (low, high) != (None, None):
         low, high = 0.0 if low is None else low, 2.0 if high is None else high  # XPPAUT's own defaults
-        if low < high:
-            ranges[next(iter(system.parameters))] = low, high
+        if low != high:
+            ranges[next(iter(system.parameters))] = min(low, high), max(low, high)
     for line, match in _extensions(found, "range"):
         if not -math.inf < float(match[2]) < float(match[3]) < math.inf:
             raise ModelError("a range must run from a finite number to a larger one", line.number)

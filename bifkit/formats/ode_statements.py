@@ -31,6 +31,7 @@ _UNSUPPORTED = {
     "export": "calls to compiled libraries (export) are",
 }
 _INTEGRAL = re.compile(r"\bint\s*(\[[^\]]{0,40}\]\s*)?\{", re.IGNORECASE)
+_ENDLESS = "1e300"
 _OPTION = re.compile(r"\b(\w+)\s*=\s*([^\s,;]+)")
 
 
@@ -59,8 +60,10 @@ class Statements:
         if new.kind == "initial":
             self.initial.append(new)
             return
-        table = self.auxiliary if new.kind == "auxiliary" else self.declared
-        old = table.setdefault(new.name, new)
+        if new.kind == "auxiliary":
+            self.auxiliary[new.name] = new
+            return
+        old = self.declared.setdefault(new.name, new)
         if (old.kind, old.formula, old.arguments) != (new.kind, new.formula, new.arguments):
             raise ModelError(f"'{shortened(new.name)}' is defined twice: here, and on line {old.line.number}")
         if new.kind in ("flow", "map") and old is new:
@@ -129,7 +132,11 @@ def _read_list(kind: str, line: Line, found: Statements) -> None:
         if reader.take("="):
             start = reader.position
             formula = reader.formula()
-            if not re.fullmatch(rf"[-+]?{NUMBER}", written := "".join(reader.tokens[start : reader.position])):
+            written = "".join(reader.tokens[start : reader.position])
+            if re.fullmatch(r"[-+]?(inf|infinity)", written, re.IGNORECASE):
+                formula = Node("number", f"-{_ENDLESS}" if written[0] == "-" else _ENDLESS)
+                line.warn(f"{name}={written} is read as {formula.text}, since values must be finite")
+            elif not re.fullmatch(rf"[-+]?{NUMBER}", written):
                 line.warn(f"{name}={shortened(written)} is worked out; XPPAUT would read only its first number")
         found.add(Definition(kind, name, formula, line))
 

@@ -26,7 +26,7 @@ _PER_LINE = 6
 def to_ode(system: System) -> str:
     """The system as the text of an .ode file, from which `parse` gives it back.
 
-    What XPPAUT cannot express (a name such as "x[0]", ranges, non-negative states) goes into comments that bifkit reads.
+    What XPPAUT cannot express (a name such as "x[0]", ranges, marks on states) goes into comments that bifkit reads.
     """
     names, formulas = _formulas(
         system.states, system.equations, tuple(system.parameters), tuple(system.auxiliary.items()), system.discrete
