@@ -1,0 +1,107 @@
+"""The record of some steps of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bifkit.kernels.field import Array
+from bifkit.kernels.recurrence import widen_to_extremes
+from bifkit.kernels.tableaux import TERMS
+
+Marks = NDArray[np.bool_]
+
+
+def natural(values: Array, logarithmic: Marks) -> Array:
+    """Rows of states, from rows that hold logarithms in the marked columns."""
+    return np.exp(values, out=values.copy(), where=logarithmic)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Steps from each of `time` to the next. `values` holds logarithms in the columns marked by `logarithmic`.
+
+    Along step k of a flow, the values are Σ polynomials[k, j] θ^j for θ from 0 to 1. A map has no polynomials.
+    """
+
+    time: Array
+    values: Array
+    polynomials: Array | None
+    logarithmic: Marks
+
+    @property
+    def steps(self) -> int:
+        return len(self.time) - 1
+
+    def at(self, time: ArrayLike) -> Array:
+        """A row of values for each time."""
+        times = np.asarray(time, dtype=float)
+        if self.polynomials is None or not self.steps:
+            return self.values[np.clip(np.searchsorted(self.time, times, side="right") - 1, 0, self.steps)]
+        step = np.clip(np.searchsorted(self.time, times, side="right") - 1, 0, self.steps - 1)
+        length = self.time[step + 1] - self.time[step]
+        return self._within(step, np.divide(times - self.time[step], length, out=np.ones_like(times), where=length > 0))
+
+    def sampled(self, fractions: Array) -> tuple[Array, Array]:
+        """The times and values at these fractions of every step of a flow, in order."""
+        step = np.repeat(np.arange(self.steps), len(fractions))
+        fraction = np.tile(fractions, self.steps)
+        return self.time[step] + fraction * np.diff(self.time)[step], self._within(step, fraction)
+
+    def refined(self, parts: int) -> tuple[Array, Array]:
+        """The times and values with each step of a flow cut into equal parts."""
+        if self.polynomials is None:
+            return self.time, self.values
+        time, values = self.sampled(np.arange(parts) / parts)
+        return np.append(time, self.time[-1]), np.vstack([values, self.values[-1]])
+
+    def _within(self, step: NDArray[np.intp], fraction: Array) -> Array:
+        assert self.polynomials is not None
+        values = self.polynomials[step, -1]
+        for power in range(TERMS - 2, -1, -1):
+            values = values * fraction[..., None] + self.polynomials[step, power]
+        return values
+
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the greatest of each column, also between the steps."""
+        if self.polynomials is None:
+            return self.values.min(axis=0), self.values.max(axis=0)
+        low, high = self.values[-1].copy(), self.values[-1].copy()
+        widen_to_extremes(self.polynomials, low, high)
+        return low, high
+
+    def since(self, start: float) -> Stretch:
+        """The part from this time on."""
+        first = min(int(np.searchsorted(self.time, start, side="right")) - 1, self.steps - 1)
+        if self.polynomials is None:
+            return replace(self, time=self.time[first:], values=self.values[first:])
+        time, values, polynomials = (
+            self.time[first:].copy(),
+            self.values[first:].copy(),
+            self.polynomials[first:].copy(),
+        )
+        skipped = (start - time[0]) / (time[1] - time[0])
+        # Horner's rule, with θ = skipped + (1 - skipped) * the new θ.
+        shifted = np.zeros_like(polynomials[0])
+        for coefficient in polynomials[0, ::-1]:
+            shifted[1:] = skipped * shifted[1:] + (1 - skipped) * shifted[:-1]
+            shifted[0] = skipped * shifted[0] + coefficient
+        time[0], values[0], polynomials[0] = start, shifted[0], shifted
+        return Stretch(time, values, polynomials, self.logarithmic)
+
+
+def chained(stretches: Sequence[Stretch]) -> Stretch:
+    """Consecutive stretches with the same logarithms, as one."""
+    last = stretches[-1]
+    if len(stretches) == 1:
+        return last
+    polynomials = [stretch.polynomials for stretch in stretches if stretch.polynomials is not None]
+    return Stretch(
+        np.concatenate([stretch.time[:-1] for stretch in stretches] + [last.time[-1:]]),
+        np.concatenate([stretch.values[:-1] for stretch in stretches] + [last.values[-1:]]),
+        np.concatenate(polynomials) if polynomials else None,
+        last.logarithmic,
+    )

@@ -1,0 +1,230 @@
+"""The loops that run a flow or a map until something needs the caller's attention."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels import workspace as w
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.crossings import SAMPLES, UNRESOLVED, first_crossing, take_sides
+from bifkit.kernels.explicit import explicit_step
+from bifkit.kernels.field import ADDRESS, DATA, ENTRIES, HEADER, STATES, SURFACES, Array, Integers, call
+from bifkit.kernels.implicit import SYSTEMS, fastest_rate, implicit_step
+from bifkit.kernels.tableaux import POINTS, RADAU_NODES, STAGES, TERMS
+from bifkit.kernels.workspace import evaluate_within, size, turning_value, value_at
+
+_STIFF_ABOVE = 3.5  # step * |fastest rate|; DOP853 is stable up to 6
+_EXPLICIT_BELOW = 5.0
+_MOST_TINY_STEPS = 600
+_MOST_CHATTER = 6
+_REST = 1e4  # a run is at rest once it has kept still for this many times as long as it moved
+_LOG_HUGE = float(np.log(w.HUGE))
+
+
+@kernel
+def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, time: float, anew: bool) -> bool:
+    """Fill work[SLOPE] and work[NOISE], on new sides if `anew`. Returns whether the field is finite."""
+    n = layout[STATES]
+    inputs[-1] = time
+    for i in range(n):
+        inputs[i] = work[w.STATE, i]
+    if anew:
+        take_sides(layout, inputs, outputs, work)
+    else:
+        call(layout[ADDRESS], layout[DATA], inputs, outputs)
+    finite = True
+    for i in range(work.shape[1]):
+        work[w.SLOPE, i] = outputs[i]
+        finite = finite and (i >= n or abs(outputs[i]) < np.inf)
+    for i in range(n):
+        # Uneven nudges, so that they do not cancel in a difference of states.
+        reach = abs(inputs[i]) + (1.0 if work[w.ROLE, i] == w.LOGARITHM else 0.0)
+        inputs[i] += w.EPSILON * reach * ((i * 7) % 17 - 8.5)
+    call(layout[ADDRESS], layout[DATA], inputs, outputs)
+    for i in range(work.shape[1]):
+        noise = abs(outputs[i] - work[w.SLOPE, i])
+        work[w.NOISE, i] = noise if noise < np.inf else 0.0
+    return finite
+
+
+@kernel
+def _fill_jacobian(layout: Integers, inputs: Array, outputs: Array, work: Array, time: float, jacobian: Array) -> None:
+    for i in range(layout[STATES]):
+        inputs[i] = work[w.STATE, i]
+    inputs[-1] = time
+    call(layout[ADDRESS], layout[DATA], inputs, outputs)
+    entries = layout[ENTRIES]
+    for e in range(entries):
+        # Newton's method does without a derivative that is infinite, as that of a square root at zero.
+        entry = outputs[work.shape[1] + e]
+        jacobian[layout[HEADER + e], layout[HEADER + entries + e]] = entry if abs(entry) < np.inf else 0.0
+
+
+@kernel
+def _dwindling(work: Array, polynomial: Array, tolerance: float) -> int:
+    """A watched state that this step takes to zero or far below its largest size, or -1."""
+    for i in range(polynomial.shape[1]):
+        role = work[w.ROLE, i]
+        if role != w.FREE and role != w.LOGARITHM:
+            sign = np.sign(role)
+            start = sign * work[w.STATE, i]
+            least = min(sign * work[w.NEXT, i], sign * turning_value(polynomial, i))
+            limit = w.DWINDLING * work[w.LARGEST, i]
+            if start <= 0.0 or role == w.BOUNDED:
+                limit = -tolerance * size(work, i, work[w.NEXT, i])
+            if least < min(limit, start):
+                return i
+    return -1
+
+
+@kernel
+def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
+    """Move to work[NEXT], and say whether the run has OVERFLOWED or is RESTING."""
+    status = w.FULL
+    moved = False
+    for i in range(n):
+        value = work[w.STATE, i] = work[w.NEXT, i]
+        logarithm = work[w.ROLE, i] == w.LOGARITHM
+        work[w.LARGEST, i] = max(work[w.LARGEST, i], value if logarithm else abs(value))
+        if work[w.LARGEST, i] > (_LOG_HUGE if logarithm else w.HUGE):
+            status, clock[w.CULPRIT] = w.OVERFLOWED, i
+        if stillness > 0.0:
+            # Dying out is no movement, but growth is, from however little.
+            if logarithm and value < min(work[w.ANCHOR, i], work[w.LARGEST, i] + np.log(stillness)):
+                work[w.ANCHOR, i] = value
+            if abs(value - work[w.ANCHOR, i]) > stillness * size(work, i, value):
+                work[w.ANCHOR, i], moved = value, True
+    if moved or clock[w.MOVED_AT] == 0.0:
+        clock[w.MOVED_AT] = max(clock[w.MOVED_AT], clock[w.NOW])
+    return w.RESTING if stillness > 0.0 and clock[w.NOW] > _REST * clock[w.MOVED_AT] else status
+
+
+@kernel
+def integrate(
+    layout: Integers,
+    derivatives: Integers,
+    inputs: Array,
+    work: Array,
+    clock: Array,
+    end: float,
+    longest: float,
+    tolerance: float,
+    stillness: float,
+    times: Array,
+    values: Array,
+    polynomials: Array,
+) -> tuple[int, int]:
+    """Step towards the time `end`, and return the number of steps and the reason for handing back.
+
+    Step k has polynomials[k] and ends at times[k + 1] and values[k + 1]. `derivatives` is the layout of the field with
+    its Jacobian, and may be empty until that is asked for. With `stillness`, smaller changes count as rest.
+    """
+    n, width = layout[STATES], work.shape[1]
+    dense = n if derivatives.size else 0
+    outputs = np.empty(width + (derivatives[ENTRIES] if dense else 0))
+    stages, polynomial, samples = np.empty((n, STAGES)), np.empty((TERMS, n)), np.empty((SAMPLES + 1, width))
+    jacobian, pivots = np.zeros((width, dense)), np.empty((SYSTEMS, dense), np.int64)
+    factors, sides = np.empty((SYSTEMS, dense, dense), np.complex128), np.empty((SYSTEMS, dense), np.complex128)
+    anew, last_step = np.bool_(True), 0.0
+
+    for count in range(polynomials.shape[0]):
+        time, stiff = clock[w.NOW], clock[w.STIFF] > 0.0
+        if stiff and not dense:
+            return count, w.NEEDS_JACOBIAN
+        finite = _survey(layout, inputs, outputs, work, time, anew)
+        for k in range(n, width):
+            if work[w.ROLE, k] == w.EXIT and inputs[k] == 0.0:
+                return count, w.LEAVING
+        if not finite or clock[w.TINY_STEPS] > _MOST_TINY_STEPS:
+            return count, w.STUCK
+        if stiff:
+            _fill_jacobian(derivatives, inputs, outputs, work, time, jacobian)
+
+        rejections, stiffness, fraction, crossed = 0, 0.0, 1.0, -1
+        while True:
+            step = min(clock[w.STEP], longest, end - time)
+            lenient = rejections > 8
+            if stiff:
+                # The last step's polynomial, carried on, is the first guess.
+                carry = rejections == 0 and not anew and step < 3.0 * last_step
+                for i in range(n):
+                    for j in range(POINTS):
+                        ahead = 1.0 + RADAU_NODES[j] * step / last_step
+                        stages[i, j] = value_at(polynomial, i, ahead) - work[w.STATE, i] if carry else 0.0
+                error = implicit_step(
+                    layout, inputs, outputs, work, stages, polynomial, time, step, tolerance, lenient,
+                    jacobian, factors, pivots, sides,
+                )  # fmt: skip
+            else:
+                error, stiffness = explicit_step(
+                    layout, inputs, outputs, work, stages, polynomial, time, step, tolerance, lenient
+                )
+            if error <= 1.0 and layout[SURFACES] > 0:
+                fraction, crossed = first_crossing(layout, inputs, outputs, work, samples, polynomial, time, step)
+                if fraction == UNRESOLVED:
+                    error = 100.0
+            factor = 0.9 * max(error, 1e-12) ** (-1.0 / (6.0 if stiff else 8.0)) if error < np.inf else 0.0
+            if error <= 1.0:
+                break
+            rejections += 1
+            clock[w.STEP] = step * max(factor, 0.2)
+            if clock[w.STEP] < max(1e-290, 1e-100 * time):
+                return count, w.STUCK
+        if step == clock[w.STEP] or step == longest:
+            clock[w.STEP] = step * min(factor, 1.0 if rejections else max(6.0 * fraction, 0.5))
+
+        anew, last_step = crossed >= 0, step
+        if anew:
+            evaluate_within(layout, inputs, outputs, polynomial, time, step, fraction)
+            for i in range(n):
+                work[w.NEXT, i] = inputs[i]
+                for k in range(1, TERMS):
+                    polynomial[k, i] *= fraction ** float(k)
+        dwindling = _dwindling(work, polynomial, tolerance)
+        if dwindling >= 0:
+            clock[w.CULPRIT] = dwindling
+            return count, w.DWINDLED
+
+        arrived = fraction * step >= end - time
+        times[count + 1] = clock[w.NOW] = end if arrived else time + fraction * step
+        for i in range(n):
+            values[count + 1, i] = work[w.NEXT, i]
+            for k in range(TERMS):
+                polynomials[count, k, i] = polynomial[k, i]
+        status = _accept(work, clock, n, stillness)
+        clock[w.TINY_STEPS] = clock[w.TINY_STEPS] + 1.0 if step < 1e-13 * time else 0.0
+        clock[w.CHATTER] = clock[w.CHATTER] + 1.0 if fraction < 1e-6 else 0.0
+        if clock[w.CHATTER] > _MOST_CHATTER + layout[SURFACES]:
+            status, clock[w.CULPRIT], clock[w.CHATTER] = w.SLIDING, crossed - n, 0.0
+        if arrived or status != w.FULL:
+            return count + 1, w.ARRIVED if arrived else status
+
+        # Change method after enough steps that the other would have taken more cheaply.
+        misfit = step * fastest_rate(jacobian, stages) < _EXPLICIT_BELOW if stiff else stiffness > _STIFF_ABOVE
+        clock[w.VOTES] = clock[w.VOTES] + 1.0 if misfit else max(clock[w.VOTES] - 0.25, 0.0)
+        if clock[w.VOTES] > (8 if stiff else 4 + n):
+            clock[w.STIFF], clock[w.VOTES] = 1.0 - clock[w.STIFF], 0.0
+    return polynomials.shape[0], w.FULL
+
+
+@kernel
+def iterate(layout: Integers, inputs: Array, work: Array, clock: Array, values: Array) -> tuple[int, int]:
+    """Fill the rows of `values` after the first with a map's iterates, and return as `integrate` does."""
+    n = layout[STATES]
+    outputs = np.empty(work.shape[1])
+    for count in range(values.shape[0] - 1):
+        inputs[-1] = clock[w.NOW]
+        for i in range(n):
+            inputs[i] = work[w.STATE, i]
+        call(layout[ADDRESS], layout[DATA], inputs, outputs)
+        for i in range(n):
+            value = values[count + 1, i] = work[w.NEXT, i] = outputs[i]
+            clock[w.CULPRIT] = i
+            if not abs(value) < np.inf:
+                return count, w.OVERFLOWED if value == np.inf else w.STUCK
+            if work[w.ROLE, i] == w.POSITIVE and value < (1.0 / w.HUGE if inputs[i] > 0.0 else 0.0):
+                return count, w.DWINDLED
+        clock[w.NOW] += 1.0
+        if _accept(work, clock, n, 0.0) == w.OVERFLOWED:
+            return count + 1, w.OVERFLOWED
+    return values.shape[0] - 1, w.FULL
