@@ -79,3 +79,8 @@ def test_export_writes_the_model_with_its_new_values(bifkit):
     assert bk.parse(bifkit("export cusp.ode --set s=2").out).parameters == {"r": 0, "s": 2}
     assert bifkit("export cusp.ode --init x=5 --out copy.ode").code == 0
     assert bk.load("copy.ode").initial == {"x": 5}
+
+
+def test_export_for_auto_names_the_files_that_it_writes(bifkit):
+    run = bifkit("export cusp.ode --auto work --vary r=-1:1")
+    assert [Path(line).name for line in run.out.splitlines() if Path(line).is_file()] == ["cusp.f90", "c.cusp"]
