@@ -1,0 +1,190 @@
+"""From a System to a PyDSTool Generator, and back."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import symengine as se
+
+from bifkit.errors import BifkitWarning, ModelError, suggestion
+from bifkit.model.operations import as_float, exact
+from bifkit.model.syntax import shortened
+from bifkit.model.system import System
+from bifkit.pydstool.reading import Formulas, unrolled, without_dots
+from bifkit.pydstool.writing import SpecPrinter, safe_names
+
+_DURATION = 20  # where the system names none, as in XPPAUT
+_SAMPLES = 1000  # of a flow's trajectory
+_UNSUPPORTED = {
+    "inputs": "external inputs",
+    "vfcodeinsert_start": "inserted code",
+    "vfcodeinsert_end": "inserted code",
+    "system": "an embedded system",
+}
+
+
+def to_pydstool(system: System) -> Any:
+    """The system as a PyDSTool Generator, ready to `compute`: a Vode_ODEsystem, or for a map a MapSystem.
+
+    A name that PyDSTool reserves gets an underscore (gamma becomes gamma_), and Greek letters are spelled out.
+    """
+    from bifkit.pydstool.compat import PyDSTool
+
+    if not isinstance(system, System):
+        raise ModelError(f"to_pydstool takes a System, not {type(system).__name__}; make one with load or parse")
+    names = safe_names([*system.states, *system.parameters, *system.auxiliary])
+    printer = SpecPrinter(names)
+    formulas = dict(zip(system.states, system.equations, strict=True)) | dict(system.auxiliary)
+    definition = PyDSTool.args(
+        name=safe_names([system.name])[system.name],
+        varspecs={names[name]: printer.text(formula) for name, formula in formulas.items()},
+        ics={names[name]: value for name, value in system.initial.items()},
+    )
+    if system.parameters:
+        definition.pars = {names[name]: value for name, value in system.parameters.items()}
+    if system.auxiliary:
+        definition.auxvars = [names[name] for name in system.auxiliary]
+    duration = system.duration or _DURATION
+    if system.discrete:
+        definition.ttype, definition.tdata = int, [0, math.ceil(duration)]
+        return PyDSTool.Generator.MapSystem(definition)
+    # A population that collapses and returns must keep its relative accuracy on the way.
+    absolute = {names[x]: 1e-30 if x in system.nonnegative and system.initial[x] else 1e-12 for x in system.states}
+    definition.algparams = {"init_step": duration / _SAMPLES, "atol": [absolute[name] for name in sorted(absolute)]}
+    definition.tdata = [0, duration]
+    return PyDSTool.Generator.Vode_ODEsystem(definition)
+
+
+def from_pydstool(source: Any, *, discrete: bool = False) -> System:
+    """The System of a PyDSTool Generator, or of the `args` (or a dict) that one is made from.
+
+    A Generator knows whether it is a map. For the `args` of a MapSystem, pass `discrete=True` or set `ttype=int`.
+    `pdomain` gives the default ranges, `tdata` the duration, and an `xdomain` from 0 up a non-negative state.
+    """
+    given = _definition(source)
+    for key, feature in _UNSUPPORTED.items():
+        if given.get(key):
+            raise ModelError(f"models with {feature} ('{key}') are not supported")
+    if given.get("events"):
+        warnings.warn("the model's events are left out", BifkitWarning, stacklevel=2)
+    specs: dict[str, str] = {}
+    for name, text in _named(given, "varspecs").items():
+        with _within("varspecs", name):
+            specs |= unrolled(name, without_dots(str(text)))
+    states = _states(given, specs)
+    parameters, initial = _numbers(given, "pars"), _numbers(given, "ics")
+    if both := parameters.keys() & specs.keys():
+        raise ModelError(f"'{min(both)}' is both a parameter and a variable")
+    if stray := initial.keys() - specs.keys():
+        raise ModelError(f"'{min(stray)}' has an initial value but no equation{suggestion(min(stray), states)}")
+    reader = Formulas(
+        {name: se.Symbol(name) for name in [*states, *parameters]},
+        _functions(given),
+        {str(name): without_dots(text) for text, name in _named(given, "reuseterms").items()},
+        {name: exact(initial.get(name, 0.0)) for name in states},
+    )
+    formulas = {}
+    for name, text in specs.items():
+        with _within("varspecs", name):
+            formulas[name] = reader.formula(text)
+    start, end = _interval(given.get("tdata") or given.get("tdomain"))
+    ranges = {name: _interval(ends) for name, ends in _named(given, "pdomain").items() if name in parameters}
+    domains = _named(given, "xdomain")
+    return System(
+        states=tuple(states),
+        equations=tuple(formulas.pop(name) for name in states),
+        parameters=parameters,
+        initial=initial,
+        discrete=discrete or given.get("ttype") is int,
+        nonnegative=frozenset(name for name in states if _interval(domains.get(name))[0] >= 0),
+        auxiliary=formulas,
+        name=str(given.get("name", "model")),
+        ranges={name: (low, high) for name, (low, high) in ranges.items() if 0 < high - low < math.inf},
+        duration=end - start if 0 < end - start < math.inf else None,
+    )
+
+
+def _definition(source: Any) -> dict[str, Any]:
+    """The entries of `args`, or those that would make this Generator as it is now."""
+    kinds = {kind.__name__ for kind in type(source).__mro__}
+    if isinstance(source, Mapping) or "args" in kinds:
+        return dict(source.items())
+    if not kinds & {"ODEsystem", "MapSystem"}:
+        raise ModelError(f"from_pydstool takes args, or the Generator of a flow or a map, not {type(source).__name__}")
+    original = source.funcspec._initargs
+    return {
+        **{key: original[key] for key in ("varspecs", "fnspecs", "auxvars", "reuseterms") if key in original},
+        **{key: getattr(source, key, None) for key in ("name", "pars", "pdomain", "xdomain", "tdata", "inputs")},
+        "ics": {name: value for name, value in source.initialconditions.items() if not math.isnan(value)},
+        "ttype": int if "MapSystem" in kinds else float,
+        "vfcodeinsert_start": original.get("codeinsert_start"),
+        "vfcodeinsert_end": original.get("codeinsert_end"),
+        "system": "MapSystem" in kinds and source._solver is not None,
+        "events": [event for event in source.eventstruct.events.values() if event.activeFlag],
+    }
+
+
+def _named(given: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """One entry of the definition as a dict. It may be a dict, a Point, or a list of PyDSTool's symbolic objects."""
+    entry = given.get(key)
+    items = [] if entry is None else entry if isinstance(entry, list) else [entry]
+    named = {}
+    for item in items:
+        if hasattr(item, "items"):
+            named |= dict(item.items())
+        elif hasattr(item, "spec"):
+            named[item.name] = (item.signature, item.spec) if hasattr(item, "signature") else item.spec
+        else:
+            raise ModelError(f"'{key}' must be a dict, not {type(entry).__name__}")
+    return {without_dots(str(name)): value for name, value in named.items()}
+
+
+def _states(given: Mapping[str, Any], specs: Mapping[str, str]) -> list[str]:
+    key = "vars" if "vars" in given else "auxvars"
+    entry = given.get(key, [])
+    listed = {without_dots(str(name)) for name in (entry if isinstance(entry, list | tuple) else [entry])}
+    if stray := listed - specs.keys():
+        raise ModelError(f"'{min(stray)}' is in {key} but has no equation{suggestion(min(stray), specs)}")
+    return [name for name in specs if (name in listed) == (key == "vars")]
+
+
+def _numbers(given: Mapping[str, Any], key: str) -> dict[str, float]:
+    numbers = {}
+    for name, value in _named(given, key).items():
+        with _within(key, name):
+            constant = Formulas({}, {}, {}, {}).formula(str(getattr(value, "spec", value)))
+            numbers[name] = as_float(constant)
+    return numbers
+
+
+def _functions(given: Mapping[str, Any]) -> dict[str, tuple[list[str], str]]:
+    functions = {}
+    for name, entry in _named(given, "fnspecs").items():
+        if name == "massMatrix":
+            raise ModelError("models with a mass matrix ('massMatrix') are not supported")
+        if not (isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[0], tuple | list)):
+            raise ModelError(f"fnspecs['{shortened(name)}'] must be a pair: a list of arguments, and a formula")
+        functions[name] = [str(argument) for argument in entry[0]], without_dots(str(entry[1]))
+    return functions
+
+
+def _interval(ends: Any) -> tuple[float, float]:
+    if ends is None:
+        return -math.inf, math.inf
+    try:
+        low, high = ends if isinstance(ends, list | tuple) or getattr(ends, "ndim", 0) else (ends, ends)
+        return float(str(low)), float(str(high))
+    except ValueError:
+        raise ModelError(f"a domain must be two numbers, not {shortened(str(ends))}") from None
+
+
+@contextmanager
+def _within(key: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{key}['{shortened(name)}']: {error}") from None
