@@ -132,6 +132,8 @@ class Branch:
         shapes |= {(len(items),) for items in (self.orbits, self.criticality) if items} | {self.eigenvalues.shape[:1]}
         if len(shapes) > 1 or not self.stable.size:
             return "the arrays are empty or differ in length"
+        if not all(np.isfinite(values).all() for values in self.parameters.values()):
+            return "a parameter is not a finite number"
         if not self.state.keys() == self.minimum.keys() == self.maximum.keys():
             return "the extremes are not those of the states"
         return None

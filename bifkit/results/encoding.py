@@ -66,7 +66,7 @@ def decode(value: Any, hint: Any, place: str) -> Any:
         return complex(*(decode(value.get(part, ""), float, place) for part in ("real", "imag")))
     if hint in (float, complex) and (value is None or value in list(_INFINITIES)):
         return _INFINITIES.get(value, math.nan)
-    if type(value) is hint or (hint in (float, complex) and type(value) in (int, float)):
+    if type(value) is hint or (hint in (float, complex) and type(value) in (int, float) and abs(value) < 1e308):
         return value
     raise Mismatch(f"{place} cannot be {value!r:.40}")
 
