@@ -4,32 +4,23 @@ from __future__ import annotations
 
 import codecs
 import graphlib
-import json
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 
 import symengine as se
 
 from bifkit.errors import FileError, ModelError, suggestion
-from bifkit.formats.ode_lines import EXTENSION, Line
+from bifkit.formats.ode_extensions import read_extensions
 from bifkit.formats.ode_names import Namespace
 from bifkit.formats.ode_statements import Statements, statements
 from bifkit.model import limits
 from bifkit.model.operations import as_float, exact
 from bifkit.model.parser import Spellings
-from bifkit.model.syntax import NAME, NUMBER, shortened
+from bifkit.model.syntax import NUMBER, shortened
 from bifkit.model.system import TIME, Expr, System
-
-_EXTENSIONS = {
-    "name": re.compile(rf'name\s+({NAME})\s*=\s*("(?:[^"\\\x00-\x1f]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{{4}})+")'),
-    "range": re.compile(rf"range\s+({NAME})\s*=\s*([-+]?{NUMBER})\s*:\s*([-+]?{NUMBER})"),
-    "nonnegative": re.compile(r"nonnegative\s+([\w\s,]+)"),
-    "consumer": re.compile(rf"consumer\s+({NAME})"),
-}
 
 
 def parse(text: str, name: str = "model") -> System:
@@ -39,27 +30,29 @@ def parse(text: str, name: str = "model") -> System:
     found = statements(text)
     if not found.states:
         raise ModelError("the model has no equations; write one as x'=..., dx/dt=... or x(t+1)=...")
-    public = {match[1]: json.loads(match[2]) for _, match in _extensions(found, "name")}
-    names = [public.get(name, name) for name in found.of_kind("flow", "map", "parameter")]
-    if len(set(names)) < len(names) or any(name.startswith("%") for name in names):
-        raise ModelError(f"the names given by '{EXTENSION} name' must all differ, and may not begin with '%'")
-    namespace = Namespace(found, public)
+    extensions = read_extensions(found)
+    public = extensions.public
+    namespace = Namespace(found, extensions.names)
     equations = tuple(namespace.value(found.declared[state]) for state in found.states)
-    auxiliary = {public.get(key, key): namespace.value(definition) for key, definition in found.auxiliary.items()}
+    auxiliary = {public(key): namespace.value(definition) for key, definition in found.auxiliary.items()}
     if sum(namespace.extent(formula).size for formula in (*equations, *auxiliary.values())) > limits.MODEL_SIZE:
         raise ModelError(f"the equations expand to more than the limit of {limits.MODEL_SIZE:,} operations")
     values = _values(found, namespace)
-    system = System(
-        states=tuple(public.get(state, state) for state in found.states),
+    initial = {public(state): values.get(state, 0.0) for state in found.states}
+    parameters = {public(key): values[key] for key in found.of_kind("parameter")}
+    return System(
+        states=tuple(initial),
         equations=equations,
-        parameters={public.get(key, key): values[key] for key in found.of_kind("parameter")},
-        initial={public.get(state, state): values.get(state, 0.0) for state in found.states},
+        parameters=parameters,
+        initial=initial,
         discrete=_is_discrete(found),
-        auxiliary=_named_apart(auxiliary, set(names)),
+        nonnegative=frozenset(map(public, extensions.nonnegative)),
+        auxiliary=_named_apart(auxiliary, {*initial, *parameters}),
         name=name,
+        ranges={public(key): ends for key, ends in (_first_range(found) | extensions.ranges).items()},
         duration=abs(_option(found, "total") or 0) or None,
+        consumer=extensions.consumer and public(extensions.consumer),
     )
-    return _with_defaults(system, found, public)
 
 
 def read(path: str | os.PathLike[str]) -> System:
@@ -167,44 +160,11 @@ def _option(found: Statements, name: str) -> float | None:
     return None
 
 
-def _extensions(found: Statements, word: str) -> Iterator[tuple[Line, re.Match[str]]]:
-    for line in found.extensions:
-        text = line.text.removeprefix(EXTENSION).strip()
-        if text.partition(" ")[0] == word:
-            match = _EXTENSIONS[word].fullmatch(text)
-            if not match:
-                raise ModelError(f"cannot read '{shortened(line.text)}'", line.number)
-            yield line, match
-
-
-def _with_defaults(system: System, found: Statements, public: Mapping[str, str]) -> System:
-    """Add the ranges and marks on states. XPPAUT's parmin and parmax belong to the first parameter."""
-    states, parameters = Spellings(found.states), Spellings(found.of_kind("parameter"))
-
-    def lookup(name: str, among: Spellings, role: str, line: Line) -> str:
-        with line:
-            declared = among.find(name)
-            if declared is None:
-                raise ModelError(f"the model has no {role} '{shortened(name)}'{suggestion(name[:100], among.names)}")
-        return public.get(declared, declared)
-
-    ranges = {}
+def _first_range(found: Statements) -> dict[str, tuple[float, float]]:
+    """XPPAUT's parmin and parmax belong to the first parameter, and are 0 and 2 unless they are given."""
     low, high = _option(found, "parmin"), _option(found, "parmax")
-    if system.parameters and (low, high) != (None, None):
-        low, high = 0.0 if low is None else low, 2.0 if high is None else high  # XPPAUT's own defaults
-        if low != high:
-            ranges[next(iter(system.parameters))] = min(low, high), max(low, high)
-    for line, match in _extensions(found, "range"):
-        if not -math.inf < float(match[2]) < float(match[3]) < math.inf:
-            raise ModelError("a range must run from a finite number to a larger one", line.number)
-        ranges[lookup(match[1], parameters, "parameter", line)] = float(match[2]), float(match[3])
-    marked = {
-        word: [
-            lookup(name, states, "state", line)
-            for line, match in _extensions(found, word)
-            for name in re.findall(r"\w+", match[1])
-        ]
-        for word in ("nonnegative", "consumer")
-    }
-    consumer = marked["consumer"][-1] if marked["consumer"] else None
-    return replace(system, ranges=ranges, nonnegative=frozenset(marked["nonnegative"]), consumer=consumer)
+    first = next(iter(found.of_kind("parameter")), None)
+    if first is None or (low is None and high is None):
+        return {}
+    low, high = sorted([0.0 if low is None else low, 2.0 if high is None else high])
+    return {first: (low, high)} if low < high else {}

@@ -112,6 +112,8 @@ def _joined(text: str) -> Iterator[Line]:
         if raw.startswith(EXTENSION):
             yield Line(number, raw)
             continue
+        if re.fullmatch(r"#include\s+\S+\s*", raw):
+            raise ModelError("#include is not supported; paste the other file's text in its place", number)
         code = raw.partition("#")[0]
         piece = plain(code).strip()
         if not pieces and piece.startswith(('"', "%")):

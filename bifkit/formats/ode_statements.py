@@ -90,7 +90,7 @@ def _read(line: Line, found: Statements) -> None:
         raise ModelError("integral (Volterra) equations are not supported")
     elif re.match(r"0\s*=", text):
         raise ModelError("algebraic equations (0=...) are not supported")
-    elif keyword := _KEYWORD.match(text):
+    elif (keyword := _KEYWORD.match(text)) and ("=" in text or not keyword[1].istitle()):  # or else a sentence
         _read_command(keyword[1].lower(), Line(line.number, text[keyword.end() :]), found)
     elif "=" in text:
         found.add(_definition(line))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache, reduce
@@ -10,6 +9,7 @@ from functools import lru_cache, reduce
 import symengine as se
 
 from bifkit.errors import ModelError
+from bifkit.formats.ode_extensions import write_extensions
 from bifkit.formats.ode_lines import EXTENSION
 from bifkit.model.operations import OPERATIONS
 from bifkit.model.parser import folded
@@ -19,7 +19,6 @@ from bifkit.model.system import TIME, Expr, System
 
 _RESERVED = {"t", "pi", "π", "then", "else", "sum", "of", "shift", "delay", "ran", "normal", "done", *OPERATIONS}
 _FUNCTIONS = {"floor": "flr", "ceiling": "ceil", "log": "ln", "loggamma": "lgamma"}
-_LONGEST = 300  # characters of a subexpression; a longer one becomes a quantity, as XPPAUT's lines are short
 _PER_LINE = 6
 
 
@@ -33,15 +32,7 @@ def to_ode(system: System) -> str:
     )
     about = [line for text in (system.name, system.description, system.citation) for line in text.splitlines()]
     lines = [f"#  {line}" if f"# {line}".startswith(EXTENSION) else f"# {line}" for line in about]
-    lines += [f"{EXTENSION} name {new}={json.dumps(old)}" for old, new in names.items() if new != old]
-    for name, ends in system.ranges.items():
-        lines.append(f"{EXTENSION} range {names[name]}={_number(min(ends))}:{_number(max(ends))}")
-    if system.nonnegative:
-        lines.append(
-            f"{EXTENSION} nonnegative " + ", ".join(names[s] for s in system.states if s in system.nonnegative)
-        )
-    if system.consumer:
-        lines.append(f"{EXTENSION} consumer {names[system.consumer]}")
+    lines += write_extensions(system, names)
     lines += [*_lists("par", system.parameters, names), *formulas, *_lists("init", system.initial, names)]
     if system.discrete:
         lines.append("@ meth=discrete")
@@ -104,14 +95,10 @@ class _OdePrinter(Printer):
         self.taken = set(map(folded, names.values()))
         self.quantities: list[str] = []
 
-    def text(self, expression: Expr, tightness: int = SUM) -> str:
-        text = super().text(expression, tightness)
-        if len(text) > _LONGEST and not (expression.is_Number or expression.is_Symbol):
-            name = _unused(f"part{len(self.quantities) + 1}", self.taken)
-            self.quantities.append(f"{name}={self.pieces[expression][0]}")
-            self.pieces[expression] = name, ATOM
-            return name
-        return text
+    def abbreviation(self, text: str) -> str:
+        name = _unused(f"part{len(self.quantities) + 1}", self.taken)
+        self.quantities.append(f"{name}={text}")
+        return name
 
     def number(self, value: Expr) -> Piece:
         if not value.is_Rational:

@@ -11,8 +11,8 @@ import symengine as se
 
 from bifkit.errors import BifkitWarning, ModelError, suggestion
 from bifkit.model import limits
-from bifkit.model.operations import EXACT_BITS, OPERATIONS, as_float, bits, exact, rounded, truth
-from bifkit.model.syntax import Node, Reader, plain, shortened
+from bifkit.model.operations import EXACT_BITS, OPERATIONS, as_float, bits, exact, rounded
+from bifkit.model.syntax import COMPARISONS, Node, Reader, plain, shortened
 from bifkit.model.system import Expr
 
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
@@ -118,9 +118,13 @@ class Evaluator:
         count, operation = OPERATIONS[function]
         require_count(name, count, operands)
         first = self.evaluate(operands[0], bound)
-        if function == "if" and first.is_Number:  # the branch that is not taken may divide by zero
-            return self.evaluate(operands[1 if truth(first) == se.true else 2], bound)
+        if function == "if" and self.extent(first).constant:  # the branch that is not taken may divide by zero
+            return self.evaluate(operands[1 if as_float(first) else 2], bound)
         arguments = [first, *[self.evaluate(operand, bound) for operand in operands[1:]]]
+        fixed = [self.extent(argument).constant for argument in arguments]
+        if function in ("&", "|", "not", "heav") or (function in COMPARISONS and all(fixed)):
+            # SymEngine leaves pi > 3 undecided.
+            arguments = [_fraction(a) if constant else a for a, constant in zip(arguments, fixed, strict=True)]
         try:
             return operation(*arguments)
         except (RuntimeError, OverflowError) as error:
@@ -181,6 +185,10 @@ def require_count(function: str, count: int | None, operands: tuple[Node, ...]) 
     if len(operands) != count and (count is not None or len(operands) < 2):
         wanted = "1 argument" if count == 1 else f"{count or 'at least 2'} arguments"
         raise ModelError(f"'{function}' takes {wanted}, not {len(operands)}")
+
+
+def _fraction(constant: Expr) -> Expr:
+    return constant if constant.is_Rational else exact(as_float(constant))
 
 
 def _too_deep() -> ModelError:

@@ -8,6 +8,7 @@ from decimal import Context
 
 import symengine as se
 
+from bifkit.model.operations import bits, rounded
 from bifkit.model.system import Expr
 
 SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a piece of text holds together
@@ -18,10 +19,13 @@ _MIRRORED = {"<=": ">=", "<": ">"}
 
 
 def decimal(fraction: Expr) -> str | None:
-    """The fraction's exact decimal, such as 0.25 or 1e-9, if it has one."""
+    """The fraction's exact decimal, such as 0.25 or 1e-9, if it has one.
+
+    If it has none and is so long that its numerator or denominator would overflow, the decimal is rounded.
+    """
     numerator, denominator = int(fraction.p), int(fraction.q)
     if pow(10, denominator.bit_length(), denominator):
-        return None
+        return decimal(rounded(fraction)) if bits(fraction) > 1000 else None
     context = Context(prec=numerator.bit_length() + denominator.bit_length())
     value = context.divide(numerator, denominator).normalize(context)
     return format(value, "f" if -5 < value.adjusted() < 7 else "e").replace("e+", "e")
@@ -33,7 +37,9 @@ def is_negative(term: Expr) -> bool:
 
 
 class Printer(ABC):
-    """Prints sums, products and powers with few brackets, and a subexpression that recurs only once."""
+    """Prints sums, products and powers with few brackets, and in an order that depends on nothing but the names."""
+
+    longest = 300  # characters of a subexpression, beyond which it is abbreviated
 
     def __init__(self, names: Mapping[Expr, str]) -> None:
         self.pieces: dict[Expr, Piece] = {symbol: (name, ATOM) for symbol, name in names.items()}
@@ -55,6 +61,10 @@ class Printer(ABC):
     @abstractmethod
     def relation(self, left: Expr, operator: str, right: Expr) -> Piece: ...
 
+    @abstractmethod
+    def abbreviation(self, text: str) -> str:
+        """What stands in place of a long subexpression."""
+
     def bracketed(self, text: str) -> str:
         return f"({text})"
 
@@ -68,11 +78,13 @@ class Printer(ABC):
     def text(self, expression: Expr, tightness: int = SUM) -> str:
         """The expression, in brackets if it holds together less tightly than is needed."""
         if expression not in self.pieces:
-            self.pieces[expression] = self.piece(expression)
+            text, holds = self._piece(expression)
+            is_long = len(text) > self.longest and not (expression.is_Boolean or expression.is_Relational)
+            self.pieces[expression] = (self.abbreviation(text), ATOM) if is_long else (text, holds)
         text, holds = self.pieces[expression]
         return text if holds >= tightness else self.bracketed(text)
 
-    def piece(self, node: Expr) -> Piece:
+    def _piece(self, node: Expr) -> Piece:
         name, arguments = type(node).__name__, node.args
         if is_negative(node):
             return "-" + self.text(-node, PRODUCT), SUM

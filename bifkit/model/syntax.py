@@ -11,7 +11,7 @@ from bifkit.errors import ModelError
 from bifkit.model import limits
 
 NAME = r"[^\W\d]\w*"
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 MINUS_SIGNS = "−–—‐‑‒﹣－"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
@@ -101,10 +101,13 @@ class Reader:
         return _joined("sum", terms)
 
     def _product(self) -> Node:
+        before = self.tokens[self.position - 1]
         factors = [self._signed(self._power)]
         while operator := self.take("*", "/", "&"):
             factor = self._signed(self._power)
             if operator == "&":
+                if len(factors) > 1 or {before, self.next} & {"+", "-", "*", "/"}:
+                    self.warn("as in XPPAUT, '&' binds as tightly as '*'; add brackets to show what is meant")
                 factors = [_call("&", _joined("product", factors), factor)]
             else:
                 factors.append(factor if operator == "*" else _call("/", factor))
