@@ -18,6 +18,7 @@ EXTENSION = "# bifkit:"  # begins what XPPAUT has no way to say, and takes for a
 
 _RANGE = re.compile(r"\[\s*([0-9]{1,9})\s*\.\.\s*([0-9]{1,9})\s*\]")
 _INDEX = re.compile(r"\[([^\[\]]*)\]")
+_INDEX_STEPS = 100
 _DONE = re.compile(r"(d|do|don)$|done\b(?!\s*[='(\[])", re.IGNORECASE)
 _MINUS = re.compile(f"[{MINUS_SIGNS}]")
 
@@ -45,7 +46,7 @@ def lines(text: str) -> Iterator[Line]:
     if len(text) > limits.CHARACTERS:
         raise ModelError(f"the model is longer than the limit of {limits.CHARACTERS:,} characters")
     remaining = _joined(text)
-    room = limits.CHARACTERS
+    count = characters = 0
     for line in remaining:
         if _DONE.match(line.text):
             return
@@ -55,20 +56,18 @@ def lines(text: str) -> Iterator[Line]:
                 continue
             block = list(_block(line, remaining))
         span = None if line.text.startswith(EXTENSION) else _RANGE.search(line.text)
-        if not span:
-            yield line
-            continue
-        indices = range(int(span[1]), int(span[2]) + 1)
+        indices = range(int(span[1]), int(span[2]) + 1) if span else range(1)
         if not indices:
-            raise ModelError(f"the array {span[0]} is empty", line.number)
-        room -= len(indices) * max(20, sum(len(member.text) for member in block))
-        if room < 0:
-            raise ModelError(
-                f"the arrays expand to more than the limit of {limits.CHARACTERS:,} characters", line.number
-            )
-        for index in indices:
-            for member in block:
-                yield Line(member.number, with_indices(member, index))
+            raise ModelError("this array is empty: its range runs backwards", line.number)
+        count += len(indices) * max(1, len(block))
+        characters += len(indices) * sum(len(member.text) for member in block)
+        if count > limits.LINES or characters > limits.CHARACTERS:
+            most = f"{limits.LINES:,} lines" if count > limits.LINES else f"{limits.CHARACTERS:,} characters"
+            raise ModelError(f"with its arrays written out, the model passes the limit of {most}", line.number)
+        if span:
+            yield from (Line(member.number, with_indices(member, j)) for j in indices for member in block)
+        else:
+            yield line
 
 
 def with_indices(line: Line, j: int | None = None) -> str:
@@ -88,7 +87,7 @@ def with_indices(line: Line, j: int | None = None) -> str:
 def _index(text: str, j: int | None) -> int:
     try:
         tree = Reader(text, lambda message: None).whole_formula()
-        return Evaluator({} if j is None else {"j": exact(j)}).whole_number(tree, {}, "indices")
+        return Evaluator({} if j is None else {"j": exact(j)}, _INDEX_STEPS).whole_number(tree, {}, "indices")
     except ModelError:
         raise ModelError(
             f"cannot read [{shortened(text)}]: square brackets hold a range of whole numbers such as [1..10], "

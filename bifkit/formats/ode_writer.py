@@ -128,6 +128,6 @@ class _OdePrinter(Printer):
         return self.text(condition, ATOM), ATOM
 
     def relation(self, left: Expr, operator: str, right: Expr) -> Piece:
-        if operator == "!=":  # XPPAUT takes any "!" for the start of a derived parameter
+        if operator == "!=":  # XPPAUT rejects it
             return f"not({self.relation(left, '==', right)[0]})", ATOM
         return f"{self.text(left, ATOM)}{operator}{self.text(right, ATOM)}", SUM

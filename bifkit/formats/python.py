@@ -107,7 +107,7 @@ def _completed(system: System, equations: Iterable[Expr]) -> System:
 def _initial(states: Any, prefix: str) -> dict[str, float]:
     if isinstance(states, Mapping):
         return dict(states)
-    entries = states.replace(",", " ").split() if isinstance(states, str) else np.ravel(states).tolist()
+    entries: list[Any] = states.replace(",", " ").split() if isinstance(states, str) else np.ravel(states).tolist()
     if not all(isinstance(entry, str) for entry in entries):
         return {f"{prefix}{index}": value for index, value in enumerate(entries)}
     if len(set(entries)) < len(entries):

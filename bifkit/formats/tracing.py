@@ -6,7 +6,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -186,7 +186,7 @@ def _ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[
     (target,) = options.pop("out", (None,))
     options = {key: value for key, value in options.items() if key not in ("dtype", "casting", "subok")}
     if method == "at":
-        target, inputs = inputs[0], (_objects(inputs[0]), inputs[1], *map(_objects, inputs[2:]))
+        inputs = (_objects(inputs[0]), inputs[1], *map(_objects, inputs[2:]))
         return np.frompyfunc(partial(traced, ufunc.__name__), ufunc.nin, 1).at(*inputs)
     if not is_traced(inputs):
         result = getattr(ufunc, method)(*_mapped(_as_floats, inputs, TracedArray), **options)
@@ -210,9 +210,9 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
-    return reduce(
-        lambda rest, pair: _where(*pair, rest), reversed(list(zip(conditions, choices, strict=True))), default
-    )
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        default = _where(condition, choice, default)
+    return default
 
 
 def _norm(values: Any, axis: int | None = None) -> Any:

@@ -1,6 +1,7 @@
 """How large a model's text may be. The limits lie far above real use, and keep a bad file from hanging bifkit."""
 
 CHARACTERS = 1_000_000  # of the text, before and after its arrays are written out
+LINES = 50_000  # that are neither blank nor comments, likewise
 STATES = 5_000
 BRACKETS = 100  # open at once in one formula
 DEPTH = 200  # operations inside one another, once functions and quantities are written out

@@ -67,12 +67,13 @@ class Extent(NamedTuple):
 class Evaluator:
     """Turns trees into expressions, and refuses any that passes a limit or holds a constant with no value."""
 
-    def __init__(self, values: Mapping[str, Expr]) -> None:
+    def __init__(self, values: Mapping[str, Expr], most_steps: int = limits.STEPS) -> None:
         self.values = dict(values)
         self.spellings = Spellings(values)
         self.extents: dict[Expr, Extent] = {}
         self.numbers: dict[str, Expr] = {}
         self.steps = 0.0
+        self.most_steps = most_steps
         self.depth = 0
 
     def evaluate(self, node: Node, bound: Mapping[str, Expr]) -> Expr:
@@ -177,8 +178,8 @@ class Evaluator:
 
     def spend(self, steps: float) -> None:
         self.steps += steps
-        if self.steps > limits.STEPS:
-            raise ModelError(f"the model expands to more than the limit of {limits.STEPS:,} operations")
+        if self.steps > self.most_steps:
+            raise ModelError(f"the model expands to more than the limit of {self.most_steps:,} operations")
 
 
 def require_count(function: str, count: int | None, operands: tuple[Node, ...]) -> None:

@@ -61,6 +61,8 @@ class Reader:
 
     def __init__(self, text: str, warn: Callable[[str], None]) -> None:
         self.tokens = [_SYNONYMS.get(token, token) for token in _TOKEN.findall(text)] + [""]
+        if len(self.tokens) > limits.FORMULA_SIZE:
+            raise ModelError(f"the line has more than the limit of {limits.FORMULA_SIZE:,} symbols")
         self.position = 0
         self.brackets = 0
         self.warn = warn

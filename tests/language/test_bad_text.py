@@ -91,6 +91,8 @@ def test_no_equations(text):
 
 TOO_LARGE = {
     "text": "x'=1\n" + "#" * 1_000_000,
+    "lines": "q[1..50001]=1",
+    "symbols": "x'=" + "x+" * 100_001 + "x",
     "states": "x[1..5001]'=1",
     "array": "q[1..999999999]=1",
     "brackets": "x'=" + "(" * 101 + "x" + ")" * 101,
