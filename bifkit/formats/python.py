@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import numbers
+import re
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -201,6 +202,10 @@ def _untraceable(error: Exception) -> ModelError:
     place = f" at line {frames[-1].lineno}{f' ({frames[-1].line})' if frames[-1].line else ''}" if frames else ""
     cause = error.__cause__ if isinstance(error.__cause__, ModelError) else error
     reason = cause if isinstance(cause, ModelError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, IndexError) and "must be of integer" in str(error):
+        reason = "a mask cannot depend on a state or a parameter; for y[y < 0] = 0 write y = np.where(y < 0, 0, y)"
+    elif re.search(r"dtype\('O'\)|Traced", str(reason)):
+        reason = "this works only on plain numbers; write it with arithmetic, dense arrays and NumPy's exp, where, ..."
     return ModelError(f"cannot trace the function{place}: {reason}")
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import builtins
 import contextlib
+import inspect
 import math
 import sys
 from collections.abc import Callable
@@ -24,7 +25,8 @@ _LIBRARIES = {"numpy", "scipy", "numba", "bifkit", *sys.stdlib_module_names}
 
 def traceable(function: Callable[..., Any]) -> Callable[..., Any]:
     """The copy. Functions of the user's own that it calls by name are copied too."""
-    return _rebound(function, {})
+    method = inspect.getattr_static(function, "__call__", None)  # of an object of the user's own class
+    return _rebound(MethodType(method, function) if isinstance(method, FunctionType) else function, {})
 
 
 def _rebound(value: Any, copies: dict[int, Any]) -> Any:
@@ -94,9 +96,13 @@ def _extremum(plain: Callable[..., Any]) -> Callable[..., Any]:
     return stand_in
 
 
-_BUILTINS = {"max": _extremum(max), "min": _extremum(min)}
-_MAKERS: list[Any] = [np.zeros, np.empty, np.ones, np.zeros_like, np.empty_like, np.ones_like, np.array, np.asarray]
-_STAND_INS = {id(make): _array_maker(make) for make in _MAKERS} | {
+def _import(*arguments: Any, **options: Any) -> Any:
+    return _rebound(builtins.__import__(*arguments, **options), {})
+
+
+_BUILTINS = {"max": _extremum(max), "min": _extremum(min), "__import__": _import}
+_MAKERS = "zeros empty ones full eye zeros_like empty_like ones_like array asarray"
+_STAND_INS = {id(getattr(np, name)): _array_maker(getattr(np, name)) for name in _MAKERS.split()} | {
     id(function): _scalar_function(function)
     for name, function in vars(math).items()
     if name in FUNCTIONS and name != "remainder"  # NumPy's remainder is another function

@@ -145,6 +145,9 @@ class TracedArray(np.ndarray):
             return function(*_mapped(_as_floats, arguments, TracedArray), **options)
         return _wrapped(super().__array_function__(function, (np.ndarray,), arguments, options))
 
+    def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
+        return self.copy() if np.dtype(dtype) == float else super().astype(dtype, *arguments, **options)
+
 
 def as_traced_array(values: Any) -> TracedArray:
     return np.array(values, dtype=object).view(TracedArray)

@@ -88,6 +88,17 @@ def masked(t, y):
     return np.linalg.inv(weights) @ np.maximum(np.array([y[0], y[1], 0.5], dtype=float), 0)[np.array([2, 0, 1])]
 
 
+class Importing:
+    def __call__(self, t, y):
+        from math import cos
+
+        import numpy
+
+        rates = numpy.full(3, 2.0)
+        rates[0] = cos(y[1])
+        return rates * (y > 0).astype(float)
+
+
 def copied(t, y):
     rates = np.empty_like(y)
     rates[:] = np.roll(y, 1) - np.mean(y)
@@ -102,6 +113,7 @@ def copied(t, y):
         filled,
         masked,
         copied,
+        Importing(),
         lambda t, y: MATRIX @ y + np.dot(y, MATRIX) * y.dot(y),
         lambda t, y: np.where((y > 0) & ~(y > 0.5), y**2, np.sin(2 * np.pi * t)),
         lambda t, y: [np.where(y[0] > y[1], y[2], 1), np.minimum(y[0], 0), np.heaviside(y[1], 0.5) * abs(y[2])],
@@ -144,6 +156,8 @@ def filling_an_outside_array(t, y):
         (lambda t, y, n=3: [sum(y[0] for _ in range(n))], None, "count or an index"),
         (lambda t, y: scipy.special.j0(y), None, "'j0' cannot be traced"),
         (lambda t, y: np.linalg.solve([[2.0]], y), None, r"inv\(A\) @ y"),
+        (lambda t, y: y[y > 0], None, "mask.*np.where"),
+        (lambda t, y: np.interp(y, [0, 1], [2, 3]), None, "only on plain numbers"),
         (lambda t, y: 1j * y, None, "complex"),
         (lambda t, y: y + np.random.default_rng().normal(), None, "random numbers"),
         (lambda t, y: [y[0], y[0]], None, "1 states but 2 equations"),
