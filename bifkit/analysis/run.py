@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -99,12 +100,8 @@ class Run:
         self._compile(())
 
     def advance(self, end: float, steps: int) -> Stretch:
-        """Take at most this many steps towards the time `end`. There may be fewer, or none, where the method changes."""
-        steps = min(
-            steps,
-            max(_MOST_AT_ONCE // self.size, 1),
-            int(min(end - self.time, steps)) if self.system.discrete else steps,
-        )
+        """Take up to this many steps towards the time `end`. There are fewer, or none, at a change of method."""
+        steps = int(min(steps, _MOST_AT_ONCE // self.size + 1, end - self.time if self.system.discrete else steps))
         start, layout, values = self.time, self.motion.field.layout, np.empty((steps + 1, self.size))
         values[0] = self.values
         if self.system.discrete:
@@ -126,6 +123,16 @@ class Run:
             with np.errstate(all="ignore"):
                 self._respond(status, int(self.clock[w.CULPRIT]))
         return stretch
+
+    def standstill(self) -> Stretch:
+        """The present moment, as a stretch without steps."""
+        return Stretch(np.array([self.time]), self.values[None].copy(), None, self.logarithmic)
+
+    def copy(self) -> Run:
+        """A run that goes on from here by itself."""
+        twin = copy.copy(self)
+        twin.work, twin.clock, twin.inputs = self.work.copy(), self.clock.copy(), self.inputs.copy()
+        return twin
 
     def slopes(self, values: Array) -> Array:
         """The right-hand side at each row of values."""
@@ -158,11 +165,11 @@ class Run:
 
     def _respond(self, status: int, culprit: int) -> None:
         if self._stalls > 20 + 4 * self.size:
-            self._stop("singular", "the equations switch without end")
+            self.stop("singular", "the equations switch without end")
         elif status == w.RESTING:
             self.resting = True
         elif status == w.OVERFLOWED:
-            self._stop("unbounded", f"{self.system.states[culprit]} grows without bound")
+            self.stop("unbounded", f"{self.system.states[culprit]} grows without bound")
         elif status == w.LEAVING:
             self._compile(())
         elif status == w.SLIDING:
@@ -172,12 +179,12 @@ class Run:
         elif status == w.STUCK:
             self._map_sticks(culprit) if self.system.discrete else self._flow_sticks()
 
-    def _stop(self, outcome: str, reason: str) -> None:
+    def stop(self, outcome: str, reason: str) -> None:
         self.outcome, self.reason = outcome, reason
 
     def _exhaust(self, states: Marks) -> None:
         self.work[w.STATE, : self.size][states] = np.where(self.logarithmic[states], -np.inf, 0.0)
-        self._stop("exhausted", f"{self._names(states)} {'is' if states.sum() == 1 else 'are'} exhausted")
+        self.stop("exhausted", f"{self._names(states)} {'is' if states.sum() == 1 else 'are'} exhausted")
 
     def _names(self, states: Marks) -> str:
         names = [name for name, marked in zip(self.system.states, states, strict=True) if marked]
@@ -187,9 +194,9 @@ class Run:
     def _slide(self, surface: int) -> None:
         sliding = (*self.sliding, surface)
         if surface in self.motion.stairs:
-            self._stop("singular", "the run slides along a jump of floor or mod; write that jump with heav")
+            self.stop("singular", "the run slides along a jump of floor or mod; write that jump with heav")
         elif surface >= self.motion.first_exit or not self.motion.independent(sliding):
-            self._stop("singular", "the run slides along two switching surfaces at once, which has no unique solution")
+            self.stop("singular", "the run slides along two switching surfaces at once, which has no unique solution")
         else:
             self._compile(sliding)
 
@@ -213,7 +220,7 @@ class Run:
         if self.work[w.NEXT, index] >= 0:
             self._take_logarithms(marked | (self.declared & ~self.logarithmic & (self.values > 0)))
         elif self.declared[index]:
-            self._stop("exhausted", f"{self._names(marked)} is exhausted: the next step would make it negative")
+            self.stop("exhausted", f"{self._names(marked)} is exhausted: the next step would make it negative")
         else:
             self.work[w.ROLE, index] = w.FREE
 
@@ -221,7 +228,7 @@ class Run:
         if self.logarithmic[index]:
             self._drop_logarithms(np.arange(self.size) == index)
         else:
-            self._stop("singular", f"the next value of {self.system.states[index]} is not a finite number")
+            self.stop("singular", f"the next value of {self.system.states[index]} is not a finite number")
 
     def _flow_dwindles(self, index: int) -> None:
         role, values = self.work[w.ROLE, : self.size], self.values
@@ -268,7 +275,7 @@ class Run:
         peaking = np.where(self.logarithmic, self.values, abs(self.values)) >= self.largest
         rising = np.where(self.logarithmic, rates, rates * np.sign(self.values)) > 1e11
         if (peaking & rising).any():
-            self._stop("unbounded", f"{self._names(peaking & rising)} blows up in finite time")
+            self.stop("unbounded", f"{self._names(peaking & rising)} blows up in finite time")
         elif lost.any():
             self._drop_logarithms(lost)
             if (empty := crashed & self.declared).any():
@@ -280,7 +287,7 @@ class Run:
                     self._exhaust(empty)
         elif not self._hop():
             where = "at the initial state" if not self.steps else "here"
-            self._stop("singular", f"the equations are singular {where}: the rate of {self._worst()} is not finite")
+            self.stop("singular", f"the equations are singular {where}: the rate of {self._worst()} is not finite")
 
     def _worst(self) -> str:
         rates = abs(self.slopes(self.values[None])[0]) / self.sizes()

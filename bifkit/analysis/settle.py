@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
 from bifkit.analysis.run import Run
 from bifkit.analysis.stretch import Marks, Stretch, chained, natural
+from bifkit.errors import SettingError
 from bifkit.kernels import workspace as w
 from bifkit.kernels.field import Array
 from bifkit.kernels.recurrence import earlier_passes
@@ -45,6 +47,17 @@ class Attractor:
     elapsed: float  # the time for which the system was run
     stretch: Stretch  # the same part of the run as `values`, for looking between its steps
 
+    def of(self, index: int) -> Attractor:
+        """The end of an unbounded run as one state sees it: an equilibrium, if that state has long kept still."""
+        if self.time[0] > 0.9 * self.elapsed or self.stretch.steps < 2:
+            return self
+        late = self.stretch.since(max(self.time[0], self.elapsed // 2))
+        low, high = natural(np.array(late.extremes()), self.logarithmic)[:, index]
+        if not high - low <= 1e-6 * abs(high):
+            return self
+        reason = f"this state comes to rest while {self.reason}"
+        return replace(self, kind="equilibrium", minimum=self.state, maximum=self.state, reason=reason)
+
 
 def settle(
     system: System,
@@ -58,22 +71,38 @@ def settle(
 
     A cycle must close to within `tolerance` times its own amplitude, twice, which a decaying spiral never does.
     """
-    return follow(Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance), steps)
+    return follow(start(system, parameters, state, tolerance=tolerance), steps)
 
 
-def follow(run: Run, steps: int) -> Attractor:
-    """Carry on a run that has a `stillness` until it settles."""
-    start, look, nudges = run.state, _FIRST_LOOK, 0
+def start(
+    system: System,
+    parameters: Mapping[str, float] | None = None,
+    state: Array | None = None,
+    *,
+    tolerance: float = 1e-6,
+) -> Run:
+    """A run for `follow`."""
+    return Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance)
+
+
+def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None) -> Attractor:
+    """Carry on a run until it settles, or until `enough`, which sees every stretch, says so.
+
+    Without `enough`, a run that comes to rest on an unstable equilibrium is pushed off it.
+    """
+    if not (isinstance(steps, Integral) and steps > 0):
+        raise SettingError(f"steps must be a positive whole number, not {steps!r}")
+    origin, look, nudges = run.state, _FIRST_LOOK, 0
     older: list[Stretch] = []
     while True:
-        recent = _gather(run, min(run.steps + look, steps))
-        if older and older[-1].logarithmic is not recent[-1].logarithmic:
+        recent = _gather(run, min(run.steps + look, steps), enough)
+        if older and not older[-1].alike(recent[-1]):
             older = []
         window, older, look = chained(older + recent), recent, int(look * 1.4)
         if run.outcome:
             return _attractor("unbounded" if run.outcome == "unbounded" else "stopped", run, window, run.reason)
         if run.resting:
-            nudge = _way_out(run, start)
+            nudge = None if enough else _way_out(run, origin)
             if nudge is None or nudges == _MOST_NUDGES:
                 faded = run.logarithmic & (run.values < run.largest + math.log(run.stillness))
                 return _equilibrium(run, faded & (window.values[-1] < window.values[0] - 1))
@@ -85,16 +114,23 @@ def follow(run: Run, steps: int) -> Attractor:
             return _attractor("unsettled", run, window, f"the run has not settled after {steps} steps")
 
 
-def _gather(run: Run, steps: int) -> list[Stretch]:
+def chosen_state(system: System, state: str | None) -> str:
+    """The state to measure: the one that is named, or else the consumer, or else the first."""
+    return (system.consumer or system.states[0]) if state is None else system.state_name(state)
+
+
+def _gather(run: Run, steps: int, enough: Callable[[Stretch], bool] | None) -> list[Stretch]:
     """Advance to this count of steps, and return the stretches since the last change of logarithms."""
-    stretches = [run.advance(math.inf, steps - run.steps)]
-    while run.steps < steps and not (run.outcome or run.resting):
+    stretches: list[Stretch] = []
+    while not stretches or (run.steps < steps and not (run.outcome or run.resting)):
         stretch = run.advance(math.inf, steps - run.steps)
-        stretches = [*stretches, stretch] if stretch.logarithmic is stretches[-1].logarithmic else [stretch]
+        stretches = [*stretches, stretch] if stretches and stretch.alike(stretches[-1]) else [stretch]
+        if enough and enough(stretch):
+            run.stop("threshold", "the run has gone far enough")
     return stretches
 
 
-def _way_out(run: Run, start: Array) -> Array | None:
+def _way_out(run: Run, origin: Array) -> Array | None:
     """A small push off an unstable equilibrium, which long implicit steps would otherwise hold the run on.
 
     A state that is exactly zero stays so, as it may lie on an invariant face.
@@ -112,7 +148,7 @@ def _way_out(run: Run, start: Array) -> Array | None:
         return None
     nudge = np.zeros(run.size)
     nudge[alive] = directions[:, worst].real
-    nudge *= 100 * run.stillness / abs(nudge).max() * (-1 if nudge @ ((start - run.state) / sizes) < 0 else 1)
+    nudge *= 100 * run.stillness / abs(nudge).max() * (-1 if nudge @ ((origin - run.state) / sizes) < 0 else 1)
     return np.where(run.declared & ~run.logarithmic, np.maximum(nudge * sizes, -run.values), nudge * sizes)
 
 

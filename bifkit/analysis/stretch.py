@@ -36,6 +36,10 @@ class Stretch:
     def steps(self) -> int:
         return len(self.time) - 1
 
+    def alike(self, other: Stretch) -> bool:
+        """Whether both hold the same states in logarithms."""
+        return self.logarithmic is other.logarithmic or bool((self.logarithmic == other.logarithmic).all())
+
     def at(self, time: ArrayLike) -> Array:
         """A row of values for each time."""
         times = np.asarray(time, dtype=float)
@@ -51,11 +55,15 @@ class Stretch:
         fraction = np.tile(fractions, self.steps)
         return self.time[step] + fraction * np.diff(self.time)[step], self._within(step, fraction)
 
-    def refined(self, parts: int) -> tuple[Array, Array]:
-        """The times and values with each step of a flow cut into equal parts."""
+    def refined(self, parts: int, longest: float = np.inf) -> tuple[Array, Array]:
+        """The times and values with each step of a flow cut into equal parts, and more if those are too long."""
         if self.polynomials is None:
             return self.time, self.values
-        time, values = self.sampled(np.arange(parts) / parts)
+        lengths = np.diff(self.time)
+        counts = np.maximum(parts, np.ceil(lengths / longest)).astype(int)
+        step = np.repeat(np.arange(self.steps), counts)
+        fraction = (np.arange(len(step)) - (counts.cumsum() - counts)[step]) / counts[step]
+        time, values = self.time[step] + fraction * lengths[step], self._within(step, fraction)
         return np.append(time, self.time[-1]), np.vstack([values, self.values[-1]])
 
     def _within(self, step: NDArray[np.intp], fraction: Array) -> Array:
@@ -72,6 +80,16 @@ class Stretch:
         low, high = self.values[-1].copy(), self.values[-1].copy()
         widen_to_extremes(self.polynomials, low, high)
         return low, high
+
+    def until(self, end: float) -> Stretch:
+        """The part up to this time."""
+        count = int(np.searchsorted(self.time, end))
+        time, values = np.append(self.time[:count], end), np.vstack([self.values[:count], self.at(end)])
+        if self.polynomials is None or not count:
+            return Stretch(time, values, None, self.logarithmic)
+        polynomials = self.polynomials[:count].copy()
+        polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** np.arange(TERMS)[:, None]
+        return Stretch(time, values, polynomials, self.logarithmic)
 
     def since(self, start: float) -> Stretch:
         """The part from this time on."""

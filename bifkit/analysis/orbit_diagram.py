@@ -1,0 +1,67 @@
+"""Orbit diagrams, which show the attractors that continuation cannot follow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Integral
+
+import numpy as np
+
+from bifkit.analysis.settle import Attractor, chosen_state, settle
+from bifkit.errors import SettingError
+from bifkit.formats.record import record
+from bifkit.kernels.field import Array
+from bifkit.kernels.workspace import turning_value
+from bifkit.model.system import System
+from bifkit.results.orbit_diagram import OrbitDiagram
+
+
+def orbit_diagram(
+    system: System,
+    ranges: Mapping[str, tuple[float, float]],
+    state: str | None = None,
+    *,
+    grid: int = 400,
+    points: int = 200,
+    steps: int = 10_000,
+    progress: Callable[[str, float | None], None] | None = None,
+) -> OrbitDiagram:
+    """The long-run values of a map's state, or the peaks of a flow's, at `grid` values of one parameter.
+
+    Each run starts from the initial state. One that has not settled after `steps` steps gives its last `points`.
+    """
+    if not isinstance(ranges, Mapping) or len(ranges) != 1:
+        raise SettingError("an orbit diagram takes one parameter and its range, as {'r': (2.5, 4)}")
+    ((given, bounds),) = ranges.items()
+    parameter = system.parameter_name(given)
+    if np.shape(bounds) != (2,) or not -math.inf < bounds[0] < bounds[1] < math.inf:
+        raise SettingError(f"the range of '{parameter}' must be two finite numbers, the lower first, not {bounds!r}")
+    if not all(isinstance(count, Integral) and count > 1 for count in (grid, points)):
+        raise SettingError("'grid' and 'points' must be whole numbers of at least 2")
+    name = chosen_state(system, state)
+    values, found = np.linspace(*bounds, grid), []
+    for done, value in enumerate(values):
+        if progress:
+            progress(f"{parameter} = {value:.6g}", done / grid)
+        found.append(_long_run(settle(system, {parameter: value}, steps=steps), system.states.index(name), points))
+    visited, behaviours = zip(*found, strict=True)
+    return OrbitDiagram(record(system), parameter, name, values, visited, behaviours)
+
+
+def _long_run(end: Attractor, index: int, most: int) -> tuple[Array, str]:
+    if end.kind in ("stopped", "unbounded"):
+        return np.empty(0), end.reason
+    if end.kind == "equilibrium":
+        return end.state[[index]], "equilibrium"
+    polynomials = end.stretch.polynomials
+    if polynomials is None:
+        visited = end.values[1:, index]
+    else:
+        # A peak lies within a step or, at a switching surface, on the corner between two.
+        rising = polynomials[:, 1, index] > 0
+        peaks = rising & ~np.append(rising[1:], rising[0] if end.period else True)
+        visited = np.array([turning_value(polynomial, index) for polynomial in polynomials[peaks]])
+        visited = visited if visited.size else end.values[-1:, index]
+    visited = np.exp(visited) if end.logarithmic[index] else visited
+    return (visited, f"period {len(visited)}") if end.period else (visited[-most:], "irregular")
