@@ -132,7 +132,7 @@ def _named(given: Mapping[str, Any], key: str) -> dict[str, Any]:
     """One entry of the definition as a dict. It may be a dict, a Point, or a list of PyDSTool's symbolic objects."""
     entry = given.get(key)
     items = [] if entry is None else entry if isinstance(entry, list) else [entry]
-    named = {}
+    named: dict[Any, Any] = {}
     for item in items:
         if hasattr(item, "items"):
             named |= dict(item.items())
@@ -176,7 +176,7 @@ def _interval(ends: Any) -> tuple[float, float]:
     if ends is None:
         return -math.inf, math.inf
     try:
-        low, high = ends if isinstance(ends, list | tuple) or getattr(ends, "ndim", 0) else (ends, ends)
+        low, high = ends if isinstance(ends, list | tuple) or getattr(ends, "ndim", 0) > 0 else (ends, ends)
         return float(str(low)), float(str(high))
     except ValueError:
         raise ModelError(f"a domain must be two numbers, not {shortened(str(ends))}") from None

@@ -61,7 +61,7 @@ def expr(text: str) -> STType:
 class _Reader:
     def __init__(self, text: str) -> None:
         found = tokenize.generate_tokens(io.StringIO(text).readline)
-        self.tokens = [[item.exact_type, item.string] for item in found if item.string.strip()][::-1]
+        self.tokens: list[Tree] = [[item.exact_type, item.string] for item in found if item.string.strip()][::-1]
 
     @property
     def next(self) -> str:

@@ -1,0 +1,83 @@
+"""What PyCont has traced, as a Diagram."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bifkit.formats.record import record
+from bifkit.pydstool.detection import Found, growth_rates
+from bifkit.pydstool.following import Trace
+from bifkit.pydstool.leg import Node, critical_pair
+from bifkit.pydstool.problem import Problem
+from bifkit.results.diagram import Branch, Diagram, Point
+
+_SAME_POINT = 1e-4
+
+
+def assembled(problem: Problem, traces: list[Trace], notes: list[str]) -> Diagram:
+    kept: list[tuple[int, Found]] = []
+    everything = [(index, found) for index, trace in enumerate(traces) for found in trace.points]
+    for index, found in sorted(everything, key=lambda item: item[1].error):
+        if not any(_same(problem, found, other) for _, other in kept):
+            kept.append((index, found))
+    kept.sort(key=lambda item: item[1].node.position[problem.size])
+    return Diagram(
+        model=record(problem.model.reduction.original),
+        ranges=dict(problem.ranges),
+        points=tuple(_point(problem, found, index) for index, found in kept),
+        branches=tuple(_branch(problem, trace) for trace in traces),
+        notes=tuple(notes),
+        settings={"engine": "pycont", "cycles": False},
+    )
+
+
+def _same(problem: Problem, one: Found, other: Found) -> bool:
+    gap = (one.node.position - other.node.position) / problem.scales(one.node.position)
+    # A degenerate point's state is far less certain than its parameter.
+    tolerance = _SAME_POINT**0.5 if abs(gap[problem.size :]).max() < _SAME_POINT / 10 else _SAME_POINT
+    return one.kind == other.kind and bool(np.linalg.norm(gap) < tolerance)
+
+
+def _period(node: Node) -> float:
+    frequency = abs(node.eigenvalues[critical_pair(node.eigenvalues, False)[0]].imag)
+    return 2 * math.pi / frequency if frequency > 1e-6 * abs(node.eigenvalues).max() else math.nan
+
+
+def _point(problem: Problem, found: Found, branch: int) -> Point:
+    position = found.node.position
+    observed = problem.observed(position)
+    period = _period(found.node) if found.kind in ("hopf", "bautin") else math.nan
+    return Point(
+        kind=found.kind,
+        parameters=problem.parameters(position),
+        state={name: float(observed[name]) for name in problem.model.reduction.original.states},
+        error=found.error,
+        period=None if math.isnan(period) else period,
+        criticality=found.criticality,
+        form=found.form,
+        branch=branch,
+    )
+
+
+def _branch(problem: Problem, trace: Trace) -> Branch:
+    system, nodes = problem.system, trace.nodes
+    positions = np.array([node.position for node in nodes])
+    state = problem.observed(positions)
+    stable = np.array([(growth_rates(trace.kind, node, system.discrete) < 0).all() for node in nodes])
+    located = {found.node for found in trace.points}
+    special = np.array([node in located for node in nodes])
+    ordinary = np.pad(stable & ~special, 1)
+    return Branch(
+        kind=trace.kind,
+        parameters=dict(zip(problem.ranges, positions.T[problem.size :], strict=True)),
+        state=state,
+        minimum=state,
+        maximum=state,
+        period=np.array([_period(node) if trace.kind == "hopf" else math.nan for node in nodes]),
+        stable=np.where(special, ordinary[:-2] | ordinary[2:], stable),
+        eigenvalues=np.array([node.eigenvalues for node in nodes]),
+        ends=trace.ends,
+        criticality=tuple(map(trace.criticality.get, nodes)) if trace.kind == "hopf" else (),
+    )

@@ -1,0 +1,120 @@
+"""Where a curve must stop: the bounds of the ranges, zero for non-negative states, and switching surfaces."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bifkit.model.compiled import Array
+from bifkit.pydstool.detection import Found, Step
+from bifkit.pydstool.leg import Leg, Local, Node, critical_pair
+from bifkit.pydstool.problem import ON_LIMIT
+
+_TOGETHER = 1e-7  # limits this near are met at once
+_FARTHEST_EXTRAPOLATION = 1e-3
+
+
+class Limit(NamedTuple):
+    """What stops a curve, by `role`.
+
+    A parameter's "bound" or a state's "zero" puts the position's `entry` at `value`. A "remainder" is the zero of a
+    state that a conserved total determines. A "surface" is switching surface number `entry`. "real" is where a
+    critical pair of eigenvalues stops being complex.
+    """
+
+    role: str
+    entry: int = 0
+    value: float = 0.0
+    name: str = ""
+
+
+class Stop(NamedTuple):
+    """`error` is that of the first parameter. `at_point` says that the curve stops at one of its bifurcations."""
+
+    limit: Limit
+    node: Node
+    error: float
+    at_point: bool = False
+
+
+def margins(leg: Leg, point: Array) -> dict[Limit, float]:
+    """The scaled distance from each limit, positive inside. Of limits that are met at once, the first counts."""
+    problem, position, scales = leg.problem, leg.position(point), leg.scales
+    found = {}
+    for index, (low, high) in enumerate(problem.ranges.values(), problem.size):
+        found[Limit("bound", index, low, problem.names[index])] = (position[index] - low) / scales[index]
+        found[Limit("bound", index, high, problem.names[index])] = (high - position[index]) / scales[index]
+    for index in np.flatnonzero(problem.model.nonnegative).tolist():
+        found[Limit("zero", index, 0.0, problem.names[index])] = position[index] / scales[index]
+    reduction = problem.model.reduction
+    for name in sorted(reduction.original.nonnegative.intersection(reduction.eliminated)):
+        found[Limit("remainder", name=name)] = float(problem.observed(position)[name]) / scales[: problem.size].max()
+    found |= {Limit("surface", k): height for k, height in enumerate(problem.heights(position, leg.region, scales))}
+    if leg.kind == "hopf":
+        found[Limit("real")] = point[-1]
+    elif leg.kind == "torus":
+        multipliers = np.linalg.eigvals(leg.jacobian(point))
+        found[Limit("real")] = 1 - multipliers[critical_pair(multipliers, True)].mean().real ** 2
+    return found
+
+
+def is_inside(leg: Leg, point: Array) -> bool:
+    return min(margins(leg, point).values()) >= -ON_LIMIT
+
+
+def stop_within(step: Step, points: list[Found]) -> Stop | None:
+    """The first limit that a step passes."""
+    leg = step.leg
+    before, after = margins(leg, step.before[0]), margins(leg, step.after[0])
+    passed = [limit for limit, margin in after.items() if margin < -ON_LIMIT]
+    if not passed:
+        return None
+
+    def stop(node: Node, there: dict[Limit, float], error: float, at_point: bool = False) -> Stop | None:
+        met = [limit for limit in passed if there[limit] < _TOGETHER]
+        if not met or min(there.values()) < -_TOGETHER:
+            return None
+        return Stop(met[0], _placed(node, met), error, at_point)
+
+    # Where two branches cross on a limit, a search along one of them could end anywhere on the other.
+    for point in points:
+        if point.kind == "branch_point":
+            there = margins(leg, 1 + (point.node.position - leg.origin) / leg.scales)
+            if at_branch_point := stop(point.node, there, point.error, at_point=True):
+                return at_branch_point
+    if any(before[limit] < ON_LIMIT for limit in passed):
+        return stop(step.first, before, ON_LIMIT * leg.scales[leg.problem.size])
+    first = min(passed, key=lambda limit: before[limit] / (before[limit] - after[limit]))
+
+    def locate(step: Step) -> Local:
+        return step.leg.zero(lambda point, _: margins(step.leg, point)[first], step.before, step.after)
+
+    local = locate(step)
+    error = 0.0 if first.role == "bound" else step.found(first.role, local, locate).error
+    if reached := stop(leg.node(local), margins(leg, local[0]), error):
+        return reached
+    return stop_within(Step(leg, step.before, local, step.first, leg.node(local)), points)
+
+
+def stop_ahead(leg: Leg, local: Local, node: Node) -> Stop | None:
+    """The limit just ahead of a curve that has stalled, because the equations are singular on that limit."""
+    point, tangent = local
+    here, ahead = margins(leg, point), margins(leg, point + _FARTHEST_EXTRAPOLATION * tangent)
+    fractions = {limit: here[limit] / (here[limit] - ahead[limit]) for limit in here if ahead[limit] < -ON_LIMIT}
+    if not fractions:
+        return None
+    length = _FARTHEST_EXTRAPOLATION * min(fractions.values())
+    there = margins(leg, point + length * tangent)
+    met = [limit for limit in fractions if there[limit] < _TOGETHER + length**2]
+    end = replace(node, position=leg.position(point + length * tangent))
+    return Stop(met[0], _placed(end, met), float((abs(length) + ON_LIMIT) * leg.scales[leg.problem.size]))
+
+
+def _placed(node: Node, limits: list[Limit]) -> Node:
+    position = node.position.copy()
+    for limit in limits:
+        if limit.role in ("bound", "zero"):
+            position[limit.entry] = limit.value
+    return replace(node, position=position)

@@ -1,0 +1,137 @@
+"""Diagrams computed by PyCont. bifkit chooses the starts, the scales and the regions; PyCont locates every point."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bifkit.analysis.equilibria import equilibria
+from bifkit.model.compiled import Array
+from bifkit.model.system import System
+from bifkit.pydstool.assembly import assembled
+from bifkit.pydstool.following import Trace, follow
+from bifkit.pydstool.leg import Failure, Leg, Node
+from bifkit.pydstool.limits import is_inside
+from bifkit.pydstool.problem import Problem
+from bifkit.results.diagram import Diagram
+from bifkit.results.words import in_words
+
+Ranges = Mapping[str, tuple[float, float]]
+
+# Parts of a range. None is round, so that no start is a bifurcation point itself.
+_STARTS = (0.5137, 0.2719, 0.7583, 0.0911, 0.9173, 0.0023, 0.9979)
+_SLICES = (0.5137, 0.0023, 0.9979)
+_OFF_BRANCH_POINT = 0.02
+_MOST_CURVES = 100
+_CONTINUED = ("fold", "hopf", "period_doubling", "torus")
+
+
+def pycont_diagram(system: System, ranges: Ranges) -> Diagram:
+    """The equilibria or fixed points over one range, or the curves of their bifurcations over two."""
+    with _contained():
+        search = _equilibria(system, ranges) if len(ranges) == 1 else _bifurcation_curves(system, ranges)
+    notes = ["The PyCont engine traces no cycles; the native engine does.", *search.notes.values()]
+    return assembled(search.problem, search.traces, notes)
+
+
+@contextlib.contextmanager
+def _contained() -> Iterator[None]:
+    """PyCont prints, warns of singular matrices, and draws its borders from NumPy's global generator."""
+    state = np.random.get_state()
+    np.random.seed(0)
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        np.random.set_state(state)
+
+
+class _Search:
+    """Traces each curve once, from the first start that lies on it."""
+
+    def __init__(self, system: System, ranges: Ranges) -> None:
+        self.problem = Problem(system, ranges)
+        self.traces: list[Trace] = []
+        self.notes: dict[str, str] = {}  # one for each cause
+
+    def start(self, kind: str, position: Array) -> None:
+        failures = []
+        for region in self.problem.regions(position):
+            try:
+                if not self._is_traced(kind, position):
+                    self._trace(Leg(self.problem, kind, position, region))
+                return
+            except Failure as failure:
+                failures.append(str(failure))
+        place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.problem.names, position, strict=True))
+        self.notes.setdefault(
+            failures[0], f"PyCont cannot trace the {in_words(kind)} curve through {place}, because {failures[0]}."
+        )
+
+    def _is_traced(self, kind: str, position: Array) -> bool:
+        scales = self.problem.scales(position)
+        return any(trace.kind == kind and trace.holds(position, scales) for trace in self.traces)
+
+    def _trace(self, leg: Leg) -> None:
+        local = leg.settled(leg.origin, np.eye(len(leg.origin))[self.problem.size])
+        node = leg.node(local)
+        if not is_inside(leg, local[0]) or self._is_traced(leg.kind, node.position):
+            return
+        if len(self.traces) == _MOST_CURVES:
+            self.notes["many"] = f"There are more than the {_MOST_CURVES} curves that were traced."
+            return
+        trace = follow(self.problem, leg.kind, node)
+        if len(trace.nodes) == 1:
+            raise Failure("the equations or their derivatives are singular there")
+        self.traces.append(trace)
+        for point in trace.points:
+            if point.crossing is not None:
+                self._switch(point.node, point.crossing)
+
+    def _switch(self, node: Node, crossing: Array) -> None:
+        """Trace the other branch through a branch point."""
+        offset = _OFF_BRANCH_POINT * crossing / np.linalg.norm(crossing / self.problem.scales(node.position))
+        for position in (node.position + offset, node.position - offset):
+            with contextlib.suppress(Failure):
+                self._trace(Leg(self.problem, "equilibrium", position, node.region))
+
+
+def _values(system: System, name: str, ends: tuple[float, float], parts: tuple[float, ...]) -> list[float]:
+    """Values over a range, by decades too if it spans several, and the model's own, for which its `init` was made."""
+    low, high = ends
+    values = [low + part * (high - low) for part in parts]
+    if low * high > 0 and not 0.01 < high / low < 100:
+        values += [low * (high / low) ** part for part in parts]
+    if low < system.parameters[name] < high:
+        values.append(system.parameters[name] + 1e-3 * min(high - low, abs(system.parameters[name]) or np.inf))
+    return values
+
+
+def _equilibria(system: System, ranges: Ranges) -> _Search:
+    ((name, ends),) = ranges.items()
+    search = _Search(system, ranges)
+    reduced = search.problem.system
+    for value in _values(system, name, ends, _STARTS):
+        for found in equilibria(reduced.with_parameters({name: value})):
+            search.start("equilibrium", np.array([*(found.state[state] for state in reduced.states), value]))
+    return search
+
+
+def _bifurcation_curves(system: System, ranges: Ranges) -> _Search:
+    """Start from the points on diagrams in one parameter, along each edge of the rectangle and across it."""
+    search = _Search(system, ranges)
+    for varied, fixed in (tuple(ranges), tuple(ranges)[::-1]):
+        for value in _values(system, fixed, ranges[fixed], _SLICES):
+            cut = _equilibria(system.with_parameters({fixed: value}), {varied: ranges[varied]})
+            for point in (point for trace in cut.traces for point in trace.points):
+                if point.kind in _CONTINUED:
+                    known = {**cut.problem.observed(point.node.position), varied: point.node.position[-1], fixed: value}
+                    search.start(point.kind, np.array([known[name] for name in search.problem.names]))
+                else:
+                    search.notes[point.kind] = f"There are {in_words(point.kind)}s too, which PyCont cannot continue."
+    return search
