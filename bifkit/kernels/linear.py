@@ -63,3 +63,32 @@ def equilibrate_rows(matrix: Array, columns: int) -> None:
         if largest > 0.0:
             for j in range(matrix.shape[1]):
                 matrix[i, j] /= largest
+
+
+@kernel
+def triangularize(matrix: Array, columns: int) -> None:
+    """Make the first `columns` upper triangular by Givens rotations of whole rows."""
+    width = np.uint64(matrix.shape[1])
+    for column in range(columns):
+        k = np.uint64(column)
+        for row in range(column + 1, matrix.shape[0]):
+            i = np.uint64(row)
+            if matrix[i, k] != 0.0:
+                radius = np.sqrt(matrix[k, k] ** 2 + matrix[i, k] ** 2)
+                if radius > 0.0:
+                    cosine, sine = matrix[k, k] / radius, matrix[i, k] / radius
+                    for j in range(k, width):
+                        upper, lower = matrix[k, j], matrix[i, j]
+                        matrix[k, j], matrix[i, j] = cosine * upper + sine * lower, cosine * lower - sine * upper
+                matrix[i, k] = 0.0
+
+
+@kernel
+def multiply(left: Array, right: Array, product: Array) -> None:
+    """Write left @ right into the leading rows and columns of `product`."""
+    for i in range(left.shape[0]):
+        for j in range(right.shape[1]):
+            total = 0.0
+            for k in range(right.shape[0]):
+                total += left[i, k] * right[k, j]
+            product[i, j] = total

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from bifkit.errors import ModelError
 from bifkit.model.expressions import derivative, symbols
 from bifkit.model.logarithms import in_logarithms
+from bifkit.model.removable import without_removable_singularities
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import TIME, Expr, System
 
@@ -106,5 +108,7 @@ def _field(
     logarithmic: tuple[bool, ...],
     derivatives: bool,
 ) -> Field:
-    smooth = in_logarithms(switched(equations, states), symbols(states), logarithmic)
+    lowered = switched(equations, states)
+    regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
+    smooth = in_logarithms(regular, symbols(states), logarithmic)
     return Field(smooth, symbols(states), symbols(parameters), symbols(free) if derivatives else None)

@@ -82,6 +82,11 @@ class System:
             raise SettingError(f"'{name}' is a parameter, not a state{suggestion(name, self.states)}")
         return _spelled(name, self.states, "state")
 
+    def _repr_latex_(self) -> str:
+        from bifkit.model.latex import system_latex
+
+        return system_latex(self)
+
     def __repr__(self) -> str:
         kind = "map" if self.discrete else "flow"
         return f"<System {self.name}: {kind} in {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"

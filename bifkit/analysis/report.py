@@ -1,0 +1,207 @@
+"""From traced curves to the branches and points of a Diagram, in the user's own states."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifkit.curves.curve import Curve, Event, Node, Trace
+from bifkit.curves.mesh import Mesh
+from bifkit.curves.problem import Problem
+from bifkit.curves.spectrum import Complex, multipliers
+from bifkit.kernels.geometry import norm
+from bifkit.model.compiled import Array
+from bifkit.results.diagram import Branch, Point
+from bifkit.results.orbit import Orbit
+
+
+@dataclass(frozen=True)
+class _Row:
+    """One solution. `summary` has rows for the mean, least and greatest value of every state and auxiliary quantity."""
+
+    free: Array
+    summary: Array
+    period: float
+    eigenvalues: Complex
+    orbit: Orbit | None
+
+
+def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | None, ...] = ()) -> Branch:
+    """The trace as a Branch, carried on to the points of other curves that it ends on."""
+    curve, problem = trace.curve, trace.curve.problem
+    nodes = [node for k, node in enumerate(trace.nodes) if not _repeats(trace.nodes, k)]
+    stable = _stability(nodes)
+    cyclic = isinstance(nodes[0].frame, Mesh) or nodes[0].frame.period > 1
+    free = np.array([curve.parameters(node) for node in nodes])
+    if cyclic:
+        rows = [_row(problem, node) for node in nodes]
+        for side, ending in enumerate(trace.ends):
+            if ending.junction is not None:
+                rows.insert(side * len(rows), _junction_row(problem, ending.junction, nodes[-side]))
+                stable.insert(side * len(stable), stable[-side])
+        free, summaries = np.array([row.free for row in rows]), np.array([row.summary for row in rows])
+        columns = [dict(zip(_names(problem), summaries[:, k].T.copy(), strict=True)) for k in range(3)]
+        period, eigenvalues = np.array([row.period for row in rows]), np.array([row.eigenvalues for row in rows])
+        orbits = tuple(row.orbit for row in rows if row.orbit is not None)
+    else:
+        states = np.array([node.u[: problem.size] for node in nodes])
+        columns = [problem.reduction.observe(states, dict(zip(problem.names, free.T, strict=True)))] * 3
+        period, exponents, orbits = np.full(len(nodes), np.nan), np.array([node.exponents for node in nodes]), ()
+        eigenvalues = multipliers(exponents) if curve.multiplicative else exponents
+    return Branch(
+        kind or ("cycle" if cyclic else "equilibrium"),
+        dict(zip(problem.names, free.T.copy(), strict=True)),
+        *columns,
+        period=period,
+        stable=np.array(stable, dtype=bool),
+        eigenvalues=eigenvalues,
+        ends=(trace.ends[0].reason, trace.ends[1].reason),
+        orbits=orbits,
+        criticality=criticality,
+    )
+
+
+def points_of(traces: list[Trace]) -> tuple[Point, ...]:
+    """The events in the range, each once, in the order of the first parameter."""
+    kept: list[tuple[int, Event]] = []
+    events = [(index, node.event) for index, trace in enumerate(traces) for node in trace.nodes if node.event]
+    # Of two sightings of one point, the more accurate stands; a collision at a branch point is that branch point.
+    for index, event in sorted(events, key=lambda entry: (entry[1].kind == "border_collision", entry[1].error)):
+        curve = traces[index].curve
+        twin = next((other for _, other in kept if _coincide(curve, event, other)), None)
+        if twin is None and curve.problem.holds(curve.parameters(event.node)):
+            kept.append((index, event))
+        elif twin is not None and event.form == "pitchfork":
+            twin.form, twin.criticality = event.form, twin.criticality or event.criticality
+    points = [_point(traces[index].curve, event, index) for index, event in kept]
+    return tuple(sorted(points, key=lambda point: (*point.parameters.values(), *point.state.values())))
+
+
+def orbit_of(problem: Problem, node: Node) -> Orbit:
+    frame, free = node.frame, node.u[len(node.u) - len(problem.names) :]
+    if isinstance(frame, Mesh):
+        # One Gauss point of each interval gives way to its end, which fixes the same polynomial.
+        edges, values = frame.edges(node.u), frame.values(node.u)
+        time = np.append(np.delete(frame.times(edges), frame.degree // 2, axis=1), edges[-1])
+        values = np.vstack([np.delete(values, frame.degree // 2, axis=1).reshape(-1, problem.size), values[0, :1]])
+        degree, logarithmic = frame.degree, frame.logarithmic
+    else:
+        points = node.u[: len(node.u) - len(free)].reshape(-1, problem.size)
+        time, values = np.arange(len(points) + 1.0), np.vstack([points, points[:1]])
+        degree, logarithmic = 0, np.zeros(problem.size, dtype=bool)
+    names = problem.reduction.original.states
+    held = tuple(name for name, chosen in zip(problem.system.states, logarithmic.tolist(), strict=True) if chosen)
+    if problem.reduction.eliminated:
+        columns = problem.reduction.observe(
+            np.where(logarithmic, np.exp(np.minimum(values, 700)), values), problem.named(free)
+        )
+        columns |= dict(zip(problem.system.states, values.T, strict=True))
+        values = np.stack([columns[name] for name in names], axis=1)
+    return Orbit(names, time, values, multipliers(node.exponents), degree, held)
+
+
+def _names(problem: Problem) -> list[str]:
+    return [
+        *problem.reduction.original.states,
+        *(name for name in problem.system.auxiliary if name not in problem.reduction.original.states),
+    ]
+
+
+def _row(problem: Problem, node: Node) -> _Row:
+    orbit, free = orbit_of(problem, node), node.u[len(node.u) - len(problem.names) :]
+    if isinstance(node.frame, Mesh) and not (problem.system.auxiliary or problem.reduction.eliminated):
+        summary = np.array([node.detail.mean, node.detail.minimum, node.detail.maximum])
+    else:
+        if isinstance(node.frame, Mesh):
+            time = np.interp(
+                np.arange(24 * len(node.frame) + 1) / 24, np.arange(len(node.frame) + 1), node.frame.edges(node.u)
+            )
+            points = node.frame.plain(node.frame.at(node.u, time))
+        else:
+            time, points = orbit.time, np.stack([orbit.state[name] for name in problem.system.states], axis=1)
+        values = np.stack(list(problem.reduction.observe(points, problem.named(free)).values()), axis=1)
+        summary = np.array([np.trapezoid(values, time, axis=0) / time[-1], values.min(axis=0), values.max(axis=0)])
+        if isinstance(node.frame, Mesh):
+            exact = [_names(problem).index(name) for name in problem.system.states]
+            summary[:, exact] = node.detail.mean, node.detail.minimum, node.detail.maximum
+    return _Row(free, summary, orbit.period, orbit.multipliers, orbit)
+
+
+def _junction_row(problem: Problem, junction: Event, neighbour: Node) -> _Row:
+    """A Hopf point as a cycle of no amplitude, or a cycle as one of twice its period."""
+    row = _row(problem, junction.node)
+    assert row.orbit is not None
+    if junction.kind == "hopf":
+        period = _period(junction)
+        assert period is not None
+        exponents = np.delete(junction.node.exponents, junction.node.neutral(real=False)[0])
+        eigenvalues = multipliers(exponents.real * period + 1j * np.angle(np.exp(1j * exponents.imag * period)))
+        orbit = Orbit(row.orbit.states, np.array([0.0, period]), row.orbit.values, eigenvalues, 1)
+    else:
+        once, eigenvalues = row.orbit, multipliers(2 * junction.node.exponents)
+        time, values = np.append(once.time[:-1], once.time + once.period), np.vstack([once.values[:-1], once.values])
+        orbit = Orbit(once.states, time, values, eigenvalues, once.degree, once.logarithmic)
+    return _Row(row.free, row.summary, orbit.period, eigenvalues, orbit)
+
+
+def _repeats(nodes: list[Node], index: int) -> bool:
+    """Whether a node is only its neighbour again, in another frame."""
+    if nodes[index].joined and not nodes[index].event:
+        return bool(np.allclose(nodes[index].features, nodes[index - 1].features, rtol=1e-6, atol=0)) or isinstance(
+            nodes[index].frame, Mesh
+        )
+    return False
+
+
+def _stability(nodes: list[Node]) -> list[bool]:
+    """A bifurcation point counts as stable if a neighbour is, and a node with unknown multipliers as the last known."""
+    known = [k for k, node in enumerate(nodes) if not node.event and np.isfinite(node.noise).all()] or range(len(nodes))
+    places = np.searchsorted(known, np.arange(len(nodes)))
+    stable = []
+    for k, place in enumerate(places.tolist()):
+        before, after = known[max(place - 1, 0)], known[min(place, len(known) - 1)]
+        stable.append(nodes[after].stable or (after != k and nodes[before].stable))
+    return stable
+
+
+def _coincide(curve: Curve, event: Event, other: Event) -> bool:
+    a, b = event.node, other.node
+    if event.kind != other.kind and not (event.kind == "border_collision" and other.kind.endswith("branch_point")):
+        return False
+    if len(a.features) != len(b.features) or curve.family(a) != curve.family(b):
+        return False
+    slot = -curve.free
+    if abs(a.u[slot] - b.u[slot]) > 10 * (event.error + other.error) + 1e-7 / a.weights[slot]:
+        return False
+    return norm(a.features - b.features, curve.feature_weights(a)) < 1e-5 + 1e6 * curve.precision
+
+
+def _period(event: Event) -> float | None:
+    node = event.node
+    if isinstance(node.frame, Mesh):
+        return None if event.kind == "homoclinic" else node.detail.period
+    if event.kind in ("hopf", "bautin"):
+        return 2 * math.pi / float(node.exponents[node.neutral(real=False)[0]].imag)
+    return float(node.frame.period) if node.frame.period > 1 else None
+
+
+def _point(curve: Curve, event: Event, branch: int) -> Point:
+    problem, node = curve.problem, event.node
+    free = curve.parameters(node) if event.parameters is None else event.parameters
+    cyclic = isinstance(node.frame, Mesh) or node.frame.period > 1
+    first = node.frame.plain(node.u[: problem.size]) if isinstance(node.frame, Mesh) else node.u[: problem.size]
+    state = problem.reduction.observe(first if event.state is None else event.state, problem.named(free))
+    return Point(
+        event.kind,
+        problem.named(free),
+        {name: float(value) for name, value in state.items()},
+        event.error,
+        _period(event),
+        event.criticality,
+        event.form,
+        event.lyapunov_coefficient,
+        branch,
+        orbit_of(problem, node) if cyclic else None,
+    )

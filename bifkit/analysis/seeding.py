@@ -1,0 +1,164 @@
+"""Where a survey starts: a search for equilibria, simulations, or the user's own solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from bifkit.analysis.settle import Attractor, settle
+from bifkit.analysis.survey import Start, Survey
+from bifkit.curves.curve import Node
+from bifkit.curves.sampled import from_samples, sampled_features
+from bifkit.curves.search import find_equilibria, slices
+from bifkit.errors import SettingError
+from bifkit.model.compiled import Array
+from bifkit.results.diagram import Point, Solution
+from bifkit.results.orbit import Orbit
+
+UserStart = Mapping[str, float] | Point | Solution | Orbit
+
+_SEARCHED_SLICES = 12
+_SIMULATED_SLICES = 6
+_SIMULATION_STEPS = 3000
+# Longer orbits of a map are mostly narrow windows in chaos or on a torus, of which there is no end.
+_LONGEST_MAP_PERIOD = 16
+
+NOT_ISOLATED = (
+    "Some equilibria are not isolated (they form a line, or the equations are singular there), and are not traced"
+)
+
+
+def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
+    """Trace all curves that a search and simulations lead to."""
+    problem = survey.problem
+    default = problem.system.parameters[problem.names[0]]
+    chosen = [value for value in (default, *also_at) if problem.low[0] < value < problem.high[0]]
+    values = np.array([*slices(survey.equilibria, _SEARCHED_SLICES), *chosen, problem.low[0], problem.high[0]])
+    fixed, roamed = find_equilibria(survey.equilibria, values[:, None], 10 + 5 * problem.size, roaming=40)
+    _seed_equilibria(survey, fixed, roamed)
+    survey.finish()
+    if problem.size > 1 or problem.system.discrete:
+        random = np.random.default_rng(4)
+        for value in [*chosen, *slices(survey.equilibria, _SIMULATED_SLICES)][: max(2, 400 // problem.size)]:
+            for state in _simulation_starts(survey, value, random):
+                seed_from_run(survey, state, np.array([value]))
+            survey.finish()
+
+
+def seed_from_user(survey: Survey, start: UserStart) -> None:
+    """Trace the curve through one solution, and those that branch off it."""
+    problem, name = survey.problem, survey.problem.names[0]
+    value = start.parameters.get(name) if isinstance(start, Point | Solution) else None
+    free = np.array([problem.system.parameters[name] if value is None else value])
+    if not problem.holds(free):
+        raise SettingError(f"the start is at {name} = {free[0]:g}, outside the range; set {name} to the start's value")
+    orbit = start if isinstance(start, Orbit) else start.orbit if isinstance(start, Point | Solution) else None
+    if orbit is not None:
+        if orbit.states != problem.reduction.original.states:
+            raise SettingError(f"the orbit has the states {', '.join(orbit.states)}, which are not the model's")
+        columns = [orbit.states.index(state) for state in problem.system.states]
+        logarithmic = np.array([state in orbit.logarithmic for state in problem.system.states])
+        _seed_cycle(survey, orbit.time, orbit.values[:, columns], logarithmic, free)
+    else:
+        given = (
+            start
+            if isinstance(start, Mapping)
+            else {key: start.state[key] for key in problem.reduction.original.states}
+        )  # type: ignore[union-attr]
+        initial = problem.reduction.original.with_initial(given).initial
+        state = np.array([initial[key] for key in problem.system.states])
+        _seed_equilibrium(survey, np.concatenate([state, free]))
+        if not survey.traces:
+            seed_from_run(survey, state, free, 20 * _SIMULATION_STEPS)
+    survey.finish()
+
+
+def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMULATION_STEPS) -> None:
+    end: Attractor = settle(survey.problem.system, survey.problem.named(free), state, steps=steps, tolerance=1e-4)
+    if end.kind == "equilibrium":
+        _seed_equilibria(survey, [], [np.concatenate([end.state, free])])
+    elif end.kind == "cycle" and survey.with_cycles:
+        _seed_cycle(survey, end.time, end.values, end.logarithmic, free)
+
+
+def _seed_equilibria(survey: Survey, exact: Iterable[Array], rough: Iterable[Array]) -> None:
+    """A root that lies along a traced chord needs no closer look, unless another at its parameter value does too."""
+    problem = survey.problem
+    floors = np.concatenate([problem.floors, problem.parameter_floors])
+    taken: set[tuple[int, float]] = set()
+    for rows, slack in ((exact, 1e-7), (rough, 1e-3)):
+        for u in rows:
+            weights = 1 / (abs(u) + floors)
+            weights[-1] += problem.range_weights[0]
+            near = survey.atlas.nearby("equilibrium", u, weights, 0.06, slack)
+            if near and (id(near[0][1]), u[-1]) not in taken:
+                taken.add((id(near[0][1]), u[-1]))
+            else:
+                _seed_equilibrium(survey, u)
+
+
+def _seed_equilibrium(survey: Survey, u: Array) -> None:
+    curve, problem, state = survey.equilibria, survey.problem, u[None, :-1]
+    nodes = curve.starts(state, u[-1:])
+    # At a fold or a branch point the parameter cannot be held, and on a bound the model is often degenerate.
+    regular = [node for node in nodes if _is_regular(node)]
+    for node in regular:
+        survey.add(Start(curve, node))
+    inside = problem.low[0] < u[-1] < problem.high[0] and u[-1] != problem.system.parameters[problem.names[0]]
+    if not regular and inside and (state[0, problem.nonnegative] >= 0).all():
+        survey.note(NOT_ISOLATED + ".")
+
+
+def _is_regular(node: Node) -> bool:
+    return bool((abs(node.exponents) > node.noise).all() and abs(node.tangent[-1] * node.weights[-1]) > 1e-7)
+
+
+def _seed_cycle(survey: Survey, time: Array, values: Array, logarithmic: np.ndarray, free: Array) -> None:
+    problem = survey.problem
+    points = np.where(logarithmic, np.exp(np.minimum(values, 700)), values)
+    if problem.system.discrete:
+        period = len(points) - 1
+        doublings = (period & -period).bit_length() - 1
+        if doublings <= survey.max_doublings and period >> doublings <= _LONGEST_MAP_PERIOD:
+            for node in survey.equilibria.starts(points[:-1], free):
+                if period % 2 or np.linalg.norm(survey.equilibria.asymmetry(node)) > 1e-6:
+                    survey.add(Start(survey.equilibria, node, None, doublings))
+        return
+    features = sampled_features(time, points, free)
+    states = 1 / (np.ptp(points, axis=0) + 0.05 * (abs(points).max(axis=0) + problem.floors))
+    weights = np.concatenate([states, states, [1.0], problem.parameter_weights(free)])
+    if any(a.stable or b.stable for _, a, b in survey.atlas.nearby("cycle", features, weights, 0.15, 0.02)):
+        return
+    cycle = from_samples(survey.cycles, time, values, logarithmic, free)
+    if cycle is None:
+        survey.note(
+            f"Simulation shows a cycle of period {time[-1]:.6g} at {problem.names[0]} = {free[0]:.6g} that could not be continued."
+        )
+    elif (abs(cycle.exponents) > 10 * cycle.noise + 1e-6).all() or cycle.noise[0] == np.inf:
+        survey.add(Start(survey.cycles, cycle))
+    else:
+        survey.note("Some cycles are not isolated (they surround a centre), and are not traced.")
+
+
+def _simulation_starts(survey: Survey, value: float, random: np.random.Generator) -> list[Array]:
+    """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all."""
+    problem, n = survey.problem, survey.problem.size
+    crossing = [
+        a
+        for trace in survey.traces
+        if trace.curve.family(trace.nodes[0]) == "equilibrium"
+        for a, b in zip(trace.nodes, trace.nodes[1:], strict=False)
+        if (a.u[-1] - value) * (b.u[-1] - value) < 0
+    ]
+    repelling = [
+        node
+        for node in crossing
+        if not node.frame.face.pinned.any()
+        and np.count_nonzero(node.exponents.real > 0) > (not problem.system.discrete)
+    ]
+    states = [node.u[:n] * (1 + 0.05 * random.standard_normal(n)) + 0.01 * problem.floors for node in repelling[:2]]
+    reach = np.max([problem.scales, *(abs(node.u[:n]) for node in crossing)], axis=0)
+    states.append(reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n))
+    initial = np.array(list(problem.system.initial.values()))
+    return [initial, *states] if initial.any() else states

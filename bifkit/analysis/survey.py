@@ -1,0 +1,170 @@
+"""The survey of one parameter's range: which curves to trace, each once, and how they join."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bifkit.curves import switching
+from bifkit.curves.atlas import Atlas
+from bifkit.curves.crossings import mark_crossings
+from bifkit.curves.curve import Curve, Ending, Event, Node, Trace
+from bifkit.curves.cycle import CycleCurve
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.junctions import half_of, hopf_inside, parent_doubling, saddle_node_on
+from bifkit.curves.normal_forms import add_criticality
+from bifkit.curves.problem import Problem
+from bifkit.curves.tracer import extend, trace_both_ways
+
+Progress = Callable[[str, float | None], None]
+
+
+@dataclass(frozen=True)
+class Start:
+    """A solution to trace from: both ways, or only away from the `origin` that it lies beside."""
+
+    curve: Curve
+    node: Node
+    origin: Event | None = None
+    doublings: int = 0
+
+
+class Survey:
+    """Traces the curves through the solutions that it is given, and every curve that branches off them."""
+
+    def __init__(
+        self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
+    ) -> None:
+        self.problem = problem
+        self.equilibria = EquilibriumCurve(problem)
+        self.with_cycles, self.max_doublings, self.progress = cycles, max_doublings, progress
+        self.cycles = CycleCurve(problem, self.equilibria)
+        self.traces: list[Trace] = []
+        self.atlas = Atlas()
+        self.notes: dict[str, None] = {}
+        self._doublings: dict[Event, int] = {}
+        self._reached: set[Event] = set()
+        # Equilibria come first, so that a cycle finds the Hopf point that it ends on.
+        self._waiting: tuple[deque[Start], deque[Start]] = deque(), deque()
+        # The work on one branch grows about as the square of the number of states.
+        self._budgets = [int(np.clip(4e4 / problem.size**2, 2, 100)), int(np.clip(600 / problem.size**2, 2, 40))]
+        self._counts = [0, 0]
+
+    def note(self, text: str) -> None:
+        self.notes[text] = None
+
+    def events(self, kind: str | None = None) -> Iterator[tuple[Trace, Event]]:
+        for trace in self.traces:
+            for node in trace.nodes:
+                if node.event is not None and kind in (None, node.event.kind):
+                    yield trace, node.event
+
+    def add(self, start: Start) -> None:
+        """Trace the curve through a start unless it is known, and then the equilibria that this leads to."""
+        self._waiting[self._is_cycle(start)].append(start)
+        while self._waiting[0]:
+            self._trace(self._waiting[0].popleft())
+
+    def finish(self) -> None:
+        """Trace everything that is waiting."""
+        while self._waiting[0] or self._waiting[1]:
+            self._trace((self._waiting[0] or self._waiting[1]).popleft())
+
+    def _is_cycle(self, start: Start) -> bool:
+        return start.curve.family(start.node) != "equilibrium"
+
+    def _trace(self, start: Start) -> None:
+        curve, node, cyclic = start.curve, start.node, self._is_cycle(start)
+        if not self.problem.holds(curve.parameters(node)) or self._is_known(start):
+            return
+        if self._counts[cyclic] >= self._budgets[cyclic]:
+            what = "cycles" if cyclic else "equilibria"
+            self.note(
+                f"More branches of {what} exist than the budget of {self._budgets[cyclic]}; narrow the range or give a start."
+            )
+            return
+        self._counts[cyclic] += 1
+        trace = Trace(curve, [node])
+        self.traces.append(trace)
+        watch = self._watch if self.progress else None
+        if start.origin is None:
+            trace_both_ways(trace, watch)
+            if len(trace.nodes) > 1 and trace.nodes[0].u[-1] > trace.nodes[-1].u[-1]:
+                trace.reverse()
+        else:
+            trace.ends[0] = Ending("junction", f"starts at a {_WORDS[start.origin.kind]}", start.origin)
+            extend(trace, watch)
+        mark_crossings(trace)
+        self.atlas.add(trace)
+        doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))
+        for event in [node.event for node in trace.nodes if node.event]:
+            self._branch_off(curve, event, doublings)
+
+    def _is_known(self, start: Start) -> bool:
+        if start.origin in self._reached and len(start.origin.node.neutral(real=False)) < 2:
+            return True
+        return self.atlas.find(start.curve, start.node) is not None
+
+    def _watch(self, trace: Trace) -> None:
+        if self.progress is not None:
+            value = f"{self.problem.names[0]} = {trace.nodes[-1].u[-1]:.6g}"
+            self.progress(f"branch {len(self.traces)}: {trace.curve.kind} at {value}", None)
+
+    def _join(self, trace: Trace, side: int) -> int:
+        """Tie an end to the point of another curve that it runs into. Returns the doublings that lead to this curve."""
+        ending, node = trace.ends[side], trace.nodes[-side]
+        if ending.cause == "homoclinic" and node.event is not None and node.event.form == "SNIC":
+            saddle_node_on(node.event, [event for _, event in self.events("fold")])
+        if ending.cause not in ("shrinks", "halves"):
+            return 0
+        kind, match = ("hopf", hopf_inside) if ending.cause == "shrinks" else ("period_doubling", parent_doubling)
+        junction = match(trace.curve, node, [event for _, event in self.events(kind)])
+        if junction is None:
+            for curve, inner in half_of(trace.curve, node, ending.cause):
+                self._trace(Start(curve, inner))
+            junction = match(trace.curve, node, [event for _, event in self.events(kind)])
+        if junction is None:
+            return 0
+        self._reached.add(junction)
+        trace.ends[side] = replace(ending, reason=f"ends at a {_WORDS[kind]}", junction=junction)
+        return self._doublings.get(junction, -1) + 1
+
+    def _branch_off(self, curve: Curve, event: Event, doublings: int) -> None:
+        starts: list[Start] = []
+        if isinstance(curve, EquilibriumCurve):
+            add_criticality(curve, event)
+        if event.kind.endswith("branch_point"):
+            starts = [Start(curve, node, None, doublings) for node in switching.from_branch_point(curve, event)]
+        elif event.kind == "hopf" and self.with_cycles:
+            starts = [Start(self.cycles, node, event) for node in switching.from_hopf(self.cycles, event.node)]
+            if not starts:
+                self.note(f"No cycle could be started at the Hopf point at {self._place(event)}.")
+        elif event.kind == "period_doubling" and self.with_cycles:
+            self._doublings[event] = doublings
+            doubled = switching.from_doubling(curve, event.node)
+            event.criticality = event.criticality or (doubled and switching.side_criticality(doubled))
+            if doubled is None:
+                self.note(f"No doubled cycle could be started at {self._place(event)}.")
+            elif doublings < self.max_doublings:
+                starts = [Start(curve, doubled, event, doublings + 1)]
+            else:
+                self.note(
+                    f"Period doublings go on beyond the budget of {self.max_doublings}; raise max_doublings to follow them."
+                )
+        elif event.kind == "border_collision" and isinstance(curve, EquilibriumCurve) and curve.multiplicative:
+            if self.with_cycles and doublings < self.max_doublings:
+                starts = [
+                    Start(curve, node, event, doublings + 1)
+                    for node in switching.from_border_collision(curve, event.node)
+                ]
+        for start in starts:
+            self._waiting[self._is_cycle(start)].append(start)
+
+    def _place(self, event: Event) -> str:
+        return f"{self.problem.names[0]} = {event.node.u[-1]:.8g}"
+
+
+_WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}

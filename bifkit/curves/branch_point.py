@@ -1,0 +1,117 @@
+"""Locating a point at which two curves cross.
+
+Newton's method is singular there, and the equations may be 0/0. Along the curve, though, everything is smooth, so
+the point is interpolated from solutions on either side of it. The same solutions show whether the two curves really
+meet, or whether a step has jumped the gap of an imperfect bifurcation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifkit.curves.chord import Chord
+from bifkit.curves.curve import Curve, Event, Node
+from bifkit.kernels.geometry import bend, norm
+
+_SHRINK = 6.0
+
+
+def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | None:
+    """The branch point between nodes of opposite orientation, with a close neighbour on either side; None at a gap."""
+    chord = Chord(curve, first, last)
+    reference = _logarithmic_determinant(curve, first)[1]
+
+    def test(node: Node) -> float:
+        sign, logarithm = _logarithmic_determinant(curve, node)
+        return sign * float(np.exp(np.clip(logarithm - reference, -600, 600)))
+
+    closest = min(0.7 * curve.precision**0.23, chord.length / 40)
+    low, high, at_low, at_high = 0.0, chord.length, test(first), test(last)
+    radius = chord.length / _SHRINK
+    pairs: list[tuple[float, float, Node, Node]] = []
+    for _ in range(24):
+        centre = low + (high - low) * at_low / (at_low - at_high)
+        a, b = chord.at(centre - radius), chord.at(centre + radius)
+        if a is None or b is None:
+            return None
+        at_a, at_b = test(a), test(b)
+        if (at_a > 0) == (at_b > 0):
+            if (at_a > 0) == (at_low > 0):
+                low, at_low = centre + radius, at_b
+            else:
+                high, at_high = centre - radius, at_a
+            continue
+        low, high, at_low, at_high = centre - radius, centre + radius, at_a, at_b
+        pairs.append((low, high, a, b))
+        if len(pairs) > 1 and radius <= closest:
+            break
+        radius /= _SHRINK
+    else:
+        return None
+
+    outer, inner = (bend(a.u, b.u, a.tangent, b.tangent, a.weights)[2] for _, _, a, b in pairs[-2:])
+    if inner > max(outer, 100 * curve.precision / radius**2):
+        return None
+    places = np.array([place for pair in pairs[-2:] for place in pair[:2]]) - centre
+    values = np.array([test(node) for pair in pairs[-2:] for node in pair[2:]])
+    cubic, quadratic = (_interpolated_root(places[skip:] / radius, values[skip:]) * radius for skip in (0, 1))
+    if not abs(cubic) < radius:
+        return None
+    _, _, a, b = pairs[-1]
+    point = _interpolated(a, b, (cubic + radius) / (2 * radius), chord.guess(centre + cubic))
+    turns = a.tangent[-1] * b.tangent[-1] < 0
+    spread = abs(cubic - quadratic) + 10 * curve.precision / radius
+    error = spread * abs(point.tangent[-1]) + (radius**4 + 10 * curve.precision) / point.weights[-1]
+    real = np.flatnonzero(point.exponents.imag == 0)
+    if not len(real):
+        return None
+    critical = int(real[np.argmin(abs(point.exponents[real]))])
+    point.exponents[critical] = 0
+    kind = curve.classify(point, critical, turns=False) or "branch_point"
+    point.event = Event(kind, point, float(error + 4e-16 * abs(point.u[-1])), "pitchfork" if turns else None)
+    if turns:
+        point.event.criticality = "supercritical" if a.exponents[critical].real < 0 else "subcritical"
+    return [a, point, b]
+
+
+def _logarithmic_determinant(curve: Curve, node: Node) -> tuple[float, float]:
+    """The sign and logarithm of the bordered Jacobian's determinant, up to a smooth factor without zeros."""
+    factors = node.exponents
+    if curve.multiplicative:
+        # (μ - 1) / sqrt(1 + |μ|²), in a form that no huge multiplier overflows
+        shrink = np.exp(-np.maximum(factors.real, 0))
+        scaled = np.exp(np.minimum(factors.real, 0) + 1j * factors.imag)
+        factors = (scaled - shrink) / np.hypot(shrink, abs(scaled))
+    slope = node.tangent[-1] or 1e-300
+    sign = np.sign(slope) * (-1) ** np.count_nonzero((node.exponents.imag == 0) & (node.exponents.real > 0))
+    return float(sign), float(np.log(abs(factors) + 1e-300).sum() - np.log(abs(slope)))
+
+
+def _interpolated_root(places: np.ndarray, values: np.ndarray) -> float:
+    """The root nearest zero of the polynomial through the values, by Newton's method."""
+    coefficients = np.linalg.solve(np.vander(places, increasing=True), values / abs(values).max()).tolist()
+    root = 0.0
+    for _ in range(6):
+        value = slope = 0.0
+        for coefficient in reversed(coefficients):
+            value, slope = value * root + coefficient, slope * root + value
+        root -= value / slope if slope else 0.0
+    return root
+
+
+def _interpolated(a: Node, b: Node, fraction: float, u: np.ndarray) -> Node:
+    def between(name: str) -> np.ndarray:
+        return (1 - fraction) * getattr(a, name) + fraction * getattr(b, name)
+
+    tangent = between("tangent")
+    alike = (a.exponents.imag == 0) == (b.exponents.imag == 0)
+    return replace(
+        a,
+        u=u,
+        tangent=tangent / norm(tangent, a.weights),
+        exponents=np.where(alike & (a.exponents.imag != np.pi), between("exponents"), a.exponents),
+        margins=between("margins"),
+        features=u if a.features is a.u else between("features"),
+    )

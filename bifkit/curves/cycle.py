@@ -1,0 +1,154 @@
+"""Curves of cycles: x' = f(x, p) with x(T) = x(0)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bifkit.curves.collocated import Collocation
+from bifkit.curves.curve import Curve, Ending, Node
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.homoclinic import homoclinic_end
+from bifkit.curves.mesh import FEWEST_INTERVALS
+from bifkit.curves.problem import Problem
+from bifkit.curves.segments import cross_surface, drop_vanishing_segment
+from bifkit.kernels.equilibrium import Mask
+from bifkit.model.compiled import Array
+
+MOST_INTERVALS = 2000
+# A positive state goes over to its logarithm once its least value is this small a part of its greatest.
+_LOGARITHM_BELOW = 0.01
+
+
+class CycleCurve(Curve):
+    """A node's `frame` is its Mesh, and its `detail` its Shape."""
+
+    kind = "cycle"
+    multiplicative = True
+    precision = 1e-9
+    turn = 0.25
+    most_steps = 1000
+
+    def __init__(self, problem: Problem, equilibria: EquilibriumCurve) -> None:
+        super().__init__(problem)
+        self.equilibria = equilibria
+        self.collocation = Collocation(problem)
+        # High order pays in few dimensions, where the work on each interval's dense block is small.
+        self.degree = 6 if problem.size <= 8 else 4
+        # The error inside intervals, of order m + 1, at which that of the mesh points, of order 2m, meets the tolerance.
+        self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
+
+    def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
+        return self.collocation.solve(like.frame, guess, normals)
+
+    def feature_weights(self, node: Node) -> Array:
+        shape = node.detail
+        states = 1 / (shape.maximum - shape.minimum + 0.05 * (abs(shape.mean) + self.problem.floors))
+        return np.concatenate([states, states, [1.0], node.weights[-self.free :]])
+
+    def adapted(self, node: Node) -> Node:
+        chosen = self._needing_logarithms(node)
+        if chosen is not None:
+            node = self.collocation.in_logarithms(node, chosen) or node
+        for _ in range(6):
+            errors = node.detail.errors / self.mesh_tolerance
+            demands = np.clip((4 * errors) ** (1 / (self.degree + 1)), 0.4, 6.0)
+            wanted = demands.sum() + np.count_nonzero(node.frame.pins >= 0)
+            worst = errors.max()
+            if wanted > MOST_INTERVALS or (worst < 2 and max(wanted, FEWEST_INTERVALS) + 2 > 0.7 * len(errors)):
+                break
+            moved = self.collocation.remeshed(node, node.frame.equidistributed(demands))
+            if moved is None:
+                break
+            node = moved
+            if node.detail.errors.max() < 4 * self.mesh_tolerance:
+                break
+        return node
+
+    def refined(self, node: Node) -> Node | None:
+        count = len(node.frame)
+        return self.collocation.remeshed(node, np.arange(2 * count + 1) / 2) if count <= MOST_INTERVALS else None
+
+    def step_limit(self, node: Node) -> float:
+        stretch = abs(node.frame.log_durations(node.tangent)).max()
+        return min(self.longest_step, 0.8 / (stretch + 1e-300))
+
+    def accepts(self, anchor: Node, node: Node) -> bool:
+        # A step through zero amplitude, or through a parent cycle, would run back along the same curve.
+        overlap = (anchor.detail.asymmetries * node.detail.asymmetries).sum(axis=1)
+        whole, halves = anchor.detail.sizes
+        if overlap[0] < 0.15 * whole**2 or (halves < whole and overlap[1] < 0.15 * halves**2):
+            return False
+        return bool(node.detail.errors.max() < 60 * max(self.mesh_tolerance, anchor.detail.errors.max() / 10))
+
+    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
+        node, shape, before = nodes[-1], nodes[-1].detail, nodes[-2].detail
+        if shape.sizes[0] < min(before.sizes[0], 0.01) and shape.sizes[0] < 0.05 * max(
+            at.detail.sizes[0] for at in nodes
+        ):
+            return Ending("shrinks", "shrinks onto an equilibrium")
+        if shape.sizes[1] < min(before.sizes[1], 4e-3 * shape.sizes[0]):
+            return Ending("halves", "merges with the cycle of half its period")
+        if shape.errors.max() > 1e3 * self.mesh_tolerance:
+            return Ending("failed", f"needs more than {MOST_INTERVALS} mesh intervals; try a looser tolerance")
+        relative = np.maximum(abs(shape.maximum), abs(shape.minimum)) / (
+            self.problem.scales + abs(nodes[0].detail.mean)
+        )
+        if relative.max() > 1e9:
+            return Ending("unbounded", f"{self.problem.system.states[relative.argmax()]} grows without bound")
+        fading = node.frame.logarithmic & (relative < 1e-9) & (shape.high < before.high)
+        if fading.any() and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
+            return Ending("limit", f"{self.problem.system.states[fading.argmax()]} dies out on the whole cycle")
+        return self.ends_at_infinite_period(nodes) or self._is_neutral(nodes) or drop_vanishing_segment(self, nodes)
+
+    def ends_at_infinite_period(self, nodes: list[Node]) -> Ending | None:
+        return homoclinic_end(self.equilibria, nodes, self.problem.tolerance)
+
+    def explain_failure(self, nodes: list[Node]) -> Ending | None:
+        return homoclinic_end(self.equilibria, nodes, 1e-3)
+
+    def cross(self, node: Node, margin: int) -> Node | Ending:
+        surfaces = self.problem.field.surfaces
+        if margin < surfaces:
+            return cross_surface(self, node, margin)
+        if surfaces and margin == surfaces:
+            return Ending("sliding", "starts to slide along a switching surface, which is not followed")
+        bounded = np.flatnonzero(self.problem.nonnegative)[margin - surfaces - bool(surfaces)]
+        return Ending("limit", f"{self.problem.system.states[bounded]} reaches zero, and may not be negative")
+
+    def _is_neutral(self, nodes: list[Node]) -> Ending | None:
+        """A centre's cycles all have one parameter value and the multiplier 1, and may fill the whole plane."""
+        shape = nodes[-1].detail
+        if len(nodes) < 30 or shape.sizes[0] < 0.2:
+            return None
+        for node in reversed(nodes):
+            if (
+                abs(node.tangent[-1] * node.weights[-1]) > 1e-6
+                or not (abs(node.exponents) < 10 * node.noise + 1e-6).any()
+            ):
+                return None
+        return Ending("neutral", "is a family of neutral cycles at one parameter value, and was not followed further")
+
+    def _needing_logarithms(self, node: Node) -> Mask | None:
+        mesh, shape = node.frame, node.detail
+        ratios = np.where(mesh.logarithmic | (shape.minimum <= 0), 1.0, shape.minimum / (abs(shape.maximum) + 1e-300))
+        if ratios.min() > _LOGARITHM_BELOW:
+            return None
+        points = mesh.plain(mesh.values(node.u)[:, 0])
+        chosen = (ratios < 0.3) & (shape.maximum > 1e-9 * self.problem.scales)
+        for state in np.flatnonzero(chosen).tolist():
+            chosen[state] = self.stays_positive(state, points, mesh.free(node.u))
+        return chosen if (ratios[chosen] <= _LOGARITHM_BELOW).any() else None
+
+    def stays_positive(self, state: int, points: Array, free: Array) -> bool:
+        """Whether the flow cannot carry this state through zero, with the others as they are on the cycle."""
+        problem = self.problem
+        for point in points[np.argsort(points[:, state])[:: max(1, len(points) // 6)]]:
+            rates = []
+            for height in (1e-40, 1e-80):
+                point[state] = height * problem.scales[state]
+                rates.append(problem.field.function(problem.inputs(point, free))[state])
+            if not (rates[1] >= 0 or abs(rates[1]) < 1e-30 * abs(rates[0])) or math.isnan(rates[1]):
+                return False
+        return True

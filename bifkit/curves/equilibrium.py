@@ -1,0 +1,252 @@
+"""Curves of equilibria, f(x, p) = 0, and of a map's fixed points and periodic orbits, f(x_j, p) = x_(j+1)."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bifkit.curves.curve import Curve, Ending, Event, Node
+from bifkit.curves.faces import HOVER, Face, Faces
+from bifkit.curves.problem import Problem
+from bifkit.curves.spectrum import eigenvalues, product_exponents
+from bifkit.curves.tracer import MARGIN_TOLERANCE
+from bifkit.kernels import equilibrium as newton
+from bifkit.kernels.geometry import norm
+from bifkit.model.compiled import Array
+
+_UNBOUNDED = 1e9
+_ON_SURFACE = 1e-9
+_NO_MARGINS = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The smooth system that a solution belongs to: the sides of each of its points, and its invariant face."""
+
+    sides: Array
+    face: Face
+    metric: Array
+    bounded: np.ndarray  # the unknowns that must not be negative
+
+    @property
+    def period(self) -> int:
+        return len(self.sides)
+
+
+class EquilibriumCurve(Curve):
+    """A node's `detail` holds the derivatives of [f, g] by [states, free] at each of its points."""
+
+    kind = "equilibrium"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.multiplicative = problem.system.discrete
+        self.faces = Faces(problem)
+        self._inputs = problem.inputs()
+        self._eliminated = [
+            name for name in problem.reduction.eliminated if name in problem.reduction.original.nonnegative
+        ]
+
+    def points(self, node: Node) -> Array:
+        return node.u[: len(node.u) - self.free].reshape(node.frame.period, -1)
+
+    def jacobian(self, node: Node) -> Array:
+        return node.detail[0, : self.problem.size, : self.problem.size]
+
+    def family(self, node: Node) -> Hashable:
+        return "equilibrium" if node.frame.period == 1 else node.frame.period
+
+    def region(self, sides: Array, zeros: np.ndarray) -> Region:
+        problem, period = self.problem, len(sides)
+        face = self.faces.within(zeros, sides[0] if period == 1 else None)
+        floors = np.concatenate([*[problem.floors] * period, problem.parameter_floors])
+        metric = np.array([floors, np.concatenate([np.zeros(period * problem.size), problem.range_weights])])
+        return Region(sides, face, metric, np.flatnonzero(np.tile(problem.nonnegative & ~face.pinned, period)))
+
+    def starts(self, points: Array, free: Array, normals: Array | None = None) -> list[Node]:
+        """The valid solutions near these points: one, or one for each region if they lie on a switching surface."""
+        problem = self.problem
+        zeros = (abs(points) < 1e-8 * problem.floors).all(axis=0)
+        sides = np.array([problem.sides(point, free) for point in points])
+        guess = np.concatenate([points.ravel(), free])
+        if normals is None:
+            normals = np.eye(self.free, len(guess), len(guess) - self.free)
+        nodes = []
+        for chosen in self._touching(sides, guess):
+            region = self.region(chosen, zeros)
+            guess[: points.size] = np.where(region.face.pinned, 0.0, points).ravel()
+            node = self.solve(region, guess, normals)
+            if node is not None and (node.margins >= -MARGIN_TOLERANCE).all():
+                nodes.append(node)
+        return nodes
+
+    def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
+        return self.solve(like.frame, guess, normals)
+
+    def solve(self, region: Region, guess: Array, normals: Array) -> Node | None:
+        problem, n, pinned = self.problem, self.problem.size, region.face.pinned
+        if region.face.singular:
+            guess = self._hovering(region, guess)
+        residual, u, weights, basis, values, jacobians = newton.correct(
+            problem.field.layout, self._inputs, region.sides, pinned, self.multiplicative, region.metric, guess, normals
+        )
+        if residual == np.inf:
+            return None
+        if region.face.singular:
+            jacobians = self._along_dominant_ray(region, u)
+            u[: region.period * n].reshape(-1, n)[:, pinned] = 0.0
+        if not abs(jacobians[:, :n, :n].sum()) < np.inf:
+            return None
+        if self.multiplicative:
+            scale = weights[:n]
+            exponents = product_exponents(jacobians[:, :n, :n] * (scale[:, None] / scale))
+            noise = np.full(n, 1e-12 + residual)
+        else:
+            exponents = eigenvalues(jacobians[0, :n, :n])
+            sizes = abs(exponents)
+            noise = 1e-10 * sizes + 1e-14 * max(sizes.tolist())
+        tangent = basis[0] / norm(basis[0], weights) if self.free else np.zeros(len(u))
+        margins = self._margins(region, u, weights, values, jacobians)
+        return Node(
+            u,
+            tangent,
+            basis,
+            weights,
+            region,
+            exponents,
+            noise,
+            margins,
+            self._features(region, u),
+            residual,
+            jacobians,
+        )
+
+    def feature_weights(self, node: Node) -> Array:
+        if node.frame.period == 1:
+            return node.weights
+        states = 1 / (abs(self.points(node)).max(axis=0) + self.problem.floors)
+        return np.concatenate([states, states, node.weights[-self.free :]])
+
+    def asymmetry(self, node: Node) -> Array:
+        """How the two halves of a periodic orbit differ, in weighted units."""
+        points = self.points(node)
+        return ((points - np.roll(points, len(points) // 2, axis=0)) / (abs(points) + self.problem.floors)).ravel()
+
+    def accepts(self, anchor: Node, node: Node) -> bool:
+        if node.frame.period % 2:
+            return True
+        before = self.asymmetry(anchor)
+        return bool(before @ self.asymmetry(node) >= 0.2 * (before @ before))
+
+    def inspect(self, nodes: list[Node]) -> Ending | None:
+        node, problem = nodes[-1], self.problem
+        if node.frame.period % 2 == 0:
+            now, before = (np.linalg.norm(self.asymmetry(at)) for at in (node, nodes[-2]))
+            if now < min(before, 2e-3):
+                return Ending("halves", "merges with the orbit of half its period")
+        if node.weights.min() * _UNBOUNDED < nodes[0].weights.max():
+            growth = abs(self.points(node)).max(axis=0) / (abs(self.points(nodes[0])).max(axis=0) + problem.scales)
+            if growth.max() > _UNBOUNDED:
+                return Ending("unbounded", f"{problem.system.states[growth.argmax()]} grows without bound")
+        return None
+
+    def cross(self, node: Node, margin: int) -> Node | Ending:
+        problem, region = self.problem, node.frame
+        if margin >= region.sides.size:
+            names = [problem.system.states[i % problem.size] for i in region.bounded] + self._eliminated
+            return Ending("limit", f"{names[margin - region.sides.size]} reaches zero, and may not be negative")
+        point, surface = divmod(margin, problem.field.surfaces)
+        if node.event is None and problem.switch_matters(
+            self.points(node)[point], self.parameters(node), region.sides[point], surface
+        ):
+            error = (abs(node.margins[margin]) + node.residual + 1e-14) / node.weights[-self.free]
+            node.event = Event("border_collision", node, float(error))
+        sides = region.sides.copy()
+        sides[point, surface] = 1 - sides[point, surface]
+        beyond = self.entering(replace(region, sides=sides), node.u, margin)
+        return beyond or Ending("surface", "meets a switching surface, and has no continuation on its other side")
+
+    def entering(self, region: Region, u: Array, margin: int) -> Node | None:
+        """The solution u as one of another region, heading to where the given margin grows."""
+        n, count = self.problem.size, region.period * self.problem.size
+        point, surface = divmod(margin, self.problem.field.surfaces)
+        gradient = newton.linearize(self.problem.field.layout, self._inputs, region.sides, u)[1][point, n + surface]
+        normal = np.zeros(len(u))
+        normal[point * n : (point + 1) * n], normal[count:] = gradient[:n], gradient[n:]
+        node = self.solve(region, u, (2 * region.sides[point, surface] - 1) * normal[None])
+        if node is None or norm(node.u - u, node.weights) > 1e-6 or abs(node.tangent[-1] * node.weights[-1]) < 1e-9:
+            return None
+        return node
+
+    def explain_failure(self, nodes: list[Node]) -> Ending | None:
+        node, problem = nodes[-1], self.problem
+        vanishing = (abs(self.points(node)) < 1e-5 * problem.floors).all(axis=0) & ~node.frame.face.pinned
+        if not vanishing.any():
+            return None
+        names = ", ".join(name for name, gone in zip(problem.system.states, vanishing, strict=True) if gone)
+        return Ending("limit", f"{names} tends to zero, where the equations are singular")
+
+    def _touching(self, sides: Array, u: Array) -> list[Array]:
+        """The sides of each region that an equilibrium touches."""
+        problem, n = self.problem, self.problem.size
+        if not problem.field.surfaces or len(sides) > 1:
+            return [sides]
+        values, jacobians = newton.linearize(problem.field.layout, self._inputs, sides, u)
+        reach = abs(jacobians[0, n:, :n]) @ (abs(u[:n]) + problem.floors)
+        touched = np.flatnonzero(~(abs(values[0, n:]) > _ON_SURFACE * reach))[:3]
+        choices = []
+        for flips in itertools.product([0, 1], repeat=len(touched)):
+            choices.append(sides.copy())
+            choices[-1][0, touched] = abs(sides[0, touched] - flips)
+        return choices
+
+    def _margins(self, region: Region, u: Array, weights: Array, values: Array, jacobians: Array) -> Array:
+        """How far each point is inside its region, then how far each non-negative state is above zero."""
+        n, margins = self.problem.size, []
+        if region.sides.size:
+            reach = abs(jacobians[:, n:, :n]) @ (1 / weights[:n]) + abs(values[:, n:]) + 1e-300
+            margins.append(np.nan_to_num((2 * region.sides - 1) * values[:, n:] / reach).ravel())
+        if len(region.bounded):
+            margins.append((u * weights)[region.bounded])
+        if self._eliminated:
+            count = region.period * n
+            observed = self.problem.reduction.observe(u[:count].reshape(-1, n), self.problem.named(u[count:]))
+            total = sum(map(abs, self.problem.reduction.original.initial.values())) or 1.0
+            margins.append(np.array([observed[name].min() / total for name in self._eliminated]))
+        return np.concatenate(margins) if margins else _NO_MARGINS
+
+    def _features(self, region: Region, u: Array) -> Array:
+        if region.period == 1:
+            return u
+        points = u[: len(u) - self.free].reshape(region.period, -1)
+        return np.concatenate([points.mean(axis=0), points.std(axis=0), u[len(u) - self.free :]])
+
+    def _hovering(self, region: Region, u: Array) -> Array:
+        lifted, n = u.copy(), self.problem.size
+        lifted[: region.period * n].reshape(-1, n)[:, region.face.pinned] = (
+            HOVER * self.problem.scales[region.face.pinned]
+        )
+        return lifted
+
+    def _along_dominant_ray(self, region: Region, u: Array) -> Array:
+        """The derivatives on a face where they depend on the direction of approach, as those of z/x do.
+
+        Small perturbations line up with the ray that is the leading eigenvector of its own Jacobian.
+        """
+        problem, pinned = self.problem, np.flatnonzero(region.face.pinned)
+        scales = problem.scales[pinned]
+        for _ in range(30):
+            jacobians = newton.linearize(problem.field.layout, self._inputs, region.sides, u)[1]
+            block = jacobians[0][np.ix_(pinned, pinned)] * scales / scales[:, None]
+            if len(pinned) == 1 or region.period > 1 or not np.isfinite(block).all():
+                break
+            values, vectors = np.linalg.eig(block)
+            ray = abs(vectors[:, values.real.argmax()])
+            ray = HOVER * scales * np.maximum(ray / ray.max(), 1e-30)
+            if abs(np.log(ray / u[pinned])).max() < 1e-9:
+                break
+            u[pinned] = ray
+        return jacobians

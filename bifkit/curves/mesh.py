@@ -1,0 +1,102 @@
+"""The mesh of a cycle, and moving a cycle to another mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from bifkit.kernels.collocation import NODES
+from bifkit.kernels.equilibrium import Mask
+from bifkit.kernels.field import Integers
+from bifkit.kernels.piecewise import polynomials, sample
+from bifkit.model.compiled import Array
+
+FEWEST_INTERVALS = 6
+
+
+@cache
+def gauss_scheme(degree: int) -> tuple[Array, Array]:
+    """The `scheme` and `powers` that the kernels take, for the nodes 0 and `degree` Gauss points in (0, 1)."""
+    points, weights = np.polynomial.legendre.leggauss(degree)
+    nodes = np.concatenate([[0.0], (points + 1) / 2])
+    differences = nodes[:, None] - nodes + np.eye(degree + 1)
+    # Barycentric formulas (Berrut and Trefethen 2004).
+    barycentric = 1 / differences.prod(axis=1)
+    derivative = barycentric / barycentric[:, None] / differences
+    derivative -= np.diag(derivative.sum(axis=1))
+    at_end = barycentric / (1 - nodes)
+    scheme = np.vstack([derivative, nodes, np.concatenate([[0.0], weights / 2]), at_end / at_end.sum()])
+    return scheme, np.linalg.inv(np.vander(nodes - 0.5, increasing=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """How to read a cycle's unknowns.
+
+    Interval j lies on the sides `sides[j]`, and starts on the surface `pins[j]`, or on none if that is -1.
+    The states marked in `logarithmic` are held as logarithms.
+    """
+
+    degree: int
+    sides: Array
+    pins: Integers
+    logarithmic: Mask
+
+    def __len__(self) -> int:
+        return len(self.pins)
+
+    def values(self, u: Array) -> Array:
+        shape = len(self.pins), self.degree + 1, len(self.logarithmic)
+        return u[: shape[0] * shape[1] * shape[2]].reshape(shape)
+
+    def log_durations(self, u: Array) -> Array:
+        start = len(self.pins) * (self.degree + 1) * len(self.logarithmic)
+        return u[start : start + len(self.pins)]
+
+    def free(self, u: Array) -> Array:
+        return u[len(self.pins) * ((self.degree + 1) * len(self.logarithmic) + 1) :]
+
+    def edges(self, u: Array) -> Array:
+        return np.concatenate([[0.0], np.cumsum(np.exp(self.log_durations(u)))])
+
+    def times(self, edges: Array) -> Array:
+        """The times of all nodes, a row for each interval between these edges."""
+        return edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * gauss_scheme(self.degree)[0][NODES]
+
+    def plain(self, values: Array) -> Array:
+        """States from values in which some are logarithms."""
+        return np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values) if self.logarithmic.any() else values
+
+    def at(self, u: Array, times: Array) -> Array:
+        return sample(polynomials(self.values(u), gauss_scheme(self.degree)[1]), self.edges(u), times.ravel())
+
+    def packed(self, values: Array, edges: Array, free: Array) -> Array:
+        return np.concatenate([values.ravel(), np.log(edges[1:] - edges[:-1]), free])
+
+    def moved(self, places: Array) -> Mesh:
+        """The mesh whose points are at these places: j + θ is the part θ into interval j. They span a period."""
+        starts = np.floor(places[:-1]).astype(np.int64)
+        pins = np.where(places[:-1] == starts, self.pins[starts % len(self)], -1)
+        return replace(self, sides=self.sides[starts % len(self)], pins=pins)
+
+    def resampled(self, u: Array, places: Array) -> Array:
+        """The unknowns on the mesh `moved` to these places."""
+        edges = self.edges(u)
+        turns, within = np.divmod(places, len(self))
+        moved = np.interp(within, np.arange(len(edges)), edges) + turns * edges[-1]
+        return self.packed(self.at(u, self.times(moved)), moved, self.free(u))
+
+    def equidistributed(self, demands: Array) -> Array:
+        """Places that give each old interval its demanded number of new ones (de Boor 1973), and keep the pins."""
+        demands = demands * max(1.0, FEWEST_INTERVALS / demands.sum())
+        cumulative = np.concatenate([[0.0], np.cumsum(demands)])
+        breaks = sorted({0, len(self), *np.flatnonzero(self.pins >= 0).tolist()})
+        places = []
+        for first, last in zip(breaks, breaks[1:], strict=False):
+            span = cumulative[last] - cumulative[first]
+            count = int(span + 0.999) or 1
+            levels = cumulative[first] + span / count * np.arange(1, count)
+            places += [first, *np.interp(levels, cumulative, np.arange(len(cumulative))).tolist()]
+        return np.array([*places, len(self)], dtype=float)

@@ -1,0 +1,66 @@
+"""A cycle of the collocation equations from samples of one, such as a simulation gives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.curves.curve import Node
+from bifkit.curves.cycle import CycleCurve
+from bifkit.curves.mesh import Mesh
+from bifkit.curves.tracer import MARGIN_TOLERANCE
+from bifkit.kernels.equilibrium import Mask
+from bifkit.model.compiled import Array
+
+_MOST_INTERVALS = 150
+
+
+def sampled_features(time: Array, points: Array, free: Array) -> Array:
+    """The `features` that the cycle through these samples will have, roughly."""
+    shares = np.diff(time) / time[-1]
+    mean = shares @ (points[1:] + points[:-1]) / 2
+    before, after = points[:-1] - mean, points[1:] - mean
+    return np.concatenate(
+        [mean, np.sqrt(shares @ (before**2 + before * after + after**2) / 3), np.log(time[-1:]), free]
+    )
+
+
+def from_samples(curve: CycleCurve, time: Array, values: Array, logarithmic: Mask, free: Array) -> Node | None:
+    """The cycle at these parameters near one period of samples, which must include each crossing of a surface.
+
+    `values` holds logarithms in the columns marked by `logarithmic`.
+    """
+    problem = curve.problem
+    distinct = np.append(np.diff(time) > 1e-13 * time[-1], True)
+    time, values = time[distinct] - time[distinct][0], values[distinct]
+    wide = logarithmic & (np.ptp(values, axis=0) > 2)
+    values = np.where(logarithmic & ~wide, np.exp(np.minimum(values, 700)), values)
+    frame = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide)
+    sides = np.array([problem.sides(point, free) for point in frame.plain((values[1:] + values[:-1]) / 2)])
+    changes = sides != np.roll(sides, 1, axis=0)
+    pins = np.where(changes.any(axis=1), changes.argmax(axis=1) if changes.size else -1, -1)
+
+    # Hermite's cubic on each step, from the field on that step's side.
+    field = curve.collocation.field(wide)
+    inputs = np.tile(problem.inputs(0.0, free), (len(sides), 1))
+    inputs[:, problem.size : problem.size + sides.shape[1]] = sides
+    slopes, steps, rises = [], np.diff(time)[:, None], np.diff(values, axis=0)
+    for ends in (values[:-1], values[1:]):
+        inputs[:, : problem.size] = ends
+        slope = steps * field.function(inputs)[:, : problem.size]
+        # On a stiff cycle the field at a sample can be far from its velocity.
+        slopes.append(np.where(abs(slope - rises) <= 4 * abs(rises) + 1e-3 * np.ptp(values, axis=0), slope, rises))
+
+    starts = np.flatnonzero((np.arange(len(pins)) % (1 + len(pins) // _MOST_INTERVALS) == 0) | (pins >= 0))
+    mesh = Mesh(curve.degree, sides[starts], pins[starts], wide)
+    edges = np.append(time[starts], time[-1])
+    times = mesh.times(edges).ravel()
+    step = np.minimum(np.searchsorted(time, times, side="right") - 1, len(steps) - 1)
+    t = (times - time[step])[:, None] / steps[step]
+    nodes = (
+        values[step]
+        + t * t * (3 - 2 * t) * rises[step]
+        + t * (1 - t) * ((1 - t) * slopes[0][step] - t * slopes[1][step])
+    )
+    u = mesh.packed(nodes, edges, free)
+    node = curve.collocation.solve(mesh, u, np.eye(curve.free, len(u), len(u) - curve.free), patience=20)
+    return node if node is not None and (node.margins >= -MARGIN_TOLERANCE).all() else None

@@ -1,0 +1,67 @@
+"""A seeded search for equilibria, on every invariant face and over many orders of magnitude."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.faces import HOVER
+from bifkit.kernels.multistart import find_roots, first_of_each
+from bifkit.model.compiled import Array
+
+# Floating-point operations for one search, which limits the starts only for models with dozens of states.
+_WORK = 3e9
+
+
+def slices(curve: EquilibriumCurve, count: int) -> list[float]:
+    """Values that cover the first parameter's range, its small end by decades. None is a round number."""
+    problem = curve.problem
+    low, high, floor = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_floors[0])
+    values = (low + (high - low) * (np.arange(count) + 0.4142) / (count - 0.2)).tolist()
+    if high - low > 20 * floor:
+        small, sign = (low, 1) if low >= 0 else (high, -1)
+        decades = np.geomspace(floor / (10 if small else 50), (high - low) / count, 2 + count // 3)[:-1]
+        values += (small + sign * 1.0987 * decades).tolist()
+    return values
+
+
+def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: int = 0) -> tuple[Array, Array]:
+    """Rows [states, free] of the equilibria reached at each row of `free`, and of those reached by `roaming` starts,
+    whose first parameter may move. `effort` is the number of starts for each row, beyond those on faces."""
+    problem, n = curve.problem, curve.problem.size
+    random = np.random.default_rng(2)
+    faces = curve.faces.all()
+    on_faces = [
+        k for k, face in enumerate(faces) for _ in range(0 if k == 0 else 1 if face.pinned.all() else 2 + effort // 12)
+    ]
+    chosen = np.array([0] * effort + on_faces)
+    face_of = np.concatenate([np.repeat(chosen, len(free)), np.zeros(roaming, dtype=int)])
+    values = np.vstack([np.tile(free, (len(chosen), 1)), np.tile(free[:1], (roaming, 1))])
+    looseness = np.zeros(len(values))
+    if roaming:
+        values[-roaming:, 0] = problem.low[0] + problem.width[0] * random.random(roaming)
+        looseness[-roaming:] = problem.width[0]
+
+    count = len(values)
+    spread = random.choice([0.7, 1.5, 2.5, 4.0], (count, 1))
+    logarithms = spread * random.standard_normal((count, n))
+    # States of one size are often copies of each other, so some starts keep them equal.
+    copies = np.unique(np.round(np.log(problem.scales), 4), return_inverse=True)[1]
+    logarithms[1::3] = logarithms[1::3, copies]
+    positive = (random.random((count, 1)) < 0.4) | problem.nonnegative
+    states = problem.scales * np.exp(logarithms) * np.where(positive, 1, random.choice([-1, 1], (count, n)))
+    states[: len(free)], positive[: len(free)] = list(problem.system.initial.values()), problem.nonnegative
+    pinned = np.array([face.pinned for face in faces])[face_of]
+    singular = np.array([face.singular for face in faces])[face_of, None]
+    starts = np.hstack([np.where(pinned, singular * HOVER * problem.scales, states), values])
+
+    kept = slice(max(int(_WORK / (10 * n**3)), 2 * len(free)))
+    starts, looseness, pinned = starts[kept], looseness[kept], pinned[kept]
+    layout, discrete = problem.field.layout, problem.system.discrete
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, pinned, positive[kept], looseness)
+    starts[:, :n][pinned] = 0.0
+    arrived &= (abs(starts[:, :n]) < 1e8 * (problem.scales + abs(states[0]))).all(axis=1)
+    arrived &= ((starts[:, n:] >= problem.low) & (starts[:, n:] <= problem.high)).all(axis=1)
+    fixed = starts[arrived & (looseness == 0)]
+    floors = np.concatenate([problem.floors, problem.parameter_floors])
+    return fixed[first_of_each(fixed, floors)], starts[arrived & (looseness > 0)]

@@ -1,0 +1,188 @@
+"""Pseudo-arclength continuation (Keller 1977), for every kind of curve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bifkit.curves.atlas import passes_through
+from bifkit.curves.branch_point import locate_branch_point
+from bifkit.curves.chord import Chord, hold_parameter
+from bifkit.curves.curve import Curve, Ending, Node, Trace
+from bifkit.kernels.geometry import bend
+
+FIRST_STEP = 0.03
+_SHORTEST_STEP = 1e-9
+# A margin that is zero all along a curve, as for an equilibrium that stays on a surface, is not violated by rounding.
+MARGIN_TOLERANCE = 1e-10
+
+CLOSED = Ending("closed", "closes on itself")
+
+Watcher = Callable[[Trace], None]
+
+
+def trace_both_ways(trace: Trace, watch: Watcher | None = None) -> None:
+    """Extend a trace of one node to the whole curve through it."""
+    extend(trace, watch)
+    if trace.ends[1] is CLOSED:
+        trace.ends[0] = CLOSED
+        return
+    trace.reverse()
+    extend(trace, watch)
+
+
+def extend(trace: Trace, watch: Watcher | None = None, step: float = FIRST_STEP) -> None:
+    """Follow the curve on from its last node until it ends. `watch` is called before every step."""
+    curve, nodes = trace.curve, trace.nodes
+    start, closing = nodes[0], len(nodes) == 1
+    for _ in range(curve.most_steps):
+        if watch is not None:
+            watch(trace)
+        anchor = curve.adapted(nodes[-1])
+        if anchor is not nodes[-1]:
+            anchor.joined = True
+            nodes.append(anchor)
+        outcome: Node | Ending | None = _left_range(curve, anchor)
+        if outcome is None:
+            arc, step = _step(curve, nodes, min(step, curve.step_limit(anchor)))
+            outcome = _append(curve, nodes, arc) if arc else _failure(curve, nodes)
+        if outcome is None and closing and len(nodes) > 5 and _closes(curve, nodes, start):
+            outcome = CLOSED
+        outcome = outcome or curve.inspect(nodes)
+        if isinstance(outcome, Ending):
+            trace.ends[1] = outcome
+            return
+        if outcome is not None:
+            outcome.joined = True
+            nodes.append(outcome)
+            step = min(max(step, 1e-3), FIRST_STEP)
+    trace.ends[1] = Ending("budget", f"stopped at the budget of {curve.most_steps} steps; try a narrower range")
+
+
+def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], float]:
+    """The nodes that one successful step adds, and the length for the next one."""
+    anchor = nodes[-1]
+    normal = anchor.normal
+    growth = 2.0
+    while step > _SHORTEST_STEP:
+        guess = anchor.u + step * anchor.tangent
+        if len(nodes) > 1 and not anchor.joined and nodes[-2].frame is anchor.frame:
+            back = nodes[-2].u - anchor.u
+            distance = normal @ back
+            if distance < -step / 4:
+                guess += (step / distance) ** 2 * (back - distance * anchor.tangent)
+        node = _solve_in_range(curve, anchor, guess, normal)
+        shrink = 0.4
+        if node is not None:
+            length, turn, _ = bend(anchor.u, node.u, anchor.tangent, node.tangent, anchor.weights)
+            if length < 1e4 * curve.precision:
+                turn = 0.0
+            if turn < 2.2 * curve.turn and length < 2 * step and curve.accepts(anchor, node):
+                arc = _with_branch_point(curve, anchor, node)
+                if arc:
+                    return arc, step * min(growth, curve.turn / (turn + 1e-9))
+            elif turn > 2.2 * curve.turn:
+                shrink = max(0.2, curve.turn / turn)
+        step, growth = step * shrink, 1.0
+    return [], step
+
+
+def _solve_in_range(curve: Curve, anchor: Node, guess: np.ndarray, normal: np.ndarray) -> Node | None:
+    """The solution for this guess, or the one exactly on the bound that it would pass."""
+    node = None
+    passed = _bound_passed(curve, anchor, guess)
+    if passed is None:
+        node = curve.correct(anchor, guess, normal[None])
+        if node is None or (passed := _bound_passed(curve, anchor, node.u)) is None:
+            return node
+    if node is not None and normal @ node.tangent > 0.7:
+        return Chord(curve, anchor, node).at_parameter(*passed)
+    node = hold_parameter(curve, anchor, *passed)
+    return node if node is not None and _bound_passed(curve, anchor, node.u) is None else None
+
+
+def _bound_passed(curve: Curve, anchor: Node, u: np.ndarray) -> tuple[int, float] | None:
+    """The parameter that first leaves its range on the way to u, and the bound."""
+    passed = []
+    for index in range(curve.free):
+        slot = index - curve.free
+        bound = min(max(u[slot], curve.problem.low[index]), curve.problem.high[index])
+        if bound != u[slot]:
+            passed.append(((bound - anchor.u[slot]) / (u[slot] - anchor.u[slot]), index, float(bound)))
+    return min(passed)[1:] if passed else None
+
+
+def _left_range(curve: Curve, node: Node) -> Ending | None:
+    problem = curve.problem
+    for index, name in enumerate(problem.names):
+        value, rate = node.u[index - curve.free], node.tangent[index - curve.free]
+        if (value <= problem.low[index] and rate < 0) or (value >= problem.high[index] and rate > 0):
+            return Ending("bound", f"reached the end of the range, {name} = {value:.10g}")
+    return None
+
+
+def _with_branch_point(curve: Curve, anchor: Node, node: Node) -> list[Node]:
+    """The step's nodes, a branch point among them if there is one; none if the step jumped to another curve."""
+    if curve.free > 1 or curve.orientation(anchor) * curve.orientation(node) >= 0:
+        return [node]
+    located = locate_branch_point(curve, anchor, node)
+    if located is None:
+        return []
+    normal = anchor.normal
+    start, end = normal @ anchor.u, normal @ node.u
+    return [*(inner for inner in located if inner.event or start < normal @ inner.u < end), node]
+
+
+def _append(curve: Curve, nodes: list[Node], arc: list[Node]) -> Node | Ending | None:
+    """Add the nodes up to the first zero of a margin, and return what happens there."""
+    for position, node in enumerate(arc):
+        following = arc[min(position + 1, len(arc) - 1)]
+        if not len(node.margins) or min(node.margins.min(), following.margins.min()) >= -MARGIN_TOLERANCE:
+            nodes.append(node)
+            continue
+        if node.event is not None:
+            # A curve often leaves its region just at a branch point, where no root could be solved for.
+            leaving = (following.margins < -MARGIN_TOLERANCE) & (abs(node.margins) < -0.05 * following.margins)
+            if leaving.any():
+                nodes.append(node)
+                return curve.cross(node, int(leaving.argmax()))
+        violated = np.flatnonzero(node.margins < -MARGIN_TOLERANCE).tolist()
+        if not violated:
+            nodes.append(node)
+            continue
+        anchor = nodes[-1]
+        margin = min(violated, key=lambda k: anchor.margins[k] / (anchor.margins[k] - node.margins[k] or 1.0))
+        if anchor.margins[margin] > 0:
+            nodes.append(
+                replace(Chord(curve, anchor, node).root(lambda at, k=margin: at.margins[k]).node, joined=False)
+            )  # type: ignore[misc]
+        return curve.cross(nodes[-1], margin)
+    return None
+
+
+def _closes(curve: Curve, nodes: list[Node], start: Node) -> bool:
+    """Whether the last step passed the start. If so, the curve is cut there."""
+    for back in (1, 2, 3, 4):
+        if nodes[-back].joined:
+            break
+        again = passes_through(curve, nodes[-back - 1], nodes[-back], start)
+        if again is not None:
+            nodes[-back:] = [again]
+            return True
+        if not (nodes[-back].event or nodes[-back - 1].event or nodes[-back - 2].event) or len(nodes) < back + 7:
+            break
+    return False
+
+
+def _failure(curve: Curve, nodes: list[Node]) -> Ending:
+    problem, free = curve.problem, curve.parameters(nodes[-1])
+    place = ", ".join(f"{name} = {value:.8g}" for name, value in problem.named(free).items())
+    if (np.minimum(free - problem.low, problem.high - free) < 1e-6 * problem.width).any():
+        return Ending("bound", f"came to the end of the range at {place}, where the equations are singular")
+    return curve.explain_failure(nodes) or Ending(
+        "failed",
+        f"no step converged beyond {place}: the equations may be singular, undefined or too stiff there; "
+        "try to start from a solution on the far side",
+    )

@@ -1,0 +1,72 @@
+"""Lengths, angles and interpolation along a curve, in a weighted norm."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.field import Array
+
+
+@kernel
+def norm(vector: Array, weights: Array) -> float:
+    total = 0.0
+    for i in range(vector.size):
+        total += (vector[i] * weights[i]) ** 2
+    return np.sqrt(total)
+
+
+@kernel
+def bend(start: Array, end: Array, first: Array, last: Array, weights: Array) -> tuple[float, float, float]:
+    """For an arc with the tangents `first` and `last`: the chord's length, the arc's turn, and its twist.
+
+    The turn adds the angles that the tangents make with the chord. The twist is the distance of the chord's direction
+    from their mean, which is of second order in the length on a smooth curve.
+    """
+    length = 0.0
+    for i in range(start.size):
+        length += ((end[i] - start[i]) * weights[i]) ** 2
+    length, first_length, last_length = np.sqrt(length), norm(first, weights), norm(last, weights)
+    before = after = twist = 0.0
+    for i in range(start.size):
+        chord = (end[i] - start[i]) / length
+        a, b = (first[i] / first_length - chord) * weights[i], (last[i] / last_length - chord) * weights[i]
+        before += a * a
+        after += b * b
+        twist += (a + b) ** 2
+    return length, np.sqrt(before) + np.sqrt(after), np.sqrt(twist) / 2
+
+
+@kernel
+def hermite(start: Array, end: Array, first: Array, last: Array, normal: Array, fraction: float) -> Array:
+    """The cubic through two points with their tangents, where normal @ u has gone `fraction` of the way."""
+    length = first_rate = last_rate = 0.0
+    for i in range(start.size):
+        length += normal[i] * (end[i] - start[i])
+        first_rate += normal[i] * first[i]
+        last_rate += normal[i] * last[i]
+    t = fraction
+    along, leave, arrive = t * t * (3 - 2 * t), t * (1 - t) ** 2 / first_rate, t * t * (t - 1) / last_rate
+    point = np.empty(start.size)
+    for i in range(start.size):
+        point[i] = start[i] + along * (end[i] - start[i]) + length * (leave * first[i] + arrive * last[i])
+    return point
+
+
+@kernel
+def project(starts: Array, ends: Array, point: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """For each chord: how far along it the point's foot lies, the point's distance from the chord, and its length."""
+    count = starts.shape[0]
+    fractions, distances, lengths = np.empty(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        along = squared = distance = 0.0
+        for i in range(point.size):
+            chord = (ends[k, i] - starts[k, i]) * weights[i]
+            along += chord * (point[i] - starts[k, i]) * weights[i]
+            squared += chord * chord
+        fractions[k] = along / squared if squared > 0.0 else 0.0
+        foot = min(1.0, max(0.0, fractions[k]))
+        for i in range(point.size):
+            distance += ((point[i] - starts[k, i] - foot * (ends[k, i] - starts[k, i])) * weights[i]) ** 2
+        distances[k], lengths[k] = np.sqrt(distance), np.sqrt(squared)
+    return fractions, distances, lengths
