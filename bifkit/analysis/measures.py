@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 _STEPS = 200_000
-_TIMING_TOLERANCE = 1e-8  # for the length of a transient, along which errors add up
+_TIMING_TOLERANCE = 1e-8  # for lengths of time, over which errors add up
 
 
 def mean(system: System, state: str | None = None, *, steps: int = _STEPS) -> Measurement:
@@ -61,7 +61,7 @@ def relative_amplitude(system: System, state: str | None = None, *, steps: int =
 
 def period(system: System, *, steps: int = _STEPS) -> Measurement:
     """The least period of the cycle on which the run settles."""
-    end = settle(system, steps=steps)
+    end = settle(system, steps=steps, tolerance=_TIMING_TOLERANCE)
     return Measurement("period", end.period, end.reason)
 
 
@@ -75,7 +75,7 @@ def phase_durations(
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
     margins = {name: margin(system, condition) for name, condition in phases.items()}
-    end = settle(system, steps=steps)
+    end = settle(system, steps=steps, tolerance=_TIMING_TOLERANCE)
     durations = {}
     for name, positive in margins.items():
         duration = None
@@ -132,8 +132,8 @@ def power_law(x: ArrayLike, y: ArrayLike) -> PowerLaw:
 
     try:
         across, values = (np.array([float(value) for value in np.asarray(data, dtype=object)]) for data in (x, y))
-    except TypeError as error:
-        raise SettingError("a power law is fitted to two lists of numbers") from error
+    except TypeError as cause:
+        raise SettingError("a power law is fitted to two lists of numbers") from cause
     if len(across) != len(values) or len(across) < 3 or across.min() == across.max():
         raise SettingError("a power law needs as many x as y, at least three of each, and x that differ")
     if not all(((data > 0) & (data < np.inf)).all() for data in (across, values)):
@@ -180,7 +180,7 @@ def _mean(end: Attractor, index: int) -> float:
     # Gauss quadrature on each quarter of a step, as the exponential of a logarithm can be steep.
     nodes, weights = np.polynomial.legendre.leggauss(6)
     values = natural(lap.sampled((np.arange(4)[:, None] + (nodes + 1) / 2).ravel() / 4)[1], lap.logarithmic)[:, index]
-    return values.reshape(lap.steps, -1) @ np.tile(weights, 4) @ np.diff(lap.time) / (8 * end.period)
+    return float(values.reshape(lap.steps, -1) @ np.tile(weights, 4) @ np.diff(lap.time)) / (8 * end.period)
 
 
 def _relative_amplitude(end: Attractor, index: int) -> float | str:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from numbers import Integral
 
 import numpy as np
 
+from bifkit.analysis.ranges import checked_ranges
 from bifkit.analysis.settle import Attractor, chosen_state, settle
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
@@ -19,7 +19,7 @@ from bifkit.results.orbit_diagram import OrbitDiagram
 
 def orbit_diagram(
     system: System,
-    ranges: Mapping[str, tuple[float, float]],
+    vary: Mapping[str, tuple[float, float]],
     state: str | None = None,
     *,
     grid: int = 400,
@@ -31,12 +31,9 @@ def orbit_diagram(
 
     Each run starts from the initial state. One that has not settled after `steps` steps gives its last `points`.
     """
-    if not isinstance(ranges, Mapping) or len(ranges) != 1:
-        raise SettingError("an orbit diagram takes one parameter and its range, as {'r': (2.5, 4)}")
-    ((given, bounds),) = ranges.items()
-    parameter = system.parameter_name(given)
-    if np.shape(bounds) != (2,) or not -math.inf < bounds[0] < bounds[1] < math.inf:
-        raise SettingError(f"the range of '{parameter}' must be two finite numbers, the lower first, not {bounds!r}")
+    (parameter, bounds), *others = checked_ranges(system, vary).items()
+    if others:
+        raise SettingError("an orbit diagram varies only one parameter")
     if not all(isinstance(count, Integral) and count > 1 for count in (grid, points)):
         raise SettingError("'grid' and 'points' must be whole numbers of at least 2")
     name = chosen_state(system, state)

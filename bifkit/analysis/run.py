@@ -1,4 +1,4 @@
-"""One run of a flow or a map. The kernels take the steps; this decides on logarithms, sliding and when to stop."""
+"""One run of a flow or a map. The kernels take its steps, in the arrays that it keeps."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bifkit.analysis.obstacles import respond
 from bifkit.analysis.stretch import Marks, Stretch, natural
 from bifkit.errors import SettingError
 from bifkit.kernels import workspace as w
@@ -19,9 +20,7 @@ from bifkit.model.motion import motion
 from bifkit.model.system import System
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
-_UNDERFLOW = -600.0  # a logarithm
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
-_TRIALS = 12
 
 
 class Run:
@@ -53,6 +52,7 @@ class Run:
         self.outcome = self.reason = ""
         self.steps = 0
         self.clock = np.zeros(w.ENTRIES)
+        self.clock[w.FORCED] = not system.autonomous
         self.work = np.zeros((w.ROWS, self.size))
         self.work[w.FLOOR] = w.DWINDLING
         self.restart(start, np.zeros(self.size, dtype=bool))
@@ -83,7 +83,7 @@ class Run:
     def restart(self, values: Array, logarithmic: Marks) -> None:
         """Go on from other values, or after a change of `parameters`."""
         if (negative := self.declared & ~logarithmic & (values < 0)).any():
-            raise SettingError(f"{self._names(negative)} cannot be negative in this model")
+            raise SettingError(f"{self.names(negative)} cannot be negative in this model")
         work = self.work[:, : self.size]
         largest = natural(work[w.LARGEST], work[w.ROLE] == w.LOGARITHM)
         work[w.STATE] = work[w.ANCHOR] = values
@@ -94,10 +94,10 @@ class Run:
             work[w.LARGEST, logarithmic] = np.maximum(np.log(largest[logarithmic] + 1e-300), values[logarithmic])
         self.clock[w.STEP :] = 0.0
         # Forcing may set in late, so a forced run must keep still for much longer than its usual duration.
-        self.clock[w.MOVED_AT] = self.time if self.system.autonomous else self.time + (self.system.duration or 1.0)
+        self.clock[w.MOVED_AT] = self.time + self.clock[w.FORCED] * (self.system.duration or 1.0)
         self.resting = False
-        self._stalls = 0
-        self._compile(())
+        self.stalls = 0
+        self.compile(())
 
     def advance(self, end: float, steps: int) -> Stretch:
         """Take up to this many steps towards the time `end`. There are fewer, or none, at a change of method."""
@@ -118,10 +118,10 @@ class Run:
             )  # fmt: skip
             stretch = Stretch(times[: count + 1], values[: count + 1], polynomials[:count], self.logarithmic)
         self.steps += count
-        self._stalls = self._stalls + 1 if self.time - start <= 1e-9 * start and status != w.FULL else 0
+        self.stalls = self.stalls + 1 if self.time - start <= 1e-9 * start and status != w.FULL else 0
         if status != w.FULL:
             with np.errstate(all="ignore"):
-                self._respond(status, int(self.clock[w.CULPRIT]))
+                respond(self, status, int(self.clock[w.CULPRIT]))
         return stretch
 
     def standstill(self) -> Stretch:
@@ -146,7 +146,7 @@ class Run:
         self.slopes(self.values[None])
         return self.motion.with_jacobian.evaluate(self.inputs)[1][: self.size]
 
-    def _compile(self, sliding: tuple[int, ...]) -> None:
+    def compile(self, sliding: tuple[int, ...]) -> None:
         self.sliding = sliding
         self.logarithmic: Marks = self.work[w.ROLE, : self.size] == w.LOGARITHM
         self.motion = motion(self.system, self.parameters, self.logarithmic.tolist(), sliding)
@@ -161,149 +161,27 @@ class Run:
         """A hundredth of the time in which some state changes by its own size."""
         rates = abs(self.slopes(self.values[None])[0]) / self.sizes()
         fastest = rates[self.logarithmic | (self.largest > 0)].max(initial=0.0)
-        return 0.01 / fastest if 1e-200 < fastest < math.inf else 1e-6 * (end if end < math.inf else 1.0)
-
-    def _respond(self, status: int, culprit: int) -> None:
-        if self._stalls > 20 + 4 * self.size:
-            self.stop("singular", "the equations switch without end")
-        elif status == w.RESTING:
-            self.resting = True
-        elif status == w.OVERFLOWED:
-            self.stop("unbounded", f"{self.system.states[culprit]} grows without bound")
-        elif status == w.LEAVING:
-            self._compile(())
-        elif status == w.SLIDING:
-            self._slide(culprit)
-        elif status == w.DWINDLED:
-            (self._map_dwindles if self.system.discrete else self._flow_dwindles)(culprit)
-        elif status == w.STUCK:
-            self._map_sticks(culprit) if self.system.discrete else self._flow_sticks()
+        return 0.01 / fastest if 1e-200 < fastest < math.inf else 0.01 * (end if end < math.inf else 1.0)
 
     def stop(self, outcome: str, reason: str) -> None:
         self.outcome, self.reason = outcome, reason
 
-    def _exhaust(self, states: Marks) -> None:
-        self.work[w.STATE, : self.size][states] = np.where(self.logarithmic[states], -np.inf, 0.0)
-        self.stop("exhausted", f"{self._names(states)} {'is' if states.sum() == 1 else 'are'} exhausted")
-
-    def _names(self, states: Marks) -> str:
+    def names(self, states: Marks) -> str:
         names = [name for name, marked in zip(self.system.states, states, strict=True) if marked]
         names = names if len(names) < 7 else [*names[:5], f"{len(names) - 5} more states"]
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
-    def _slide(self, surface: int) -> None:
-        sliding = (*self.sliding, surface)
-        if surface in self.motion.stairs:
-            self.stop("singular", "the run slides along a jump of floor or mod; write that jump with heav")
-        elif surface >= self.motion.first_exit or not self.motion.independent(sliding):
-            self.stop("singular", "the run slides along two switching surfaces at once, which has no unique solution")
-        else:
-            self._compile(sliding)
-
-    def _take_logarithms(self, states: Marks) -> None:
+    def take_logarithms(self, states: Marks) -> None:
         work = self.work[:, : self.size]
         work[w.STATE, states] = work[w.ANCHOR, states] = np.log(work[w.STATE, states])
         work[w.LARGEST, states] = np.log(work[w.LARGEST, states])
         work[w.ROLE, states] = w.LOGARITHM
-        self._compile(self.sliding)
+        self.compile(self.sliding)
 
-    def _drop_logarithms(self, states: Marks) -> None:
+    def drop_logarithms(self, states: Marks) -> None:
         work = self.work[:, : self.size]
         work[w.STATE, states] = work[w.ANCHOR, states] = np.exp(work[w.STATE, states])
         work[w.LARGEST, states] = np.exp(work[w.LARGEST, states])
         work[w.ROLE, states] = np.where(self.declared[states], w.BOUNDED, w.FREE)
         self.clock[w.STEP] = self.clock[w.TINY_STEPS] = 0.0
-        self._compile(self.sliding)
-
-    def _map_dwindles(self, index: int) -> None:
-        marked = np.arange(self.size) == index
-        if self.work[w.NEXT, index] >= 0:
-            self._take_logarithms(marked | (self.declared & ~self.logarithmic & (self.values > 0)))
-        elif self.declared[index]:
-            self.stop("exhausted", f"{self._names(marked)} is exhausted: the next step would make it negative")
-        else:
-            self.work[w.ROLE, index] = w.FREE
-
-    def _map_sticks(self, index: int) -> None:
-        if self.logarithmic[index]:
-            self._drop_logarithms(np.arange(self.size) == index)
-        else:
-            self.stop("singular", f"the next value of {self.system.states[index]} is not a finite number")
-
-    def _flow_dwindles(self, index: int) -> None:
-        role, values = self.work[w.ROLE, : self.size], self.values
-        if role[index] == w.NEGATIVE:
-            # It has no logarithm, but if it cannot pass zero it can keep its relative accuracy.
-            role[index] = w.FREE
-            if self.slopes(np.where(np.arange(self.size) == index, 0.0, values)[None])[0, index] == 0:
-                self.work[w.FLOOR, index] = 0.0
-        elif self.declared[index] and values[index] <= (role[index] == w.BOUNDED) * 1e-9 * self.largest[index]:
-            self._exhaust(np.arange(self.size) == index)
-        else:
-            role[index] = w.POSITIVE
-            self._free_crossers()
-            if values[index] <= 0:
-                role[index] = w.FREE
-            elif role[index] == w.POSITIVE:
-                self._take_logarithms((role == w.POSITIVE) & (values > 0))
-
-    def _free_crossers(self) -> None:
-        """Stop watching states whose equations can take them below zero, as a few scattered trials show.
-
-        A wrong guess costs only time: a state that reaches zero after all loses its logarithm again.
-        """
-        role = self.work[w.ROLE, : self.size]
-        while (doubtful := np.flatnonzero((role == w.POSITIVE) & ~self.declared)).size:
-            scatter = np.sin(np.arange(1.0, 1 + _TRIALS * self.size) ** 2).reshape(_TRIALS, self.size)
-            trials = np.where(self.largest > 0, self.largest, 1.0) * np.where(role > 0, 30.0**scatter / 10, scatter)
-            trials[:, self.logarithmic] = (self.largest + 3 * scatter)[:, self.logarithmic]
-            rows = np.repeat(trials[None], len(doubtful), axis=0)
-            each = np.arange(len(doubtful))
-            rows[each, :, doubtful] = 1e-200 * trials[:, doubtful].T
-            slopes = self.slopes(rows.reshape(-1, self.size)).reshape(rows.shape)[each, :, doubtful]
-            usual = abs(self.slopes(trials)[:, doubtful].T)
-            crossers = doubtful[(slopes < -1e-12 * usual).any(axis=1)]
-            if not crossers.size:
-                return
-            role[crossers] = w.FREE
-
-    def _flow_sticks(self) -> None:
-        """No step can be taken. Find out whether a state has hit zero, has blown up, or neither."""
-        rates = self.slopes(self.values[None])[0] / self.sizes() * self.time
-        crashed = self.logarithmic & (rates < -1e8)
-        lost = crashed | (self.logarithmic & (self.values < _UNDERFLOW))
-        peaking = np.where(self.logarithmic, self.values, abs(self.values)) >= self.largest
-        rising = np.where(self.logarithmic, rates, rates * np.sign(self.values)) > 1e11
-        if (peaking & rising).any():
-            self.stop("unbounded", f"{self._names(peaking & rising)} blows up in finite time")
-        elif lost.any():
-            self._drop_logarithms(lost)
-            if (empty := crashed & self.declared).any():
-                # The run goes on only if the equations hold these states at zero.
-                at, below = self.slopes(np.array([np.where(empty, level, self.values) for level in (0.0, -1e-300)]))
-                if np.isfinite(at).all() and (np.fmax(at, below)[empty] >= 0).all():
-                    self.values[empty] = 0.0
-                else:
-                    self._exhaust(empty)
-        elif not self._hop():
-            where = "at the initial state" if not self.steps else "here"
-            self.stop("singular", f"the equations are singular {where}: the rate of {self._worst()} is not finite")
-
-    def _worst(self) -> str:
-        rates = abs(self.slopes(self.values[None])[0]) / self.sizes()
-        return self.system.states[int(np.argmax(rates))]
-
-    def _hop(self) -> bool:
-        """Cross a surface beyond which this side's equations have no value, as in sqrt(max(x, 0))."""
-        slope = self.slopes(self.values[None])[0]
-        sides = self.inputs[self.size : self.work.shape[1]].copy()
-        start, step = self.time, 1e-12 * self.time
-        ahead = self.values + step * slope
-        self.clock[w.NOW] += step
-        finite = np.isfinite(self.slopes(ahead[None])).all()
-        if finite and (sides != self.inputs[self.size : self.work.shape[1]]).any():
-            self.values[:] = ahead
-            self.clock[w.STEP] = self.clock[w.TINY_STEPS] = 0.0
-            return True
-        self.clock[w.NOW] = start
-        return False
+        self.compile(self.sliding)

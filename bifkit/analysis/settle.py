@@ -197,7 +197,11 @@ def _flow_cycle(run: Run, window: Stretch) -> Attractor | None:
     if not 0 < 2 * laps <= len(times):
         return None
     period, before = window.time[-1] - times[laps - 1], times[laps - 1] - times[2 * laps - 1]
-    if distances[2 * laps - 1] > 10 * allowed or not abs(period - before) < 100 * run.stillness * period:
+    # One period can hide a slow drift, but half the window cannot.
+    if (
+        distances[max(len(times) // 2 // laps, 2) * laps - 1] > 10 * allowed
+        or not abs(period - before) < 100 * run.stillness * period
+    ):
         return None
     return _cycle(run, window.since(times[laps - 1]), weights == 0)
 

@@ -150,8 +150,10 @@ class _Log:
         self.last = last
         if self.wanted is None or last.time[-1] in self.wanted:
             self._keep(last.time[-1:], last.values[-1:])
-        final = natural(last.values[-1], last.logarithmic)
-        states = np.concatenate([natural(values, marks) for _, values, marks, _ in self.samples])
+        # A non-negative state that lands on a switch at zero may pass it by rounding.
+        least = np.where(self.run.declared, 0.0, -np.inf)
+        final = np.maximum(natural(last.values[-1], last.logarithmic), least)
+        states = np.maximum(np.concatenate([natural(values, marks) for _, values, marks, _ in self.samples]), least)
         auxiliary = np.concatenate([quantities for *_, quantities in self.samples])
         logarithms = {}
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -168,7 +170,7 @@ class _Log:
             outcome=outcome,
             reason=reason,
             events=tuple(self.events),
-            minimum=self._named(np.minimum(self.low, final)),
+            minimum=self._named(np.clip(self.low, least, final)),
             maximum=self._named(self.high),
             steps=self.run.steps,
             times=np.concatenate([time for time, *_ in self.samples]),
@@ -178,7 +180,7 @@ class _Log:
 
     def _watch(self, stretch: Stretch) -> Stretch:
         """Note the thresholds that are passed, and return the stretch up to the first that stops the run."""
-        passed = []
+        passed: list[tuple[float, int]] = []
         for index, (threshold, watch) in enumerate(zip(self.thresholds, self.watches, strict=True)):
             times, begins = watch.changes(stretch)
             passed += [(0.0, index)] if threshold.stop and watch.held_at_start else [(t, index) for t in times[begins]]

@@ -17,7 +17,10 @@ Marks = NDArray[np.bool_]
 
 def natural(values: Array, logarithmic: Marks) -> Array:
     """Rows of states, from rows that hold logarithms in the marked columns."""
-    return np.exp(values, out=values.copy(), where=logarithmic)
+    if not logarithmic.any():
+        return values.copy()
+    with np.errstate(over="ignore"):
+        return np.exp(values, out=values.copy(), where=logarithmic)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from bifkit.kernels.workspace import NOISE, ROLE, SLOPE, STAIR, evaluate_within
 
 SAMPLES = 6  # intervals into which a step is cut
 UNRESOLVED = -1.0
+_NUDGE = 1e-3  # of a step, for a surface's derivatives
 
 
 @kernel
@@ -46,6 +47,35 @@ def _margin(work: Array, k: int, side: float, value: float) -> float:
     if work[ROLE, k] == STAIR:
         return min(value - side, side + 1.0 - value) + work[NOISE, k]
     return (value if side > 0.5 else -value) + work[NOISE, k]
+
+
+@kernel
+def _dip(
+    layout: Integers,
+    inputs: Array,
+    outputs: Array,
+    work: Array,
+    polynomial: Array,
+    time: float,
+    step: float,
+    k: int,
+    fraction: float,
+    reach: float,
+) -> float:
+    """A fraction beyond surface k near its turning point, by Newton's method, or infinity if it stays out of reach."""
+    for _ in range(3):
+        fraction = min(max(fraction, _NUDGE), 1.0 - _NUDGE)
+        evaluate_within(layout, inputs, outputs, polynomial, time, step, fraction)
+        middle = outputs[k]
+        margin = _margin(work, k, inputs[k], middle)
+        if not 0.0 <= margin < reach:
+            return fraction if margin < 0.0 else np.inf
+        evaluate_within(layout, inputs, outputs, polynomial, time, step, fraction - _NUDGE)
+        before = middle - outputs[k]
+        evaluate_within(layout, inputs, outputs, polynomial, time, step, fraction + _NUDGE)
+        after = outputs[k] - middle
+        fraction += 0.5 * _NUDGE * (before + after) / (before - after)
+    return np.inf
 
 
 @kernel
@@ -85,10 +115,9 @@ def first_crossing(
                 turns += 1
             # A brief visit to the other side shows at the vertex of the parabola through three samples.
             offset = 0.5 * (before + after) / (before - after)
-            if abs(offset) < 1.0 and j + offset < outside * SAMPLES:
-                evaluate_within(layout, inputs, outputs, polynomial, time, step, (j + offset) / SAMPLES)
-                if _margin(work, k, inputs[k], outputs[k]) < 0.0:
-                    outside = (j + offset) / SAMPLES
+            if abs(offset) < (3.0 if j == 1 or j == SAMPLES - 1 else 1.0):
+                vertex, reach = (j + offset) / SAMPLES, abs(after - before)
+                outside = min(outside, _dip(layout, inputs, outputs, work, polynomial, time, step, k, vertex, reach))
         if turns > 1:
             return UNRESOLVED, k
     if outside > 1.0:

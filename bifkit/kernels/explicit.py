@@ -9,6 +9,8 @@ from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
 from bifkit.kernels.tableaux import COUPLING, END_STAGE, ESTIMATES, EXPLICIT_POLYNOMIAL, NODES, STAGES, TERMS
 from bifkit.kernels.workspace import ALLOWED, NEXT, SLOPE, STATE, allow_error
 
+_NEARLY_UNSTABLE = 3.5  # step * |fastest rate|; the method is stable up to 6
+
 
 @kernel
 def explicit_step(
@@ -22,10 +24,10 @@ def explicit_step(
     step: float,
     tolerance: float,
     lenient: bool,
-) -> tuple[float, float]:
-    """Fill work[NEXT] and `polynomial`. Returns the error as a share of that allowed, and step * |fastest rate|."""
+) -> tuple[float, bool]:
+    """Fill work[NEXT] and `polynomial`. Returns the error as a share of that allowed, and whether it is stiff."""
     n = layout[STATES]
-    error = stiffness = 0.0
+    error, stiff = 0.0, False
     for i in range(n):
         stages[i, 0] = work[SLOPE, i]
     for stage in range(1, STAGES):
@@ -42,10 +44,10 @@ def explicit_step(
             continue
 
         # The last two stages are at the same time, so their difference measures the fastest rate (Hairer and Wanner).
-        fifth = third = apart = slopes_apart = 0.0
+        fifth = third = apart = slopes_apart = speed = swerve = 0.0
         for i in range(n):
             if not abs(inputs[i]) + abs(outputs[i]) < np.inf:
-                return np.inf, 0.0
+                return np.inf, False
             work[NEXT, i] = inputs[i]
             allow_error(work, i, tolerance, step, lenient)
             estimate5 = estimate3 = gap = 0.0
@@ -58,12 +60,16 @@ def explicit_step(
             third = max(third, abs(estimate3) * weight)
             apart = max(apart, abs(gap) * weight)
             slopes_apart = max(slopes_apart, abs(outputs[i] - stages[i, END_STAGE - 1]) * weight)
+            speed = max(speed, abs(outputs[i]) * weight)
+            swerve = max(swerve, abs(outputs[i] - stages[i, 0]) * weight)
         if fifth > 0.0:
             error = step * fifth / np.sqrt(1.0 + (0.1 * third / fifth) ** 2)
         if not error <= 1.0:
-            return error, 0.0
+            return error, False
         if apart > 0.0:
-            stiffness = slopes_apart / apart
+            rate = slopes_apart / apart
+            # Before it limits stability, a fast rate limits accuracy: the steps get far shorter than the path needs.
+            stiff = rate > _NEARLY_UNSTABLE or (rate > 0.3 and rate * speed > 50.0 * swerve)
 
     for i in range(n):
         polynomial[0, i] = work[STATE, i]
@@ -75,5 +81,5 @@ def explicit_step(
                 total += EXPLICIT_POLYNOMIAL[k, j] * (stages[i, j] - stages[i, 0])
             polynomial[k, i] = step * total
         if not abs(polynomial[TERMS - 1, i]) < np.inf:
-            return np.inf, 0.0
-    return error, stiffness
+            return np.inf, False
+    return error, stiff

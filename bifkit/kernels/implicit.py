@@ -17,7 +17,7 @@ from bifkit.kernels.tableaux import (
     RADAU_SLOPES,
     TERMS,
 )
-from bifkit.kernels.workspace import ALLOWED, NEXT, STATE, allow_error, evaluate_within, slope_at
+from bifkit.kernels.workspace import ALLOWED, NEXT, NOISE, SLOPE, STATE, allow_error, evaluate_within, slope_at
 
 Complex = NDArray[np.complex128]
 
@@ -54,7 +54,7 @@ def _factorise(factors: Complex, pivots: Integers, jacobian: Array, step: float)
 
 
 @kernel
-def _solve(factors: Complex, pivots: Integers, sides: Complex, s: int) -> None:
+def _solve(factors: Complex, pivots: Integers, sides: Complex, s: int | np.int64) -> None:
     """Solve system s for the right-hand side sides[s], in place."""
     n = factors.shape[1]
     for k in range(n):
@@ -112,6 +112,14 @@ def implicit_step(
     """
     n = layout[STATES]
     _factorise(factors, pivots, jacobian, step)
+    # The method damps what grows too fast for the step, and could then cling to a pole or an unstable state.
+    # A real eigenvalue beyond the real shift makes that system's determinant negative.
+    negative = growing = False
+    for i in range(n):
+        negative ^= (factors[0, i, i].real < 0.0) ^ (pivots[0, i] != i)
+        growing |= step * jacobian[i, i] > 1.0 and abs(work[SLOPE, i]) > 100.0 * work[NOISE, i]
+    if negative and growing:
+        return 100.0
     previous = np.inf
     for iteration in range(_MOST_ITERATIONS):
         for s in range(SYSTEMS):

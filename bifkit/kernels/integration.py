@@ -13,8 +13,7 @@ from bifkit.kernels.implicit import SYSTEMS, fastest_rate, implicit_step
 from bifkit.kernels.tableaux import POINTS, RADAU_NODES, STAGES, TERMS
 from bifkit.kernels.workspace import evaluate_within, size, turning_value, value_at
 
-_STIFF_ABOVE = 3.5  # step * |fastest rate|; DOP853 is stable up to 6
-_EXPLICIT_BELOW = 5.0
+_EXPLICIT_BELOW = 12.0  # step * |fastest rate|; an implicit step costs as much as several explicit ones
 _MOST_TINY_STEPS = 600
 _MOST_CHATTER = 6
 _REST = 1e4  # a run is at rest once it has kept still for this many times as long as it moved
@@ -22,10 +21,10 @@ _LOG_HUGE = float(np.log(w.HUGE))
 
 
 @kernel
-def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, time: float, anew: bool) -> bool:
+def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, clock: Array, anew: bool) -> bool:
     """Fill work[SLOPE] and work[NOISE], on new sides if `anew`. Returns whether the field is finite."""
     n = layout[STATES]
-    inputs[-1] = time
+    inputs[-1] = clock[w.NOW]
     for i in range(n):
         inputs[i] = work[w.STATE, i]
     if anew:
@@ -44,6 +43,14 @@ def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, time: 
     for i in range(work.shape[1]):
         noise = abs(outputs[i] - work[w.SLOPE, i])
         work[w.NOISE, i] = noise if noise < np.inf else 0.0
+    if clock[w.FORCED]:
+        inputs[-1] *= 1.0 + 4.0 * w.EPSILON
+        call(layout[ADDRESS], layout[DATA], inputs, outputs)
+        for i in range(n):
+            # Capped, or a pole in time would excuse any error.
+            noise = abs(outputs[i] - work[w.SLOPE, i])
+            if noise < np.inf:
+                work[w.NOISE, i] = max(work[w.NOISE, i], min(noise, 1e-4 * abs(work[w.SLOPE, i])))
     return finite
 
 
@@ -100,6 +107,22 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
 
 
 @kernel
+def _vote(clock: Array, misfit: bool, n: int) -> None:
+    """Change method after enough steps that the other would have taken more cheaply.
+
+    Each trial of the implicit method that does not pay makes the next one wait longer.
+    """
+    stiff = clock[w.STIFF] > 0.0
+    clock[w.VOTES] = clock[w.VOTES] + 1.0 if misfit else max(clock[w.VOTES] - 0.25, 0.0)
+    if stiff and not misfit:
+        clock[w.PATIENCE] *= 0.8
+    if clock[w.VOTES] > (5.0 if stiff else 4.0 + n + clock[w.PATIENCE]):
+        clock[w.STIFF], clock[w.VOTES] = 1.0 - clock[w.STIFF], 0.0
+        if stiff:
+            clock[w.PATIENCE] = min(2.0 * clock[w.PATIENCE] + 10.0, 100.0)
+
+
+@kernel
 def integrate(
     layout: Integers,
     derivatives: Integers,
@@ -125,13 +148,13 @@ def integrate(
     stages, polynomial, samples = np.empty((n, STAGES)), np.empty((TERMS, n)), np.empty((SAMPLES + 1, width))
     jacobian, pivots = np.zeros((width, dense)), np.empty((SYSTEMS, dense), np.int64)
     factors, sides = np.empty((SYSTEMS, dense, dense), np.complex128), np.empty((SYSTEMS, dense), np.complex128)
-    anew, last_step = np.bool_(True), 0.0
+    anew, last_step = n > 0, 0.0  # A plain True would compile _survey twice.
 
     for count in range(polynomials.shape[0]):
         time, stiff = clock[w.NOW], clock[w.STIFF] > 0.0
         if stiff and not dense:
             return count, w.NEEDS_JACOBIAN
-        finite = _survey(layout, inputs, outputs, work, time, anew)
+        finite = _survey(layout, inputs, outputs, work, clock, anew)
         for k in range(n, width):
             if work[w.ROLE, k] == w.EXIT and inputs[k] == 0.0:
                 return count, w.LEAVING
@@ -140,7 +163,10 @@ def integrate(
         if stiff:
             _fill_jacobian(derivatives, inputs, outputs, work, time, jacobian)
 
-        rejections, stiffness, fraction, crossed = 0, 0.0, 1.0, -1
+        for i in range(n):
+            if work[w.ROLE, i] == w.LOGARITHM and work[w.SLOPE, i] > 0.0:
+                clock[w.STEP] = min(clock[w.STEP], (_LOG_HUGE + 10.0 - work[w.STATE, i]) / work[w.SLOPE, i])
+        rejections, misfit, fraction, crossed = 0, False, 1.0, -1
         while True:
             step = min(clock[w.STEP], longest, end - time)
             lenient = rejections > 8
@@ -156,7 +182,7 @@ def integrate(
                     jacobian, factors, pivots, sides,
                 )  # fmt: skip
             else:
-                error, stiffness = explicit_step(
+                error, misfit = explicit_step(
                     layout, inputs, outputs, work, stages, polynomial, time, step, tolerance, lenient
                 )
             if error <= 1.0 and layout[SURFACES] > 0:
@@ -199,11 +225,7 @@ def integrate(
         if arrived or status != w.FULL:
             return count + 1, w.ARRIVED if arrived else status
 
-        # Change method after enough steps that the other would have taken more cheaply.
-        misfit = step * fastest_rate(jacobian, stages) < _EXPLICIT_BELOW if stiff else stiffness > _STIFF_ABOVE
-        clock[w.VOTES] = clock[w.VOTES] + 1.0 if misfit else max(clock[w.VOTES] - 0.25, 0.0)
-        if clock[w.VOTES] > (8 if stiff else 4 + n):
-            clock[w.STIFF], clock[w.VOTES] = 1.0 - clock[w.STIFF], 0.0
+        _vote(clock, step * fastest_rate(jacobian, stages) < _EXPLICIT_BELOW if stiff else misfit, n)
     return polynomials.shape[0], w.FULL
 
 
@@ -221,7 +243,7 @@ def iterate(layout: Integers, inputs: Array, work: Array, clock: Array, values: 
             value = values[count + 1, i] = work[w.NEXT, i] = outputs[i]
             clock[w.CULPRIT] = i
             if not abs(value) < np.inf:
-                return count, w.OVERFLOWED if value == np.inf else w.STUCK
+                return count, w.STUCK
             if work[w.ROLE, i] == w.POSITIVE and value < (1.0 / w.HUGE if inputs[i] > 0.0 else 0.0):
                 return count, w.DWINDLED
         clock[w.NOW] += 1.0

@@ -82,7 +82,7 @@ def _explicit_polynomial() -> Array:
     weights, factor = np.zeros((TERMS, STAGES)), Polynomial([1.0])
     for k, row in enumerate([change, first - change, 2 * change - first - last, *_DENSE]):
         factor = factor * Polynomial([1, -1] if k % 2 else [0, 1])
-        weights[: k + 2] += np.outer(factor.coef, row)
+        weights[: k + 2] += np.outer(factor.coef.astype(float), row)
     return weights
 
 
@@ -90,7 +90,8 @@ EXPLICIT_POLYNOMIAL = _explicit_polynomial()
 
 # Radau IIA of order 9 is collocation at five points (Hairer and Wanner, volume II, IV.5 and IV.8).
 POINTS = 5
-RADAU_NODES = np.append(np.sort((Legendre.basis(POINTS) - Legendre.basis(POINTS - 1)).roots() + 1)[:-1] / 2, 1.0)
+_ROOTS = (Legendre.basis(POINTS) - Legendre.basis(POINTS - 1)).roots().astype(float)
+RADAU_NODES = np.append((np.sort(_ROOTS)[:-1] + 1) / 2, 1.0)
 _POWERS = np.arange(1, POINTS + 1)
 # From the changes of state at the nodes to the coefficients of θ, θ², ..., and to the slopes at the nodes.
 RADAU_POLYNOMIAL = np.linalg.inv(RADAU_NODES[:, None] ** _POWERS)

@@ -123,9 +123,9 @@ def _with_stairs(flow: Switched, moving: set[Expr]) -> tuple[Switched, range]:
         if not isinstance(node, se.floor | se.ceiling) or moving.isdisjoint(node.free_symbols):
             return node
         sign = 1 if isinstance(node, se.floor) else -1
-        level = levels.setdefault(sign * node.args[0], se.Symbol(f"%level{len(levels)}"))
-        moving.add(level)
-        return sign * level
+        argument = sign * node.args[0]
+        moving.add(levels.setdefault(argument, se.Symbol(f"%level{len(levels)}")))
+        return sign * levels[argument]
 
     if not any(value.atoms(se.floor, se.ceiling) for value in (*flow.equations, *flow.surfaces)):
         return flow, range(0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,11 +61,12 @@ def draw(
 
 
 def _mark_events(result: Trajectory, ax: Axes) -> None:
-    for kind, style in (("intervention", DASHED), ("threshold", ":")):
+    styles: dict[str, Any] = {"intervention": [DASHED], "threshold": ":"}
+    for kind, style in styles.items():
         times = [event.time for event in result.events if event.kind == kind and event.name != result.reason]
         if times:
             ax.vlines(
-                times, 0, 1, transform=ax.get_xaxis_transform(), colors=GREY, linestyles=[style], lw=0.8, label=kind
+                times, 0, 1, transform=ax.get_xaxis_transform(), colors=GREY, linestyles=style, lw=0.8, label=kind
             )
     if result.outcome != "finished":
         words = result.reason if len(result.reason) < 40 else result.outcome

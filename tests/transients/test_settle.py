@@ -1,0 +1,105 @@
+"""Where runs go in the end."""
+
+import math
+
+import numpy as np
+import pytest
+
+import bifkit as bk
+from bifkit.analysis.settle import settle
+
+HOPF = "par m=1, w=1\nx' = m*x - w*y - x*(x^2 + y^2)\ny' = w*x + m*y - y*(x^2 + y^2)\ninit x=0.3"
+ROSSLER = "par c=3.5\nx' = -y - z\ny' = x + 0.2*y\nz' = 0.2 + z*(x - c)\ninit x=1"
+LOGISTIC = "par r=3\nx(t+1) = r*x*(1 - x)\ninit x=0.3"
+
+
+@pytest.mark.parametrize("rate", [1e-12, 1, 1e12])
+def test_a_cycle_at_any_time_scale(rate):
+    system = bk.parse("par k=1\nx' = k*(x - y - x*(x^2 + y^2))\ny' = k*(x + y - y*(x^2 + y^2))\ninit x=0.3")
+    end = settle(system, {"k": rate})
+    assert (end.kind, end.period * rate) == ("cycle", pytest.approx(2 * math.pi))
+    assert np.hypot(*end.values.T) == pytest.approx(1)
+    assert (end.time[0], end.time[-1]) == (0, end.period)
+    assert (*end.minimum, *end.maximum) == pytest.approx((-1, -1, 1, 1))
+
+
+@pytest.mark.parametrize("growth", [-1e-2, -1e-3, -1e-5, 0])
+def test_a_slow_focus_is_no_cycle(growth):
+    assert settle(bk.parse(HOPF), {"m": growth}).kind == ("equilibrium" if growth == -1e-2 else "unsettled")
+
+
+def test_a_slow_escape_from_a_focus_is_no_equilibrium():
+    system = bk.parse("x' = 0.01*(x - 1) - y - (x - 1)*y^2\ny' = x - 1 + 0.01*y\ninit x=1.000000000001")
+    assert settle(system).kind == "cycle"
+
+
+def test_a_passage_by_a_saddle_is_no_equilibrium():
+    end = settle(bk.parse("x' = 1e3*(1 - x)\ny' = y*(1 - y)/1e3"), state=np.array([0, math.exp(-320)]))
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([1, 1]))
+
+
+def test_a_ghost_is_no_equilibrium():
+    end = settle(bk.parse("x' = (1e-14 + (x - 1)^2)*(3 - x)"))
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([3]))
+
+
+def test_an_invariant_face_is_kept():
+    end = settle(bk.parse("x' = x*(1 - x - y)\ny' = y*(2*x - 1)\ninit x=0.1"))
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([1, 0]))
+
+
+def test_a_line_of_equilibria():
+    end = settle(bk.parse("a' = 2*b - a\nb' = a - 2*b\ninit a=3"))
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([2, 1]))
+
+
+def test_a_cycle_beside_a_state_that_dies_out():
+    end = settle(bk.parse(HOPF + "\nz' = z*(x - 0.3)\ninit z=1"))
+    assert (end.kind, end.period, end.maximum[2]) == ("cycle", pytest.approx(2 * math.pi), 0)
+
+
+@pytest.mark.parametrize(("c", "laps"), [(2.5, 1), (2.8, 1), (3.5, 2), (4, 4)])
+def test_the_least_period_of_doubled_cycles(c, laps):
+    end = settle(bk.parse(ROSSLER), {"c": c}, steps=100_000)
+    assert (end.kind, end.period / laps) == ("cycle", pytest.approx(5.77, rel=0.02))
+
+
+def test_chaos_does_not_settle():
+    end = settle(bk.parse(ROSSLER), {"c": 5.7})
+    assert (end.kind, end.period) == ("unsettled", None)
+
+
+def test_a_cycle_has_a_sample_on_each_crossing():
+    end = settle(bk.parse("x' = y\ny' = -sign(x)\ninit x=0.5"))
+    assert end.period == pytest.approx(4)
+    assert (abs(end.values[:, 0]) < 1e-12).sum() >= 2
+
+
+def test_forcing():
+    assert settle(bk.parse("x' = -x + heav(mod(t, 3) - 1)")).period == pytest.approx(3)
+    assert settle(bk.parse("x' = -x + sin(t) + sin(sqrt(2)*t)"), steps=3000).kind == "unsettled"
+
+
+@pytest.mark.parametrize(
+    ("r", "kind", "period"),
+    [
+        (0.5, "equilibrium", None),
+        (2.99, "equilibrium", None),
+        (2.99999, "unsettled", None),
+        (3.2, "cycle", 2),
+        (3.56, "cycle", 8),
+        (3.83, "cycle", 3),
+        (3.9, "unsettled", None),
+        (4.5, "unbounded", None),
+    ],
+)
+def test_the_logistic_map(r, kind, period):
+    end = settle(bk.parse(LOGISTIC), {"r": r})
+    assert (end.kind, end.period) == (kind, period)
+    if kind == "equilibrium":
+        assert end.state == pytest.approx([max(1 - 1 / r, 0)], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("equation", "kind"), [("1", "unbounded"), ("x^2", "unbounded"), ("-1/x", "stopped")])
+def test_runs_that_end(equation, kind):
+    assert settle(bk.parse(f"x' = {equation}\ninit x=1")).kind == kind
