@@ -31,7 +31,7 @@ class _Row:
 def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | None, ...] = ()) -> Branch:
     """The trace as a Branch, carried on to the points of other curves that it ends on."""
     curve, problem = trace.curve, trace.curve.problem
-    nodes = [node for k, node in enumerate(trace.nodes) if not _repeats(trace.nodes, k)]
+    nodes = _distinct(curve, trace.nodes)
     stable = _stability(nodes)
     cyclic = isinstance(nodes[0].frame, Mesh) or nodes[0].frame.period > 1
     free = np.array([curve.parameters(node) for node in nodes])
@@ -64,7 +64,7 @@ def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | No
 
 
 def points_of(traces: list[Trace]) -> tuple[Point, ...]:
-    """The events in the range, each once, in the order of the first parameter."""
+    """The events in the range, each once, in the order of the first parameter; those of doubled cycles follow."""
     kept: list[tuple[int, Event]] = []
     events = [(index, node.event) for index, trace in enumerate(traces) for node in trace.nodes if node.event]
     # Of two sightings of one point, the more accurate stands; a collision at a branch point is that branch point.
@@ -75,8 +75,9 @@ def points_of(traces: list[Trace]) -> tuple[Point, ...]:
             kept.append((index, event))
         elif twin is not None and event.form == "pitchfork":
             twin.form, twin.criticality = event.form, twin.criticality or event.criticality
-    points = [_point(traces[index].curve, event, index) for index, event in kept]
-    return tuple(sorted(points, key=lambda point: (*point.parameters.values(), *point.state.values())))
+    points = [(traces[index].doublings, _point(traces[index].curve, event, index)) for index, event in kept]
+    points.sort(key=lambda entry: (entry[0], *entry[1].parameters.values(), *entry[1].state.values()))
+    return tuple(point for _, point in points)
 
 
 def orbit_of(problem: Problem, node: Node) -> Orbit:
@@ -146,13 +147,16 @@ def _junction_row(problem: Problem, junction: Event, neighbour: Node) -> _Row:
     return _Row(row.free, row.summary, orbit.period, eigenvalues, orbit)
 
 
-def _repeats(nodes: list[Node], index: int) -> bool:
-    """Whether a node is only its neighbour again, in another frame."""
-    if nodes[index].joined and not nodes[index].event:
-        return bool(np.allclose(nodes[index].features, nodes[index - 1].features, rtol=1e-6, atol=0)) or isinstance(
-            nodes[index].frame, Mesh
-        )
-    return False
+def _distinct(curve: Curve, nodes: list[Node]) -> list[Node]:
+    """The nodes, with only the best of those that are one solution in several frames."""
+    kept = nodes[:1]
+    for node in nodes[1:]:
+        last = kept[-1]
+        if not node.joined or norm(node.features - last.features, curve.feature_weights(node)) > 1e-4:
+            kept.append(node)
+        elif last.event is None and (node.event or len(node.u) > len(last.u)):
+            kept[-1] = node
+    return kept
 
 
 def _stability(nodes: list[Node]) -> list[bool]:

@@ -76,7 +76,9 @@ def seed_from_user(survey: Survey, start: UserStart) -> None:
 
 def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMULATION_STEPS) -> None:
     end: Attractor = settle(survey.problem.system, survey.problem.named(free), state, steps=steps, tolerance=1e-4)
-    if end.kind == "equilibrium":
+    # An explicit integrator can jitter around an equilibrium, in what looks like a cycle of no size.
+    still = (end.maximum - end.minimum < 1e-4 * (abs(end.state) + survey.problem.floors)).all()
+    if end.kind == "equilibrium" or (end.kind == "cycle" and still):
         _seed_equilibria(survey, [], [np.concatenate([end.state, free])])
     elif end.kind == "cycle" and survey.with_cycles:
         _seed_cycle(survey, end.time, end.values, end.logarithmic, free)

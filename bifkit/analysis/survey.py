@@ -99,9 +99,10 @@ class Survey:
             extend(trace, watch)
         mark_crossings(trace)
         self.atlas.add(trace)
-        doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))
-        for event in [node.event for node in trace.nodes if node.event]:
-            self._branch_off(curve, event, doublings)
+        trace.doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))
+        for marked in trace.nodes:
+            if marked.event is not None:
+                self._branch_off(curve, marked, marked.event, trace.doublings)
 
     def _is_known(self, start: Start) -> bool:
         if start.origin in self._reached and len(start.origin.node.neutral(real=False)) < 2:
@@ -132,7 +133,7 @@ class Survey:
         trace.ends[side] = replace(ending, reason=f"ends at a {_WORDS[kind]}", junction=junction)
         return self._doublings.get(junction, -1) + 1
 
-    def _branch_off(self, curve: Curve, event: Event, doublings: int) -> None:
+    def _branch_off(self, curve: Curve, point: Node, event: Event, doublings: int) -> None:
         starts: list[Start] = []
         if isinstance(curve, EquilibriumCurve):
             add_criticality(curve, event)
@@ -144,7 +145,7 @@ class Survey:
                 self.note(f"No cycle could be started at the Hopf point at {self._place(event)}.")
         elif event.kind == "period_doubling" and self.with_cycles:
             self._doublings[event] = doublings
-            doubled = switching.from_doubling(curve, event.node)
+            doubled = switching.from_doubling(curve, point)
             event.criticality = event.criticality or (doubled and switching.side_criticality(doubled))
             if doubled is None:
                 self.note(f"No doubled cycle could be started at {self._place(event)}.")

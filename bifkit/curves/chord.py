@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -109,6 +109,13 @@ def hold_parameter(curve: Curve, near: Node, index: int, value: float) -> Node |
     return node
 
 
+def sharply_held(curve: Curve, node: Node, index: int) -> Node:
+    """The solution at the same value of a free parameter on a finer mesh, where the curve has one."""
+    fine = curve.refined(node)
+    held = fine and hold_parameter(curve, fine, index, node.u[index - curve.free])
+    return held or node
+
+
 def polish(curve: Curve, root: Root, test: Test) -> tuple[Node, float]:
     """The root on ever finer meshes until it meets the tolerance, and the error of its first parameter."""
     slot = -curve.free
@@ -150,4 +157,6 @@ def insert_values(trace: Trace, values: Sequence[float]) -> None:
             else:
                 node = Chord(trace.curve, nodes[k - 1], nodes[k]).at_parameter(0, value)
             if node is not None:
-                nodes.insert(k, node)
+                fine = sharply_held(trace.curve, node, 0)
+                fine.joined = fine is not node
+                nodes[k:k] = [node, fine, replace(node, joined=True)] if fine.joined else [node]

@@ -27,7 +27,8 @@ _NUDGE = 1e-5
 class Shape:
     """The `detail` of a cycle's node.
 
-    `errors` has each interval's estimated error, relative to the amplitude. `low` and `high` are the extremes as the
+    `errors` has each interval's estimated error, relative to the amplitude, and `growths` the
+    logarithm of the most that a perturbation grows in it. `low` and `high` are the extremes as the
     mesh holds them, so as logarithms for some states. `closest` is the place in the mesh of the closest approach to
     each surface. `asymmetries` are those of `kernels.piecewise`, and `sizes` their lengths.
     """
@@ -39,6 +40,7 @@ class Shape:
     low: Array
     high: Array
     errors: Array
+    growths: Array
     velocities: Array
     closest: Array
     asymmetries: Array
@@ -165,8 +167,11 @@ class Collocation:
             # Rounding must not carry a cycle that lies in an invariant face out of the orthant.
             margins = np.append(margins, (minimum / (maximum - minimum + self.problem.floors))[self._bounded] + 1e-8)
         exponents, noise = _floquet_exponents(transitions, velocities, divergence, errors.max() ** 1.5 + size)
+        growths = np.log(abs(transitions).max(axis=(1, 2))) if len(low) > 2 else np.zeros(len(mesh))
         period = float(durations.sum())
-        shape = Shape(period, mean, minimum, maximum, low, high, errors, velocities, closest, asymmetries, sizes)
+        shape = Shape(
+            period, mean, minimum, maximum, low, high, errors, growths, velocities, closest, asymmetries, sizes
+        )
         features = np.concatenate([mean, spread, [math.log(period)], mesh.free(u)])
         residual = size * min(1.0, 3 * size / previous) if previous < math.inf else size * 1e-3
         tangent = basis[0] / norm(basis[0], metric)
@@ -182,4 +187,7 @@ def _floquet_exponents(transitions: Array, velocities: Array, divergence: Array,
     if not abs(transverse.sum()) < math.inf:
         return np.zeros(transverse.shape[1], dtype=complex), np.full(transverse.shape[1], math.inf)
     exponents = product_exponents(transverse)
+    # A flow keeps orientation, so negative multipliers come in pairs.
+    if np.count_nonzero(exponents.imag == np.pi) % 2:
+        misfit = math.inf
     return exponents, np.full(len(exponents), 1e-9 + 10 * error + 10 * misfit if misfit < 0.1 else math.inf)

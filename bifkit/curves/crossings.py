@@ -53,7 +53,8 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
 
     root = Chord(curve, a, b).root(rate, noise=1e-3 * min(a.noise[index], b.noise[index]))
     slopes = [node.tangent[-1] * node.weights[-1] for node in (before, root.node, after)]
-    turns = abs(slopes[1]) < 1e4 * curve.precision + 1e-2 * max(abs(slopes[0]), abs(slopes[2]))
+    least = 10 * curve.flat + 1e-2 * max(map(abs, slopes))
+    turns = not (min(slopes) > least or max(slopes) < -least)
     kind = curve.classify(root.node, index, turns)
     if kind is None:
         return []

@@ -94,6 +94,8 @@ class Curve(ABC):
     multiplicative = False
     #: The size of the error in a solution, below which nothing can be told.
     precision = 1e-15
+    #: The parameter's slope along the curve below which its direction is not known.
+    flat = 1e-12
     #: The turn of the tangent in one step, in radians, and the step's length, that the tracer aims at.
     turn = 0.15
     longest_step = 0.25
@@ -160,7 +162,7 @@ class Curve(ABC):
         It is the parameter's direction times the parity of the real unstable exponents.
         """
         slope = node.tangent[-1] * node.weights[-1]
-        sign = 0 if abs(slope) < 1e3 * self.precision + 10 * node.residual else 1 if slope > 0 else -1
+        sign = 0 if abs(slope) < self.flat + 10 * node.residual else 1 if slope > 0 else -1
         for exponent, noise in zip(node.exponents.tolist(), node.noise.tolist(), strict=True):
             if exponent.imag == 0 and exponent.real >= -noise:
                 sign *= -1 if exponent.real > noise else 0
@@ -174,6 +176,7 @@ class Trace:
     curve: Curve
     nodes: list[Node]
     ends: list[Ending] = field(default_factory=lambda: [INTERRUPTED, INTERRUPTED])
+    doublings: int = 0  # the period doublings that lead to this curve
 
     def reverse(self) -> None:
         nodes = [node.reversed() for node in reversed(self.nodes)]

@@ -19,6 +19,7 @@ from bifkit.model.compiled import Array
 MOST_INTERVALS = 2000
 # A positive state goes over to its logarithm once its least value is this small a part of its greatest.
 _LOGARITHM_BELOW = 0.01
+_MOST_GROWTH = 4.5
 
 
 class CycleCurve(Curve):
@@ -27,6 +28,7 @@ class CycleCurve(Curve):
     kind = "cycle"
     multiplicative = True
     precision = 1e-9
+    flat = 1e-4
     turn = 0.25
     most_steps = 1000
 
@@ -52,7 +54,9 @@ class CycleCurve(Curve):
         if chosen is not None:
             node = self.collocation.in_logarithms(node, chosen) or node
         for _ in range(6):
-            errors = node.detail.errors / self.mesh_tolerance
+            # The multipliers need the growth of perturbations resolved, even where the orbit itself hardly moves.
+            growths = (np.maximum(node.detail.growths, 0) / _MOST_GROWTH) ** (self.degree + 1)
+            errors = np.maximum(node.detail.errors / self.mesh_tolerance, growths)
             demands = np.clip((4 * errors) ** (1 / (self.degree + 1)), 0.4, 6.0)
             wanted = demands.sum() + np.count_nonzero(node.frame.pins >= 0)
             worst = errors.max()
@@ -100,7 +104,7 @@ class CycleCurve(Curve):
         fading = node.frame.logarithmic & (relative < 1e-9) & (shape.high < before.high)
         if fading.any() and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
             return Ending("limit", f"{self.problem.system.states[fading.argmax()]} dies out on the whole cycle")
-        return self.ends_at_infinite_period(nodes) or self._is_neutral(nodes) or drop_vanishing_segment(self, nodes)
+        return self._is_neutral(nodes) or self.ends_at_infinite_period(nodes) or drop_vanishing_segment(self, nodes)
 
     def ends_at_infinite_period(self, nodes: list[Node]) -> Ending | None:
         return homoclinic_end(self.equilibria, nodes, self.problem.tolerance)
@@ -120,7 +124,7 @@ class CycleCurve(Curve):
     def _is_neutral(self, nodes: list[Node]) -> Ending | None:
         """A centre's cycles all have one parameter value and the multiplier 1, and may fill the whole plane."""
         shape = nodes[-1].detail
-        if len(nodes) < 30 or shape.sizes[0] < 0.2:
+        if len(nodes) < 5 or shape.sizes[0] < 0.2 or (len(nodes) < 40 and shape.period < 1.4 * nodes[0].detail.period):
             return None
         for node in reversed(nodes):
             if (

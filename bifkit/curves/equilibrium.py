@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bifkit.curves.curve import Curve, Ending, Event, Node
-from bifkit.curves.faces import HOVER, Face, Faces
+from bifkit.curves.faces import Face, Faces
 from bifkit.curves.problem import Problem
 from bifkit.curves.spectrum import eigenvalues, product_exponents
 from bifkit.curves.tracer import MARGIN_TOLERANCE
@@ -77,6 +77,10 @@ class EquilibriumCurve(Curve):
         nodes = []
         for chosen in self._touching(sides, guess):
             region = self.region(chosen, zeros)
+            if (zeros & ~region.face.pinned).any() and self._is_singular_at(
+                np.where(zeros, 0.0, points[0]), free, chosen[0]
+            ):
+                continue
             guess[: points.size] = np.where(region.face.pinned, 0.0, points).ravel()
             node = self.solve(region, guess, normals)
             if node is not None and (node.margins >= -MARGIN_TOLERANCE).all():
@@ -89,14 +93,14 @@ class EquilibriumCurve(Curve):
     def solve(self, region: Region, guess: Array, normals: Array) -> Node | None:
         problem, n, pinned = self.problem, self.problem.size, region.face.pinned
         if region.face.singular:
-            guess = self._hovering(region, guess)
+            guess = self.faces.hovering(region.face, guess, region.period)
         residual, u, weights, basis, values, jacobians = newton.correct(
             problem.field.layout, self._inputs, region.sides, pinned, self.multiplicative, region.metric, guess, normals
         )
         if residual == np.inf:
             return None
         if region.face.singular:
-            jacobians = self._along_dominant_ray(region, u)
+            jacobians = self.faces.derivatives_along_ray(region.face, region.sides, u)
             u[: region.period * n].reshape(-1, n)[:, pinned] = 0.0
         if not abs(jacobians[:, :n, :n].sum()) < np.inf:
             return None
@@ -189,6 +193,10 @@ class EquilibriumCurve(Curve):
         names = ", ".join(name for name, gone in zip(problem.system.states, vanishing, strict=True) if gone)
         return Ending("limit", f"{names} tends to zero, where the equations are singular")
 
+    def _is_singular_at(self, state: Array, free: Array, sides: Array) -> bool:
+        """Whether the equations are undefined here. Newton's method can creep up on such a point as if it were a root."""
+        return not np.isfinite(self.problem.field.function(self.problem.inputs(state, free, sides))[: len(state)]).all()
+
     def _touching(self, sides: Array, u: Array) -> list[Array]:
         """The sides of each region that an equilibrium touches."""
         problem, n = self.problem, self.problem.size
@@ -223,30 +231,3 @@ class EquilibriumCurve(Curve):
             return u
         points = u[: len(u) - self.free].reshape(region.period, -1)
         return np.concatenate([points.mean(axis=0), points.std(axis=0), u[len(u) - self.free :]])
-
-    def _hovering(self, region: Region, u: Array) -> Array:
-        lifted, n = u.copy(), self.problem.size
-        lifted[: region.period * n].reshape(-1, n)[:, region.face.pinned] = (
-            HOVER * self.problem.scales[region.face.pinned]
-        )
-        return lifted
-
-    def _along_dominant_ray(self, region: Region, u: Array) -> Array:
-        """The derivatives on a face where they depend on the direction of approach, as those of z/x do.
-
-        Small perturbations line up with the ray that is the leading eigenvector of its own Jacobian.
-        """
-        problem, pinned = self.problem, np.flatnonzero(region.face.pinned)
-        scales = problem.scales[pinned]
-        for _ in range(30):
-            jacobians = newton.linearize(problem.field.layout, self._inputs, region.sides, u)[1]
-            block = jacobians[0][np.ix_(pinned, pinned)] * scales / scales[:, None]
-            if len(pinned) == 1 or region.period > 1 or not np.isfinite(block).all():
-                break
-            values, vectors = np.linalg.eig(block)
-            ray = abs(vectors[:, values.real.argmax()])
-            ray = HOVER * scales * np.maximum(ray / ray.max(), 1e-30)
-            if abs(np.log(ray / u[pinned])).max() < 1e-9:
-                break
-            u[pinned] = ray
-        return jacobians

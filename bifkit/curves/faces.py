@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifkit.curves.problem import Problem
-from bifkit.kernels.equilibrium import Mask
+from bifkit.kernels.equilibrium import Mask, linearize
 from bifkit.model.compiled import Array
 
 # Where the equations are 0/0 on a face, its states hover at this part of their scale instead.
@@ -31,6 +31,7 @@ class Faces:
         self._state = problem.scales * self._random.uniform(0.3, 0.9, problem.size)
         self._free = problem.low + 0.618 * problem.width
         self._known: dict[tuple[bytes, bytes], Face] = {}
+        self._rays: dict[Face, Array] = {}
 
     def within(self, zeros: Mask, sides: Array | None = None) -> Face:
         """The largest invariant face made of some of these states."""
@@ -49,6 +50,41 @@ class Faces:
             sample = self._random.random((_MOST_FACES // 2, n)) < self._random.random((_MOST_FACES // 2, 1))
             candidates = np.vstack([np.zeros(n, dtype=bool), np.ones(n, dtype=bool), single, ~single, sample])
         return list({face.pinned.tobytes(): face for face in map(self.within, candidates)}.values())
+
+    def hovering(self, face: Face, u: Array, period: int) -> Array:
+        """The unknowns with the face's states just above zero, in the direction that was last found for them."""
+        lifted, n = u.copy(), self.problem.size
+        ray = self._rays.get(face, 1.0)
+        lifted[: period * n].reshape(-1, n)[:, face.pinned] = HOVER * self.problem.scales[face.pinned] * ray
+        return lifted
+
+    def derivatives_along_ray(self, face: Face, sides: Array, u: Array) -> Array:
+        """The derivatives at hovering unknowns, where they depend on the direction of approach as those of z/x do.
+
+        Small perturbations line up with a ray v for which J(v) v is a multiple of v. It is reached by pseudo-transient
+        continuation (Kelley and Keyes 1998) of the motion of directions. The result is NaN if there is none.
+        """
+        problem, pinned = self.problem, np.flatnonzero(face.pinned)
+        scales, identity, inputs = problem.scales[pinned], np.eye(len(pinned)), problem.inputs(sides=sides[0])
+        for _ in range(200):
+            jacobians = linearize(problem.field.layout, inputs, sides, u)[1]
+            block = jacobians[0][pinned][:, pinned] * scales / scales[:, None]
+            if len(pinned) == 1 or len(sides) > 1 or not np.isfinite(block).all():
+                return jacobians
+            ray = u[pinned] / scales / HOVER
+            ray /= np.linalg.norm(ray)
+            rate = ray @ block @ ray
+            drift = block @ ray - rate * ray
+            speed = np.linalg.norm(drift)
+            if speed <= 1e-14 * abs(block).max():
+                self._rays[face] = ray
+                return jacobians
+            across = identity - np.outer(ray, ray)
+            matrix = across @ ((3 * speed + rate) * identity - block) + abs(block).max() * (identity - across)
+            step = np.linalg.lstsq(matrix, drift, rcond=None)[0]
+            step = step if step @ drift > 0 and step @ step < 0.25 else 0.1 * drift / speed
+            u[pinned] = HOVER * scales * np.maximum(ray + step, 0.01 * ray)
+        return jacobians * np.nan
 
     def _within(self, zeros: Mask, sides: Array | None) -> Face:
         problem, n = self.problem, self.problem.size

@@ -9,7 +9,7 @@ import numpy as np
 
 from bifkit.curves.atlas import passes_through
 from bifkit.curves.branch_point import locate_branch_point
-from bifkit.curves.chord import Chord, hold_parameter
+from bifkit.curves.chord import Chord, hold_parameter, sharply_held
 from bifkit.curves.curve import Curve, Ending, Node, Trace
 from bifkit.kernels.geometry import bend
 
@@ -37,19 +37,25 @@ def extend(trace: Trace, watch: Watcher | None = None, step: float = FIRST_STEP)
     """Follow the curve on from its last node until it ends. `watch` is called before every step."""
     curve, nodes = trace.curve, trace.nodes
     start, closing = nodes[0], len(nodes) == 1
-    for _ in range(curve.most_steps):
+    landmark, since = None, 0
+    for count in range(curve.most_steps):
         if watch is not None:
             watch(trace)
-        anchor = curve.adapted(nodes[-1])
-        if anchor is not nodes[-1]:
-            anchor.joined = True
-            nodes.append(anchor)
-        outcome: Node | Ending | None = _left_range(curve, anchor)
+        outcome: Node | Ending | None = _left_range(curve, nodes)
         if outcome is None:
+            anchor = curve.adapted(nodes[-1])
+            if anchor is not nodes[-1]:
+                anchor.joined = True
+                nodes.append(anchor)
             arc, step = _step(curve, nodes, min(step, curve.step_limit(anchor)))
             outcome = _append(curve, nodes, arc) if arc else _failure(curve, nodes)
         if outcome is None and closing and len(nodes) > 5 and _closes(curve, nodes, start):
             outcome = CLOSED
+        # A curve that has slipped onto a loop without its start meets an ever rarer landmark (Brent 1980).
+        if count >= 16 and count.bit_count() == 1:
+            landmark, since = nodes[-1], count
+        elif outcome is None and landmark is not None and count > since + 8 and _closes(curve, nodes, landmark):
+            outcome = Ending("loop", "runs into a part of itself, where two branches are closer than can be resolved")
         outcome = outcome or curve.inspect(nodes)
         if isinstance(outcome, Ending):
             trace.ends[1] = outcome
@@ -69,10 +75,9 @@ def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], flo
     while step > _SHORTEST_STEP:
         guess = anchor.u + step * anchor.tangent
         if len(nodes) > 1 and not anchor.joined and nodes[-2].frame is anchor.frame:
-            back = nodes[-2].u - anchor.u
-            distance = normal @ back
-            if distance < -step / 4:
-                guess += (step / distance) ** 2 * (back - distance * anchor.tangent)
+            distance, before = normal @ (anchor.u - nodes[-2].u), nodes[-2].tangent
+            if distance > step / 4:
+                guess += step**2 / (2 * distance) * (anchor.tangent - before / (normal @ before))
         node = _solve_in_range(curve, anchor, guess, normal)
         shrink = 0.4
         if node is not None:
@@ -80,7 +85,8 @@ def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], flo
             if length < 1e4 * curve.precision:
                 turn = 0.0
             if turn < 2.2 * curve.turn and length < 2 * step and curve.accepts(anchor, node):
-                arc = _with_branch_point(curve, anchor, node)
+                # A gap narrower than the solutions' own error cannot be followed, and is no reason to stop.
+                arc = _with_branch_point(curve, anchor, node) or ([node] if length < 1e6 * curve.precision else [])
                 if arc:
                     return arc, step * min(growth, curve.turn / (turn + 1e-9))
             elif turn > 2.2 * curve.turn:
@@ -114,11 +120,15 @@ def _bound_passed(curve: Curve, anchor: Node, u: np.ndarray) -> tuple[int, float
     return min(passed)[1:] if passed else None
 
 
-def _left_range(curve: Curve, node: Node) -> Ending | None:
-    problem = curve.problem
+def _left_range(curve: Curve, nodes: list[Node]) -> Ending | None:
+    problem, node = curve.problem, nodes[-1]
     for index, name in enumerate(problem.names):
         value, rate = node.u[index - curve.free], node.tangent[index - curve.free]
         if (value <= problem.low[index] and rate < 0) or (value >= problem.high[index] and rate > 0):
+            fine = sharply_held(curve, node, index)
+            if fine is not node:
+                fine.joined = True
+                nodes.append(fine)
             return Ending("bound", f"reached the end of the range, {name} = {value:.10g}")
     return None
 

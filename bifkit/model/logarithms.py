@@ -26,8 +26,9 @@ def in_logarithms(flow: Switched, states: Sequence[Expr], logarithmic: Sequence[
     if not any(logarithmic):
         return flow
     substitute = exponentiated([state for state, chosen in zip(states, logarithmic, strict=True) if chosen])
+    careful = rewriter(_without_cancellation)
     equations = tuple(
-        substitute(per_capita(equation, state, flow.sides) if chosen else equation)
+        substitute(per_capita(careful(equation), state, flow.sides) if chosen else equation)
         for state, equation, chosen in zip(states, flow.equations, logarithmic, strict=True)
     )
     return Switched(equations, tuple(map(substitute, flow.surfaces)), flow.sides)
@@ -48,6 +49,18 @@ def per_capita(equation: Expr, state: Expr, sides: Sequence[Expr]) -> Expr:
 
 def _is_exponential(node: Expr) -> bool:
     return bool(node.is_Pow and node.args[0] == se.E)
+
+
+def _without_cancellation(node: Expr) -> Expr:
+    """Write c - c exp(g) as -c tanh(g/2) (1 + exp(g)), which keeps its digits when it is divided by a tiny state."""
+    if not node.is_Add:
+        return node
+    for term in node.args:
+        for factor in filter(_is_exponential, term.args if term.is_Mul else (term,)):
+            if (constant := -term / factor) in node.args:
+                rest = se.Add(*(other for other in node.args if other not in (term, constant)))
+                return _without_cancellation(rest) - constant * se.tanh(factor.args[1] / 2) * (1 + factor)
+    return node
 
 
 def _merge_exponentials(node: Expr) -> Expr:
