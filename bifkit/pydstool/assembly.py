@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from bifkit.results.diagram import Branch, Diagram, Point
 _SAME_POINT = 1e-4
 
 
-def assembled(problem: Problem, traces: list[Trace], notes: list[str]) -> Diagram:
+def assembled(problem: Problem, traces: list[Trace], notes: list[str], settings: Mapping[str, Any]) -> Diagram:
     kept: list[tuple[int, Found]] = []
     everything = [(index, found) for index, trace in enumerate(traces) for found in trace.points]
     for index, found in sorted(everything, key=lambda item: item[1].error):
@@ -29,7 +31,7 @@ def assembled(problem: Problem, traces: list[Trace], notes: list[str]) -> Diagra
         points=tuple(_point(problem, found, index) for index, found in kept),
         branches=tuple(_branch(problem, trace) for trace in traces),
         notes=tuple(notes),
-        settings={"engine": "pycont", "cycles": False},
+        settings=settings,
     )
 
 

@@ -118,34 +118,36 @@ def growth_rates(kind: str, node: Node, discrete: bool) -> Array:
 def bifurcations(step: Step, *, last_try: bool) -> list[Found]:
     """The points within a step. If they do not explain its change of stability, the step is refused as too long."""
     leg = step.leg
-    unstable = [np.count_nonzero(growth_rates(leg.kind, node, leg.discrete) > 0) for node in (step.first, step.last)]
-    crossings = abs(int(unstable[1] - unstable[0]))
+    before, after = (growth_rates(leg.kind, node, leg.discrete) for node in (step.first, step.last))
+    # An eigenvalue that only sinks below the rounding of a much larger one has not crossed.
+    certain = np.count_nonzero(before * after < 0) if leg.kind == "equilibrium" else 0
     try:
-        found, explained = _located(step, crossings)
-        if explained < crossings and leg.kind == "equilibrium":
+        found, explained = _located(step, bool((np.sign(before) != np.sign(after)).any()))
+        if explained < certain:
             raise Failure("its tests do not explain a change of stability")
     except Failure:
         if not last_try:
             raise
-        return [_bracketed(step)] if crossings and leg.kind == "equilibrium" else []
+        return [_bracketed(step)] if certain else []
     return found
 
 
-def _located(step: Step, crossings: int) -> tuple[list[Found], int]:
+def _located(step: Step, crossed: bool) -> tuple[list[Found], int]:
+    """The points that the tests find, and how many crossings of eigenvalues they account for."""
     leg, found, explained = step.leg, [], 0
     branching = leg.kind == "equilibrium" and step.changes_sign(leg.test("Branch_Det", of_curve=True))
     if branching:
         found, explained = [_branch_point(step)], 1
     for detector in (_MAP_DETECTORS if leg.discrete else _FLOW_DETECTORS).get(leg.kind, ()):
         # The side branch of a pitchfork turns at the branch point, without a fold.
-        if (detector is _FOLD and branching) or (detector.crossings and not crossings):
+        if (detector is _FOLD and branching) or (detector.crossings and not crossed):
             continue
         if detector.crossings <= leg.problem.size and step.changes_sign(detector.test(leg)):
             local = detector.locate(step)
             if _is_genuine(detector, leg, leg.node(local)):
                 found.append(_described(step.found(detector.kind, local, detector.locate), leg, local))
                 explained += detector.crossings
-    if leg.kind == "hopf" and not crossings and _criticality_changes(step):  # it has a pole at a zero-Hopf point
+    if leg.kind == "hopf" and not crossed and _criticality_changes(step):  # it has a pole at a zero-Hopf point
         found.append(step.found("bautin", _BAUTIN.locate(step), _BAUTIN.locate))
     return found, explained
 

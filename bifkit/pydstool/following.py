@@ -210,7 +210,7 @@ class _Walk:
 
 
 def _require_short(step: Step) -> None:
-    """Refuse a step that may have changed curves, or over which an eigenvalue may have crossed and come back."""
+    """Refuse a step that may have changed curves, or that may hide an eigenvalue's crossing."""
     leg, chord = step.leg, (step.after[0] - step.before[0]) / step.length
     if min(step.before[1] @ step.after[1], step.before[1] @ chord, step.after[1] @ chord) < np.cos(_SHARPEST_TURN):
         raise Failure("the curve has a corner there")
@@ -218,3 +218,5 @@ def _require_short(step: Step) -> None:
     grazing = (before * after > 0) & (np.minimum(abs(before), abs(after)) < abs(after - before) / 4)
     if step.length > _FINE_STEP and grazing.any():
         raise Failure("an eigenvalue moves too fast")
+    if step.length > _LAST_TRY and np.count_nonzero(after) < np.count_nonzero(before):
+        raise Failure("a step ends on a bifurcation point")
