@@ -78,9 +78,9 @@ def ending(run: Run, steps: int) -> Ending:
     found = Ending(end.kind, end.reason, end.state, end.minimum, end.maximum, slack, end.period)
     if end.kind == "cycle":
         return replace(found, phases=_phases(end, 10 * noise))
-    return replace(
-        found, drifting=bool((np.ptp(np.sign(np.diff(end.values, axis=0)), axis=0) < 2)[spread > noise].all())
-    )
+    moves = np.diff(end.values, axis=0)
+    turns_back = (moves > 0).any(axis=0) & (moves < 0).any(axis=0) & (spread > noise)
+    return replace(found, drifting=not turns_back.any())
 
 
 def _phases(end: Attractor, noise: Array) -> Array:

@@ -84,9 +84,11 @@ def dask_executor(address: str) -> Iterator[Executor]:
     """An executor on the Dask scheduler at this address."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise SettingError("a scheduler needs Dask: pip install 'bifkit[dask]'") from error
     try:
+        get_address_host_port(address)  # A Client given a malformed address hangs as it closes.
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SettingError(f"cannot connect to a Dask scheduler at '{address}': {error}") from error
@@ -94,29 +96,30 @@ def dask_executor(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-def process_pool(workers: int) -> Executor:
-    """Worker processes that need no `if __name__ == "__main__"` in the caller's script, and leave when idle."""
-    from loky import ProcessPoolExecutor
+class Workers(Executor):
+    """Processes that need no `if __name__ == "__main__"` in the caller's script. Shutting down ends them at once."""
 
-    pool: Executor = ProcessPoolExecutor(
-        workers, timeout=10, initializer=_ignore_interrupts, env={"OMP_NUM_THREADS": "1"}
-    )
-    return pool
+    def __init__(self, count: int) -> None:
+        from loky import ProcessPoolExecutor
+
+        # Idle workers leave, so that none outlives a caller that was killed.
+        self._pool = ProcessPoolExecutor(
+            count, timeout=10, initializer=_ignore_interrupts, env={"OMP_NUM_THREADS": "1"}
+        )
+
+    def submit(self, function: Callable[..., Value], /, *arguments: Any, **options: Any) -> Future[Value]:
+        return self._pool.submit(function, *arguments, **options)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._pool.shutdown(wait, kill_workers=True)
 
 
-@contextmanager
-def _all_cores(function: Callable[..., Any]) -> Iterator[Executor]:
+def _all_cores(function: Callable[..., Any]) -> Executor:
     try:
         _packed(function)
     except SettingError:
-        with ThreadPoolExecutor(_cores()) as threads:  # The kernels release the GIL, so threads still help.
-            yield threads
-        return
-    pool: Any = process_pool(_cores())
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+        return ThreadPoolExecutor(_cores())  # The kernels release the GIL, so threads still help.
+    return Workers(_cores())
 
 
 def _on_executor(
@@ -134,7 +137,8 @@ def _on_executor(
                 values = future.result()
             yield from enumerate(values, starts.pop(future))
     finally:
-        for future in starts:
+        # Workers are about to be shut down, and Loky fails at that if any of its futures is cancelled.
+        for future in () if isinstance(executor, Workers) else starts:
             future.cancel()
 
 

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from bifkit.analysis.grid import cells, check_system, grid_axes, shape
 from bifkit.analysis.measures import MEASURES
 from bifkit.analysis.parallel import Failure, Progress, check_executor, finished_cells, map_cells
-from bifkit.errors import BifkitError, FileError, SettingError, suggestion
+from bifkit.errors import FileError, SettingError, suggestion
 from bifkit.formats.record import record
 from bifkit.model.system import System
 from bifkit.results import saving
@@ -87,6 +87,8 @@ def _measure(system: System, measure: str | Measure, state: str | None) -> tuple
     name = str(measure).replace("-", "_")
     if name not in MEASURES:
         raise SettingError(f"there is no measure '{measure}'{suggestion(name, MEASURES)}")
+    if state is not None and name in ("period", "lyapunov_exponent"):
+        raise SettingError(f"'{name}' is a measure of the whole run, and takes no state")
     if state is not None:
         state = system.state_name(state)
     elif name in ("relative_amplitude", "mean", "minimum", "maximum"):
@@ -179,7 +181,7 @@ def _with_diagram(system: System, result: Sweep, progress: Progress | None) -> S
     ranges = {name: (float(values[0]), float(values[-1])) for name, values in result.axes.items()}
     try:
         traced = diagram(system, ranges, progress=progress)
-    except (BifkitError, ArithmeticError, np.linalg.LinAlgError) as error:
+    except Exception as error:  # Whatever stops the curves must not cost the cells.
         return replace(result, notes=(f"No bifurcations were traced: {error}",))
     if traced.settings.get("interrupted"):
         raise KeyboardInterrupt

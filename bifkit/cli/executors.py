@@ -18,7 +18,7 @@ def add_executor(parser: ArgumentParser) -> None:
 
 def read_executor(arguments: Namespace) -> AbstractContextManager[Executor | None]:
     """The executor that the options ask for, or None for all cores, to use in a `with` statement."""
-    from bifkit.analysis.parallel import dask_executor, process_pool
+    from bifkit.analysis.parallel import Workers, dask_executor
 
     if arguments.scheduler is not None:
         return dask_executor(arguments.scheduler)
@@ -26,4 +26,4 @@ def read_executor(arguments: Namespace) -> AbstractContextManager[Executor | Non
         return nullcontext()
     if arguments.workers < 1:
         raise SettingError(f"--workers must be at least 1, not {arguments.workers}")
-    return ThreadPoolExecutor(1) if arguments.workers == 1 else process_pool(arguments.workers)
+    return ThreadPoolExecutor(1) if arguments.workers == 1 else Workers(arguments.workers)

@@ -29,6 +29,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     system = options.read_model(arguments)
     ranges, axes = options.read_ranges(arguments, system), output.read_axes(arguments)
+    if arguments.y and len(ranges) == 1:
+        raise bk.SettingError("the y axis of a sweep over one parameter is its measure; choose its state with --state")
     curves = bool(arguments.plot or arguments.save) if arguments.curves is None else arguments.curves
     kept = None
     if arguments.save and arguments.save.suffix.lower() == ".json":

@@ -64,9 +64,18 @@ def test_a_broken_pool_is_an_error_and_the_finished_cells_are_saved(tmp_path):
     def fatal(system):
         return os._exit(1) if system.parameters["a"] == 3 else 1.0
 
-    with parallel.process_pool(1) as pool, pytest.raises(bk.BifkitError, match="the workers stopped"):
+    with parallel.Workers(1) as pool, pytest.raises(bk.BifkitError, match="the workers stopped"):
         bk.sweep(ROMAN, {"a": (1, 3)}, fatal, grid=3, save=tmp_path / "sweep.json", executor=pool)
     assert list(bk.reopen(tmp_path / "sweep.json").reasons) == ["", "", "not computed yet"]
+
+
+def test_stopping_early_leaves_no_worker_behind():
+    with parallel.Workers(1) as pool:
+        finished = parallel.finished_cells(lambda cell: time.sleep(60 * cell) or os.getpid(), range(20), pool)
+        _, worker = next(finished)
+        finished.close()
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
 
 
 def test_the_command_runs_on_a_dask_scheduler(client, serial, capsys):
