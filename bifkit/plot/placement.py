@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,8 +20,10 @@ Array = NDArray[np.float64]
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False) + np.pi / 4
 _DISTANCES = np.repeat([6.0, 16, 28, 42, 60, 84], len(_ANGLES))
 _DIRECTIONS = np.resize(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_DISTANCES), 2))
+_SIDES = np.clip(2 * _DIRECTIONS, -1, 1)  # Where the centre of a label lies from that edge, in half sizes.
 _NEAR = _DISTANCES < 10  # These need no leader line.
 _CROWDED = 14  # Another marker within so many points makes a label without a leader ambiguous.
+_SAME = 72  # Within so many points, one label serves all markers of its name.
 
 
 def add_labels(ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
@@ -46,6 +49,7 @@ class _Placer(Artist):
                 fontsize=SMALL,
                 zorder=6,
                 in_layout=False,
+                annotation_clip=False,
                 arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 3.5},
                 bbox={"boxstyle": "square,pad=0.1", "facecolor": "none", "edgecolor": "none"},
             )
@@ -55,56 +59,70 @@ class _Placer(Artist):
     def draw(self, renderer: Any) -> None:
         """Place the labels one by one, the most crowded first, each where it costs least. Lengths are in points."""
         unit = renderer.points_to_pixels(1.0)
-        frame = self._ax.bbox.get_points() / unit
-        anchors = self._ax.transData.transform(np.reshape([label.xy for label in self._labels], (-1, 2))) / unit
-        ink, markers = _ink(self._ax, unit, frame)
-        boxes: list[tuple[Array, Array]] = []
+        origin, size = self._ax.bbox.min / unit, self._ax.bbox.size / unit
+        anchors = self._ax.transData.transform(np.reshape([label.xy for label in self._labels], (-1, 2)))
+        anchors = anchors / unit - origin
+        ink, markers = _ink(self._ax, unit, origin, size)
         neighbours = (np.linalg.norm(anchors[:, None] - markers, axis=2) < _CROWDED).sum(axis=1)
+        lines, taken = _Tally(size, ink), _Tally(size, markers)
+        named: list[tuple[str, Array]] = []
         for index in np.argsort(-neighbours, kind="stable"):
             label, anchor = self._labels[index], anchors[index]
-            if not np.isfinite(anchor).all():
+            repeats = any(text == label.get_text() and math.dist(anchor, place) < _SAME for text, place in named)
+            label.set_visible(not repeats and bool(((anchor >= -1) & (anchor <= size + 1)).all()))
+            if not label.get_visible():
                 continue
             half = Text.get_window_extent(label, renderer).size / unit / 2 + 1
             edges = anchor + _DIRECTIONS * _DISTANCES[:, None]
-            centres = edges + np.clip(2 * _DIRECTIONS, -1, 1) * half
-            leaders = np.linspace(anchor + 5 * _DIRECTIONS, edges, 24, axis=1)
+            centres = edges + _SIDES * half
+            leaders = np.linspace(anchor + 6 * _DIRECTIONS, edges, 40, axis=1)
 
             cost = _DISTANCES + 40 * _NEAR * (neighbours[index] > 1)
-            cost += 2000 * ((centres - half < frame[0]) | (centres + half > frame[1])).any(axis=1)
-            cost += 500 * _covered(markers, centres, half + 3).clip(max=1)
-            cost += 100 * np.sqrt(_covered(ink, centres, half + 1).clip(max=9))
-            cost += 6 * ~_NEAR * _covered(ink, leaders[:, 12], np.array([2.5, 2.5])).clip(max=3)
-            for centre, other in boxes:
-                cost += 1000 * (np.abs(centres - centre) < half + other).all(axis=1)
-                cost += 200 * ((np.abs(leaders - centre) - other).max(axis=2).min(axis=1) < 2)
+            cost += 4000 * ((centres - half < 0) | (centres + half > size)).any(axis=1)
+            cost += 1000 * (taken.within(centres, half + 2) > 0)
+            cost += 100 * np.sqrt(lines.within(centres, half + 1).clip(max=9))
+            cost += 200 * ~_NEAR * (taken.within(leaders, 1.5).max(axis=1) > 0)
+            cost += 5 * (_DISTANCES - 6) * (lines.within(leaders, 1.5) > 0).mean(axis=1)
 
             best = int(np.argmin(cost))
             label.xyann = centres[best] - anchor
             label.arrow_patch.set_visible(not _NEAR[best])
-            label.arrowprops["relpos"] = 0.5 - np.clip(2 * _DIRECTIONS[best], -1, 1) / 2
-            boxes.append((centres[best], half))
-            ink = np.vstack([ink, leaders[best]])
+            label.arrowprops["relpos"] = (1 - _SIDES[best]) / 2
+            named.append((label.get_text(), anchor))
+            box = np.meshgrid(*(np.arange(-reach, reach) for reach in half))
+            taken.add(np.vstack([centres[best] + np.reshape(box, (2, -1)).T, leaders[best]]))
 
 
-def _covered(points: Array, centres: Array, half: Array) -> NDArray[np.int64]:
-    """How many of the points lie in the box about each centre."""
-    return (np.abs(points - centres[:, None]) < half).all(axis=2).sum(axis=1)
+class _Tally:
+    """Counts places in boxes at once, from a summed-area table of cells one point wide."""
+
+    def __init__(self, size: Array, places: Array) -> None:
+        self._filled = np.zeros(size.astype(int) + 3, dtype=bool)
+        self.add(places)
+
+    def add(self, places: Array) -> None:
+        cells = np.round(places[np.isfinite(places).all(axis=1)]).clip(-1, 1e6).astype(int) + 1
+        self._filled[tuple(cells[((cells > 0) & (cells < self._filled.shape)).all(axis=1)].T)] = True
+        self._sums = self._filled.cumsum(axis=0).cumsum(axis=1)
+
+    def within(self, centres: Array, half: Array | float) -> NDArray[np.int64]:
+        (left, bottom), (right, top) = (
+            np.moveaxis(np.round(corner).astype(int).clip(0, np.array(self._filled.shape) - 1), -1, 0)
+            for corner in (centres - half, centres + half + 1)
+        )
+        return self._sums[right, top] - self._sums[left, top] - self._sums[right, bottom] + self._sums[left, bottom]
 
 
-def _ink(ax: Axes, unit: float, frame: Array) -> tuple[Array, Array]:
-    """Places two points apart along the visible lines, and the places of the markers."""
+def _ink(ax: Axes, unit: float, origin: Array, size: Array) -> tuple[Array, Array]:
+    """Places a point apart along the lines, and the places of the markers, measured from `origin`."""
     ink, markers = [np.empty((0, 2))], [np.empty((0, 2))]
     for line in ax.lines:
-        places = line.get_transform().transform(line.get_xydata()) / unit
+        places = (line.get_transform().transform(line.get_xydata()) / unit - origin).clip(-2000, size + 2000)
         if line.get_linestyle() == "None":
             markers.append(places)
             continue
-        places = places.clip(frame[0] - 2000, frame[1] + 2000)
         lengths = np.nan_to_num(np.linalg.norm(np.diff(places, axis=0), axis=1), nan=1e-6)
         along = np.concatenate([[0], np.cumsum(lengths)])
         if along[-1] > 0:
-            steps = np.arange(0, along[-1], 2)
-            ink.append(np.column_stack([np.interp(steps, along, values) for values in places.T]))
-    everything = np.vstack(ink)
-    visible = everything[((everything > frame[0] - 1) & (everything < frame[1] + 1)).all(axis=1)]
-    return np.unique(np.round(visible), axis=0), np.vstack(markers)
+            ink.append(np.column_stack([np.interp(np.arange(along[-1]), along, values) for values in places.T]))
+    return np.vstack(ink), np.vstack(markers)
