@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bifkit.analysis.diagram import diagram as diagram
     from bifkit.analysis.equilibria import equilibria as equilibria
     from bifkit.analysis.orbit_diagram import orbit_diagram as orbit_diagram
+    from bifkit.analysis.paper import Claim as Claim, Paper as Paper
     from bifkit.analysis.regimes import classify as classify, regimes as regimes
     from bifkit.analysis.reproduce import reproduce as reproduce
     from bifkit.analysis.simulate import Intervention as Intervention, Threshold as Threshold, simulate as simulate
@@ -49,6 +50,7 @@ _EXPORTS = {
     "analysis.diagram": ["diagram"],
     "analysis.equilibria": ["equilibria"],
     "analysis.orbit_diagram": ["orbit_diagram"],
+    "analysis.paper": ["Claim", "Paper"],
     "analysis.regimes": ["classify", "regimes"],
     "analysis.reproduce": ["reproduce"],
     "analysis.simulate": ["Intervention", "Threshold", "simulate"],
