@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -13,7 +12,6 @@ from numpy.typing import ArrayLike
 from bifkit.analysis.endings import Ending, check_runs, ending, identify
 from bifkit.analysis.grid import cells, grid_axes, shape
 from bifkit.analysis.parallel import Progress, map_cells
-from bifkit.analysis.run import Run
 from bifkit.analysis.settle import start
 from bifkit.analysis.tipping import state_or_parameter, threshold
 from bifkit.errors import SettingError
@@ -98,19 +96,5 @@ def _after(system: System, target: str, action: str, steps: int, cell: Mapping[s
         run.advance(cell["time"], _STEPS)
     run.stillness = stillness
     if not run.outcome:
-        _intervene(run, target, action, cell[action])
+        run.change(target, action, cell[action])
     return ending(run, steps)
-
-
-def _intervene(run: Run, target: str, action: str, size: float) -> None:
-    def changed(value: float) -> float:
-        return {"scale": value * size, "add": value + size, "set": size}[action]
-
-    values, logarithmic = run.values.copy(), run.logarithmic.copy()
-    if target in run.parameters:
-        run.parameters[target] = changed(run.parameters[target])
-    elif logarithmic[i := run.system.states.index(target)] and action == "scale" and size > 0:
-        values[i] += math.log(size)
-    elif (action, size) != ("add", 0):
-        values[i], logarithmic[i] = max(changed(run.state[i]), 0.0 if run.declared[i] else -math.inf), False
-    run.restart(values, logarithmic)

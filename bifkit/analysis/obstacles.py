@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bifkit.analysis.linearised import captor
 from bifkit.analysis.stretch import Marks
 from bifkit.kernels import workspace as w
 
@@ -28,8 +29,14 @@ def respond(run: Run, status: int, culprit: int) -> None:
         run.compile(())
     elif status == w.SLIDING:
         _slide(run, culprit)
+    elif status == w.DWINDLED and run.system.discrete:
+        _map_dwindles(run, culprit)
     elif status == w.DWINDLED:
-        (_map_dwindles if run.system.discrete else _flow_dwindles)(run, culprit)
+        # A state that dies out for good needs no logarithm, and so no new machine code.
+        if run.motion.ready and (centre := captor(run)) is not None:
+            run.rest_at(centre)
+        else:
+            _flow_dwindles(run, culprit)
     elif status == w.STUCK and run.system.discrete:
         _map_sticks(run, culprit)
     elif status == w.STUCK:
@@ -50,10 +57,8 @@ def _map_dwindles(run: Run, index: int) -> None:
     marked = np.arange(run.size) == index
     if run.work[w.NEXT, index] >= 0:
         run.take_logarithms(marked | (run.declared & ~run.logarithmic & (run.values > 0)))
-    elif run.declared[index]:
-        run.stop("exhausted", f"{run.names(marked)} is exhausted: the next step would make it negative")
     else:
-        run.work[w.ROLE, index] = w.FREE
+        run.stop("exhausted", f"{run.names(marked)} is exhausted: the next step would make it negative")
 
 
 def _map_sticks(run: Run, index: int) -> None:

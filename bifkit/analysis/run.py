@@ -16,11 +16,13 @@ from bifkit.kernels.crossings import slopes_at
 from bifkit.kernels.field import Array
 from bifkit.kernels.integration import integrate, iterate
 from bifkit.kernels.tableaux import TERMS
+from bifkit.model.compiled import Field
 from bifkit.model.motion import motion
 from bifkit.model.system import System
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
+_DEEP = 1e-9  # of its largest size, down to which a state does without its logarithm if that spares compiling
 
 
 class Run:
@@ -28,6 +30,7 @@ class Run:
 
     The `parameters` and `state` are the system's own unless given. Errors in one step stay below `tolerance` times
     the size of each state. With `stillness`, the run is `resting` once it has long changed by less than that.
+    A `field` that is already compiled for this system, with derivatives, is used for as long as it serves.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class Run:
         tolerance: float,
         stillness: float = 0.0,
         longest_step: float = math.inf,
+        field: Field | None = None,
     ) -> None:
         self.system, self.tolerance, self.stillness, self.longest_step = system, tolerance, stillness, longest_step
         self.parameters = dict(system.parameters)
@@ -48,13 +52,13 @@ class Run:
         if start.shape != (len(system.states),):
             raise SettingError(f"a state of this model has {len(system.states)} values, not {start.size}")
         self.declared = np.array([name in system.nonnegative for name in system.states])
-        self.size = len(start)
+        self.size, self.field = len(start), field
         self.outcome = self.reason = ""
         self.steps = 0
         self.clock = np.zeros(w.ENTRIES)
-        self.clock[w.FORCED] = not system.autonomous
         self.work = np.zeros((w.ROWS, self.size))
-        self.work[w.FLOOR] = w.DWINDLING
+        self.work[w.FLOOR], self.work[w.DEPTH] = w.DWINDLING, _DEEP if field else w.DWINDLING
+        self.work[w.CEILING], self.work[w.DECLARED] = w.HUGE, self.declared
         self.restart(start, np.zeros(self.size, dtype=bool))
 
     @property
@@ -82,22 +86,30 @@ class Run:
 
     def restart(self, values: Array, logarithmic: Marks) -> None:
         """Go on from other values, or after a change of `parameters`."""
-        if (negative := self.declared & ~logarithmic & (values < 0)).any():
-            raise SettingError(f"{self.names(negative)} cannot be negative in this model")
-        work = self.work[:, : self.size]
-        largest = natural(work[w.LARGEST], work[w.ROLE] == w.LOGARITHM)
-        work[w.STATE] = work[w.ANCHOR] = values
-        work[w.LARGEST] = np.maximum(largest, abs(values))
-        work[w.ROLE] = np.where(values >= 0, w.POSITIVE, w.FREE if self.system.discrete else w.NEGATIVE)
-        if logarithmic.any():
-            work[w.ROLE, logarithmic] = w.LOGARITHM
-            work[w.LARGEST, logarithmic] = np.maximum(np.log(largest[logarithmic] + 1e-300), values[logarithmic])
-        self.clock[w.STEP :] = 0.0
-        # Forcing may set in late, so a forced run must keep still for much longer than its usual duration.
-        self.clock[w.MOVED_AT] = self.time + self.clock[w.FORCED] * (self.system.duration or 1.0)
-        self.resting = False
-        self.stalls = 0
+        if self.system.nonnegative and values.min() < 0:
+            negative = self.declared & ~logarithmic & (values < -self.tolerance * abs(self.largest))
+            if negative.any():
+                raise SettingError(f"{self.names(negative)} cannot be negative in this model")
+        w.place(self.work, self.clock, values, logarithmic, self.system.discrete)
         self.compile(())
+        self.clock[w.FORCED] = forced = not self.motion.autonomous
+        # Forcing may set in late, so a forced run must keep still for much longer than its usual duration.
+        self.clock[w.MOVED_AT] = self.time + forced * (self.system.duration or 1.0)
+        self.resting = self.caught = False
+        self.stalls = 0
+
+    def change(self, name: str, action: str, amount: float) -> None:
+        """Apply "set", "scale" or "add" to a state or parameter. Nobody can take more of a state than there is."""
+        values, logarithmic = self.values.copy(), self.logarithmic.copy()
+        factor, offset = {"set": (0.0, amount), "scale": (amount, 0.0), "add": (1.0, amount)}[action]
+        if name in self.parameters:
+            self.parameters[name] = float(self.parameters[name] * factor + offset)
+        elif logarithmic[i := self.system.states.index(name)] and factor > 0 and offset == 0:
+            values[i] += math.log(factor)
+        else:
+            value = self.state[i] * factor + offset
+            values[i], logarithmic[i] = max(value, 0.0) if self.declared[i] else value, False
+        self.restart(values, logarithmic)
 
     def advance(self, end: float, steps: int) -> Stretch:
         """Take up to this many steps towards the time `end`. There are fewer, or none, at a change of method."""
@@ -108,10 +120,9 @@ class Run:
             count, status = iterate(layout, self.inputs, self.work, self.clock, values)
             stretch = Stretch(start + np.arange(count + 1.0), values[: count + 1], None, self.logarithmic)
         else:
-            if not self.clock[w.STEP]:
-                self.clock[w.STEP] = self._first_step(end)
             derivatives = self.motion.with_jacobian.layout if self.clock[w.STIFF] else _NO_JACOBIAN
-            times, polynomials = np.full(steps + 1, start), np.empty((steps, TERMS, self.size))
+            times, polynomials = np.empty(steps + 1), np.empty((steps, TERMS, self.size))
+            times[0] = start
             count, status = integrate(
                 layout, derivatives, self.inputs, self.work, self.clock, float(end), self.longest_step,
                 self.tolerance, self.stillness, times, values, polynomials,
@@ -136,32 +147,42 @@ class Run:
 
     def slopes(self, values: Array) -> Array:
         """The right-hand side at each row of values."""
-        slopes = np.empty((len(values), self.work.shape[1]))
-        self.inputs[-1] = self.time
-        slopes_at(self.motion.field.layout, self.inputs, self.work, np.ascontiguousarray(values), slopes)
-        return slopes[:, : self.size]
+        return self._outputs(self.motion.field, values)[:, : self.size]
 
     def jacobian(self) -> Array:
-        """The derivative of a flow by `values`, where the run now is."""
-        self.slopes(self.values[None])
-        return self.motion.with_jacobian.evaluate(self.inputs)[1][: self.size]
+        """The derivative of the right-hand side by `values`, where the run now is."""
+        return self.linearised(self.values[None])[1][0]
+
+    def linearised(self, values: Array) -> tuple[Array, Array]:
+        """For each row of values, the right-hand side followed by the surfaces, and the derivative of the former."""
+        field, width = self.motion.with_jacobian, self.work.shape[1]
+        outputs = self._outputs(field, values)
+        jacobians = np.zeros((len(values), width, self.size + field.free))
+        jacobians[:, field.rows, field.columns] = outputs[:, width:]
+        return outputs[:, :width], jacobians[:, : self.size, : self.size]
+
+    def _outputs(self, field: Field, values: Array) -> Array:
+        outputs = np.empty((len(values), field.function.outputs))
+        self.inputs[-1] = self.time
+        slopes_at(field.layout, self.inputs, self.work, np.ascontiguousarray(values), outputs)
+        return outputs
 
     def compile(self, sliding: tuple[int, ...]) -> None:
         self.sliding = sliding
         self.logarithmic: Marks = self.work[w.ROLE, : self.size] == w.LOGARITHM
-        self.motion = motion(self.system, self.parameters, self.logarithmic.tolist(), sliding)
-        surfaces = np.zeros((w.ROWS, self.motion.field.surfaces))
-        if surfaces.size:
-            surfaces[w.ROLE, self.motion.stairs] = w.STAIR
+        self.motion = motion(self.system, self.parameters, self.logarithmic.tolist(), sliding, self.field)
+        width = self.size + self.motion.field.surfaces
+        if max(width, self.work.shape[1]) > self.size:
+            surfaces = np.zeros((w.ROWS, width - self.size))
+            surfaces[w.ROLE, self.motion.stairs.start : self.motion.stairs.stop] = w.STAIR
             surfaces[w.ROLE, self.motion.first_exit :] = w.EXIT
-        self.work = np.concatenate([self.work[:, : self.size], surfaces], axis=1)
-        self.inputs = np.array([0.0] * self.work.shape[1] + [*self.parameters.values(), 0.0])
+            self.work = np.concatenate([self.work[:, : self.size], surfaces], axis=1)
+        self.inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
 
-    def _first_step(self, end: float) -> float:
-        """A hundredth of the time in which some state changes by its own size."""
-        rates = abs(self.slopes(self.values[None])[0]) / self.sizes()
-        fastest = rates[self.logarithmic | (self.largest > 0)].max(initial=0.0)
-        return 0.01 / fastest if 1e-200 < fastest < math.inf else 0.01 * (end if end < math.inf else 1.0)
+    def rest_at(self, centre: Array) -> None:
+        """Skip to the stable equilibrium that has caught the run."""
+        self.values[:] = centre
+        self.resting = self.caught = True
 
     def stop(self, outcome: str, reason: str) -> None:
         self.outcome, self.reason = outcome, reason

@@ -10,18 +10,19 @@ from typing import Literal
 
 import numpy as np
 
+from bifkit.analysis.linearised import captor, way_out
 from bifkit.analysis.run import Run
 from bifkit.analysis.stretch import Marks, Stretch, chained, natural
 from bifkit.errors import SettingError
 from bifkit.kernels import workspace as w
 from bifkit.kernels.field import Array
-from bifkit.kernels.recurrence import earlier_passes
+from bifkit.kernels.recurrence import flow_lap, map_period
+from bifkit.model.compiled import Field
 from bifkit.model.system import System
 
 Kind = Literal["equilibrium", "cycle", "unbounded", "stopped", "unsettled"]
 
-_FIRST_LOOK = 120  # steps; each look at the run comes somewhat later than the last
-_MOST_PASSES = 128  # by one section, in two periods of a flow
+_LOOK = 70  # the least number of steps between two looks at the run
 _MOST_NUDGES = 3
 
 
@@ -66,12 +67,19 @@ def settle(
     *,
     steps: int = 20000,
     tolerance: float = 1e-6,
+    field: Field | None = None,
+    bounds: Array | None = None,
 ) -> Attractor:
     """Run the system, with other `parameters` or from another `state` if given, for at most this many steps.
 
-    A cycle must close to within `tolerance` times its own amplitude, twice, which a decaying spiral never does.
+    On a cycle each state must close to within `tolerance` times its own range, twice, and must not be drifting.
+    Two things make a search cheap: a `field` of this system that is already compiled, with derivatives, and `bounds`
+    on the sizes of the states, beyond which the run counts as unbounded.
     """
-    return follow(start(system, parameters, state, tolerance=tolerance), steps)
+    run = start(system, parameters, state, tolerance=tolerance, field=field)
+    if bounds is not None:
+        run.work[w.CEILING, : run.size] = bounds
+    return follow(run, steps)
 
 
 def start(
@@ -80,9 +88,10 @@ def start(
     state: Array | None = None,
     *,
     tolerance: float = 1e-6,
+    field: Field | None = None,
 ) -> Run:
     """A run for `follow`."""
-    return Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance)
+    return Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance, field=field)
 
 
 def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None) -> Attractor:
@@ -92,24 +101,39 @@ def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None
     """
     if not (isinstance(steps, Integral) and steps > 0):
         raise SettingError(f"steps must be a positive whole number, not {steps!r}")
-    origin, look, nudges = run.state, _FIRST_LOOK, 0
-    older: list[Stretch] = []
+    origin, began, nudges = run.state, run.steps, 0
+    next_capture = began + 3 * _LOOK
+    recent: list[Stretch] = []
     while True:
-        recent = _gather(run, min(run.steps + look, steps), enough)
-        if older and not older[-1].alike(recent[-1]):
-            older = []
-        window, older, look = chained(older + recent), recent, int(look * 1.4)
+        _gather(run, recent, min(run.steps + max(_LOOK, (run.steps - began) // 3), steps), enough)
+        # The window is the later half of the run, or somewhat more.
+        surplus = sum(stretch.steps for stretch in recent) - max(_LOOK, (run.steps - began) // 2)
+        while (surplus := surplus - recent[0].steps) >= 0:
+            del recent[0]
         if run.outcome:
-            return _attractor("unbounded" if run.outcome == "unbounded" else "stopped", run, window, run.reason)
+            kind: Kind = "unbounded" if run.outcome == "unbounded" else "stopped"
+            return _attractor(kind, run, chained(recent), run.reason)
         if run.resting:
-            nudge = None if enough else _way_out(run, origin)
+            nudge = None if enough else way_out(run, origin)
             if nudge is None or nudges == _MOST_NUDGES:
-                faded = run.logarithmic & (run.values < run.largest + math.log(run.stillness))
-                return _equilibrium(run, faded & (window.values[-1] < window.values[0] - 1))
-            run.clock[w.NOW], older, nudges = 0.0, [], nudges + 1
+                return _equilibrium(run, _faded(run, recent))
+            run.clock[w.NOW], recent, began, nudges = 0.0, [], run.steps, nudges + 1
             run.restart(run.values + nudge, run.logarithmic)
-        elif window.steps > 8 and (found := (_map_cycle if run.system.discrete else _flow_cycle)(run, window)):
+            if run.steps < steps:
+                continue
+            recent = [run.standstill()]
+        window = chained(recent)
+        found, spirals = _repeating(run, window)
+        if found:
             return found
+        # Whoever watches the run may be waiting for what the rest of a spiral does.
+        if spirals and not enough and run.steps >= min(next_capture, steps):
+            next_capture = run.steps + (run.steps - began) // 2
+            with np.errstate(all="ignore"):
+                centre = captor(run)
+            if centre is not None:
+                run.rest_at(centre)
+                return _equilibrium(run, np.zeros(run.size, dtype=bool))
         if run.steps >= steps:
             return _attractor("unsettled", run, window, f"the run has not settled after {steps} steps")
 
@@ -119,108 +143,50 @@ def chosen_state(system: System, state: str | None) -> str:
     return (system.consumer or system.states[0]) if state is None else system.state_name(state)
 
 
-def _gather(run: Run, steps: int, enough: Callable[[Stretch], bool] | None) -> list[Stretch]:
-    """Advance to this count of steps, and return the stretches since the last change of logarithms."""
-    stretches: list[Stretch] = []
-    while not stretches or (run.steps < steps and not (run.outcome or run.resting)):
+def _gather(run: Run, recent: list[Stretch], steps: int, enough: Callable[[Stretch], bool] | None) -> None:
+    """Advance to this count of steps. `recent` gains the stretches, and loses those before a change of logarithms."""
+    while not recent or (run.steps < steps and not (run.outcome or run.resting)):
         stretch = run.advance(math.inf, steps - run.steps)
-        stretches = [*stretches, stretch] if stretches and stretch.alike(stretches[-1]) else [stretch]
+        if recent and not stretch.alike(recent[-1]):
+            recent.clear()
+        recent.append(stretch)
         if enough and enough(stretch):
             run.stop("threshold", "the run has gone far enough")
-    return stretches
 
 
-def _way_out(run: Run, origin: Array) -> Array | None:
-    """A small push off an unstable equilibrium, which long implicit steps would otherwise hold the run on.
-
-    A state that is exactly zero stays so, as it may lie on an invariant face.
-    """
-    alive = run.logarithmic | (run.largest > 0)
-    if not (alive.any() and run.system.autonomous):
-        return None
-    sizes = run.sizes()
-    scaled = (run.jacobian() * sizes / sizes[:, None])[alive][:, alive]
-    if not np.isfinite(scaled).all():
-        return None
-    rates, directions = np.linalg.eig(scaled)
-    worst = rates.real.argmax()
-    if rates[worst].real < max(1e-7 * abs(rates).max(), 10 / run.time):
-        return None
-    nudge = np.zeros(run.size)
-    nudge[alive] = directions[:, worst].real
-    nudge *= 100 * run.stillness / abs(nudge).max() * (-1 if nudge @ ((origin - run.state) / sizes) < 0 else 1)
-    return np.where(run.declared & ~run.logarithmic, np.maximum(nudge * sizes, -run.values), nudge * sizes)
+def _faded(run: Run, recent: list[Stretch]) -> Marks:
+    """The states of a resting run that are dying out."""
+    if not run.logarithmic.any():
+        return run.logarithmic
+    small = run.logarithmic & (run.values < run.largest + math.log(run.stillness))
+    return small & (recent[-1].values[-1] < recent[0].values[0] - 1)
 
 
-def _fading(run: Run, window: Stretch) -> Marks:
-    """The states that are far below their largest size, and whose peaks fall at a rate that keeps up."""
-    logarithmic = window.logarithmic
-    if not (run.system.discrete or logarithmic.any()):
-        return logarithmic
-    with np.errstate(divide="ignore", invalid="ignore"):
-        height = np.where(logarithmic, window.values, np.log(abs(window.values)))
-        limit = np.where(logarithmic, run.largest, np.log(run.largest)) + math.log(run.stillness)
-        thirds = np.searchsorted(window.time, np.linspace(window.time[0], window.time[-1], 4)[:3])
-        first, second, third = np.maximum.reduceat(height, thirds)
-        falling = (
-            (third < limit) & (third < second) & (second - third > 0.3 * (first - second)) & (first > second + 0.01)
+def _repeating(run: Run, window: Stretch) -> tuple[Attractor | None, bool]:
+    """The cycle, or a map's fixed point, on which the window ends, and whether a flow spirals in it."""
+    if window.steps <= 8 or run.clock[w.TINY_STEPS] or (window.logarithmic != run.logarithmic).any():
+        return None, False
+    weights = np.empty(run.size)
+    if window.polynomials is None:
+        period, spirals = map_period(window.time, window.values, run.work, run.stillness, weights), False
+        if period == 1:
+            return _equilibrium(run, weights == 0), False
+        began = window.time[-1] - period if period else math.nan
+    else:
+        began, spirals = flow_lap(
+            window.time, window.values, window.polynomials, run.work, run.tolerance, run.stillness, weights
         )
-    return falling & (logarithmic | run.system.discrete)
-
-
-def _weights(run: Run, window: Stretch, floor: float) -> tuple[Array, float]:
-    """One over each state's size in the window, or zero if it is fading, and the largest range in these units."""
-    low, high = window.values.min(axis=0), window.values.max(axis=0)
-    sizes = np.maximum(np.maximum(high, -low), np.maximum(floor * run.largest, 1e-280))
-    weights = ~_fading(run, window) / np.where(window.logarithmic, np.maximum(high - low, 1.0), sizes)
-    return weights, float(((high - low) * weights).max())
-
-
-def _closing(distances: Array, allowed: float) -> int:
-    """After how many passes the run first closes, or 0.
-
-    It must close far better than at any earlier pass, or an alternating approach would count as a doubled period.
-    """
-    nearest = np.minimum.accumulate(np.append(np.inf, distances[:-1]))
-    closed = (distances <= allowed) & (distances <= 1e-4 * nearest)
-    return int(closed.argmax()) + 1 if closed.any() else 0
-
-
-def _flow_cycle(run: Run, window: Stretch) -> Attractor | None:
-    weights, amplitude = _weights(run, window, w.DWINDLING)
-    if amplitude < 10 * run.stillness or window.polynomials is None or run.clock[w.TINY_STEPS]:
-        return None
-    passes = np.empty((_MOST_PASSES, 2))
-    times, distances = passes[: earlier_passes(window.time, window.polynomials, window.values[-1], weights, passes)].T
-    allowed = run.stillness * amplitude
-    laps = _closing(distances, allowed) if len(times) > 1 else 0
-    if not 0 < 2 * laps <= len(times):
-        return None
-    period, before = window.time[-1] - times[laps - 1], times[laps - 1] - times[2 * laps - 1]
-    # One period can hide a slow drift, but half the window cannot.
-    if (
-        distances[max(len(times) // 2 // laps, 2) * laps - 1] > 10 * allowed
-        or not abs(period - before) < 100 * run.stillness * period
-    ):
-        return None
-    return _cycle(run, window.since(times[laps - 1]), weights == 0)
-
-
-def _map_cycle(run: Run, window: Stretch) -> Attractor | None:
-    weights, _ = _weights(run, window, 0.0)
-    distances = (abs(window.values[-2::-1] - window.values[-1]) * weights).max(axis=1)
-    period = _closing(distances, run.stillness)
-    # One period can hide a slow drift, but half the window cannot.
-    if not 0 < 4 * period <= window.steps or distances[window.steps // 2 // period * period - 1] > run.stillness / 100:
-        return None
-    if period == 1:
-        return _equilibrium(run, weights == 0)
-    return _cycle(run, window.since(window.time[-1] - period), weights == 0)
+    return None if math.isnan(began) else _cycle(run, window.since(began), weights == 0), spirals
 
 
 def _equilibrium(run: Run, faded: Marks) -> Attractor:
-    point = Stretch(np.zeros(1), np.where(faded, 0.0, run.state)[None], None, np.zeros(run.size, dtype=bool))
-    return _attractor("equilibrium", run, point, "the run comes to rest")
+    state = run.state
+    state[faded] = 0.0
+    point = Stretch(np.zeros(1), state[None], None, np.zeros(run.size, dtype=bool))
+    return Attractor(
+        "equilibrium", state, None, point.time, point.values, point.logarithmic, state, state,
+        "the run comes to rest", run.time, point,
+    )  # fmt: skip
 
 
 def _cycle(run: Run, lap: Stretch, faded: Marks) -> Attractor:

@@ -23,6 +23,7 @@ from bifkit.results.trajectory import Event, Outcome, Trajectory
 _MOST_VALUES = 200_000_000  # in one trajectory
 _SMOOTH_VALUES = 2_000_000  # up to which each step gives several samples
 _LEAST_SAMPLES = 400
+_OPERATORS = {"set": "=", "scale": "*=", "add": "+="}
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,8 @@ class Intervention:
     add: Mapping[str, float] = field(default_factory=dict)
 
     def changes(self) -> list[tuple[str, str, float]]:
-        """Each change as its name, its operator and its amount."""
-        groups = ("=", self.set), ("*=", self.scale), ("+=", self.add)
-        return [(name, operator, amount) for operator, group in groups for name, amount in group.items()]
+        """Each change as its name, its action and its amount."""
+        return [(name, action, amount) for action in _OPERATORS for name, amount in getattr(self, action).items()]
 
 
 def simulate(
@@ -126,22 +126,12 @@ class _Log:
             self._keep(time[:-1][moved], values[:-1][moved])
 
     def intervene(self, intervention: Intervention) -> None:
-        run, states = self.run, self.system.states
+        run = self.run
         if self.wanted is None:
             self._keep(self.last.time[-1:], self.last.values[-1:])
-        values, logarithmic = run.values.copy(), run.logarithmic.copy()
-        for given, operator, amount in intervention.changes():
-            name = _target(self.system, given)
-            if name not in states:
-                run.parameters[name] = _changed(run.parameters[name], operator, amount)
-            elif logarithmic[i := states.index(name)] and operator == "*=" and amount > 0:
-                values[i] += math.log(amount)
-            elif (operator, amount) != ("+=", 0):
-                values[i] = _changed(math.exp(values[i]) if logarithmic[i] else values[i], operator, amount)
-                logarithmic[i] = False
-        # Nobody can take more than there is.
-        run.restart(np.where(run.declared & ~logarithmic, np.maximum(values, 0.0), values), logarithmic)
-        words = ", ".join(f"{name} {operator} {amount:g}" for name, operator, amount in intervention.changes())
+        for name, action, amount in intervention.changes():
+            run.change(_target(self.system, name), action, amount)
+        words = ", ".join(f"{name} {_OPERATORS[action]} {amount:g}" for name, action, amount in intervention.changes())
         self.events.append(Event("intervention", words, run.time, self._named(run.state)))
         self.add(run.standstill())
 
@@ -203,10 +193,6 @@ class _Log:
         return dict(zip(self.system.states, state.tolist(), strict=True))
 
 
-def _changed(value: float, operator: str, amount: float) -> float:
-    return float(amount if operator == "=" else value * amount if operator == "*=" else value + amount)
-
-
 def _listed(items: Iterable | Threshold | Intervention) -> list:
     return [items] if isinstance(items, str | Threshold | Intervention) else list(items)
 
@@ -242,10 +228,10 @@ def _checked(system: System, end: float, interventions: list[Intervention]) -> l
             raise SettingError(f"write an intervention as Intervention(200, scale={{'x': 0.9}}), not {intervention!r}")
         if _time(system, intervention.time, "the time of an intervention") > end:
             raise SettingError(f"the intervention at t = {intervention.time:g} comes after the end, t = {end:g}")
-        for name, operator, amount in intervention.changes():
+        for name, action, amount in intervention.changes():
             if not (isinstance(amount, Real) and math.isfinite(amount)):
                 raise SettingError(f"the intervention on '{name}' needs a finite number, not {amount!r}")
-            if _target(system, name) in system.nonnegative and operator != "+=" and amount < 0:
+            if _target(system, name) in system.nonnegative and action != "add" and amount < 0:
                 raise SettingError(f"'{name}' cannot be negative in this model")
     return sorted(interventions, key=lambda intervention: intervention.time)
 

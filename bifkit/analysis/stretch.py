@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,10 @@ from bifkit.kernels.recurrence import widen_to_extremes
 from bifkit.kernels.tableaux import TERMS
 
 Marks = NDArray[np.bool_]
+
+_POWERS = np.arange(TERMS)
+_GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
+_BINOMIALS = np.array([[math.comb(old, new) for old in range(TERMS)] for new in range(TERMS)], dtype=float)
 
 
 def natural(values: Array, logarithmic: Marks) -> Array:
@@ -91,7 +96,7 @@ class Stretch:
         if self.polynomials is None or not count:
             return Stretch(time, values, None, self.logarithmic)
         polynomials = self.polynomials[:count].copy()
-        polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** np.arange(TERMS)[:, None]
+        polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** _POWERS[:, None]
         return Stretch(time, values, polynomials, self.logarithmic)
 
     def since(self, start: float) -> Stretch:
@@ -105,11 +110,9 @@ class Stretch:
             self.polynomials[first:].copy(),
         )
         skipped = (start - time[0]) / (time[1] - time[0])
-        # Horner's rule, with θ = skipped + (1 - skipped) * the new θ.
-        shifted = np.zeros_like(polynomials[0])
-        for coefficient in polynomials[0, ::-1]:
-            shifted[1:] = skipped * shifted[1:] + (1 - skipped) * shifted[:-1]
-            shifted[0] = skipped * shifted[0] + coefficient
+        # The polynomial in the new θ, for which the old one is skipped + (1 - skipped) θ.
+        shift = _BINOMIALS * skipped**_GAPS * (1 - skipped) ** _POWERS[:, None]
+        shifted = shift @ polynomials[0]
         time[0], values[0], polynomials[0] = start, shifted[0], shifted
         return Stretch(time, values, polynomials, self.logarithmic)
 

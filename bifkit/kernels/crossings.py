@@ -34,7 +34,7 @@ def take_sides(layout: Integers, inputs: Array, outputs: Array, work: Array) -> 
 
 @kernel
 def slopes_at(layout: Integers, inputs: Array, work: Array, states: Array, slopes: Array) -> None:
-    """Fill each row of `slopes` with [f, g] at that row of `states`. Overwrites the state and sides in `inputs`."""
+    """Fill each row of `slopes` with the outputs at that row of `states`. Overwrites states and sides in `inputs`."""
     for row in range(states.shape[0]):
         for i in range(layout[STATES]):
             inputs[i] = states[row, i]

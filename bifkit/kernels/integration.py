@@ -13,7 +13,7 @@ from bifkit.kernels.implicit import SYSTEMS, fastest_rate, implicit_step
 from bifkit.kernels.tableaux import POINTS, RADAU_NODES, STAGES, TERMS
 from bifkit.kernels.workspace import evaluate_within, size, turning_value, value_at
 
-_EXPLICIT_BELOW = 12.0  # step * |fastest rate|; an implicit step costs as much as several explicit ones
+_EXPLICIT_BELOW = 8.0  # step * |fastest rate|; an implicit step costs as much as several explicit ones
 _MOST_TINY_STEPS = 600
 _MOST_CHATTER = 6
 _REST = 1e4  # a run is at rest once it has kept still for this many times as long as it moved
@@ -63,23 +63,39 @@ def _fill_jacobian(layout: Integers, inputs: Array, outputs: Array, work: Array,
     entries = layout[ENTRIES]
     for e in range(entries):
         # Newton's method does without a derivative that is infinite, as that of a square root at zero.
-        entry = outputs[work.shape[1] + e]
-        jacobian[layout[HEADER + e], layout[HEADER + entries + e]] = entry if abs(entry) < np.inf else 0.0
+        entry, column = outputs[work.shape[1] + e], layout[HEADER + entries + e]
+        if column < layout[STATES]:
+            jacobian[layout[HEADER + e], column] = entry if abs(entry) < np.inf else 0.0
+
+
+@kernel
+def _first_step(work: Array, n: int, end: float) -> float:
+    """A hundredth of the time in which some state changes by its own size."""
+    fastest = 0.0
+    for i in range(n):
+        if work[w.ROLE, i] == w.LOGARITHM or work[w.LARGEST, i] > 0.0:
+            fastest = max(fastest, abs(work[w.SLOPE, i]) / size(work, i, 0.0))
+    return 0.01 / fastest if 1e-200 < fastest < np.inf else 0.01 * (end if end < np.inf else 1.0)
 
 
 @kernel
 def _dwindling(work: Array, polynomial: Array, tolerance: float) -> int:
-    """A watched state that this step takes to zero or far below its largest size, or -1."""
+    """A watched state that this step takes to zero or far below its largest size, or -1.
+
+    One that may change its sign, and plainly does, is set free.
+    """
     for i in range(polynomial.shape[1]):
         role = work[w.ROLE, i]
         if role != w.FREE and role != w.LOGARITHM:
             sign = np.sign(role)
             start = sign * work[w.STATE, i]
             least = min(sign * work[w.NEXT, i], sign * turning_value(polynomial, i))
-            limit = w.DWINDLING * work[w.LARGEST, i]
+            limit = work[w.DEPTH, i] * work[w.LARGEST, i]
             if start <= 0.0 or role == w.BOUNDED:
                 limit = -tolerance * size(work, i, work[w.NEXT, i])
-            if least < min(limit, start):
+            if least < min(limit, -0.01 * start) and not work[w.DECLARED, i]:
+                work[w.ROLE, i] = w.FREE
+            elif least < min(limit, start):
                 return i
     return -1
 
@@ -92,9 +108,10 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
     for i in range(n):
         value = work[w.STATE, i] = work[w.NEXT, i]
         logarithm = work[w.ROLE, i] == w.LOGARITHM
-        work[w.LARGEST, i] = max(work[w.LARGEST, i], value if logarithm else abs(value))
-        if work[w.LARGEST, i] > (_LOG_HUGE if logarithm else w.HUGE):
-            status, clock[w.CULPRIT] = w.OVERFLOWED, i
+        if (value if logarithm else abs(value)) > work[w.LARGEST, i]:
+            work[w.LARGEST, i] = value if logarithm else abs(value)
+            if (np.exp(value) if logarithm else abs(value)) > work[w.CEILING, i]:
+                status, clock[w.CULPRIT] = w.OVERFLOWED, i
         if stillness > 0.0:
             # Dying out is no movement, but growth is, from however little.
             if logarithm and value < min(work[w.ANCHOR, i], work[w.LARGEST, i] + np.log(stillness)):
@@ -144,7 +161,7 @@ def integrate(
     """
     n, width = layout[STATES], work.shape[1]
     dense = n if derivatives.size else 0
-    outputs = np.empty(width + (derivatives[ENTRIES] if dense else 0))
+    outputs = np.empty(width + max(layout[ENTRIES], derivatives[ENTRIES] if dense else 0))
     stages, polynomial, samples = np.empty((n, STAGES)), np.empty((TERMS, n)), np.empty((SAMPLES + 1, width))
     jacobian, pivots = np.zeros((width, dense)), np.empty((SYSTEMS, dense), np.int64)
     factors, sides = np.empty((SYSTEMS, dense, dense), np.complex128), np.empty((SYSTEMS, dense), np.complex128)
@@ -163,6 +180,8 @@ def integrate(
         if stiff:
             _fill_jacobian(derivatives, inputs, outputs, work, time, jacobian)
 
+        if clock[w.STEP] == 0.0:
+            clock[w.STEP] = _first_step(work, n, end)
         for i in range(n):
             if work[w.ROLE, i] == w.LOGARITHM and work[w.SLOPE, i] > 0.0:
                 clock[w.STEP] = min(clock[w.STEP], (_LOG_HUGE + 10.0 - work[w.STATE, i]) / work[w.SLOPE, i])
@@ -233,7 +252,7 @@ def integrate(
 def iterate(layout: Integers, inputs: Array, work: Array, clock: Array, values: Array) -> tuple[int, int]:
     """Fill the rows of `values` after the first with a map's iterates, and return as `integrate` does."""
     n = layout[STATES]
-    outputs = np.empty(work.shape[1])
+    outputs = np.empty(work.shape[1] + layout[ENTRIES])
     for count in range(values.shape[0] - 1):
         inputs[-1] = clock[w.NOW]
         for i in range(n):
@@ -244,6 +263,8 @@ def iterate(layout: Integers, inputs: Array, work: Array, clock: Array, values: 
             clock[w.CULPRIT] = i
             if not abs(value) < np.inf:
                 return count, w.STUCK
+            if work[w.ROLE, i] == w.POSITIVE and value < 0.0 and not work[w.DECLARED, i]:
+                work[w.ROLE, i] = w.FREE
             if work[w.ROLE, i] == w.POSITIVE and value < (1.0 / w.HUGE if inputs[i] > 0.0 else 0.0):
                 return count, w.DWINDLED
         clock[w.NOW] += 1.0

@@ -1,10 +1,16 @@
-"""Reading a recorded stretch of a flow: its extremes, and its earlier passes by its end."""
+"""Reading a recorded stretch of a run: its extremes, the states that die out in it, and whether it repeats."""
 
 from __future__ import annotations
 
+import numpy as np
+
+from bifkit.kernels import workspace as w
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
 from bifkit.kernels.workspace import slope_at, turning_value, value_at
+
+_MOST_PASSES = 128  # by one section, in two periods of a flow
+_QUIET = 0.01  # a state that moves less than this share of the liveliest one is held to that share
 
 
 @kernel
@@ -27,7 +33,7 @@ def _height(polynomial: Array, fraction: float, end: Array, normal: Array) -> fl
 
 
 @kernel
-def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
+def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
     """Find where the run crossed the plane through its end, across its path, in the same direction as there.
 
     Fills rows of `passes` with [time, distance from the end], latest first, and returns their number. Distances are
@@ -52,3 +58,139 @@ def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array,
             count += 1
         later = earlier
     return count
+
+
+@kernel
+def _fading(times: Array, values: Array, work: Array, i: int, stillness: float) -> bool:
+    """Whether state i is far below its largest size, and its peaks fall at a rate that keeps up."""
+    logarithm, rows = work[w.ROLE, i] == w.LOGARITHM, times.size
+    first = second = third = -np.inf
+    for k in range(rows):
+        height = values[k, i] if logarithm else abs(values[k, i])
+        share = 3.0 * (times[k] - times[0]) / (times[rows - 1] - times[0])
+        if share < 1.0:
+            first = max(first, height)
+        elif share < 2.0:
+            second = max(second, height)
+        else:
+            third = max(third, height)
+    largest = work[w.LARGEST, i]
+    if not logarithm:
+        first, second, third, largest = np.log(first), np.log(second), np.log(third), np.log(largest)
+    keeps_up = third < second and second - third > 0.3 * (first - second) and first > second + 0.01
+    return keeps_up and third < largest + np.log(stillness)
+
+
+@kernel
+def _weigh(values: Array, first: int, work: Array, floored: bool, weights: Array, ranges: Array) -> float:
+    """Fill `weights` with one over each state's size from this row on, and `ranges` with its range in those units.
+
+    A weight of zero stays so. Returns the largest range.
+    """
+    amplitude = 0.0
+    for i in range(weights.size):
+        low, high = np.inf, -np.inf
+        for k in range(first, values.shape[0]):
+            low, high = min(low, values[k, i]), max(high, values[k, i])
+        floor = work[w.DEPTH, i] if abs(work[w.ROLE, i]) == w.POSITIVE else work[w.FLOOR, i]
+        size = max(high, -low, floor * work[w.LARGEST, i] if floored else 0.0, 1e-280)
+        if weights[i] > 0.0:
+            weights[i] = 1.0 / (max(high - low, 1.0) if work[w.ROLE, i] == w.LOGARITHM else size)
+        ranges[i] = (high - low) * weights[i]
+        amplitude = max(amplitude, ranges[i])
+    return amplitude
+
+
+@kernel
+def _closing(distances: Array, count: int, allowed: float) -> int:
+    """After how many of these passes, whose distances are the last column, the run first closes, or 0.
+
+    It must close far better than at any earlier pass, or an alternating approach would count as a doubled period.
+    """
+    nearest = np.inf
+    for k in range(count):
+        if distances[k, -1] <= min(allowed, 1e-4 * nearest):
+            return k + 1
+        nearest = min(nearest, distances[k, -1])
+    return 0
+
+
+@kernel
+def _spirals(passes: Array, count: int) -> bool:
+    """Whether the earlier passes lie ever further from the end."""
+    receding = count > 2
+    for k in range(1, count):
+        receding = receding and passes[k, 1] > passes[k - 1, 1]
+    return receding
+
+
+@kernel
+def flow_lap(
+    times: Array, values: Array, polynomials: Array, work: Array, tolerance: float, stillness: float, weights: Array
+) -> tuple[float, bool]:
+    """When the last period of a flow began, or NaN if it does not repeat, and whether it then spirals.
+
+    Each state must close to within `stillness` times its own range in that period. Where the run nearly does, the
+    errors of its steps are from now on held to those ranges too. `weights` is left zero for a state that dies out.
+    """
+    n, last = weights.size, times.size - 1
+    ranges, passes = np.empty(n), np.empty((_MOST_PASSES, 2))
+    for i in range(n):
+        resolved = work[w.ROLE, i] != w.FREE or work[w.FLOOR, i] == 0.0
+        weights[i] = 0.0 if resolved and _fading(times, values, work, i, stillness) else 1.0
+        work[w.FINENESS, i] = 1.0
+    first = count = laps = np.int64(0)
+    # The first round finds the lap. In the second, a transient before it no longer counts towards the ranges.
+    for rough in (True, False):
+        amplitude = _weigh(values, first, work, n > 0, weights, ranges)
+        if amplitude < 10.0 * stillness:
+            return np.nan, False
+        for i in range(n):
+            ranges[i] = max(ranges[i], _QUIET * amplitude)
+            weights[i] /= ranges[i]
+        count = _earlier_passes(times, polynomials, values[last], weights, passes)
+        laps = _closing(passes, count, stillness)
+        if count > 0 and (laps > 0 or passes[0, 1] < 0.01):
+            for i in range(n):
+                work[w.FINENESS, i] = min(4.0 * ranges[i], 1.0)
+        if not 0 < 2 * laps <= count:
+            return np.nan, _spirals(passes, count)
+        if rough:
+            first = np.int64(last)
+            while first > 0 and times[first] > passes[laps - 1, 0]:
+                first -= 1
+
+    began = passes[laps - 1, 0]
+    period, before = times[last] - began, began - passes[2 * laps - 1, 0]
+    # One period can hide a slow drift, but half the window cannot. A drift that is more than the steps' errors must
+    # be on its way to a limit close by, which Aitken's extrapolation finds. A slow spiral has none.
+    periods = max(count // (4 * laps), 1)
+    near, far = passes[periods * laps - 1, 1], passes[2 * periods * laps - 1, 1]
+    errors = 0.5 * tolerance * periods * (last - first)
+    converges = near <= errors or near * near <= 10.0 * stillness * abs(far - 2.0 * near)
+    steady = far <= 10.0 * stillness and abs(period - before) < 100.0 * stillness * period
+    return began if steady and converges else np.nan, _spirals(passes, count)
+
+
+@kernel
+def map_period(times: Array, values: Array, work: Array, stillness: float, weights: Array) -> int:
+    """The period with which a map's iterates repeat, or 0. `weights` is left zero for a state that dies out."""
+    n, last = weights.size, times.size - 1
+    for i in range(n):
+        weights[i] = 0.0 if _fading(times, values, work, i, stillness) else 1.0
+    ranges, distances = np.empty(n), np.zeros((last // 4, 1))
+    _weigh(values, last - last // 2, work, n < 0, weights, ranges)
+    for k in range(last // 4):
+        for i in range(n):
+            distances[k, 0] = max(distances[k, 0], weights[i] * abs(values[last - 1 - k, i] - values[last, i]))
+    period = _closing(distances, last // 4, stillness)
+    if not period:
+        return 0
+    # One period can hide a slow drift, but half the window cannot. All of the period must repeat, in its own units.
+    _weigh(values, last - period, work, n < 0, weights, ranges)
+    lag = last // 2 // period * period
+    for k in range(last - period + 1, last + 1):
+        for i in range(n):
+            if weights[i] * abs(values[k, i] - values[k - lag, i]) > stillness / 100:
+                return 0
+    return period

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
@@ -17,10 +18,14 @@ from bifkit.kernels.tableaux import TERMS
     ALLOWED,  # the error that this step may make
     LARGEST,  # the largest size so far, or the largest logarithm
     FLOOR,  # the share of LARGEST below which errors no longer count as relative
+    DEPTH,  # the same for a POSITIVE or NEGATIVE state, which has dwindled there
+    FINENESS,  # the share of the tolerance that this state is allowed
+    CEILING,  # the size beyond which the state counts as unbounded
+    DECLARED,  # 1 if the model says that the state is never negative
     ROLE,
     ANCHOR,  # where the state was when it last moved
     ROWS,
-) = np.arange(10)
+) = np.arange(14)
 
 # A state's ROLE. The integrator hands back before a POSITIVE or NEGATIVE one dwindles or a BOUNDED one passes zero.
 NEGATIVE, FREE, POSITIVE, BOUNDED, LOGARITHM = -1.0, 0.0, 1.0, 2.0, 3.0
@@ -34,7 +39,7 @@ NOW, FORCED, STEP, STIFF, VOTES, PATIENCE, CHATTER, TINY_STEPS, MOVED_AT, CULPRI
 FULL, ARRIVED, RESTING, DWINDLED, SLIDING, LEAVING, NEEDS_JACOBIAN, STUCK, OVERFLOWED = range(9)
 
 EPSILON = float(np.finfo(float).eps)
-DWINDLING = 1e-3
+DWINDLING = 1e-3  # of a state's largest size
 HUGE = 1e150
 
 
@@ -43,7 +48,24 @@ def size(work: Array, i: int, value: float) -> float:
     """What a change of state i is measured against, when it has this value."""
     if work[ROLE, i] == LOGARITHM:
         return 1.0
-    return max(abs(value), abs(work[STATE, i]), work[FLOOR, i] * work[LARGEST, i], 1e-280)
+    floor = work[DEPTH, i] if abs(work[ROLE, i]) == POSITIVE else work[FLOOR, i]
+    return max(abs(value), abs(work[STATE, i]), floor * work[LARGEST, i], 1e-280)
+
+
+@kernel
+def place(work: Array, clock: Array, values: Array, logarithmic: NDArray[np.bool_], discrete: bool) -> None:
+    """Put the run at these values, and forget all about its steps but the largest sizes."""
+    for i in range(values.size):
+        value = work[STATE, i] = work[ANCHOR, i] = values[i]
+        largest = np.exp(work[LARGEST, i]) if work[ROLE, i] == LOGARITHM else work[LARGEST, i]
+        work[FINENESS, i] = 1.0
+        if logarithmic[i]:
+            work[ROLE, i], work[LARGEST, i] = LOGARITHM, max(np.log(largest + 1e-300), value)
+        else:
+            work[ROLE, i] = POSITIVE if work[DECLARED, i] or value >= 0.0 else FREE if discrete else NEGATIVE
+            work[LARGEST, i] = max(largest, abs(value))
+    for entry in range(STEP, ENTRIES):
+        clock[entry] = 0.0
 
 
 @kernel
@@ -52,7 +74,8 @@ def allow_error(work: Array, i: int, tolerance: float, span: float, lenient: boo
 
     No step is accurate relative to a state that leaves zero like a high power of time, so `lenient` excuses those.
     """
-    allowed = tolerance * size(work, i, work[NEXT, i]) + span * work[NOISE, i] + 8 * EPSILON * abs(work[STATE, i])
+    rounding = span * work[NOISE, i] + 8 * EPSILON * abs(work[STATE, i])
+    allowed = tolerance * work[FINENESS, i] * size(work, i, work[NEXT, i]) + rounding
     excused = lenient and work[STATE, i] == 0.0 and work[LARGEST, i] == 0.0 and work[ROLE, i] != LOGARITHM
     work[ALLOWED, i] = np.inf if excused else allowed
 

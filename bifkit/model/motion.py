@@ -14,12 +14,14 @@ from bifkit.model.removable import without_removable_singularities
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import TIME, Expr, System
 
+_MOST_SHARED = 8  # states; beyond that, derivatives that nobody reads cost more than compiling without them
+
 
 class Motion:
     """The compiled equations of one stretch of a run. Make one with `motion`.
 
     `stairs` are the surfaces g whose side is floor(g). While the run slides, the surfaces from `first_exit` on are
-    positive.
+    positive. `ready` is a Field of the same equations, which is used where it can be, to spare compiling them.
     """
 
     def __init__(
@@ -31,8 +33,18 @@ class Motion:
         logarithmic: tuple[bool, ...],
         sliding: tuple[int, ...],
         zeros: tuple[str, ...],
+        ready: Field | None,
     ) -> None:
         self._states, self._parameters = symbols(states), symbols(parameters)
+        self.autonomous = not any(TIME in equation.free_symbols for equation in equations)
+        unfit = not ready or any(logarithmic) or sliding or _has_stairs(ready.smooth) or (discrete and ready.surfaces)
+        self.ready = ready = None if unfit else ready
+        if ready:
+            self.written, self.stairs, self.first_exit = ready.smooth, range(0), ready.surfaces
+            self.field = self.with_jacobian = ready
+            if len(states) > _MOST_SHARED:
+                self.field = Field(ready.smooth, self._states, self._parameters, None)
+            return
         if any(logarithmic):
             small = {state for state, chosen in zip(self._states, logarithmic, strict=True) if chosen}
             equations = tuple(map(_accurate_near_zero(small, set(symbols(zeros))), equations))
@@ -66,13 +78,17 @@ _cached_motion = lru_cache(maxsize=128)(Motion)
 
 
 def motion(
-    system: System, parameters: Mapping[str, float], logarithmic: Sequence[bool], sliding: tuple[int, ...]
+    system: System,
+    parameters: Mapping[str, float],
+    logarithmic: Sequence[bool],
+    sliding: tuple[int, ...],
+    ready: Field | None = None,
 ) -> Motion:
     """The system with the marked states in logarithms, sliding along the given surfaces. It is compiled once."""
     names = system.states, tuple(system.parameters)
     offsets = _offsets(system.equations, *names) if any(logarithmic) else ()
     zeros = tuple(name for name in offsets if parameters[name] == 0)
-    return _cached_motion(system.equations, *names, system.discrete, tuple(logarithmic), sliding, zeros)
+    return _cached_motion(system.equations, *names, system.discrete, tuple(logarithmic), sliding, zeros, ready)
 
 
 @lru_cache(maxsize=64)
@@ -114,6 +130,10 @@ def _observer(
     return Compiled([*symbols(states), *symbols(parameters), TIME], list(map(substitute, quantities)))
 
 
+def _has_stairs(flow: Switched) -> bool:
+    return any(value.atoms(se.floor, se.ceiling) for value in (*flow.equations, *flow.surfaces))
+
+
 def _with_stairs(flow: Switched, moving: set[Expr]) -> tuple[Switched, range]:
     """The flow with a side in place of each floor that changes along a run, and the range of these new surfaces."""
     levels: dict[Expr, Expr] = {}
@@ -127,7 +147,7 @@ def _with_stairs(flow: Switched, moving: set[Expr]) -> tuple[Switched, range]:
         moving.add(levels.setdefault(argument, se.Symbol(f"%level{len(levels)}")))
         return sign * levels[argument]
 
-    if not any(value.atoms(se.floor, se.ceiling) for value in (*flow.equations, *flow.surfaces)):
+    if not _has_stairs(flow):
         return flow, range(0)
     rewrite = rewriter(lower)
     equations, surfaces = tuple(map(rewrite, flow.equations)), tuple(map(rewrite, flow.surfaces))

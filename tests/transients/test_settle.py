@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import ellipk
 
 import bifkit as bk
 from bifkit.analysis.settle import settle
+from bifkit.model.compiled import compile_field
 
 HOPF = "par m=1, w=1\nx' = m*x - w*y - x*(x^2 + y^2)\ny' = w*x + m*y - y*(x^2 + y^2)\ninit x=0.3"
 ROSSLER = "par c=3.5\nx' = -y - z\ny' = x + 0.2*y\nz' = 0.2 + z*(x - c)\ninit x=1"
@@ -23,9 +25,60 @@ def test_a_cycle_at_any_time_scale(rate):
     assert (*end.minimum, *end.maximum) == pytest.approx((-1, -1, 1, 1))
 
 
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
 @pytest.mark.parametrize("growth", [-1e-2, -1e-3, -1e-5, 0])
-def test_a_slow_focus_is_no_cycle(growth):
-    assert settle(bk.parse(HOPF), {"m": growth}).kind == ("equilibrium" if growth == -1e-2 else "unsettled")
+def test_a_slow_focus_is_no_cycle(growth, tolerance):
+    end = settle(bk.parse(HOPF), {"m": growth}, tolerance=tolerance)
+    assert end.kind == ("equilibrium" if growth < -1e-4 else "unsettled")
+
+
+@pytest.mark.parametrize("growth", [-1e-3, -1e-4, -1e-5, 1e-5])
+@pytest.mark.parametrize("centre", [0, 1, 10])
+def test_a_linear_spiral_is_no_cycle_wherever_it_lies(growth, centre):
+    system = bk.parse(f"par m=0\nu = x - {centre}\nx' = m*u - y\ny' = u + m*y\ninit x={centre + 0.1}")
+    end = settle(system, {"m": growth}, steps=3000, tolerance=1e-4)
+    assert end.kind == ("equilibrium" if growth < 0 else "unsettled")
+
+
+def test_the_jitter_after_a_transient_is_no_cycle():
+    system = bk.parse("par k=1\nu = x - 1\nv = y - 2\nx' = -k*u - v + u*v/9\ny' = u - k*v\ninit x=2")
+    for damping in np.geomspace(0.01, 3, 60):
+        end = settle(system, {"k": damping}, steps=3000, tolerance=1e-4)
+        assert (end.kind, end.state) == ("equilibrium", pytest.approx([1, 2], rel=1e-4))
+
+
+@pytest.mark.parametrize("radius", [0.1, 0.003])
+def test_a_small_cycle_far_from_the_origin(radius):
+    text = f"u = x - 1\nv = y - 1\ng = 1 - (u^2 + v^2)/{radius}^2\nx' = g*u - v\ny' = u + g*v\ninit x=2, y=1"
+    end = settle(bk.parse(text), steps=3000, tolerance=1e-4)
+    assert (end.kind, end.maximum - 1) == ("cycle", pytest.approx([radius, radius], rel=1e-4))
+
+
+def test_the_orbits_around_a_centre_are_cycles():
+    end = settle(bk.parse("x' = y\ny' = -sin(x)\ninit x=2"))
+    assert (end.kind, end.period) == ("cycle", pytest.approx(4 * ellipk(math.sin(1) ** 2)))
+
+
+@pytest.mark.parametrize(("k", "kind"), [(0.3, "equilibrium"), (1, "equilibrium"), (3, "cycle"), (30, "cycle")])
+def test_a_field_that_is_already_compiled_gives_the_same_end(k, kind):
+    system = bk.parse("par k=1\nx' = x*(1 - x/k) - x*y/(1 + x)\ny' = y*(x/(1 + x) - 0.3)\ninit x=0.5, y=0.5")
+    own, shared = (settle(system, {"k": k}, field=field) for field in (None, compile_field(system, ["k"])))
+    assert own.kind == shared.kind == kind
+    assert (*shared.minimum, *shared.maximum) == pytest.approx((*own.minimum, *own.maximum), rel=1e-4, abs=0)
+
+
+def test_a_run_beyond_its_bounds_is_unbounded():
+    end = settle(bk.parse("x' = x*(1 - x/1e9)\ninit x=1"), bounds=np.array([1e3]))
+    assert end.kind == "unbounded"
+    assert 1e3 < end.state[0] < 1e5
+
+
+def test_a_slow_spiral_is_not_followed_to_its_end():
+    system = bk.parse("u = x - 2\nx' = -u/1e4 - y + u*y^2\ny' = u - y/1e4 + u^2*y")
+    end = settle(system, state=np.array([2.003, 0]), steps=3000)
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([2, 0], abs=1e-12))
+    # Just outside the unstable cycle, the same spiral leads away.
+    assert settle(system, state=np.array([2.025, 0]), steps=3000).kind == "unsettled"
 
 
 def test_a_slow_escape_from_a_focus_is_no_equilibrium():
@@ -67,6 +120,11 @@ def test_the_least_period_of_doubled_cycles(c, laps):
 def test_chaos_does_not_settle():
     end = settle(bk.parse(ROSSLER), {"c": 5.7})
     assert (end.kind, end.period) == ("unsettled", None)
+
+
+def test_a_chaotic_map_that_comes_close_to_zero_does_not_rest_there():
+    system = bk.load("arroyo-esquivel")
+    assert {settle(system, {"gamma_p": g}, tolerance=1e-4).kind for g in np.linspace(3, 4, 40)} == {"unsettled"}
 
 
 def test_a_cycle_has_a_sample_on_each_crossing():
