@@ -150,7 +150,8 @@ def _gather(run: Run, recent: list[Stretch], steps: int, enough: Callable[[Stret
         if recent and not stretch.alike(recent[-1]):
             recent.clear()
         recent.append(stretch)
-        if enough and enough(stretch):
+        # No step reaches the zero of an exhausted state, which a watcher must see too.
+        if enough and (enough(stretch) or (run.outcome == "exhausted" and enough(run.standstill()))):
             run.stop("threshold", "the run has gone far enough")
 
 

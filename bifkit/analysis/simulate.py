@@ -89,6 +89,8 @@ def simulate(
         if intervention is None or run.time < until or run.outcome or log.stopped:
             break
         log.intervene(intervention)
+    if run.outcome == "exhausted" and not log.stopped:
+        log.add(run.standstill())  # No step reaches zero, and a threshold may lie in between.
     if log.stopped:
         return log.trajectory("threshold", log.stopped)
     if run.outcome or run.time >= end:

@@ -139,3 +139,9 @@ def test_the_orbit_diagram_of_a_flow_holds_its_peaks():
     peaks = [event.state["x"] for event in bk.simulate(system, 600, thresholds=["x' < 0"]).events[-2:]]
     assert result.behaviours == ("period 2", "irregular")
     assert sorted(result.points[0]) == pytest.approx(sorted(peaks), abs=1e-6 * 14)  # a millionth of the range of x
+
+
+def test_a_level_passed_in_the_last_instant_before_exhaustion():
+    system = bk.parse("x' = -1/x^3\ninit x=1").with_nonnegative()
+    assert bk.measures.collapse_time(system, level=1e-9).value == pytest.approx(0.25)
+    assert [event.time for event in bk.simulate(system, 1, thresholds="x < 1e-9").events] == pytest.approx([0.25])
