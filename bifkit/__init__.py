@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from bifkit.results.diagram import Branch as Branch, Diagram as Diagram, Point as Point
     from bifkit.results.equilibria import Equilibria as Equilibria
     from bifkit.results.orbit import Orbit as Orbit
+    from bifkit.results.regimes import Regime as Regime, RegimeMap as RegimeMap
     from bifkit.results.saving import reopen as reopen, save as save
 
 _EXPORTS = {
@@ -68,6 +69,7 @@ _EXPORTS = {
     "results.diagram": ["Branch", "Diagram", "Point"],
     "results.equilibria": ["Equilibria"],
     "results.orbit": ["Orbit"],
+    "results.regimes": ["Regime", "RegimeMap"],
     "results.saving": ["reopen", "save"],
 }
 _HOMES = {name: f"bifkit.{module}" for module, names in _EXPORTS.items() for name in names}

@@ -1,0 +1,68 @@
+"""The map of attractors: the bifurcation curves cut the plane, and a few samples name each piece."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bifkit.analysis.attractors import Census
+from bifkit.analysis.parallel import Failure
+from bifkit.analysis.partition import Partition, Verdict
+from bifkit.analysis.refinement import Effort
+from bifkit.analysis.regime_plane import FAILED, Deferred, Plane
+from bifkit.analysis.sightings import Sighting
+from bifkit.model.compiled import Array
+from bifkit.results.diagram import Diagram
+from bifkit.results.regimes import RegimeMap
+
+_EFFORT = Effort(spacing=0.16, margin=0.01, resolution=2e-4, step=0.07, precision=2e-3, budget=400)
+_NEIGHBOURS, _PASSES = 5, 4
+
+
+def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -> RegimeMap:
+    judge = _Judge(plane, Deferred(Census, plane.system, consumer, plane.ranges))
+    plane.notes += judge.census().problem.reduction.notes
+    partition = Partition(judge, _EFFORT)
+    # No attractor changes where a cycle merely touches a switching surface.
+    partition.survey([line for line in plane.continued(curves) if line.kind != "grazing"], np.empty((0, 2)))
+    partition.refine()
+    return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
+
+
+class _Judge:
+    """An attractor with a small basin is easily missed, so each sample also starts on those of its neighbours."""
+
+    def __init__(self, plane: Plane, census: Deferred[Census]) -> None:
+        self.plane, self.census = plane, census
+        self._places = np.empty((0, 2))
+        self._found: list[list[Sighting] | Failure] = []
+
+    def __call__(self, places: Array) -> list[Verdict]:
+        census, new = self.census, range(len(self._found), len(self._found) + len(places))
+        self._places = np.vstack([self._places, places])
+        values = self.plane.values(self._places)
+        self._found += self.plane.each(lambda free: census()(free), list(values[new]))
+        tried: set[tuple[int, Sighting]] = set()
+        for _ in range(_PASSES):
+            offers = {k: [end for end in self._offers(k) if (k, end) not in tried] for k in new}
+            jobs = {k: (values[k], self._found[k], [end.state for end in ends]) for k, ends in offers.items() if ends}
+            tried |= {(k, end) for k, ends in offers.items() for end in ends}
+            for k, found in zip(jobs, self.plane.each(lambda job: census()(*job), list(jobs.values())), strict=True):
+                self._found[k] = found
+        return [self._verdict(k) for k in new]
+
+    def _verdict(self, index: int) -> Verdict:
+        found = self._found[index]
+        return Verdict(FAILED, found.reason) if isinstance(found, Failure) else self.census().verdict(found)
+
+    def _offers(self, index: int) -> Sequence[Sighting]:
+        """The moving attractors of the nearest samples of each other label."""
+        nearest = np.argsort(np.linalg.norm(self._places - self._places[index], axis=1), kind="stable")[
+            : _NEIGHBOURS + 1
+        ]
+        others = {self._verdict(k).label: self._found[k] for k in nearest[::-1]}
+        if isinstance(others.pop(self._verdict(index).label, None), Failure):
+            return []
+        lists = (found for found in others.values() if not isinstance(found, Failure))
+        return [end for found in lists for end in found if end.kind in ("cycle", "irregular", "widening", "narrowing")]

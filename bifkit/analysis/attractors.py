@@ -1,0 +1,158 @@
+"""The attractors that coexist at one set of parameters: stable equilibria from a search, and the rest from runs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from bifkit.analysis.partition import Verdict
+from bifkit.analysis.sightings import Sighting, at_rest, sighting
+from bifkit.curves.curve import Node
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.problem import Problem
+from bifkit.curves.search import find_equilibria
+from bifkit.model.compiled import Array
+from bifkit.model.system import System
+
+EXTINCTION = "extinction"
+
+_MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
+_RANDOM_STARTS = 5
+
+
+class Census:
+    """Finds and names the attractors at given values of the free parameters."""
+
+    def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
+        self.problem = Problem(system, ranges)
+        self.curve = EquilibriumCurve(self.problem)
+        self.states, self.discrete = self.problem.system.states, system.discrete
+        self.consumer = np.array([name == consumer for name in self.states])
+        self.populations = self.problem.nonnegative | self.consumer | self._like_populations()
+
+    def __call__(
+        self, free: Array, known: Sequence[Sighting] | None = None, starts: Sequence[Array] = ()
+    ) -> list[Sighting]:
+        """All that a search and runs find, or those that are `known` and what runs from these `starts` add."""
+        with np.errstate(all="ignore"):
+            found = list(known or ())
+            if known is None:
+                roots = find_equilibria(self.curve, free[None], 30 + 15 * self.problem.size)[0][:, : self.problem.size]
+                groups = [nodes for root in roots if (nodes := self.curve.starts(root[None], free))]
+                # On a switching surface, eigenvalues do not settle the matter.
+                stable = [len(nodes) == 1 and nodes[0].stable and not self._on_surface(nodes[0]) for nodes in groups]
+                for nodes in (nodes for nodes, attracts in zip(groups, stable, strict=True) if attracts):
+                    self._include(found, at_rest(self.problem, self.curve.points(nodes[0])[0]))
+                starts = list(self._starts([nodes[0] for nodes in groups], stable))
+            ends = [self._checked(sighting(self.problem, free, state), free) for state in starts]
+            for end in sorted(filter(None, ends), key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
+                self._include(found, end)
+        return found
+
+    def verdict(self, found: Sequence[Sighting]) -> Verdict:
+        """Runs that escape are only named where nothing holds any."""
+        found = sorted([end for end in found if end.kind != "unbounded"] or found, key=self._rank)
+        words = []
+        for name, count in Counter(map(self._name, found)).items():
+            first, *rest = name.split(" without ")
+            if count == 1 or first in (EXTINCTION, "irregular", "collapse", "unbounded", "neutral equilibria"):
+                words.append(name)
+            else:
+                plural = first.replace("equilibrium", "equilibria") + "s" * first.endswith(("cycle", "point"))
+                many = "many" if count > 3 and first == "cycle" else count
+                words.append(" without ".join([f"{many} {'× ' * first.startswith('period')}{plural}", *rest]))
+        reasons = dict.fromkeys(end.describe(self.states) for end in found[:6])
+        return Verdict(" + ".join(words) or "none found", "; ".join(reasons) or "no run has settled")
+
+    def _name(self, end: Sighting) -> str:
+        gone = end.absent & self.populations
+        if end.kind == "unbounded":
+            return "unbounded"
+        if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
+            return EXTINCTION
+        if end.kind == "stopped":
+            return "collapse"
+        if end.kind == "equilibrium":
+            name = "fixed point" if self.discrete else "equilibrium"
+        elif end.kind == "drifting":
+            name = "neutral equilibria"
+        elif end.kind == "irregular" or (self.discrete and not end.period):
+            name = "irregular"
+        else:
+            name = f"period {end.period:.0f}" if self.discrete else "cycle"
+        missing = ", ".join(state for state, absent in zip(self.states, gone, strict=True) if absent)
+        return f"{name} without {missing}" if missing else name
+
+    def _rank(self, end: Sighting) -> tuple[int, str, float]:
+        name = self._name(end)
+        order = 0 if name in (EXTINCTION, "collapse") else 1 if end.kind == "equilibrium" else 2
+        return order, name, float(((end.high - end.low) / self.problem.scales).sum())
+
+    def _checked(self, end: Sighting, free: Array) -> Sighting | None:
+        """An end at rest as the exact equilibrium; "drifting" if that has neutral neighbours; None if it repels."""
+        if end.kind == "drifting":
+            return end if self._name(end) == EXTINCTION else None
+        if end.kind != "equilibrium":
+            return end
+        nodes = self.curve.starts(np.where(end.absent, 0.0, end.state)[None], free)
+        nodes = [
+            node
+            for node in nodes
+            if (abs(node.u[: len(end.state)] - end.state) * node.weights[: len(end.state)] < 0.1).all()
+        ]
+        if stable := [node for node in nodes if node.stable]:
+            return at_rest(self.problem, self.curve.points(stable[0])[0])
+        if nodes and all(node.exponents[0].real > node.noise[0] and not node.frame.face.singular for node in nodes):
+            return None
+        return Sighting("drifting", end.state, end.state, end.state, end.absent)
+
+    def _include(self, found: list[Sighting], end: Sighting) -> None:
+        if not any(self._same(end, other) for other in found):
+            found.append(end)
+
+    def _same(self, end: Sighting, other: Sighting) -> bool:
+        if end.kind in ("widening", "narrowing") and other.kind not in ("stopped", "unbounded"):
+            return end.surrounds(other) if end.kind == "narrowing" else other.surrounds(end)
+        if self._name(end) != self._name(other):
+            return False
+        if end.kind != other.kind or end.kind not in ("equilibrium", "cycle"):
+            return True
+        if end.kind == "equilibrium":
+            return bool((abs(end.state - other.state) < 1e-6 * (abs(end.state) + self.problem.floors)).all())
+        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + self.problem.floors)
+        return bool((abs(end.low - other.low) < slack).all() and (abs(end.high - other.high) < slack).all())
+
+    def _starts(self, equilibria: Sequence[Node], stable: Sequence[bool]) -> Iterator[Array]:
+        """The initial state, a point beside each equilibrium that may not attract, and points near and far.
+
+        None lies on an invariant face or has equal states, since a run would never leave either.
+        """
+        problem, n, random = self.problem, self.problem.size, np.random.default_rng(5)
+        points = np.array([node.u[:n] for node in equilibria]).reshape(-1, n)
+        doubtful = sorted(np.flatnonzero(~np.array(stable, dtype=bool)), key=lambda k: (points[k] == 0).sum())
+        for state in [np.array(list(problem.system.initial.values())), *points[doubtful[:_MOST_NEIGHBOURS]]]:
+            gaps = abs(points - state) / (abs(state) + problem.floors)
+            reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
+            moved = state + reach * (abs(state) + 0.1 * problem.floors) * random.uniform(-1, 1, n)
+            yield np.where(self.populations & (state >= 0), abs(moved), moved)
+        sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
+        for index in range(_RANDOM_STARTS):
+            spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
+            yield sizes * np.exp(spread) * np.where(self.populations, 1, random.choice([-1, 1], n))
+
+    def _on_surface(self, node: Node) -> bool:
+        return bool((abs(node.margins[: node.frame.sides.size]) < 1e-9).any())
+
+    def _like_populations(self) -> np.ndarray:
+        """The states that stay zero once they are, and that a change of sign does not mirror as it does an amplitude."""
+        problem, n = self.problem, self.problem.size
+        state, free = problem.scales * np.linspace(0.41, 0.73, n), problem.low + 0.618 * problem.width
+        rates = problem.field.function(problem.inputs(state, free))[:n]
+        like = np.array(list(problem.system.initial.values())) >= 0
+        for index, only in enumerate(np.eye(n, dtype=bool)):
+            mirrored = problem.field.function(problem.inputs(np.where(only, -state, state), free))[:n]
+            symmetric = np.allclose(np.where(only, -mirrored, mirrored), rates, rtol=1e-12, atol=0)
+            like[index] &= self.curve.faces.within(only).pinned[index] and not symmetric
+        return like
