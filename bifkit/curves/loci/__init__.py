@@ -1,0 +1,1 @@
+"""Curves of bifurcation points in two parameters: a family of solutions, and one more condition."""

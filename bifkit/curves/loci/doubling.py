@@ -1,0 +1,52 @@
+"""Period doublings: a multiplier is -1."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bifkit.curves.curve import Node
+from bifkit.curves.cycle import CycleCurve
+from bifkit.curves.loci.exponents import determinant, negated, without_zero
+from bifkit.curves.loci.locus import Locus, LocusNode
+from bifkit.curves.normal_forms import Expansion, doubling_coefficient
+from bifkit.curves.spectrum import Complex
+from bifkit.kernels.geometry import norm
+
+# How far from the doubling the cycle is solved for whose stability tells the criticality.
+_BESIDE = 5e-3
+
+
+class DoublingLocus(Locus):
+    """det(M + I) = 0, for the monodromy matrix M. This is regular at a 1:2 resonance."""
+
+    kind = "period_doubling"
+
+    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+        return determinant(negated(node.exponents)), None
+
+    def others(self, node: LocusNode) -> Complex:
+        return negated(without_zero(negated(node.exponents)))
+
+    def coefficient(self, node: LocusNode) -> float:
+        if not isinstance(self.base, CycleCurve):
+            found = doubling_coefficient(Expansion(self.base, node))
+            return 0.0 if found.criticality == "degenerate" else found.value
+        doubled = doubled_cycle(self.base, node, _BESIDE)
+        if doubled is None:
+            return math.nan
+        index = abs(doubled.exponents).argmin()
+        exponent = doubled.exponents[index]
+        return exponent.real if exponent.imag == 0 and abs(exponent) > doubled.noise[index] else math.nan
+
+
+def doubled_cycle(cycles: CycleCurve, node: Node, distance: float) -> Node | None:
+    """The cycle of twice the period at this distance from a node. Its basis leads away, then along the curve."""
+    collocation = cycles.collocation
+    mesh, u, basis = collocation.moved(node, np.arange(2.0 * len(node.frame) + 1))
+    normals, weights = collocation.across(mesh, u, basis), collocation.metric(mesh, u)
+    away = collocation.null_vector(mesh, u, normals)
+    away /= norm(away, weights)
+    return collocation.solve(mesh, u + distance * away, np.array([away * weights**2, normals[0]]))

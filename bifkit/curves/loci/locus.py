@@ -1,0 +1,222 @@
+"""A curve of bifurcation points.
+
+With two free parameters, equilibria or cycles form a surface: the `family`. A locus is the curve on that surface
+along which one scalar `condition` vanishes. The family's own corrector keeps every iterate on the surface, so what is
+left is a scalar equation across the curve, which secants solve. No second derivatives are needed.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bifkit.curves.curve import Curve, Ending, Event, Node
+from bifkit.curves.cycle import CycleCurve
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.loci import surfaces
+from bifkit.curves.spectrum import Complex
+from bifkit.kernels.geometry import norm
+from bifkit.model.compiled import Array
+
+Family = EquilibriumCurve | CycleCurve
+
+_DIFFERENCE = 1e-5
+_MOST_SECANTS = 12
+# A curve has come to rest once this many steps together move the parameters by less than this part of their ranges.
+_RESTING_STEPS, _RESTING = 20, 2e-5
+
+
+@dataclass(slots=True, eq=False)
+class LocusNode(Node):
+    """`basis` holds the tangent and the unit vector across the curve, along which the condition has this `slope`.
+
+    `critical` is whatever tells the condition which of the exponents it is about. A node is `stable` if all the others
+    are, so that the bifurcation is one of an attractor.
+    """
+
+    critical: Any = None
+    slope: float = math.nan
+    attracting: bool = False
+
+    @property
+    def stable(self) -> bool:
+        return self.attracting
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A solution of the family, with the condition's value there."""
+
+    node: Node
+    value: float
+    critical: Any
+
+
+class Locus(Curve):
+    """A subclass supplies the `condition`; the methods that follow it are hooks."""
+
+    def __init__(self, base: Family) -> None:
+        super().__init__(base.problem)
+        self.base, self.multiplicative = base, base.multiplicative
+        self.of_cycles = isinstance(base, CycleCurve)
+        self.precision = 1e-8 if self.of_cycles else 1e-13
+        self.turn, self.most_steps = base.turn, 400 if self.of_cycles else 3000
+
+    @abstractmethod
+    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+        """The value that vanishes on the curve, and the node's own `critical`, given that of a solution nearby."""
+
+    def others(self, node: LocusNode) -> Complex:
+        """The exponents that the condition does not make neutral, by falling real part."""
+        return node.exponents
+
+    def limits(self, node: Node, critical: Any) -> Array:
+        """The node's margins: those of the family, and after them any of the curve's own."""
+        return node.margins
+
+    def coefficient(self, node: LocusNode) -> float:
+        """Negative where the bifurcation is supercritical, zero where it is degenerate, and NaN where it is neither."""
+        return math.nan
+
+    def name_crossing(self, exponent: complex) -> str | None:
+        """The kind of codimension-two point at which this one of the `others` is neutral."""
+        return None
+
+    def sample(self, like: Node, critical: Any, guess: Array, normals: Array, across: Array) -> Sample | None:
+        node = self.base.correct(like, guess, normals)
+        if node is None:
+            return None
+        value, critical = self.condition(node, critical)
+        return Sample(node, value, critical) if math.isfinite(value) else None
+
+    def correct(self, like: Node, guess: Array, normals: Array) -> LocusNode | None:
+        assert isinstance(like, LocusNode)
+        return self._solve(like, like.critical, guess, normals[0], like.basis[1], like.slope)
+
+    def onto(self, node: Node, critical: Any, reach: float = 0.1) -> LocusNode | None:
+        """The solution that lies along `basis[1]` from one of the family. It heads to the side of `basis[0]`."""
+        across = node.basis[1] / norm(node.basis[1], node.weights)
+        along = _without(node.basis[0], across, node.weights)
+        return self._solve(node, critical, node.u, along * node.weights**2, across, math.nan, reach)
+
+    def _solve(
+        self, like: Node, critical: Any, guess: Array, normal: Array, across: Array, slope: float, reach: float = 0.1
+    ) -> LocusNode | None:
+        normals = np.array([normal, across * like.weights**2])
+        here, previous = self.sample(like, critical, guess, normals, across), math.inf
+        if here is not None and math.isnan(slope):
+            slope = self.derivative(here, normals, 1)
+        for iteration in range(_MOST_SECANTS):
+            if here is None or not abs(slope) > 0:
+                return None
+            move = -here.value / slope
+            if abs(move) < self.precision or 0.5 * previous < abs(move) < self._stagnated:
+                return self._finished(here, normals, abs(move))
+            if iteration > 4 and not abs(move) < previous:
+                return None
+            move, node = min(max(move, -reach), reach), here.node
+            moved = self.sample(like, critical, node.u + move * node.basis[1], normals, node.basis[1])
+            if moved is not None and abs(move) > self._stagnated:
+                slope = (moved.value - here.value) / move
+            here, previous = moved, abs(move)
+        return None
+
+    @property
+    def _stagnated(self) -> float:
+        """Rounding in the condition keeps the secants from shrinking; up to this size they are accepted."""
+        return 2e-6 if self.of_cycles else 1e-8
+
+    def derivative(self, here: Sample, normals: Array, row: int) -> float:
+        """The condition's derivative along a row of the basis. Central differences are spared on cycles."""
+        node = here.node
+        step = _DIFFERENCE / norm(node.basis[row], node.weights)
+
+        def value(offset: float) -> float:
+            moved = self.sample(node, here.critical, node.u + offset * node.basis[row], normals, node.basis[1])
+            return math.nan if moved is None else moved.value
+
+        return (value(step) - here.value) / step if self.of_cycles else (value(step) - value(-step)) / (2 * step)
+
+    def _finished(self, here: Sample, normals: Array, residual: float) -> LocusNode | None:
+        node, weights = here.node, here.node.weights
+        rate, slope = (self.derivative(here, normals, row) for row in (0, 1))
+        if not (math.isfinite(rate) and abs(slope) > 0):
+            return None
+        tangent = node.basis[0] - rate / slope * node.basis[1]
+        tangent /= norm(tangent, weights)
+        across = _without(node.basis[1], tangent, weights)
+        slope /= across @ (node.basis[1] * weights**2)
+        own = {"tangent": tangent, "basis": np.array([tangent, across]), "residual": node.residual + residual}
+        own |= {"margins": self.limits(node, here.critical), "features": self.features(node, here.critical)}
+        found = LocusNode(**{field.name: getattr(node, field.name) for field in fields(Node)} | own)
+        found.critical, found.slope = here.critical, slope
+        found.attracting = bool((self.others(found).real < 0).all())
+        return found
+
+    def features(self, node: Node, critical: Any) -> Array:
+        return node.features
+
+    def family(self, node: Node) -> Hashable:
+        return self.kind, self.base.family(node)
+
+    def feature_weights(self, node: Node) -> Array:
+        return self.base.feature_weights(node)
+
+    def adapted(self, node: Node) -> Node:
+        return self._again(node, self.base.adapted(node)) or node
+
+    def refined(self, node: Node) -> Node | None:
+        return self._again(node, self.base.refined(node))
+
+    def _again(self, node: Node, moved: Node | None) -> LocusNode | None:
+        assert isinstance(node, LocusNode)
+        return None if moved is None or moved is node else self.onto(moved, node.critical)
+
+    def step_limit(self, node: Node) -> float:
+        return self.base.step_limit(node)
+
+    def accepts(self, anchor: Node, node: Node) -> bool:
+        return self.base.accepts(anchor, node)
+
+    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
+        outcome = self.base.inspect(nodes)
+        if isinstance(outcome, Node):
+            return surfaces.after_segment(self, nodes[-1], outcome)
+        return outcome or self._at_rest(nodes)
+
+    def cross(self, node: Node, margin: int) -> Node | Ending:
+        return surfaces.cross(self, node, margin)
+
+    def explain_failure(self, nodes: list[Node]) -> Ending | None:
+        return self._at_rest(nodes, 5) if self.of_cycles else self.base.explain_failure(nodes)
+
+    def _at_rest(self, nodes: list[Node], slack: float = 1.0) -> Ending | None:
+        """Cycles can go on changing for ever, as they near a homoclinic orbit, while the parameters have arrived."""
+        recent = [node for node in nodes[-3 * _RESTING_STEPS :] if not node.joined][-_RESTING_STEPS:]
+        if not self.of_cycles or len(recent) < _RESTING_STEPS / slack:
+            return None
+        recent = recent[-int(_RESTING_STEPS / slack) :]
+        places = np.array([self.parameters(node) for node in recent]) / self.problem.width
+        periods = [node.detail.period for node in nodes]
+        if np.ptp(places, axis=0).max() > _RESTING * slack or periods[-1] < 1.5 * min(periods):
+            return None
+        if periods[-1] < recent[0].detail.period:
+            return None
+        return Ending("homoclinic", "the period grows without bound while the parameters come to rest")
+
+    def event(self, kind: str, node: Node, spread: float = 0.0, form: str | None = None) -> Event:
+        """A point at this node, which is uncertain by `spread` along the curve."""
+        size = 1 / node.weights[-2]
+        error = (node.residual + self.precision + spread**2) * size + spread * abs(node.tangent[-2])
+        return Event(kind, node, float(error + 4e-16 * abs(node.u[-2])), form)
+
+
+def _without(vector: Array, unit: Array, weights: Array) -> Array:
+    """The unit vector in the plane of the two that is orthogonal to `unit`."""
+    rest = vector - (vector @ (unit * weights**2)) * unit
+    return rest / norm(rest, weights)

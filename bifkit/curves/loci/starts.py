@@ -1,0 +1,170 @@
+"""First solutions on curves of bifurcation points: from points in one parameter, and from those of codimension two."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bifkit.curves.curve import Ending, Event, Node
+from bifkit.curves.cycle import CycleCurve
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.loci.branch import BranchLocus
+from bifkit.curves.loci.doubling import DoublingLocus
+from bifkit.curves.loci.exponents import within
+from bifkit.curves.loci.fold import CycleFoldLocus, FoldLocus
+from bifkit.curves.loci.homoclinic import HomoclinicLocus
+from bifkit.curves.loci.hopf import HopfLocus
+from bifkit.curves.loci.locus import Family, Locus, LocusNode
+from bifkit.curves.loci.torus import TorusLocus
+from bifkit.curves.loci.touching import TouchingLocus
+from bifkit.curves.mesh import Mesh
+from bifkit.curves.problem import Problem
+from bifkit.kernels.geometry import norm
+
+Start = tuple[Locus, LocusNode]
+
+_INTERVALS_AT_HOPF = 10
+
+
+class CycleFamily(CycleCurve):
+    """Cycles in two parameters. The endings that watch the one parameter come to rest do not apply to them."""
+
+    def ends_at_infinite_period(self, nodes: list[Node]) -> Ending | None:
+        return None
+
+    def _is_neutral(self, nodes: list[Node]) -> Ending | None:
+        return None
+
+
+@dataclass(frozen=True)
+class Families:
+    equilibria: EquilibriumCurve
+    cycles: CycleCurve
+
+    @classmethod
+    def of(cls, problem: Problem) -> Families:
+        equilibria = EquilibriumCurve(problem)
+        return cls(equilibria, CycleFamily(problem, equilibria))
+
+
+def from_slice(families: Families, event: Event, held: int, value: float) -> Start | None:
+    """The start at a point that was found in one parameter, while the one with the index `held` had this value."""
+    point = event.node
+    slot = len(point.u) - 1 + held
+    u, weights = np.insert(point.u, slot, value), np.insert(point.weights, slot, 0.0)
+    weights[-2:] = families.equilibria.problem.parameter_weights(u[-2:])
+    across = np.insert(point.tangent, slot, 0.0)
+    normals = np.array([np.eye(1, len(u), slot)[0], across * weights**2])
+    base: Family = families.cycles
+    frame = point.frame
+    if not isinstance(frame, Mesh):
+        base = families.equilibria
+        frame = base.region(frame.sides, frame.face.pinned)
+    like = replace(point, u=u, weights=weights, frame=frame, basis=np.array([normals[0], across]), event=None)
+    locus, critical = _locus(base, event.kind, like)
+    if event.kind == "homoclinic":
+        node = base.correct(like, u, normals)
+        start = node and locus.onto(node, critical)
+    else:
+        sample = locus.sample(like, critical, u, normals, across)
+        start = sample and locus.onto(sample.node, critical)
+    return None if start is None else (locus, start)
+
+
+def _locus(base: Family, kind: str, point: Node) -> tuple[Locus, Any]:
+    """The curve of points of this kind, and its `critical` at this one."""
+    if kind in ("hopf", "torus"):
+        angle = float(point.exponents[point.neutral(real=False)[0]].imag)
+        if isinstance(base, EquilibriumCurve) and kind == "hopf":
+            return HopfLocus(base, angle), angle**2
+        return TorusLocus(base), math.cos(angle)
+    if kind.endswith("branch_point"):
+        return _branch_locus(base, kind, point), None
+    if kind in ("grazing", "border_collision"):
+        count = base.problem.field.surfaces if kind == "grazing" else point.frame.sides.size
+        return TouchingLocus(base, int(abs(point.margins[:count]).argmin())), None
+    if isinstance(base, CycleCurve) and kind == "homoclinic":
+        return HomoclinicLocus(base), math.log(point.detail.period)
+    return {"fold": FoldLocus, "cycle_fold": CycleFoldLocus, "period_doubling": DoublingLocus}[kind](base), None
+
+
+def _branch_locus(base: Family, kind: str, point: Node) -> BranchLocus:
+    sizes = np.sort(abs(point.exponents))
+    small = 1e-5 * (1.0 if base.multiplicative else sizes[-1])
+    multiple = len(sizes) > 1 and sizes[1] < 1e-2 * small
+    transverse = False
+    if isinstance(base, EquilibriumCurve) and (pinned := point.frame.face.pinned).any():
+        across = abs(within(base, point, pinned)).min()
+        transverse = pinned.all() or across < abs(within(base, point, ~pinned)).min()
+    return BranchLocus(base, kind, bool(transverse), bool(multiple))
+
+
+def crossing_curves(equilibria: EquilibriumCurve, locus: Locus, event: Event) -> list[Start]:
+    """The other curves of equilibria through a Bogdanov–Takens, zero-Hopf or double Hopf point."""
+    point = event.node
+    assert isinstance(point, LocusNode)
+    others = locus.others(point)
+    exponent = others[abs(others.real).argmin()] if len(others) else 0j
+    # The other curve's condition changes along this one, so along this one it is solved for.
+    turned = replace(point, basis=np.array([point.basis[1], point.tangent]), event=None)
+    wanted: list[tuple[Locus, Any]]
+    if locus.kind == "hopf" and event.kind != "double_hopf":
+        wanted = [(FoldLocus(equilibria), None), (_branch_locus(equilibria, "branch_point", point), None)]
+    elif event.kind == "bogdanov_takens":
+        scale = np.linalg.norm(equilibria.jacobian(point) * point.weights[:-2, None] / point.weights[:-2], 2)
+        wanted = [(HopfLocus(equilibria, 0.1 * scale), 0.0)]
+    else:
+        wanted = [(HopfLocus(equilibria, abs(exponent.imag)), exponent.imag**2)]
+    for other, critical in wanted:
+        node = other.onto(turned, critical)
+        beside = node and _beside(other, node)
+        if beside is not None and (other.kind != "fold" or _family_folds(beside)):
+            return [(other, beside)]
+    return []
+
+
+def _beside(locus: Locus, node: LocusNode) -> LocusNode | None:
+    """A valid solution a short way along the curve, clear of the point where it is degenerate."""
+    for step in (1e-2, -1e-2, 1e-3, -1e-3, 1e-4, -1e-4):
+        moved = locus.correct(node, node.u + step * node.tangent, node.normal[None])
+        if moved is not None and moved.margins.min(initial=0.0) >= 0 and locus.problem.holds(moved.u[-2:]):
+            return moved
+    return None
+
+
+def _family_folds(node: Node) -> bool:
+    """Whether the family stands upright over the plane here. A zero eigenvalue without that is a branch point."""
+    return bool(abs(np.linalg.det(node.basis[:, -2:] * node.weights[-2:])) < 1e-6)
+
+
+def small_cycles(cycles: CycleCurve, event: Event) -> Start | None:
+    """The fold of cycles that leaves a Bautin point, or the torus curve that leaves a zero-Hopf or double Hopf point.
+
+    The cycles x + ε Re(q exp(iωt)) of a fixed size ε lie along the Hopf curve, and one of them meets the condition.
+    """
+    point, n = event.node, cycles.problem.size
+    assert isinstance(point, LocusNode)
+    omega, weights = math.sqrt(point.critical), point.weights[:n]
+    values, vectors = np.linalg.eig(cycles.equilibria.jacobian(point) * weights[:, None] / weights)
+    q, count = vectors[:, abs(values - 1j * omega).argmin()] / weights, _INTERVALS_AT_HOPF
+    mesh = Mesh(cycles.degree, np.tile(point.frame.sides, (count, 1)), np.full(count, -1), np.zeros(n, dtype=bool))
+    edges = np.linspace(0, 2 * np.pi / omega, count + 1)
+    centre = mesh.packed(np.tile(point.u[:n], count * (mesh.degree + 1)), edges, point.u[n:])
+    directions = np.zeros((2, len(centre)))
+    mesh.values(directions[0])[:] = (np.exp(1j * omega * mesh.times(edges))[..., None] * q).real
+    mesh.values(directions[1])[:], directions[1, -2:] = point.tangent[:n], point.tangent[n:]
+    directions[0] /= norm(directions[0], cycles.collocation.metric(mesh, centre))
+    normals = cycles.collocation.across(mesh, centre, directions)
+    for size in (0.05, 0.15, 0.015, 0.004):
+        cycle = cycles.collocation.solve(mesh, centre + size * directions[0], normals)
+        if cycle is None:
+            continue
+        locus: Locus = CycleFoldLocus(cycles) if event.kind == "bautin" else TorusLocus(cycles)
+        nearest = cycle.exponents[np.argsort(abs(cycle.exponents.real))[:3]]
+        node = locus.onto(cycle, math.cos(abs(nearest.imag).max()))
+        if node is not None and node.margins.min(initial=0.0) >= 0:
+            return locus, node
+    return None
