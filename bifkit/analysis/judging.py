@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from decimal import Decimal
 
+from bifkit.analysis.expectations import last_place
 from bifkit.analysis.paper import Claim
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.operations import as_float
@@ -13,13 +13,6 @@ from bifkit.model.parser import parse_expression
 from bifkit.results.reproduction import Finding
 
 _EXACT = 1e-6  # the relative error allowed against an exact value
-_DECIMAL = re.compile(r"[+-]?((\d+\.\d*|\.\d+)(e[+-]?\d+)?|\d+e[+-]?\d+)", re.IGNORECASE | re.ASCII)
-
-
-def last_place(text: str) -> float | None:
-    """One unit in the last digit of a decimal such as 0.33 or 6.5e5. None for a whole number or a formula."""
-    plain = text.replace("−", "-").strip()
-    return float(f"1e{Decimal(plain).as_tuple().exponent}") if _DECIMAL.fullmatch(plain) else None
 
 
 def judge(claim: Claim, paper: str) -> Finding:

@@ -1,0 +1,52 @@
+"""`bifkit verify`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+import bifkit as bk
+from bifkit.cli import options, output
+
+DISAGREES = 1
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_vary(parser)
+    parser.add_argument(
+        "--expect",
+        action="append",
+        required=True,
+        metavar="KIND=FORMULA",
+        help="where a point should lie, as in 'hopf=1+a^2' or fold=0.33; may be repeated",
+    )
+    parser.add_argument("--digits", type=int, metavar="N", help="solve again in mpmath, and ask for N digits to agree")
+    parser.add_argument(
+        "--trials", type=int, default=6, metavar="N", help="other parameter sets to test a formula at (default 6)"
+    )
+    parser.add_argument(
+        "--hold",
+        action="append",
+        default=[],
+        metavar="NAME,...",
+        help="keep these parameters as they are in the trials",
+    )
+    output.add_outputs(parser, figure=False)
+
+
+def run(arguments: Namespace) -> int:
+    system = options.read_model(arguments)
+    ranges = options.read_ranges(arguments, system)
+    hold = ",".join(arguments.hold).replace(",", " ").split()
+    with output.progress() as progress:
+        result = bk.verify(
+            system,
+            ranges,
+            arguments.expect,
+            digits=arguments.digits,
+            trials=arguments.trials,
+            hold=hold,
+            progress=progress,
+        )
+    output.deliver(result, arguments)
+    return 0 if result.agrees else DISAGREES
