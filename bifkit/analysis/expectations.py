@@ -95,7 +95,7 @@ def _kind(given: str, system: System) -> tuple[str, str | None]:
 
 
 def _formula(given: object, system: System, varied: str) -> tuple[str, Expr, float]:
-    if isinstance(given, bool) or given is None or callable(given) and not hasattr(given, "free_symbols"):
+    if isinstance(given, bool) or given is None or (callable(given) and not hasattr(given, "free_symbols")):
         raise SettingError(f"a formula is text, a number or a SymPy expression, not {type(given).__name__}")
     text = str(given).strip()
     rounding = 0.0 if isinstance(given, Integral | Fraction) else (last_place(text) or 0.0) / 2

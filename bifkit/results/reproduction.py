@@ -36,7 +36,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Drawing:
-    """A figure that was drawn. `files` are relative to the output folder."""
+    """A figure that was drawn. `files` are the paths of its PNG and its PDF."""
 
     paper: str
     name: str
