@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class BifkitError(Exception):
@@ -28,6 +29,20 @@ class FileError(BifkitError):
 
 class BifkitWarning(UserWarning):
     """Input that was accepted, but may not mean what its author expects."""
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C arrive as a KeyboardInterrupt, which a compiled kernel wraps in SystemErrors as it returns."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__ or cause.__context__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

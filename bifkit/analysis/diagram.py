@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from bifkit.analysis.seeding import NOT_ISOLATED, UserStart, seed_everywhere, se
 from bifkit.analysis.survey import Progress, Survey
 from bifkit.curves.chord import insert_values
 from bifkit.curves.problem import Problem
-from bifkit.errors import ModelError, SettingError
+from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
@@ -29,6 +29,7 @@ def diagram(
     tolerance: float = 1e-8,
     at: Iterable[float] = (),
     max_doublings: int = 3,
+    effort: float = 1.0,
     engine: str = "native",
     progress: Progress | None = None,
 ) -> Diagram:
@@ -39,12 +40,15 @@ def diagram(
     an earlier result) only its branch and those that leave it are traced; a state or Orbit is taken to lie at the
     parameter's value in `system`. `cycles=False` leaves out cycles and a map's periodic orbits. `tolerance` is the
     relative accuracy aimed at on cycles; equilibria are solved to rounding. Branches get an exact solution at each
-    value in `at`, for `Diagram.at`. A cascade is followed through `max_doublings` doublings. `engine="pycont"` asks
+    value in `at`, for `Diagram.at`. A cascade is followed through `max_doublings` doublings. `effort` multiplies
+    the budgets of steps, branches and starts, for a diagram that says it ran into one. `engine="pycont"` asks
     PyCont for a second opinion on equilibria. After Ctrl-C, what was computed is returned.
     """
     ranges = checked_ranges(system, vary)
     require_autonomous(system)
     values = _checked_options(ranges, tolerance, at, max_doublings, engine)
+    if not (isinstance(effort, Real) and 0.1 <= effort <= 1000):
+        raise SettingError(f"the effort must lie between 0.1 and 1000, not {effort!r}")
     if engine == "pycont":
         if start is not None or values:
             raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
@@ -58,16 +62,17 @@ def diagram(
 
         return plane_diagram(system, ranges, cycles, tolerance, max_doublings, progress)
 
-    survey = Survey(Problem(system, ranges, tolerance), cycles, max_doublings, progress)
+    survey = Survey(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
     settings = {
         "engine": engine,
         "cycles": cycles,
         "tolerance": tolerance,
         "max_doublings": max_doublings,
+        "effort": float(effort),
         "at": values,
     }
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), interruptible():
             if start is None:
                 seed_everywhere(survey, values)
             else:
@@ -111,7 +116,7 @@ def _nothing_found(survey: Survey, from_start: bool) -> str:
     if from_start:
         return f"no {what} or cycle was found from the start; check the value of {problem.names[0]}, or give no start"
     where = f"{problem.names[0]} from {problem.low[0]:g} to {problem.high[0]:g}"
-    if any(note.startswith(NOT_ISOLATED) for note in survey.notes):
-        return f"no isolated {what} was found for {where}: they form lines, or the equations are singular at them"
+    if NOT_ISOLATED in survey.notes:
+        return f"no isolated {what} was found for {where}: they form lines"
     within = " with non-negative states" if problem.nonnegative.any() else ""
     return f"no {what} or cycle{within} was found for {where}; try another range, or an initial state near one"

@@ -8,7 +8,7 @@ from bifkit.analysis.ranges import require_autonomous
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.problem import Problem
-from bifkit.curves.search import find_equilibria
+from bifkit.curves.search import find_equilibria, lies_on_a_line
 from bifkit.curves.spectrum import multipliers
 from bifkit.formats.record import record
 from bifkit.kernels.geometry import norm
@@ -34,8 +34,10 @@ def equilibria(system: System) -> Equilibria:
             norm(node.u - o.u, node.weights) < 1e-5 and (node.frame.sides == o.frame.sides).all() for o in nodes
         ):
             nodes.append(node)
-    if any(not group and (root[problem.nonnegative] >= 0).all() for group, root in zip(found, roots, strict=True)):
-        notes.append("Some equilibria are not isolated, or the equations are singular at them; these are not listed.")
+    others = [root for group, root in zip(found, roots, strict=True) if not group]
+    with np.errstate(all="ignore"):
+        if any((root[problem.nonnegative] >= 0).all() and lies_on_a_line(curve, root) for root in others):
+            notes.append("Some equilibria are not isolated: they form lines, and are not listed.")
     items = [
         Equilibrium(
             {name: float(value) for name, value in problem.reduction.observe(node.u, {}).items()},

@@ -34,6 +34,10 @@ def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | No
     nodes = _distinct(curve, trace.nodes)
     stable = _stability(nodes)
     cyclic = isinstance(nodes[0].frame, Mesh) or nodes[0].frame.period > 1
+    for side, ending in enumerate(trace.ends):
+        if ending.junction is not None and ending.junction.kind == "branch_point" and curve.free == 1:
+            nodes.insert(side * len(nodes), ending.junction.node)
+            stable.insert(side * len(stable), stable[-side])
     free = np.array([curve.parameters(node) for node in nodes])
     if cyclic:
         rows = [_row(problem, node) for node in nodes]

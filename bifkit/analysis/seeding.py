@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from bifkit.analysis.settle import Attractor, settle
+from bifkit.analysis.settle import settle
+from bifkit.analysis.stretch import natural
 from bifkit.analysis.survey import Start, Survey
 from bifkit.curves.curve import Node
 from bifkit.curves.sampled import from_samples, sampled_features
-from bifkit.curves.search import find_equilibria, slices
+from bifkit.curves.search import find_equilibria, lies_on_a_line, slices
 from bifkit.errors import SettingError
 from bifkit.model.compiled import Array
 from bifkit.results.diagram import Point, Solution
@@ -21,12 +23,11 @@ UserStart = Mapping[str, float] | Point | Solution | Orbit
 _SEARCHED_SLICES = 12
 _SIMULATED_SLICES = 6
 _SIMULATION_STEPS = 3000
+_MOST_TURNS = 30
 # Longer orbits of a map are mostly narrow windows in chaos or on a torus, of which there is no end.
 _LONGEST_MAP_PERIOD = 16
 
-NOT_ISOLATED = (
-    "Some equilibria are not isolated (they form a line, or the equations are singular there), and are not traced"
-)
+NOT_ISOLATED = "Some equilibria are not isolated: they form lines, and are not traced."
 
 
 def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
@@ -35,12 +36,16 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
     default = problem.system.parameters[problem.names[0]]
     chosen = [value for value in (default, *also_at) if problem.low[0] < value < problem.high[0]]
     values = np.array([*slices(survey.equilibria, _SEARCHED_SLICES), *chosen, problem.low[0], problem.high[0]])
-    fixed, roamed = find_equilibria(survey.equilibria, values[:, None], 10 + 5 * problem.size, roaming=40)
+    starts = math.ceil(problem.effort * (10 + 5 * problem.size))
+    fixed, roamed = find_equilibria(survey.equilibria, values[:, None], starts, math.ceil(problem.effort * 40))
     _seed_equilibria(survey, fixed, roamed)
     survey.finish()
     if problem.size > 1 or problem.system.discrete:
         random = np.random.default_rng(4)
-        for value in [*chosen, *slices(survey.equilibria, _SIMULATED_SLICES)][: max(2, 400 // problem.size)]:
+        # Iterating is cheap, and a map's chaos, with the short orbits in it, is often at the very end of the range.
+        ends = problem.low[0] + problem.width[0] * np.array([0.0017, 0.9983] if problem.system.discrete else [])
+        simulated = [*chosen, *slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES)), *ends]
+        for value in simulated[: max(2, int(problem.effort * 400 / problem.size))]:
             for state in _simulation_starts(survey, value, random):
                 seed_from_run(survey, state, np.array([value]))
             survey.finish()
@@ -75,13 +80,35 @@ def seed_from_user(survey: Survey, start: UserStart) -> None:
 
 
 def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMULATION_STEPS) -> None:
-    end: Attractor = settle(survey.problem.system, survey.problem.named(free), state, steps=steps, tolerance=1e-4)
-    # An explicit integrator can jitter around an equilibrium, in what looks like a cycle of no size.
-    still = (end.maximum - end.minimum < 1e-4 * (abs(end.state) + survey.problem.floors)).all()
-    if end.kind == "equilibrium" or (end.kind == "cycle" and still):
-        _seed_equilibria(survey, [], [np.concatenate([end.state, free])])
-    elif end.kind == "cycle" and survey.with_cycles:
+    problem = survey.problem
+    bounds = 1e6 * (abs(state) + problem.scales)
+    bounds[problem.angles] = abs(state[problem.angles]) + _MOST_TURNS * problem.periods[problem.angles]
+    end = settle(
+        problem.system, problem.named(free), state, steps=steps, tolerance=1e-4, field=problem.field, bounds=bounds
+    )
+    if end.kind == "equilibrium":
+        _seed_equilibria(survey, [], [np.concatenate([end.state - problem.whole_turns(end.state), free])])
+    elif not survey.with_cycles:
+        return
+    elif end.kind == "cycle":
         _seed_cycle(survey, end.time, end.values, end.logarithmic, free)
+    elif end.kind == "unbounded" and (abs(end.state) >= 0.9 * bounds)[problem.angles].any():
+        survey.note("On some orbits an angle keeps turning. Such rotations are not traced.")
+    elif end.kind == "unsettled" and problem.system.discrete:
+        _seed_close_returns(survey, natural(end.values, end.logarithmic), free)
+
+
+def _seed_close_returns(survey: Survey, points: Array, free: Array) -> None:
+    """The shortest periodic orbits that a map's chaotic run comes near (Auerbach et al. 1987)."""
+    ranges = np.ptp(points, axis=0) + 1e-3 * survey.problem.floors
+    step = abs((points[1:] - points[:-1]) / ranges).max(axis=1)
+    for period in (2, 3):
+        gaps = abs((points[period:] - points[:-period]) / ranges).max(axis=1) / (step[: 1 - period] + 1e-300)
+        first = int(gaps.argmin()) if len(gaps) else 0
+        if len(gaps) and gaps[first] < 0.1:
+            for node in survey.equilibria.starts(points[first : first + period], free):
+                if (np.ptp(survey.equilibria.points(node), axis=0) > 1e-3 * ranges).any():
+                    survey.add(Start(survey.equilibria, node, None, period == 2))
 
 
 def _seed_equilibria(survey: Survey, exact: Iterable[Array], rough: Iterable[Array]) -> None:
@@ -97,10 +124,10 @@ def _seed_equilibria(survey: Survey, exact: Iterable[Array], rough: Iterable[Arr
             if near and (id(near[0][1]), u[-1]) not in taken:
                 taken.add((id(near[0][1]), u[-1]))
             else:
-                _seed_equilibrium(survey, u)
+                _seed_equilibrium(survey, u, rows is exact)
 
 
-def _seed_equilibrium(survey: Survey, u: Array) -> None:
+def _seed_equilibrium(survey: Survey, u: Array, exact: bool = False) -> None:
     curve, problem, state = survey.equilibria, survey.problem, u[None, :-1]
     nodes = curve.starts(state, u[-1:])
     # At a fold or a branch point the parameter cannot be held, and on a bound the model is often degenerate.
@@ -108,8 +135,9 @@ def _seed_equilibrium(survey: Survey, u: Array) -> None:
     for node in regular:
         survey.add(Start(curve, node))
     inside = problem.low[0] < u[-1] < problem.high[0] and u[-1] != problem.system.parameters[problem.names[0]]
-    if not regular and inside and (state[0, problem.nonnegative] >= 0).all():
-        survey.note(NOT_ISOLATED + ".")
+    doubtful = exact and inside and not regular and NOT_ISOLATED not in survey.notes
+    if doubtful and (state[0, problem.nonnegative] >= 0).all() and lies_on_a_line(curve, u):
+        survey.note(NOT_ISOLATED)
 
 
 def _is_regular(node: Node) -> bool:
@@ -118,7 +146,8 @@ def _is_regular(node: Node) -> bool:
 
 def _seed_cycle(survey: Survey, time: Array, values: Array, logarithmic: np.ndarray, free: Array) -> None:
     problem = survey.problem
-    points = np.where(logarithmic, np.exp(np.minimum(values, 700)), values)
+    values = values - problem.whole_turns(values.mean(axis=0)) * ~logarithmic
+    points = natural(values, logarithmic)
     if problem.system.discrete:
         period = len(points) - 1
         doublings = (period & -period).bit_length() - 1
@@ -133,26 +162,33 @@ def _seed_cycle(survey: Survey, time: Array, values: Array, logarithmic: np.ndar
     if any(a.stable or b.stable for _, a, b in survey.atlas.nearby("cycle", features, weights, 0.15, 0.02)):
         return
     cycle = from_samples(survey.cycles, time, values, logarithmic, free)
-    if cycle is None:
-        survey.note(
-            f"Simulation shows a cycle of period {time[-1]:.6g} at {problem.names[0]} = {free[0]:.6g} that could not be continued."
-        )
-    elif (abs(cycle.exponents) > 10 * cycle.noise + 1e-6).all() or cycle.noise[0] == np.inf:
-        survey.add(Start(survey.cycles, cycle))
+    if cycle is not None and ((abs(cycle.exponents) > 10 * cycle.noise + 1e-6).all() or cycle.noise[0] == np.inf):
+        # On the integrator's own steps the cycle is too rough to be recognised on a traced branch.
+        survey.add(Start(survey.cycles, survey.cycles.adapted(cycle)))
+    elif cycle is not None or any(map(_is_centre, _equilibria_beside(survey, free[0]))):
+        survey.note("Some cycles are not isolated: they surround a centre, and are not traced.")
     else:
-        survey.note("Some cycles are not isolated (they surround a centre), and are not traced.")
+        survey.note_place("Simulation shows a cycle that could not be continued", free[0])
+
+
+def _is_centre(node: Node) -> bool:
+    return bool(((abs(node.exponents.real) <= node.noise) & (node.exponents.imag != 0)).any())
+
+
+def _equilibria_beside(survey: Survey, value: float) -> list[Node]:
+    """A node for each time that a curve of equilibria passes this value of the parameter."""
+    nodes = []
+    for trace in survey.traces:
+        if trace.curve.family(trace.nodes[0]) == "equilibrium":
+            below = [node.u[-1] < value for node in trace.nodes]
+            nodes += [node for node, a, b in zip(trace.nodes, below, below[1:], strict=False) if a != b]
+    return nodes
 
 
 def _simulation_starts(survey: Survey, value: float, random: np.random.Generator) -> list[Array]:
     """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all."""
     problem, n = survey.problem, survey.problem.size
-    crossing = [
-        a
-        for trace in survey.traces
-        if trace.curve.family(trace.nodes[0]) == "equilibrium"
-        for a, b in zip(trace.nodes, trace.nodes[1:], strict=False)
-        if (a.u[-1] - value) * (b.u[-1] - value) < 0
-    ]
+    crossing = _equilibria_beside(survey, value)
     repelling = [
         node
         for node in crossing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from bifkit.curves.crossings import mark_crossings
 from bifkit.curves.curve import Curve, Ending, Event, Node, Trace
 from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.equilibrium import EquilibriumCurve
-from bifkit.curves.junctions import half_of, hopf_inside, parent_doubling, saddle_node_on
+from bifkit.curves.junctions import end_at_branch_point, half_of, hopf_inside, parent_doubling, saddle_node_on
 from bifkit.curves.normal_forms import add_criticality
 from bifkit.curves.problem import Problem
 from bifkit.curves.tracer import extend, trace_both_ways
@@ -50,11 +51,22 @@ class Survey:
         # Equilibria come first, so that a cycle finds the Hopf point that it ends on.
         self._waiting: tuple[deque[Start], deque[Start]] = deque(), deque()
         # The work on one branch grows about as the square of the number of states.
-        self._budgets = [int(np.clip(4e4 / problem.size**2, 2, 100)), int(np.clip(600 / problem.size**2, 2, 40))]
+        branches = [min(max(4e4 / problem.size**2, 2), 100), min(max(600 / problem.size**2, 4), 40)]
+        self._budgets = [math.ceil(problem.effort * count) for count in branches]
         self._counts = [0, 0]
+        # Cascades have a purse of their own, so that they cannot use up the work that other cycles need.
+        self._purses = [share * problem.effort * self.cycles.most_work for share in (3.0, 1.0)]
+        self._places: dict[str, dict[str, None]] = {}
 
     def note(self, text: str) -> None:
         self.notes[text] = None
+
+    def note_place(self, text: str, value: float) -> None:
+        """One note for all the values of the parameter at which the same thing happened."""
+        places, opening = self._places.setdefault(text, {}), f"{text} at {self.problem.names[0]} = "
+        self.notes.pop(f"{opening}{', '.join(places)}.", None)
+        places[f"{value:.9g}"] = None
+        self.note(f"{opening}{', '.join(places)}.")
 
     def events(self, kind: str | None = None) -> Iterator[tuple[Trace, Event]]:
         for trace in self.traces:
@@ -72,6 +84,10 @@ class Survey:
         """Trace everything that is waiting."""
         while self._waiting[0] or self._waiting[1]:
             self._trace((self._waiting[0] or self._waiting[1]).popleft())
+        failed = [(trace, side) for trace in self.traces for side in (0, 1) if trace.ends[side].cause == "failed"]
+        for trace, side in failed:
+            points = [event for owner, event in self.events("branch_point") if owner is not trace]
+            end_at_branch_point(trace, side, points)
 
     def _is_cycle(self, start: Start) -> bool:
         return start.curve.family(start.node) != "equilibrium"
@@ -80,13 +96,12 @@ class Survey:
         curve, node, cyclic = start.curve, start.node, self._is_cycle(start)
         if not self.problem.holds(curve.parameters(node)) or self._is_known(start):
             return
-        if self._counts[cyclic] >= self._budgets[cyclic]:
+        if self._counts[cyclic] >= self._budgets[cyclic] or (cyclic and self._purses[start.doublings > 0] <= 0):
             what = "cycles" if cyclic else "equilibria"
-            self.note(
-                f"More branches of {what} exist than the budget of {self._budgets[cyclic]}; narrow the range or give a start."
-            )
+            self.note(f"More branches of {what} exist than the budget allows; raise the effort or narrow the range.")
             return
         self._counts[cyclic] += 1
+        work = curve.work
         trace = Trace(curve, [node])
         self.traces.append(trace)
         watch = self._watch if self.progress else None
@@ -98,6 +113,7 @@ class Survey:
             trace.ends[0] = Ending("junction", f"starts at a {_WORDS[start.origin.kind]}", start.origin)
             extend(trace, watch)
         mark_crossings(trace)
+        self._purses[start.doublings > 0] -= curve.work - work
         self.atlas.add(trace)
         trace.doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))
         for marked in trace.nodes:
@@ -119,6 +135,9 @@ class Survey:
         ending, node = trace.ends[side], trace.nodes[-side]
         if ending.cause == "homoclinic" and node.event is not None and node.event.form == "SNIC":
             saddle_node_on(node.event, [event for _, event in self.events("fold")])
+        if ending.cause == "turn":
+            beyond = self.equilibria.round_the_turn(node if side else node.reversed())
+            self._waiting[0].extend([Start(self.equilibria, beyond)] if beyond else [])
         if ending.cause not in ("shrinks", "halves"):
             return 0
         kind, match = ("hopf", hopf_inside) if ending.cause == "shrinks" else ("period_doubling", parent_doubling)
@@ -142,18 +161,18 @@ class Survey:
         elif event.kind == "hopf" and self.with_cycles:
             starts = [Start(self.cycles, node, event) for node in switching.from_hopf(self.cycles, event.node)]
             if not starts:
-                self.note(f"No cycle could be started at the Hopf point at {self._place(event)}.")
+                self.note_place("No cycle could be started from the Hopf point", point.u[-1])
         elif event.kind == "period_doubling" and self.with_cycles:
             self._doublings[event] = doublings
             doubled = switching.from_doubling(curve, point)
             event.criticality = event.criticality or (doubled and switching.side_criticality(doubled))
             if doubled is None:
-                self.note(f"No doubled cycle could be started at {self._place(event)}.")
+                self.note_place("No doubled cycle could be started", point.u[-1])
             elif doublings < self.max_doublings:
                 starts = [Start(curve, doubled, event, doublings + 1)]
             else:
                 self.note(
-                    f"Period doublings go on beyond the budget of {self.max_doublings}; raise max_doublings to follow them."
+                    f"Period doublings go on beyond the budget of {self.max_doublings}; raise max_doublings for more."
                 )
         elif event.kind == "border_collision" and isinstance(curve, EquilibriumCurve) and curve.multiplicative:
             if self.with_cycles and doublings < self.max_doublings:
@@ -163,9 +182,6 @@ class Survey:
                 ]
         for start in starts:
             self._waiting[self._is_cycle(start)].append(start)
-
-    def _place(self, event: Event) -> str:
-        return f"{self.problem.names[0]} = {event.node.u[-1]:.8g}"
 
 
 _WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}

@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--from-init", action="store_true", help="start from the initial state only, without a search")
     parser.add_argument("--tolerance", type=float, metavar="T", help="the relative accuracy to aim for (default 1e-8)")
     parser.add_argument("--max-doublings", type=int, metavar="N", help="period doublings to follow (default 3)")
+    parser.add_argument("--effort", type=float, metavar="E", help="multiply the budgets of steps and branches by this")
     parser.add_argument("--engine", choices=("native", "pycont"), help="what traces the branches (default native)")
     output.add_outputs(parser)
     output.add_axes(parser)
@@ -39,7 +40,7 @@ def run(arguments: Namespace) -> int:
         from bifkit.plot.diagram import check_axes
 
         check_axes(record(system), ranges, system.auxiliary, axes)
-    given = {name: getattr(arguments, name) for name in ("tolerance", "max_doublings", "engine")}
+    given = {name: getattr(arguments, name) for name in ("tolerance", "max_doublings", "effort", "engine")}
     with output.progress() as progress:
         diagram = bk.diagram(
             system,

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from bifkit.errors import BifkitError, SettingError, suggestion
+from bifkit.errors import BifkitError, SettingError, interruptible, suggestion
 
 COMMANDS = {
     "list": "show the models that can be named",
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), interruptible():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {' '.join(str(message).split())}")
             code = _run(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()

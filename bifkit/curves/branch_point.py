@@ -19,7 +19,12 @@ _SHRINK = 6.0
 
 
 def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | None:
-    """The branch point between nodes of opposite orientation, with a close neighbour on either side; None at a gap."""
+    """The branch point between nodes of opposite orientation, with a close neighbour on either side.
+
+    None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation.
+    """
+    if curve.multiplicative and _same_stability(first, last) and min(map(_nearest_real, (first, last))) > 1:
+        return []
     chord = Chord(curve, first, last)
     reference = _logarithmic_determinant(curve, first)[1]
 
@@ -68,12 +73,22 @@ def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | N
     if not len(real):
         return None
     critical = int(real[np.argmin(abs(point.exponents[real]))])
+    if _same_stability(a, b) and _nearest_real(a) > 0.3 * max(map(_nearest_real, (first, last))) + a.noise[critical]:
+        return []
     point.exponents[critical] = 0
     kind = curve.classify(point, critical, turns=False) or "branch_point"
     point.event = Event(kind, point, float(error + 4e-16 * abs(point.u[-1])), "pitchfork" if turns else None)
     if turns:
         point.event.criticality = "supercritical" if a.exponents[critical].real < 0 else "subcritical"
     return [a, point, b]
+
+
+def _nearest_real(node: Node) -> float:
+    return float(abs(node.exponents[node.exponents.imag == 0]).min(initial=np.inf))
+
+
+def _same_stability(a: Node, b: Node) -> bool:
+    return np.count_nonzero(a.exponents.real > 0) == np.count_nonzero(b.exponents.real > 0)
 
 
 def _logarithmic_determinant(curve: Curve, node: Node) -> tuple[float, float]:

@@ -21,6 +21,8 @@ _CONVERGED = 1e-7
 _STAGNATED = 1e-5
 _MOST_ITERATIONS = 10
 _NUDGE = 1e-5
+# Gauss collocation gets neither the size nor the sign of a multiplier with a lower logarithm right.
+_NEGLIGIBLE = -15.0
 
 
 @dataclass(slots=True)
@@ -56,6 +58,8 @@ class Collocation:
         self._inputs = problem.inputs()
         self._fields: dict[bytes, Field] = {}
         self._bounded = np.flatnonzero(problem.nonnegative)
+        #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
+        self.work = 0.0
 
     def field(self, logarithmic: Mask) -> Field:
         key = logarithmic.tobytes()
@@ -73,6 +77,7 @@ class Collocation:
             changes, transitions, divergence = collocation.newton_step(
                 layout, self._inputs, scheme, mesh.sides, mesh.pins, weights, scales, u, normals, 0.0
             )
+            self.work += len(mesh) * (mesh.degree * self.problem.size + 4) ** 2
             size, metric = collocation.apply_correction(u, changes[0], weights, scales)
             if size < _CONVERGED or 0.3 * previous < size < _STAGNATED:
                 return self._measured(mesh, u, changes[1:], metric, weights, transitions, divergence, size, previous)
@@ -117,13 +122,17 @@ class Collocation:
         mesh, u, basis = self.moved(node, places)
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
-    def in_logarithms(self, node: Node, chosen: Mask) -> Node | None:
-        """The cycle with the logarithms of more of its states."""
-        mesh = replace(node.frame, logarithmic=node.frame.logarithmic | chosen)
+    def in_logarithms(self, node: Node, logarithmic: Mask) -> Node | None:
+        """The cycle with the logarithms of just these states."""
+        mesh = replace(node.frame, logarithmic=logarithmic)
+        taken, undone = logarithmic & ~node.frame.logarithmic, node.frame.logarithmic & ~logarithmic
         u, basis = node.u.copy(), self.directions(node).copy()
+        values = mesh.values(u)
+        values[..., undone] = np.exp(values[..., undone])
         for row in basis:
-            mesh.values(row)[..., chosen] /= mesh.values(u)[..., chosen]
-        mesh.values(u)[..., chosen] = np.log(mesh.values(u)[..., chosen])
+            mesh.values(row)[..., taken] /= values[..., taken]
+            mesh.values(row)[..., undone] *= values[..., undone]
+        values[..., taken] = np.log(values[..., taken])
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
     def _scaling(self, mesh: Mesh, u: Array) -> tuple[Array, Array]:
@@ -189,5 +198,8 @@ def _floquet_exponents(transitions: Array, velocities: Array, divergence: Array,
     exponents = product_exponents(transverse)
     # A flow keeps orientation, so negative multipliers come in pairs.
     if np.count_nonzero(exponents.imag == np.pi) % 2:
-        misfit = math.inf
+        if exponents[-1].real < _NEGLIGIBLE and exponents[-1].imag in (0, np.pi):
+            exponents[-1] = complex(exponents[-1].real, np.pi - exponents[-1].imag)
+        else:
+            misfit = math.inf
     return exponents, np.full(len(exponents), 1e-9 + 10 * error + 10 * misfit if misfit < 0.1 else math.inf)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -100,6 +101,8 @@ class Curve(ABC):
     turn = 0.15
     longest_step = 0.25
     most_steps = 4000
+    #: The work that one direction of one curve may take, in the units in which `work` counts it.
+    most_work = math.inf
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -108,6 +111,11 @@ class Curve(ABC):
     @abstractmethod
     def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
         """The solution in the frame of `like` with normals @ (u - guess) = 0, or None. It heads along normals[0]."""
+
+    @property
+    def work(self) -> float:
+        """The arithmetic spent on curves of this kind so far. Unlike time, it is the same on every run."""
+        return 0.0
 
     def parameters(self, node: Node) -> Array:
         return node.u[len(node.u) - self.free :]

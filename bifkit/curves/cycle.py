@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
+from bifkit.curves.charts import better_chart
 from bifkit.curves.collocated import Collocation
 from bifkit.curves.curve import Curve, Ending, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
@@ -13,12 +12,9 @@ from bifkit.curves.homoclinic import homoclinic_end
 from bifkit.curves.mesh import FEWEST_INTERVALS
 from bifkit.curves.problem import Problem
 from bifkit.curves.segments import cross_surface, drop_vanishing_segment
-from bifkit.kernels.equilibrium import Mask
 from bifkit.model.compiled import Array
 
 MOST_INTERVALS = 2000
-# A positive state goes over to its logarithm once its least value is this small a part of its greatest.
-_LOGARITHM_BELOW = 0.01
 _MOST_GROWTH = 4.5
 
 
@@ -40,6 +36,11 @@ class CycleCurve(Curve):
         self.degree = 6 if problem.size <= 8 else 4
         # The error inside intervals, of order m + 1, at which that of the mesh points, of order 2m, meets the tolerance.
         self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
+        self.most_work = 1.5e8 * max(1.0, problem.size / 8) ** 2
+
+    @property
+    def work(self) -> float:
+        return self.collocation.work
 
     def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
         return self.collocation.solve(like.frame, guess, normals)
@@ -50,7 +51,7 @@ class CycleCurve(Curve):
         return np.concatenate([states, states, [1.0], node.weights[-self.free :]])
 
     def adapted(self, node: Node) -> Node:
-        chosen = self._needing_logarithms(node)
+        chosen = better_chart(self.equilibria, node)
         if chosen is not None:
             node = self.collocation.in_logarithms(node, chosen) or node
         for _ in range(6):
@@ -133,26 +134,3 @@ class CycleCurve(Curve):
             ):
                 return None
         return Ending("neutral", "is a family of neutral cycles at one parameter value, and was not followed further")
-
-    def _needing_logarithms(self, node: Node) -> Mask | None:
-        mesh, shape = node.frame, node.detail
-        ratios = np.where(mesh.logarithmic | (shape.minimum <= 0), 1.0, shape.minimum / (abs(shape.maximum) + 1e-300))
-        if ratios.min() > _LOGARITHM_BELOW:
-            return None
-        points = mesh.plain(mesh.values(node.u)[:, 0])
-        chosen = (ratios < 0.3) & (shape.maximum > 1e-9 * self.problem.scales)
-        for state in np.flatnonzero(chosen).tolist():
-            chosen[state] = self.stays_positive(state, points, mesh.free(node.u))
-        return chosen if (ratios[chosen] <= _LOGARITHM_BELOW).any() else None
-
-    def stays_positive(self, state: int, points: Array, free: Array) -> bool:
-        """Whether the flow cannot carry this state through zero, with the others as they are on the cycle."""
-        problem = self.problem
-        for point in points[np.argsort(points[:, state])[:: max(1, len(points) // 6)]]:
-            rates = []
-            for height in (1e-40, 1e-80):
-                point[state] = height * problem.scales[state]
-                rates.append(problem.field.function(problem.inputs(point, free))[state])
-            if not (rates[1] >= 0 or abs(rates[1]) < 1e-30 * abs(rates[0])) or math.isnan(rates[1]):
-                return False
-        return True

@@ -10,7 +10,7 @@ import numpy as np
 
 from bifkit.curves.curve import Curve, Ending, Event, Node
 from bifkit.curves.faces import Face, Faces
-from bifkit.curves.problem import Problem
+from bifkit.curves.problem import FIRST_ANGLE, Problem
 from bifkit.curves.spectrum import eigenvalues, product_exponents
 from bifkit.curves.tracer import MARGIN_TOLERANCE
 from bifkit.kernels import equilibrium as newton
@@ -69,6 +69,8 @@ class EquilibriumCurve(Curve):
     def starts(self, points: Array, free: Array, normals: Array | None = None) -> list[Node]:
         """The valid solutions near these points: one, or one for each region if they lie on a switching surface."""
         problem = self.problem
+        if len(problem.angles):
+            points = points - problem.whole_turns(points.mean(axis=0))
         zeros = (abs(points) < 1e-8 * problem.floors).all(axis=0)
         sides = np.array([problem.sides(point, free) for point in points])
         guess = np.concatenate([points.ravel(), free])
@@ -77,9 +79,8 @@ class EquilibriumCurve(Curve):
         nodes = []
         for chosen in self._touching(sides, guess):
             region = self.region(chosen, zeros)
-            if (zeros & ~region.face.pinned).any() and self._is_singular_at(
-                np.where(zeros, 0.0, points[0]), free, chosen[0]
-            ):
+            origin = np.where(zeros, 0.0, points[0])
+            if (zeros & ~region.face.pinned).any() and self._is_singular_at(origin, free, chosen[0], problem.size):
                 continue
             guess[: points.size] = np.where(region.face.pinned, 0.0, points).ravel()
             node = self.solve(region, guess, normals)
@@ -161,6 +162,9 @@ class EquilibriumCurve(Curve):
         problem, region = self.problem, node.frame
         if margin >= region.sides.size:
             names = [problem.system.states[i % problem.size] for i in region.bounded] + self._eliminated
+            if margin - region.sides.size >= len(names):
+                angle = problem.system.states[problem.angles[(margin - region.sides.size - len(names)) // 2]]
+                return Ending("turn", f"the angle {angle} completes its turn, and goes on a whole turn away")
             return Ending("limit", f"{names[margin - region.sides.size]} reaches zero, and may not be negative")
         point, surface = divmod(margin, problem.field.surfaces)
         if node.event is None and problem.switch_matters(
@@ -185,17 +189,24 @@ class EquilibriumCurve(Curve):
             return None
         return node
 
+    def round_the_turn(self, node: Node) -> Node | None:
+        """The same solution at the other end of an angle's turn, heading inwards."""
+        beyond = node.u + 1e-6 * node.tangent
+        beyond[: self.problem.size] -= self.problem.whole_turns(beyond[: self.problem.size])
+        return self.correct(node, beyond, node.normal[None])
+
     def explain_failure(self, nodes: list[Node]) -> Ending | None:
         node, problem = nodes[-1], self.problem
         vanishing = (abs(self.points(node)) < 1e-5 * problem.floors).all(axis=0) & ~node.frame.face.pinned
-        if not vanishing.any():
+        state, free = np.where(vanishing, 0.0, self.points(node)[0]), self.parameters(node)
+        if not (vanishing.any() and self._is_singular_at(state, free, node.frame.sides[0])):
             return None
         names = ", ".join(name for name, gone in zip(problem.system.states, vanishing, strict=True) if gone)
         return Ending("limit", f"{names} tends to zero, where the equations are singular")
 
-    def _is_singular_at(self, state: Array, free: Array, sides: Array) -> bool:
-        """Whether the equations are undefined here. Newton's method can creep up on such a point as if it were a root."""
-        return not np.isfinite(self.problem.field.function(self.problem.inputs(state, free, sides))[: len(state)]).all()
+    def _is_singular_at(self, state: Array, free: Array, sides: Array, count: int | None = None) -> bool:
+        """Whether any of the field's first outputs is undefined. Newton's method can take such a point for a root."""
+        return not np.isfinite(self.problem.field.function(self.problem.inputs(state, free, sides))[:count]).all()
 
     def _touching(self, sides: Array, u: Array) -> list[Array]:
         """The sides of each region that an equilibrium touches."""
@@ -212,7 +223,8 @@ class EquilibriumCurve(Curve):
         return choices
 
     def _margins(self, region: Region, u: Array, weights: Array, values: Array, jacobians: Array) -> Array:
-        """How far each point is inside its region, then how far each non-negative state is above zero."""
+        """How far each point is inside its region, then how far each non-negative state is above zero, and then
+        how far each angle is from either end of its turn."""
         n, margins = self.problem.size, []
         if region.sides.size:
             reach = abs(jacobians[:, n:, :n]) @ (1 / weights[:n]) + abs(values[:, n:]) + 1e-300
@@ -224,6 +236,9 @@ class EquilibriumCurve(Curve):
             observed = self.problem.reduction.observe(u[:count].reshape(-1, n), self.problem.named(u[count:]))
             total = sum(map(abs, self.problem.reduction.original.initial.values())) or 1.0
             margins.append(np.array([observed[name].min() / total for name in self._eliminated]))
+        if len(self.problem.angles) and region.period == 1:
+            parts = u[self.problem.angles] / self.problem.periods[self.problem.angles] - FIRST_ANGLE
+            margins.append(np.stack([parts, 1 - parts], axis=1).ravel())
         return np.concatenate(margins) if margins else _NO_MARGINS
 
     def _features(self, region: Region, u: Array) -> Array:

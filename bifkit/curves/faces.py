@@ -31,6 +31,7 @@ class Faces:
         self._state = problem.scales * self._random.uniform(0.3, 0.9, problem.size)
         self._free = problem.low + 0.618 * problem.width
         self._known: dict[tuple[bytes, bytes], Face] = {}
+        self._invariant: dict[int, bool] = {}
         self._rays: dict[Face, Array] = {}
 
     def within(self, zeros: Mask, sides: Array | None = None) -> Face:
@@ -39,6 +40,12 @@ class Faces:
         if key not in self._known:
             self._known[key] = self._within(zeros, sides)
         return self._known[key]
+
+    def is_invariant(self, state: int) -> bool:
+        """Whether this one state stays zero once it is."""
+        if state not in self._invariant:
+            self._invariant[state] = bool(self.within(np.arange(self.problem.size) == state).pinned.any())
+        return self._invariant[state]
 
     def all(self) -> list[Face]:
         """The invariant faces, the whole space first; a sample of them where there are many."""

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bifkit.curves.curve import Curve, Event, Node
+from bifkit.curves.curve import Curve, Ending, Event, Node, Trace
 from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.kernels.geometry import norm
@@ -51,6 +51,19 @@ def half_of(curve: Curve, node: Node, cause: str) -> list[tuple[Curve, Node]]:
     mesh, u, _ = curve.collocation.moved(node, np.append(np.arange(round(middle)), middle))
     half = curve.collocation.solve(mesh, u, np.eye(1, len(u), len(u) - 1))
     return [] if half is None else [(curve, half)]
+
+
+def end_at_branch_point(trace: Trace, side: int, points: list[Event]) -> bool:
+    """Tie an end that failed to the branch point beside it, if there is one, and drop the nodes that rounding rules."""
+    curve, nodes = trace.curve, trace.nodes
+    alike = [event for event in points if curve.family(event.node) == curve.family(nodes[0]) == "equilibrium"]
+    junction = _nearest(curve, nodes[-side], alike, [event.node.features for event in alike], 0.05)
+    if junction is None:
+        return False
+    while len(nodes) > 1 and norm(nodes[-side].u - junction.node.u, junction.node.weights) < 0.05:
+        del nodes[-side]
+    trace.ends[side] = Ending("junction", "ends at a branch point", junction)
+    return True
 
 
 def saddle_node_on(event: Event, folds: list[Event]) -> None:

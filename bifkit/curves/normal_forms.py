@@ -18,6 +18,8 @@ from bifkit.model.forms import directional_derivatives
 
 # A coefficient counts as zero where its terms cancel to this part of their size.
 _CANCELLED = 1e-8
+# In weighted states a coefficient is about one. This small, it is only the rounding of the point's parameter.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ def doubling_coefficient(at: Expansion) -> Coefficient:
 
 def _coefficient(at: Expansion, q: Complex, row: Complex, terms: list[Complex]) -> Coefficient:
     length = np.linalg.norm(q / at.weights) ** 2
-    size = sum(abs(row) @ abs(term) for term in terms)
+    size = sum(abs(row) @ abs(term) for term in terms) + _ROUNDING / _CANCELLED
     return Coefficient(float((row @ sum(terms)).real / length), float(size / length))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bifkit.kernels.field import choose_sides
+from bifkit.model.angles import angle_periods
 from bifkit.model.compiled import Array, compile_field
 from bifkit.model.conserved import reduce_by_totals
 from bifkit.model.scales import natural_scales
@@ -14,6 +15,8 @@ from bifkit.model.system import System
 
 # Crossing a whole range counts as this much arclength, where multiplying a state by e counts as one.
 _LENGTH_OF_RANGE = 5.0
+# Angles are kept within one turn from this part of a turn on. It is no round number, and leaves 0 and π inside.
+FIRST_ANGLE = -0.4471
 
 
 class Problem:
@@ -23,12 +26,14 @@ class Problem:
     A change dx of a state has the size |dx| / (|x| + floor): relative, except near zero.
     """
 
-    def __init__(self, system: System, ranges: Mapping[str, tuple[float, float]], tolerance: float = 1e-8) -> None:
+    def __init__(
+        self, system: System, ranges: Mapping[str, tuple[float, float]], tolerance: float = 1e-8, effort: float = 1.0
+    ) -> None:
         self.names = tuple(ranges)
         self.low = np.array([min(ends) for ends in ranges.values()], dtype=float)
         self.high = np.array([max(ends) for ends in ranges.values()], dtype=float)
         self.width = self.high - self.low
-        self.tolerance = tolerance
+        self.tolerance, self.effort = tolerance, effort
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
         self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states)
         self.system = self.reduction.system
@@ -37,6 +42,8 @@ class Problem:
         self.field = compile_field(self.system, self.names)
         self.size = len(self.system.states)
         self.nonnegative = np.array([state in system.nonnegative for state in self.system.states])
+        self.periods = angle_periods(self.system, self.names, self.field, self.scales)
+        self.angles = np.flatnonzero(self.periods)
         # A range that spans decades, or starts at zero, is resolved towards its small end.
         nearest = np.minimum(abs(self.low), abs(self.high))
         self.parameter_floors = np.where(
@@ -64,6 +71,13 @@ class Problem:
 
     def parameter_weights(self, free: Array) -> Array:
         return 1 / (abs(free) + self.parameter_floors) + self.range_weights
+
+    def whole_turns(self, state: Array) -> Array:
+        """What to subtract from a state to bring its angles into their turn."""
+        turns = np.zeros(state.shape)
+        periods = self.periods[self.angles]
+        turns[..., self.angles] = periods * np.floor(state[..., self.angles] / periods - FIRST_ANGLE)
+        return turns
 
     def named(self, free: Array) -> dict[str, float]:
         return dict(zip(self.names, free.tolist(), strict=True))

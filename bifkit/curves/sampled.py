@@ -32,8 +32,11 @@ def from_samples(curve: CycleCurve, time: Array, values: Array, logarithmic: Mas
     problem = curve.problem
     distinct = np.append(np.diff(time) > 1e-13 * time[-1], True)
     time, values = time[distinct] - time[distinct][0], values[distinct]
-    wide = logarithmic & (np.ptp(values, axis=0) > 2)
-    values = np.where(logarithmic & ~wide, np.exp(np.minimum(values, 700)), values)
+    invariant = np.array([curve.equilibria.faces.is_invariant(state) for state in range(problem.size)])
+    lifted = logarithmic | (invariant & (values.min(axis=0) > 0))
+    values = np.where(lifted & ~logarithmic, np.log(values), values)
+    wide = lifted & (np.ptp(values, axis=0) > 2)
+    values = np.where(lifted & ~wide, np.exp(np.minimum(values, 700)), values)
     frame = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide)
     sides = np.array([problem.sides(point, free) for point in frame.plain((values[1:] + values[:-1]) / 2)])
     changes = sides != np.roll(sides, 1, axis=0)

@@ -60,8 +60,29 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     layout, discrete = problem.field.layout, problem.system.discrete
     arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, pinned, positive[kept], looseness)
     starts[:, :n][pinned] = 0.0
+    starts[:, :n] -= problem.whole_turns(starts[:, :n])
     arrived &= (abs(starts[:, :n]) < 1e8 * (problem.scales + abs(states[0]))).all(axis=1)
     arrived &= ((starts[:, n:] >= problem.low) & (starts[:, n:] <= problem.high)).all(axis=1)
     fixed = starts[arrived & (looseness == 0)]
     floors = np.concatenate([problem.floors, problem.parameter_floors])
     return fixed[first_of_each(fixed, floors)], starts[arrived & (looseness > 0)]
+
+
+def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
+    """Whether the root u has neighbours at the same parameters, in the direction in which its Jacobian is singular."""
+    problem, n = curve.problem, curve.problem.size
+    sizes = abs(u[:n]) + problem.floors
+    jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))[1][:n, :n] - problem.system.discrete * np.eye(n)
+    # The equations of a face may be 0/0 on it; the states outside it can still be free to move.
+    regular = np.isfinite(jacobian).all(axis=0)
+    if not regular.any():
+        return False
+    matrix = (jacobian * sizes)[:, regular]
+    step = np.zeros(len(u))
+    step[:n][regular] = np.linalg.svd(matrix / (abs(matrix).max(axis=1, keepdims=True) + 1e-300))[2][-1]
+    step[:n] *= 0.1 * sizes
+    starts, never = np.array([u + step, u - step]), np.zeros((2, n), dtype=bool)
+    layout, discrete = problem.field.layout, problem.system.discrete
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, never, never, np.zeros(2))
+    distances = np.linalg.norm((starts - u)[:, :n] / sizes, axis=1)
+    return bool((arrived & (distances > 0.05) & (distances < 0.2)).any())

@@ -6,17 +6,21 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import qr
 
 from bifkit.curves.curve import Curve, Event, Node
 from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.mesh import Mesh
 from bifkit.curves.normal_forms import Expansion
+from bifkit.curves.spectrum import Complex
 from bifkit.kernels.equilibrium import assemble
 from bifkit.kernels.geometry import norm
 from bifkit.model.compiled import Array
 
 _DISTANCES = (1e-2, 2e-3, 4e-4, 8e-5, 1e-5)
+# Only terms of high order tell apart the curves that leave a symmetric point, so these are sought further out.
+_SYMMETRIC_DISTANCES = (0.3, 0.1, 3e-2, 1e-2)
 _INTERVALS_AT_HOPF = 8
 
 
@@ -31,11 +35,12 @@ def from_branch_point(curve: Curve, event: Event) -> list[Node]:
         directions, like = [curve.collocation.null_vector(point.frame, point.u, point.normal[None])], point
     found = []
     for direction in directions:
-        pair = [node for sign in (1, -1) if (node := _beside(curve, like, sign * direction))]
+        distances = _DISTANCES if len(directions) == 1 else _SYMMETRIC_DISTANCES
+        pair = [node for sign in (1, -1) if (node := _beside(curve, like, sign * direction, distances))]
         found += pair
         if len(directions) == 1 and len(pair) == 2 and event.form is None:
             first, second = (node.u[-1] - point.u[-1] for node in pair)
-            if first * second > 0 and 0.25 < first / second < 4:
+            if first * second * point.weights[-1] ** 2 > (100 * curve.precision) ** 2 and 0.25 < first / second < 4:
                 event.form, event.criticality = "pitchfork", side_criticality(pair[0])
     event.form = event.form or ("transcritical" if len(directions) == 1 else "multiple")
     if isinstance(curve, EquilibriumCurve):
@@ -84,9 +89,7 @@ def from_hopf(cycles: CycleCurve, point: Node) -> list[Node]:
     values, vectors = np.linalg.eig(equilibria.jacobian(point) * point.weights[:n, None] / point.weights[:n])
     modes = vectors[:, np.argsort(abs(values - 1j * omega))[: len(pairs)]].T
     if len(modes) > 1:
-        # The two modes of a symmetric pair differ by real shapes, whichever complex basis was returned.
-        a, b = np.linalg.qr(modes[:2].T)[0].T
-        modes = np.array([a, b, a + 1j * b, a - 1j * b, a + b])
+        modes = _waves(modes)
     count = _INTERVALS_AT_HOPF
     mesh = Mesh(cycles.degree, np.tile(point.frame.sides, (count, 1)), np.full(count, -1), np.zeros(n, dtype=bool))
     edges = np.linspace(0, 2 * np.pi / omega, count + 1)
@@ -96,7 +99,9 @@ def from_hopf(cycles: CycleCurve, point: Node) -> list[Node]:
     for q in modes:
         direction = np.zeros(len(centre))
         mesh.values(direction)[:] = (np.exp(1j * omega * mesh.times(edges))[..., None] * q / point.weights[:n]).real
-        if node := _beside(cycles, like, direction, (3e-2, *_DISTANCES)):
+        if node := _beside(
+            cycles, like, direction, (3e-2, *_DISTANCES) if len(modes) == 1 else _SYMMETRIC_DISTANCES[1:]
+        ):
             found.append(node)
     return found
 
@@ -110,15 +115,28 @@ def side_criticality(node: Node) -> str | None:
     return "degenerate" if abs(rate) < noise else "supercritical" if rate < 0 else "subcritical"
 
 
+def _waves(modes: Complex) -> Complex:
+    """Travelling and standing waves within the span of the first two modes.
+
+    A basis that is the identity on two of the states differs by real shapes, whichever complex basis was given.
+    """
+    states = qr(modes[:2], mode="r", pivoting=True)[1][:2]
+    a, b = np.linalg.solve(modes[:2, states], modes[:2])
+    a = a / np.linalg.norm(a)
+    b = b - (a.conj() @ b).real * a
+    b = b / np.linalg.norm(b)
+    angles = np.arange(8)[:, None] * np.pi / 8
+    return np.vstack([a + 1j * b, a - 1j * b, np.cos(angles) * a + np.sin(angles) * b])
+
+
 def _beside(curve: Curve, like: Node, direction: Array, distances: tuple[float, ...] = _DISTANCES) -> Node | None:
     """The solution a short way along this direction: near enough that no other bifurcation lies between."""
     direction = direction / norm(direction, like.weights)
     normal = direction * like.weights**2
     for distance in distances:
         node = curve.correct(like, like.u + distance * direction, normal[None])
-        if node is None or norm(node.u - like.u, like.weights) > (
-            0.05 if isinstance(curve, EquilibriumCurve) else 1.5 * distance
-        ):
+        reach = max(1.5 * distance, 0.05 * isinstance(curve, EquilibriumCurve))
+        if node is None or norm(node.u - like.u, like.weights) > reach:
             continue
         if not curve.multiplicative or abs(node.exponents).min() < 0.05 + node.noise.min():
             return node

@@ -38,7 +38,9 @@ def extend(trace: Trace, watch: Watcher | None = None, step: float = FIRST_STEP)
     curve, nodes = trace.curve, trace.nodes
     start, closing = nodes[0], len(nodes) == 1
     landmark, since = None, 0
-    for count in range(curve.most_steps):
+    count, most_work = 0, curve.work + curve.most_work * curve.problem.effort
+    while count < curve.most_steps * curve.problem.effort and curve.work < most_work:
+        count += 1
         if watch is not None:
             watch(trace)
         outcome: Node | Ending | None = _left_range(curve, nodes)
@@ -64,7 +66,7 @@ def extend(trace: Trace, watch: Watcher | None = None, step: float = FIRST_STEP)
             outcome.joined = True
             nodes.append(outcome)
             step = min(max(step, 1e-3), FIRST_STEP)
-    trace.ends[1] = Ending("budget", f"stopped at the budget of {curve.most_steps} steps; try a narrower range")
+    trace.ends[1] = Ending("budget", f"used up its budget after {count} steps; raise the effort to go on")
 
 
 def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], float]:

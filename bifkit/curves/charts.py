@@ -1,0 +1,50 @@
+"""Which states of a cycle are held as logarithms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.curves.curve import Node
+from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.problem import Problem
+from bifkit.kernels.equilibrium import Mask
+from bifkit.model.compiled import Array
+
+# A positive state goes over to its logarithm once its least value is this small a part of its greatest.
+_LOGARITHM_BELOW = 0.01
+# Other states that are this far down go along, which spares a second change.
+_ALONG_BELOW = 0.3
+
+
+def better_chart(equilibria: EquilibriumCurve, node: Node) -> Mask | None:
+    """The states that should be logarithms, if they are others than the cycle has now."""
+    problem, mesh, shape = equilibria.problem, node.frame, node.detail
+    columns = zip(shape.minimum.tolist(), shape.maximum.tolist(), mesh.logarithmic.tolist(), strict=True)
+    ratios, doubtful = {}, []
+    for state, (low, high, logarithm) in enumerate(columns):
+        if logarithm and not equilibria.faces.is_invariant(state):
+            doubtful.append(state)
+        elif not logarithm and 0 < low < _ALONG_BELOW * high and high > 1e-9 * problem.scales[state]:
+            ratios[state] = low / high
+    if not doubtful and min(ratios.values(), default=1.0) > _LOGARITHM_BELOW:
+        return None
+    points, chosen = mesh.plain(mesh.values(node.u).reshape(-1, problem.size)), mesh.logarithmic.copy()
+    for state in [*doubtful, *ratios]:
+        chosen[state] = equilibria.faces.is_invariant(state) or _stays_positive(problem, state, points, node)
+    urgent = any(chosen[state] and ratio <= _LOGARITHM_BELOW for state, ratio in ratios.items())
+    return chosen if urgent or not chosen[doubtful].all() else None
+
+
+def _stays_positive(problem: Problem, state: int, points: Array, node: Node) -> bool:
+    """Whether the flow cannot carry this state through zero, with the others as they are on the cycle."""
+    inputs = np.tile(problem.inputs(0.0, node.frame.free(node.u)), (len(points), 1))
+    inputs[:, : problem.size] = points
+    n, surfaces, rates = problem.size, problem.field.surfaces, []
+    for height in (1e-40, 1e-80):
+        inputs[:, state] = height * problem.scales[state]
+        # A surface may depend on earlier sides, so each pass settles at least one more.
+        for _ in range(surfaces):
+            inputs[:, n : n + surfaces] = problem.field.function(inputs)[:, n : n + surfaces] >= 0
+        rates.append(problem.field.function(inputs)[:, state])
+    rounding = 1e-12 * np.ptp(points[:, state]) / np.exp(node.frame.log_durations(node.u).min())
+    return bool(((rates[1] >= -rounding) | (abs(rates[1]) < 1e-30 * abs(rates[0]))).all())
