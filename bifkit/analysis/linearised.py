@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from bifkit.analysis.stretch import Stretch
 from bifkit.kernels.field import Array
 
 if TYPE_CHECKING:
     from bifkit.analysis.run import Run
 
-_MOST_STATES = 40  # beyond which eigenvectors cost more than the steps that they save
+_MOST_STATES = 24  # beyond which eigenvectors cost more than the steps that they save
+_SHRUNK = 0.7 ** np.arange(9)  # the sizes of the copies of a ball or a turn on which the flow is sampled
+_PHASES = np.arange(24) / 24
 
 
 def way_out(run: Run, origin: Array) -> Array | None:
@@ -41,38 +44,89 @@ def captor(run: Run) -> Array | None:
     """The values of a stable equilibrium that a flow's run can no longer leave, if there is one.
 
     In the coordinates of its eigenvectors the distance must shrink, as long as the Jacobian all around differs from
-    the one there by less than the rates of decay (Lyapunov's indirect method). This spares a long, slow approach.
+    the one there by less than the rates of decay (Lyapunov's indirect method).
     """
-    if run.size > _MOST_STATES or run.sliding or run.motion.stairs or not run.motion.autonomous:
-        return None
-    n, sizes, offset = run.size, run.sizes(), np.zeros(run.size)
-    scaling = sizes / sizes[:, None]
-    try:
-        for _ in range(6):
-            (outputs,), (jacobian,) = run.linearised((run.values + offset * sizes)[None])
-            correction = np.linalg.solve(jacobian * scaling, outputs[:n] / sizes)
-            offset -= correction
-            if not 1e-3 * run.stillness < (last := abs(correction).max()) < 2:
-                break
-        if not last <= 1e-3 * run.stillness:
-            return None
-        rates, directions = np.linalg.eig(jacobian * scaling)
-        if rates.real.max() > -1e-9 * abs(rates).max():
-            return None
-        inverse = np.linalg.inv(directions)
-    except np.linalg.LinAlgError:
+    sink = _sink(run)
+    if sink is None:
         return None
     # The corners of an octahedron that holds the ball on which the run lies.
-    corners = (directions.real + directions.imag).T * (n**0.5 * np.linalg.norm(inverse @ offset))
-    centre = run.values + offset * sizes
-    around, jacobians = run.linearised(centre + np.concatenate([corners, -corners]) * sizes)
-    weights = (-rates.real) ** -0.5
-    changes = (weights[:, None] * inverse) @ ((jacobians - jacobian) * scaling) @ (directions * weights)
-    if not (abs(changes) ** 2).sum(axis=(1, 2)).max() < 0.5 or (around[:, n:] * outputs[n:] <= 0).any():
+    radius = run.size**0.5 * np.linalg.norm(sink.left @ (run.values - sink.centre))
+    corners = (sink.right.real + sink.right.imag).T * radius
+    offsets = np.concatenate([corners, -corners]) * _SHRUNK[::2, None, None]
+    return sink.centre if _nearly_linear(run, sink, offsets.reshape(-1, run.size), -sink.rates.real) else None
+
+
+def spiral_centre(run: Run, window: Stretch, began: float) -> Array | None:
+    """The values of a stable focus that a run is sure to reach, judged by its last turn, which began at this time.
+
+    The flow must be nearly linear along the turn. Averaged over it and over smaller copies of it, the distance must
+    fall at over half the linear rate, which leaves no room for a cycle (Krylov and Bogolyubov's averaging).
+    """
+    sink = _sink(run)
+    if sink is None:
         return None
+    turn = window.at(began + _PHASES * (window.time[-1] - began)) - sink.centre
+    amplitudes = abs(turn @ sink.left.T).mean(axis=0)
+    mode = amplitudes.argmax()
+    rate = sink.rates[mode]
+    pair = (sink.rates == rate) | (sink.rates == rate.conjugate())
+    if not rate.imag or (amplitudes[~pair] > 0.3 * amplitudes[mode]).any():
+        return None
+    if not _nearly_linear(run, sink, turn[::3], np.where(pair, abs(rate), -sink.rates.real)):
+        return None
+    offsets = (turn * _SHRUNK[:, None, None]).reshape(-1, run.size)
+    with np.errstate(all="ignore"):
+        growth = (run.slopes(sink.centre + offsets) @ sink.left[mode] / (offsets @ sink.left[mode])).real
+    return sink.centre if (growth.reshape(len(_SHRUNK), -1).mean(axis=1) < rate.real / 2).all() else None
+
+
+class _Sink(NamedTuple):
+    """A stable equilibrium. The columns of `right` are its eigenvectors, and `left` is the inverse of that."""
+
+    centre: Array
+    surfaces: Array
+    jacobian: Array
+    rates: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+
+
+def _sink(run: Run) -> _Sink | None:
+    """The stable equilibrium to which Newton's method leads from where the run is."""
+    if run.size > _MOST_STATES or run.sliding or run.motion.stairs or not run.motion.autonomous:
+        return None
+    sizes, centre, limit = run.sizes(), run.values.copy(), 2.0
+    with np.errstate(all="ignore"):
+        try:
+            while True:
+                (outputs,), (jacobian,) = run.linearised(centre[None])
+                correction = np.linalg.solve(jacobian, outputs[: run.size])
+                centre -= correction
+                if (last := abs(correction / sizes).max()) <= run.stillness / 10:
+                    break
+                if not last < limit:
+                    return None
+                limit = last / 3
+            rates, directions = np.linalg.eig(jacobian * sizes / sizes[:, None])
+            if rates.real.max() > -1e-9 * abs(rates).max():
+                return None
+            inverse = np.linalg.inv(directions)
+        except np.linalg.LinAlgError:
+            return None
     # What is left of a state that tends to zero is rounding.
-    centre = np.where(run.logarithmic | (abs(centre) > 1e-6 * run.stillness * sizes), centre, 0.0)
-    return None if (run.declared & ~run.logarithmic & (centre < 0)).any() else centre
+    centre[~run.logarithmic & (abs(centre) < 1e-4 * run.stillness * sizes)] = 0.0
+    if (run.declared & ~run.logarithmic & (centre < 0)).any():
+        return None
+    return _Sink(centre, outputs[run.size :], jacobian, rates, inverse / sizes, directions * sizes[:, None])
+
+
+def _nearly_linear(run: Run, sink: _Sink, offsets: Array, rates: Array) -> bool:
+    """Whether, at these offsets from the sink, no surface is crossed and the Jacobian changes by less than `rates`."""
+    outputs, jacobians = run.linearised(sink.centre + offsets)
+    weights = rates**-0.5
+    with np.errstate(all="ignore"):
+        changes = abs((weights[:, None] * sink.left) @ (jacobians - sink.jacobian) @ (sink.right * weights))
+        return bool((changes**2).sum(axis=(1, 2)).max() < 0.5 and (outputs[:, run.size :] * sink.surfaces > 0).all())
 
 
 def _plainly_stable(jacobian: Array) -> bool:

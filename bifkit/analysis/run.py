@@ -22,7 +22,6 @@ from bifkit.model.system import System
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
-_DEEP = 1e-9  # of its largest size, down to which a state does without its logarithm if that spares compiling
 
 
 class Run:
@@ -57,7 +56,7 @@ class Run:
         self.steps = 0
         self.clock = np.zeros(w.ENTRIES)
         self.work = np.zeros((w.ROWS, self.size))
-        self.work[w.FLOOR], self.work[w.DEPTH] = w.DWINDLING, _DEEP if field else w.DWINDLING
+        self.work[w.FLOOR] = self.work[w.DEPTH] = w.DWINDLING
         self.work[w.CEILING], self.work[w.DECLARED] = w.HUGE, self.declared
         self.restart(start, np.zeros(self.size, dtype=bool))
 
@@ -178,6 +177,13 @@ class Run:
             surfaces[w.ROLE, self.motion.first_exit :] = w.EXIT
             self.work = np.concatenate([self.work[:, : self.size], surfaces], axis=1)
         self.inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
+
+    def shift(self, change: Array) -> None:
+        """Add to the values, unless that takes one to or past zero."""
+        if (
+            self.logarithmic | (abs(change) <= 0.5 * abs(self.values)) | (self.work[w.ROLE, : self.size] == w.FREE)
+        ).all():
+            self.values[:] += change
 
     def rest_at(self, centre: Array) -> None:
         """Skip to the stable equilibrium that has caught the run."""

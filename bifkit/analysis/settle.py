@@ -10,13 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from bifkit.analysis.linearised import captor, way_out
+from bifkit.analysis.linearised import spiral_centre, way_out
 from bifkit.analysis.run import Run
 from bifkit.analysis.stretch import Marks, Stretch, chained, natural
 from bifkit.errors import SettingError
 from bifkit.kernels import workspace as w
 from bifkit.kernels.field import Array
-from bifkit.kernels.recurrence import flow_lap, map_period
+from bifkit.kernels.recurrence import REPEATS, SPIRALS, flow_lap, map_period
 from bifkit.model.compiled import Field
 from bifkit.model.system import System
 
@@ -76,7 +76,11 @@ def settle(
     Two things make a search cheap: a `field` of this system that is already compiled, with derivatives, and `bounds`
     on the sizes of the states, beyond which the run counts as unbounded.
     """
-    run = start(system, parameters, state, tolerance=tolerance, field=field)
+    # Only the end matters, so the way there can be rougher than in `start`. Logarithms slow each step, and cost
+    # machine code of their own, so they wait until a state is very small.
+    step_tolerance = min(max(tolerance / 10, 1e-13), max(tolerance / 100, 1e-7))
+    run = Run(system, parameters, state, tolerance=step_tolerance, stillness=tolerance, field=field)
+    run.work[w.DEPTH] = 1e-9 if field else 1e-6
     if bounds is not None:
         run.work[w.CEILING, : run.size] = bounds
     return follow(run, steps)
@@ -88,10 +92,9 @@ def start(
     state: Array | None = None,
     *,
     tolerance: float = 1e-6,
-    field: Field | None = None,
 ) -> Run:
     """A run for `follow`."""
-    return Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance, field=field)
+    return Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance)
 
 
 def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None) -> Attractor:
@@ -102,7 +105,6 @@ def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None
     if not (isinstance(steps, Integral) and steps > 0):
         raise SettingError(f"steps must be a positive whole number, not {steps!r}")
     origin, began, nudges = run.state, run.steps, 0
-    next_capture = began + 3 * _LOOK
     recent: list[Stretch] = []
     while True:
         _gather(run, recent, min(run.steps + max(_LOOK, (run.steps - began) // 3), steps), enough)
@@ -123,19 +125,15 @@ def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None
                 continue
             recent = [run.standstill()]
         window = chained(recent)
-        found, spirals = _repeating(run, window)
-        if found:
-            return found
-        # Whoever watches the run may be waiting for what the rest of a spiral does.
-        if spirals and not enough and run.steps >= min(next_capture, steps):
-            next_capture = run.steps + (run.steps - began) // 2
-            with np.errstate(all="ignore"):
-                centre = captor(run)
-            if centre is not None:
-                run.rest_at(centre)
-                return _equilibrium(run, np.zeros(run.size, dtype=bool))
+        if window.steps > 8 and not run.clock[w.TINY_STEPS] and (window.logarithmic == run.logarithmic).all():
+            # Whoever watches the run must see all of it.
+            found = _map_end(run, window) if run.system.discrete else _flow_end(run, window, shortcuts=not enough)
+            if found:
+                return found
         if run.steps >= steps:
             return _attractor("unsettled", run, window, f"the run has not settled after {steps} steps")
+        if (run.values != window.values[-1]).any():
+            recent.clear()
 
 
 def chosen_state(system: System, state: str | None) -> str:
@@ -156,28 +154,37 @@ def _gather(run: Run, recent: list[Stretch], steps: int, enough: Callable[[Stret
 
 
 def _faded(run: Run, recent: list[Stretch]) -> Marks:
-    """The states of a resting run that are dying out."""
+    """The states of a resting run that are dying out: tiny, and still falling in the last nine tenths of its time."""
     if not run.logarithmic.any():
         return run.logarithmic
     small = run.logarithmic & (run.values < run.largest + math.log(run.stillness))
-    return small & (recent[-1].values[-1] < recent[0].values[0] - 1)
+    window = chained(recent)
+    return small & (window.values[-1] < window.at(max(window.time[0], run.time / 10)) - 0.5)
 
 
-def _repeating(run: Run, window: Stretch) -> tuple[Attractor | None, bool]:
-    """The cycle, or a map's fixed point, on which the window ends, and whether a flow spirals in it."""
-    if window.steps <= 8 or run.clock[w.TINY_STEPS] or (window.logarithmic != run.logarithmic).any():
-        return None, False
+def _flow_end(run: Run, window: Stretch, shortcuts: bool) -> Attractor | None:
+    """The cycle on which the window ends. With `shortcuts`, a spiral may skip to its centre or to its cycle."""
+    weights, shortcut = np.empty(run.size), np.zeros(run.size)
+    motion, began = flow_lap(
+        window.time, window.values, window.polynomials, run.work, run.tolerance, run.stillness, weights, shortcut
+    )
+    if motion == REPEATS:
+        return _cycle(run, window.since(began), weights == 0)
+    if motion == SPIRALS and shortcuts and run.motion.autonomous and not run.sliding:
+        if shortcut.any():
+            run.shift(shortcut)
+        elif run.steps > 2 * _LOOK and (centre := spiral_centre(run, window, began)) is not None:
+            run.rest_at(centre)
+            return _equilibrium(run, np.zeros(run.size, dtype=bool))
+    return None
+
+
+def _map_end(run: Run, window: Stretch) -> Attractor | None:
     weights = np.empty(run.size)
-    if window.polynomials is None:
-        period, spirals = map_period(window.time, window.values, run.work, run.stillness, weights), False
-        if period == 1:
-            return _equilibrium(run, weights == 0), False
-        began = window.time[-1] - period if period else math.nan
-    else:
-        began, spirals = flow_lap(
-            window.time, window.values, window.polynomials, run.work, run.tolerance, run.stillness, weights
-        )
-    return None if math.isnan(began) else _cycle(run, window.since(began), weights == 0), spirals
+    period = map_period(window.time, window.values, run.work, run.stillness, weights)
+    if period == 1:
+        return _equilibrium(run, weights == 0)
+    return _cycle(run, window.since(window.time[-1] - period), weights == 0) if period else None
 
 
 def _equilibrium(run: Run, faded: Marks) -> Attractor:

@@ -9,6 +9,8 @@ from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
 from bifkit.kernels.workspace import slope_at, turning_value, value_at
 
+WANDERS, SPIRALS, REPEATS = range(3)
+
 _MOST_PASSES = 128  # by one section, in two periods of a flow
 _QUIET = 0.01  # a state that moves less than this share of the liveliest one is held to that share
 
@@ -36,8 +38,8 @@ def _height(polynomial: Array, fraction: float, end: Array, normal: Array) -> fl
 def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
     """Find where the run crossed the plane through its end, across its path, in the same direction as there.
 
-    Fills rows of `passes` with [time, distance from the end], latest first, and returns their number. Distances are
-    the largest difference of a state times its weight.
+    Fills rows of `passes` with [time, distance, differences], latest first, and returns their number. The differences
+    are those of each state from the end, times its weight, and the distance is the largest of them.
     """
     last, count = polynomials.shape[0] - 1, 0
     normal = weights.copy()
@@ -54,7 +56,8 @@ def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array
                 stride *= 0.5
             passes[count, 0], passes[count, 1] = times[k] + fraction * (times[k + 1] - times[k]), 0.0
             for i in range(end.size):
-                passes[count, 1] = max(passes[count, 1], weights[i] * abs(value_at(polynomial, i, fraction) - end[i]))
+                passes[count, 2 + i] = weights[i] * (value_at(polynomial, i, fraction) - end[i])
+                passes[count, 1] = max(passes[count, 1], abs(passes[count, 2 + i]))
             count += 1
         later = earlier
     return count
@@ -102,16 +105,16 @@ def _weigh(values: Array, first: int, work: Array, floored: bool, weights: Array
 
 
 @kernel
-def _closing(distances: Array, count: int, allowed: float) -> int:
-    """After how many of these passes, whose distances are the last column, the run first closes, or 0.
+def _closing(passes: Array, count: int, allowed: float) -> int:
+    """After how many of these passes the run first closes, or 0.
 
     It must close far better than at any earlier pass, or an alternating approach would count as a doubled period.
     """
     nearest = np.inf
     for k in range(count):
-        if distances[k, -1] <= min(allowed, 1e-4 * nearest):
+        if passes[k, 1] <= min(allowed, 1e-4 * nearest):
             return k + 1
-        nearest = min(nearest, distances[k, -1])
+        nearest = min(nearest, passes[k, 1])
     return 0
 
 
@@ -125,16 +128,46 @@ def _spirals(passes: Array, count: int) -> bool:
 
 
 @kernel
+def _extrapolate(passes: Array, count: int, weights: Array, stillness: float, shortcut: Array) -> None:
+    """Fill `shortcut` with the way from the end to the limit of the passes, if they converge geometrically (Aitken).
+
+    The way is straight, so it must be short enough to keep a conserved quantity to within `stillness`.
+    """
+    stride = max(count // 4, 1)
+    a, b, c = passes[stride - 1], passes[2 * stride - 1], passes[3 * stride - 1]
+    last_last = last_middle = middle_middle = middle_first = first_first = 0.0
+    for i in range(2, a.size):
+        last, middle, first = a[i], b[i] - a[i], c[i] - b[i]
+        last_last, middle_middle, first_first = last_last + last**2, middle_middle + middle**2, first_first + first**2
+        last_middle, middle_first = last_middle + last * middle, middle_first + middle * first
+    ratio = last_middle / middle_middle
+    aside = np.sqrt(abs(1.0 - ratio * last_middle / last_last))
+    if 0.0 < ratio < 1.0 and abs(ratio - middle_first / first_first) + aside < 0.1 * (1.0 - ratio):
+        factor = ratio / (1.0 - ratio)
+        if stillness < factor * a[1] < 3.0 * np.sqrt(stillness):
+            for i in range(weights.size):
+                shortcut[i] = -factor * a[2 + i] / weights[i] if weights[i] else 0.0
+
+
+@kernel
 def flow_lap(
-    times: Array, values: Array, polynomials: Array, work: Array, tolerance: float, stillness: float, weights: Array
-) -> tuple[float, bool]:
-    """When the last period of a flow began, or NaN if it does not repeat, and whether it then spirals.
+    times: Array,
+    values: Array,
+    polynomials: Array,
+    work: Array,
+    tolerance: float,
+    stillness: float,
+    weights: Array,
+    shortcut: Array,
+) -> tuple[int, float]:
+    """Whether a flow REPEATS, SPIRALS or WANDERS at the end of this stretch, and when its last period or turn began.
 
     Each state must close to within `stillness` times its own range in that period. Where the run nearly does, the
     errors of its steps are from now on held to those ranges too. `weights` is left zero for a state that dies out.
+    A spiral that is about to reach a cycle fills in the `shortcut` there.
     """
     n, last = weights.size, times.size - 1
-    ranges, passes = np.empty(n), np.empty((_MOST_PASSES, 2))
+    ranges, passes = np.empty(n), np.empty((_MOST_PASSES, 2 + n))
     for i in range(n):
         resolved = work[w.ROLE, i] != w.FREE or work[w.FLOOR, i] == 0.0
         weights[i] = 0.0 if resolved and _fading(times, values, work, i, stillness) else 1.0
@@ -144,32 +177,37 @@ def flow_lap(
     for rough in (True, False):
         amplitude = _weigh(values, first, work, n > 0, weights, ranges)
         if amplitude < 10.0 * stillness:
-            return np.nan, False
+            return WANDERS, np.nan
         for i in range(n):
             ranges[i] = max(ranges[i], _QUIET * amplitude)
             weights[i] /= ranges[i]
         count = _earlier_passes(times, polynomials, values[last], weights, passes)
         laps = _closing(passes, count, stillness)
-        if count > 0 and (laps > 0 or passes[0, 1] < 0.01):
-            for i in range(n):
-                work[w.FINENESS, i] = min(4.0 * ranges[i], 1.0)
-        if not 0 < 2 * laps <= count:
-            return np.nan, _spirals(passes, count)
-        if rough:
-            first = np.int64(last)
-            while first > 0 and times[first] > passes[laps - 1, 0]:
-                first -= 1
+        if not (rough and 0 < 2 * laps <= count):
+            break
+        first = np.int64(last)
+        while first > 0 and times[first] > passes[laps - 1, 0]:
+            first -= 1
 
-    began = passes[laps - 1, 0]
-    period, before = times[last] - began, began - passes[2 * laps - 1, 0]
-    # One period can hide a slow drift, but half the window cannot. A drift that is more than the steps' errors must
-    # be on its way to a limit close by, which Aitken's extrapolation finds. A slow spiral has none.
-    periods = max(count // (4 * laps), 1)
-    near, far = passes[periods * laps - 1, 1], passes[2 * periods * laps - 1, 1]
-    errors = 0.5 * tolerance * periods * (last - first)
-    converges = near <= errors or near * near <= 10.0 * stillness * abs(far - 2.0 * near)
-    steady = far <= 10.0 * stillness and abs(period - before) < 100.0 * stillness * period
-    return began if steady and converges else np.nan, _spirals(passes, count)
+    spirals = _spirals(passes, count)
+    if count > 0 and (laps > 0 or passes[0, 1] < 0.01):
+        for i in range(n):
+            work[w.FINENESS, i] = min(4.0 * ranges[i], 1.0)
+    if 0 < 2 * laps <= count:
+        began = passes[laps - 1, 0]
+        period, before = times[last] - began, began - passes[2 * laps - 1, 0]
+        # One period can hide a slow drift, but half the window cannot. A drift that is more than the steps' errors
+        # must be on its way to a limit close by. A slow spiral has none.
+        periods = max(count // (4 * laps), 1)
+        near, far = passes[periods * laps - 1, 1], passes[2 * periods * laps - 1, 1]
+        errors = 0.5 * tolerance * periods * (last - first)
+        converges = near <= errors or near * near <= 10.0 * stillness * abs(far - 2.0 * near)
+        if converges and far <= 10.0 * stillness and abs(period - before) < 100.0 * stillness * period:
+            return REPEATS, began
+    if not spirals:
+        return WANDERS, np.nan
+    _extrapolate(passes, count, weights, stillness, shortcut)
+    return SPIRALS, passes[0, 0]
 
 
 @kernel
@@ -178,11 +216,11 @@ def map_period(times: Array, values: Array, work: Array, stillness: float, weigh
     n, last = weights.size, times.size - 1
     for i in range(n):
         weights[i] = 0.0 if _fading(times, values, work, i, stillness) else 1.0
-    ranges, distances = np.empty(n), np.zeros((last // 4, 1))
+    ranges, distances = np.empty(n), np.zeros((last // 4, 2))
     _weigh(values, last - last // 2, work, n < 0, weights, ranges)
     for k in range(last // 4):
         for i in range(n):
-            distances[k, 0] = max(distances[k, 0], weights[i] * abs(values[last - 1 - k, i] - values[last, i]))
+            distances[k, 1] = max(distances[k, 1], weights[i] * abs(values[last - 1 - k, i] - values[last, i]))
     period = _closing(distances, last // 4, stillness)
     if not period:
         return 0

@@ -29,7 +29,7 @@ def test_a_cycle_at_any_time_scale(rate):
 @pytest.mark.parametrize("growth", [-1e-2, -1e-3, -1e-5, 0])
 def test_a_slow_focus_is_no_cycle(growth, tolerance):
     end = settle(bk.parse(HOPF), {"m": growth}, tolerance=tolerance)
-    assert end.kind == ("equilibrium" if growth < -1e-4 else "unsettled")
+    assert end.kind == ("equilibrium" if growth < 0 else "unsettled")
 
 
 @pytest.mark.parametrize("growth", [-1e-3, -1e-4, -1e-5, 1e-5])
@@ -52,6 +52,22 @@ def test_a_small_cycle_far_from_the_origin(radius):
     text = f"u = x - 1\nv = y - 1\ng = 1 - (u^2 + v^2)/{radius}^2\nx' = g*u - v\ny' = u + g*v\ninit x=2, y=1"
     end = settle(bk.parse(text), steps=3000, tolerance=1e-4)
     assert (end.kind, end.maximum - 1) == ("cycle", pytest.approx([radius, radius], rel=1e-4))
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
+@pytest.mark.parametrize("growth", ["(2*exp(-(3*r - 3)^4) - 1)/100", "-(r^2 - 0.98)*(r^2 - 1)/100"])
+def test_no_shortcut_skips_a_cycle_around_a_stable_focus(growth, tolerance):
+    text = f"r = sqrt(x^2 + y^2 + 1e-30)\ng = {growth}\nx' = g*x - y\ny' = x + g*y\ninit x=4"
+    end = settle(bk.parse(text), steps=500_000, tolerance=tolerance)
+    radius = 1 + math.log(2) ** 0.25 / 3 if "exp" in growth else 1
+    assert (end.kind, end.maximum) == ("cycle", pytest.approx([radius, radius], rel=20 * tolerance))
+
+
+def test_a_shortcut_keeps_a_conserved_quantity():
+    # On each sphere, runs approach the circle z = 1.
+    system = bk.parse("g = (z - 1)/200\nx' = g*x*z - y\ny' = x + g*y*z\nz' = -g*(x^2 + y^2)\ninit x=2")
+    end = settle(system)
+    assert (end.kind, end.maximum) == ("cycle", pytest.approx([3**0.5, 3**0.5, 1], rel=1e-5))
 
 
 def test_the_orbits_around_a_centre_are_cycles():
@@ -94,6 +110,11 @@ def test_a_passage_by_a_saddle_is_no_equilibrium():
 def test_a_ghost_is_no_equilibrium():
     end = settle(bk.parse("x' = (1e-14 + (x - 1)^2)*(3 - x)"))
     assert (end.kind, end.state) == ("equilibrium", pytest.approx([3]))
+
+
+def test_a_state_that_settles_far_below_its_peak_has_not_died_out():
+    end = settle(bk.parse("x' = 1e-10 - x\ny' = -y\ninit x=1, y=1"))
+    assert end.state == pytest.approx([1e-10, 0], rel=1e-5, abs=0)
 
 
 def test_an_invariant_face_is_kept():
