@@ -1,7 +1,7 @@
 """Quotients that are 0/0 at one point but smooth through it, such as v/(1 - exp(-v)), made accurate there.
 
-A factor f(g) that vanishes with g is g times a power series. Where a factor on the other side of the fraction
-cancels that g, the series is used for small g, and the quotient as it was written everywhere else.
+A factor f(g) that vanishes with g is g, or g^2, times a power series. Where a factor on the other side of the
+fraction cancels that g, the series is used for small g, and the quotient as it was written everywhere else.
 """
 
 from __future__ import annotations
@@ -22,10 +22,11 @@ _NEGLIGIBLE = 1e-16
 
 
 def _divided(above: list[Fraction], below: list[Fraction]) -> list[Fraction]:
-    """The quotient of two power series, the second of which begins with 1."""
+    """The quotient of two power series."""
     quotient: list[Fraction] = []
     for order, coefficient in enumerate(above):
-        quotient.append(coefficient - sum(below[order - k] * known for k, known in enumerate(quotient) if known))
+        rest = coefficient - sum(below[order - k] * known for k, known in enumerate(quotient) if known)
+        quotient.append(rest / below[0])
     return quotient
 
 
@@ -33,7 +34,7 @@ def _even(sign: int, shift: int) -> list[Fraction]:
     return [Fraction(0 if n % 2 else sign ** (n // 2), factorial(n + shift)) for n in range(_ORDERS)]
 
 
-# For each f, the series of f(g)/g, and the |g| up to which it is used. Beyond that, cancellation costs the third
+# For each f, the series of f(g)/g^order, and the |g| up to which it is used. Beyond that, cancellation costs the third
 # derivative of the plain quotient about three digits.
 _SERIES: dict[str, tuple[Callable[[], list[Fraction]], Fraction]] = {
     "expm1": (lambda: [Fraction(1, factorial(n + 1)) for n in range(_ORDERS)], Fraction(1, 2)),
@@ -42,6 +43,8 @@ _SERIES: dict[str, tuple[Callable[[], list[Fraction]], Fraction]] = {
     "sinh": (lambda: _even(1, 1), Fraction(1, 2)),
     "tan": (lambda: _divided(_even(-1, 1), _even(-1, 0)), Fraction(1, 3)),
     "tanh": (lambda: _divided(_even(1, 1), _even(1, 0)), Fraction(1, 3)),
+    "cosm1": (lambda: [-term for term in _even(-1, 2)], Fraction(1)),
+    "coshm1": (lambda: _even(1, 2), Fraction(1)),
 }
 
 
@@ -51,6 +54,7 @@ class _Zero(NamedTuple):
     function: str
     argument: Expr
     scale: Expr
+    order: int = 1
 
 
 @lru_cache(maxsize=1024)
@@ -76,28 +80,42 @@ def _has_zero(expression: Expr) -> bool:
 
 def _zero(node: Expr) -> _Zero | None:
     if node.is_Add:
-        if len(node.args) != 2:
-            return None
-        plain, other = sorted(node.args, key=_has_exponential)
-        if not _has_exponential(other):
-            return None
-        ratio = -other / plain
-        return _Zero("expm1", ratio.args[1], -plain) if ratio.is_Pow and ratio.args[0] == se.E else None
+        return _zero_of_difference(*sorted(node.args, key=_can_be_one)) if len(node.args) == 2 else None
     name = type(node).__name__.lower()
     if name == "log":
         return _Zero("log1p", node.args[0] - 1, se.S.One)
     return _Zero(name, node.args[0], se.S.One) if name in _SERIES else None
 
 
-def _has_exponential(term: Expr) -> bool:
-    return any(factor.is_Pow and factor.args[0] == se.E for factor in (term.args if term.is_Mul else (term,)))
+def _zero_of_difference(plain: Expr, other: Expr) -> _Zero | None:
+    if not _can_be_one(other):
+        return None
+    ratio = -other / plain
+    if isinstance(ratio, se.cos | se.cosh):
+        return _Zero(f"{type(ratio).__name__}m1", ratio.args[0], -plain, order=2)
+    if not all(map(_is_exponential, _factors(ratio))):
+        return None
+    return _Zero("expm1", se.Add(*(power.args[1] * se.log(power.args[0]) for power in _factors(ratio))), -plain)
+
+
+def _can_be_one(term: Expr) -> bool:
+    """Whether it has a factor that is 1 where its argument or exponent vanishes."""
+    return any(_is_exponential(factor) or isinstance(factor, se.cos | se.cosh) for factor in _factors(term))
+
+
+def _is_exponential(factor: Expr) -> bool:
+    return factor.is_Pow and not factor.args[1].is_Number and not factor.args[0].is_negative
+
+
+def _factors(product: Expr) -> tuple[Expr, ...]:
+    return product.args if product.is_Mul else (product,)
 
 
 def _powers(product: Expr) -> list[tuple[Expr, int]]:
     """The factors, each as a base and a whole exponent."""
     return [
         (factor.args[0], int(factor.args[1])) if factor.is_Pow and factor.args[1].is_Integer else (factor, 1)
-        for factor in (product.args if product.is_Mul else (product,))
+        for factor in _factors(product)
     ]
 
 
@@ -114,7 +132,7 @@ def _regular_product(product: Expr) -> Expr:
         zero = _zero(base) if opposite else None
         if zero is None or not zero.argument.free_symbols:
             continue
-        written, cancelled = _cancel(zero.argument, exponent, opposite)
+        written, cancelled = _cancel(zero.argument, exponent * zero.order, opposite)
         if written != 1:
             written *= base**exponent
             radius = se.Rational(*_SERIES[zero.function][1].as_integer_ratio())
@@ -148,7 +166,7 @@ def _regular_sum(total: Expr) -> Expr:
         for base, exponent in _powers(term):
             if exponent == -1:
                 zero = _zero(base)
-                shared = se.exp(zero.argument) - 1 if zero and zero.function == "expm1" else base
+                shared = se.Add(*(part / zero.scale for part in base.args)) if zero and base.is_Add else base
                 groups.setdefault(shared, {})[term] = term * base / (zero.scale if zero else 1)
     for denominator, numerators in groups.items():
         if len(numerators) > 1:
@@ -198,7 +216,7 @@ def _by_power(expression: Expr, x: Expr) -> list[Expr]:
 
 @cache
 def _coefficients(function: str, reciprocal: bool) -> list[Expr]:
-    """The series of f(g)/g or g/f(g), cut where its terms no longer change the third derivative."""
+    """The series of f(g)/g^order or its reciprocal, cut where its terms no longer change the third derivative."""
     make, radius = _SERIES[function]
     series = _divided([Fraction(n == 0) for n in range(_ORDERS)], make()) if reciprocal else make()
     last = max(n for n, value in enumerate(series) if abs(value) * n**3 * radius ** (n - 3) > _NEGLIGIBLE)

@@ -37,6 +37,13 @@ OFFSETS = [0, 1e-14, 1e-9, 1e-5, 1e-2, 0.1, 0.24, 0.26, 0.33, 0.34, 0.49, 0.51, 
         ("v^2/((exp(v)-1)*sinh(v))", 0, 1),
         ("v/(exp(v)-exp(-v))", 0, 0.5),
         ("v/(exp(a*v+m*v)-1)", 0, 1.6),
+        ("(1-cos(v))/v^2", 0, 2),
+        ("v^2/(k-k*cos(a*v))", 0, 8),
+        ("(cosh(v)-1)/v", 0, 2),
+        ("(k^v-1)/v", 0, 2.47),
+        ("v/(1-10^(-v))", 0, 0.434),
+        ("(1-(a/k)^v)/v", 0, 0.558),
+        ("(k^v-a^v)/v", 0, 0.558),
     ],
 )
 def test_value_and_three_derivatives_are_accurate_through_the_singularity(text, root, scale):
@@ -64,6 +71,9 @@ def test_value_and_three_derivatives_are_accurate_through_the_singularity(text, 
         "k*(1-exp(-v/k))",
         "sin(v)/k",
         "log(v)/v",
+        "(1+cos(v))/v",
+        "v^k/(a^k+v^k)",
+        "(1-v^k)/v",
         "v/k+m/k+sin(v)",
     ],
 )
@@ -75,6 +85,11 @@ def test_poles_and_regular_formulas_are_left_alone(text):
 def test_a_singularity_in_a_parameter_is_removed():
     regular = without_removable_singularities(parse_expression("(1-exp(-a*v))/a", NAMES))
     assert Compiled([v, se.Symbol("a")], [regular])([3.0, 0.0])[0] == 3.0
+
+
+def test_a_power_keeps_its_value_and_slope_where_its_base_vanishes():
+    regular = without_removable_singularities(parse_expression("(1-v^k)/k", NAMES))
+    assert list(Compiled([v, se.Symbol("k")], [regular, regular.diff(v)])([0.0, 2.0])) == [0.5, 0.0]
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e30])
