@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import warnings
@@ -13,7 +12,8 @@ import numpy as np
 import symengine as se
 from numpy.typing import NDArray
 
-from bifkit.errors import BifkitWarning, FileError, ModelError, SettingError
+from bifkit.analysis.ranges import checked_ranges, require_autonomous
+from bifkit.errors import BifkitWarning, FileError
 from bifkit.formats.fortran import FortranPrinter, literal
 from bifkit.model.compiled import Compiled
 from bifkit.model.expressions import derivative, symbols
@@ -71,9 +71,8 @@ def to_auto(
     The parameters in `vary` come first in PAR. The constants follow equilibria (a map's fixed points) in the first of
     them until its range ends, from the equilibrium that Newton's method reaches from the initial state.
     """
-    if not system.autonomous:
-        raise ModelError("AUTO cannot continue equations that depend on time")
-    ranges = _ranges(system, vary)
+    ranges = checked_ranges(system, vary)
+    require_autonomous(system)
     system = system.with_parameters({name: np.clip(system.parameters[name], *ends) for name, ends in ranges.items()})
     system = _at_equilibrium(system)
     free = (slot for slot in range(1, len(system.parameters) + len(_RESERVED) + 1) if slot not in _RESERVED)
@@ -92,16 +91,6 @@ def to_auto(
             scratch.write_text(text, encoding="ascii")
     equations, constants = files
     return equations, constants
-
-
-def _ranges(system: System, vary: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    try:
-        ends = {name: (float(low), float(high)) for name, (low, high) in vary.items()}
-    except (AttributeError, TypeError, ValueError):
-        ends = {}
-    if not ends or not all(0 < abs(high - low) < math.inf for low, high in ends.values()):
-        raise SettingError("vary must give a parameter two different finite ends, as in {'r': (0, 1)}")
-    return {system.parameter_name(name): (min(pair), max(pair)) for name, pair in ends.items()}
 
 
 def _at_equilibrium(system: System) -> System:

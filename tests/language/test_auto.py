@@ -90,8 +90,8 @@ def test_a_start_that_is_no_equilibrium_is_reported(tmp_path):
     ("text", "vary", "message"),
     [
         ("par r\nx'=r-x+t", {"r": (0, 1)}, "time"),
-        ("par r\nx'=r-x", {"r": (1, 1)}, "two different"),
-        ("par r\nx'=r-x", ["r"], "two different"),
+        ("par r\nx'=r-x", {"r": (1, 1)}, "empty"),
+        ("par r\nx'=r-x", ["r"], "with their ranges"),
         ("par rate\nx'=rate-x", {"rat": (0, 1)}, "'rate'"),
     ],
 )
