@@ -14,9 +14,9 @@ from bifkit.errors import SettingError, suggestion
 from bifkit.plot.coordinates import Coordinate
 from bifkit.plot.curves import draw_curves
 from bifkit.plot.labels import label
-from bifkit.plot.lines import draw_steps
+from bifkit.plot.lines import PARTS, draw_steps, smoothed
 from bifkit.plot.points import mark_points
-from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, LINE_WIDTH, add_legend, finish
+from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
 from bifkit.results.diagram import Branch, Diagram
 from bifkit.results.record import ModelRecord
 
@@ -44,7 +44,10 @@ def draw(
             raise SettingError(f"'{name}' has {missing} on this diagram")
         finish(ax, across.label, label(name, result.model.labels), log_x=log_x, log_y=log_y)
         entries = _draw_branches(result, ax, across, heights, shaded=name != "period")
-        entries += mark_points(ax, _places(result, across, heights), labels=labels, discrete=result.model.discrete)
+        places = _places(result, across, heights)
+        if name == "period":  # Cycles are born with a period that their equilibria lack.
+            places = [(point, x, point.period if point.kind == "hopf" else ys) for point, x, ys in places]
+        entries += mark_points(ax, places, labels=labels, discrete=result.model.discrete)
         _limit_escapes(result, ax, across, heights)
     else:
         up = Coordinate(result.model, result.ranges, y, 1)
@@ -90,7 +93,7 @@ def _heights(branch: Branch, name: str, discrete: bool, positive: bool) -> Array
     if name not in branch.state:
         rows = [branch.period if name == "period" else np.full(len(branch), np.nan)]
     elif branch.kind != "cycle":
-        rows = [branch.state[name]]
+        rows = [_without_zeros(branch.state[name]) if positive else branch.state[name]]
     elif discrete and branch.orbits and name in branch.orbits[0].states:
         rows = list(np.sort([orbit.state[name][:-1] for orbit in branch.orbits]).T)
     else:
@@ -99,21 +102,51 @@ def _heights(branch: Branch, name: str, discrete: bool, positive: bool) -> Array
     return np.where(np.isfinite(heights) & ((heights > 0) | (not positive)), heights, np.nan)
 
 
+def _without_zeros(values: Array) -> Array:
+    """A lone value far below its neighbours is a zero with rounding error, which would stretch a logarithmic axis."""
+    beside = np.pad(np.abs(values), 1, mode="reflect")
+    return np.where(np.abs(values) < 1e-7 * np.minimum(beside[:-2], beside[2:]), np.nan, values)
+
+
 def _draw_branches(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], shaded: bool) -> list[Line2D]:
-    entries = {}
-    for branch, rows in zip(diagram.branches, heights, strict=True):
-        x = across(branch.parameters)
-        stable = branch.stable[:-1] & branch.stable[1:]
+    entries: dict[tuple[int, str, str], dict[str, Any]] = {}
+    for branch, exact in zip(diagram.branches, heights, strict=True):
+        x, *rows = _smooth_on(ax, across(branch.parameters), exact)
+        stable = np.repeat(branch.stable[:-1] & branch.stable[1:], PARTS)
         order, name, colour = _family(branch, diagram.model.discrete)
         solid: dict[str, Any] = {"color": colour, "linewidth": LINE_WIDTH * (1 if order else 1.25), "zorder": 3}
         # Filled gaps keep dashed lines that lie on one another from adding up to a solid one.
         dashed = {"color": colour, "linewidth": 1.1, "zorder": 2, "linestyle": DASHED, "gapcolor": ax.get_facecolor()}
         for word, steps, look in (("stable", stable, solid), ("unstable", ~stable, dashed)):
             if sum(draw_steps(ax, x, row, steps, **look) for row in rows):
-                entries[order, word] = Line2D([], [], label=f"{word} {name}", **look)
+                entries[order, name, word] = look
         if shaded and branch.kind == "cycle" and not diagram.model.discrete:
-            ax.fill_between(x, rows[0], rows[-1], where=branch.stable.tolist(), color=colour, alpha=0.08, linewidth=0)
-    return [entries[key] for key in sorted(entries)]
+            inside = np.append(stable, False) | np.append(False, stable)
+            ax.fill_between(x, rows[0], rows[-1], where=inside.tolist(), color=colour, alpha=0.08, linewidth=0)
+    return _legend(dict(sorted(entries.items())))
+
+
+def _smooth_on(ax: Axes, x: Array, rows: Array) -> Array:
+    """The branch with vertices between its solutions, smooth as the axes show it."""
+    shown = np.vstack([x, rows])
+    logarithmic = np.array([ax.get_xscale(), *[ax.get_yscale()] * len(rows)])[:, None] == "log"
+    with np.errstate(all="ignore"):
+        curve = smoothed(np.where(logarithmic, np.log(shown), shown))
+        curve = np.where(logarithmic, np.exp(curve), curve)
+    curve[:, ::PARTS] = shown
+    return curve
+
+
+def _legend(looks: Mapping[tuple[int, str, str], dict[str, Any]]) -> list[Line2D]:
+    """An entry for each look, or with many families one for each colour and one for each pattern."""
+    colours = {name: look["color"] for (_, name, _), look in looks.items()}
+    if len(colours) <= 2:
+        return [Line2D([], [], label=f"{word} {name}", **look) for (_, name, word), look in looks.items()]
+    patterns = {word: look | {"color": GREY} for (_, _, word), look in looks.items()}
+    return [
+        *(Line2D([], [], label=name, color=colour, linewidth=3.5) for name, colour in colours.items()),
+        *(Line2D([], [], label=word, **look) for word, look in sorted(patterns.items())),
+    ]
 
 
 def _family(branch: Branch, discrete: bool) -> tuple[int, str, str]:
@@ -150,6 +183,6 @@ def _limit_escapes(diagram: Diagram, ax: Axes, across: Coordinate, heights: list
             if shown.any():
                 core += list(np.quantile(middles[shown], [0.03, 0.97], weights=run[shown], method="inverted_cdf"))
     span = np.ptp(core) if core else 0.0
-    if 0 < 10 * span < ax.dataLim.height:
+    if 0 < 4 * span < ax.dataLim.height:
         low, high = max(ax.dataLim.y0, min(core) - span / 2), min(ax.dataLim.y1, max(core) + span / 2)
         ax.set_ylim(low - span / 20, high + span / 20)

@@ -7,14 +7,9 @@ from collections.abc import Mapping
 
 from matplotlib.mathtext import MathTextParser
 
+from bifkit.model.latex import symbol_latex
 from bifkit.results.table import printable
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-)
-_LETTERS = {name: f"\\{name}" for name in _GREEK.split()} | {"eps": r"\varepsilon", "lam": r"\lambda"}
-_SYMBOL = re.compile(rf"({'|'.join(_LETTERS)}|[A-Za-z])(?:_([A-Za-z0-9]+)|([0-9]+))?")
 _TOKEN = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?|\w+|\*")
 
 
@@ -27,14 +22,7 @@ def label(name: str, labels: Mapping[str, str] | None = None) -> str:
 def symbol(name: str, labels: Mapping[str, str] | None = None) -> str | None:
     """TeX for a name, without dollar signs, or None if it is a word."""
     given = (labels or {}).get(name)
-    if given and _renders(given):
-        return given
-    match = _SYMBOL.fullmatch(name)
-    if match is None:
-        return None
-    letter, index = match[1], match[2] or match[3]
-    subscript = f"_{{{_LETTERS.get(index, index)}}}" if index else ""
-    return _LETTERS.get(letter, letter) + subscript
+    return given if given and _renders(given) else symbol_latex(name)
 
 
 def formula(expression: str, labels: Mapping[str, str] | None = None) -> str:

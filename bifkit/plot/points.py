@@ -53,9 +53,11 @@ def mark_points(
             continue
         shape, colour = _MARKERS.get(point.kind, ("o", SKY))
         kind = text(in_words(point.kind, discrete=discrete))
-        size = {"*": 9.5, "D": 4.8, "s": 5.2}.get(shape, 6)
+        # White markers are larger and lie beneath, so that two points at one place both show.
+        size = {"*": 9.5, "D": 4.8, "s": 5.2, "^": 5.2, "v": 5.2}.get(shape, 5.6) * (1.2 if colour == "white" else 1)
+        layer = 4.9 if colour == "white" else 5
         look: dict[str, Any] = {"markersize": size, "mfc": colour, "mec": BLACK, "mew": 0.7}
-        ax.plot([x] * len(heights), heights, shape, zorder=5, gid=f"{point.kind}-{len(names)}", **look)
+        ax.plot([x] * len(heights), heights, shape, zorder=layer, gid=f"{point.kind}-{len(names)}", **look)
         entries[kind] = Line2D([], [], marker=shape, linestyle="none", label=kind, **look)
         form = point.form if point.kind in ("branch_point", "homoclinic") else None
         names.append((text(form) if form else kind, x, heights[-1]))

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from bifkit.plot.ticks import set_logarithmic_ticks
 from bifkit.results.files import FIGURE_SUFFIXES, replacing, writable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -42,6 +43,7 @@ def finish(ax: Axes, x: str, y: str, *, log_x: bool = False, log_y: bool = False
     for axis, set_scale, log in ((ax.xaxis, ax.set_xscale, log_x), (ax.yaxis, ax.set_yscale, log_y)):
         if log:
             set_scale("log")
+            set_logarithmic_ticks(axis)
         formatter = axis.get_major_formatter()
         if isinstance(formatter, ScalarFormatter):
             formatter.set_useMathText(True)

@@ -161,7 +161,8 @@ class Diagram(Result):
         kinds = CODIMENSION_ONE + CODIMENSION_TWO
         if kind not in kinds:
             raise SettingError(f"there is no kind of point '{kind}'{suggestion(kind, kinds)}")
-        return tuple(point for point in self.points if point.kind == kind)
+        name = next(iter(self.ranges))
+        return tuple(sorted((point for point in self.points if point.kind == kind), key=lambda p: p.parameters[name]))
 
     def at(self, value: float) -> tuple[Solution, ...]:
         """The solutions at this value of the first parameter.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from bifkit.results.diagram import Branch, Diagram, Point, Solution
 
 _MOST_STATES = 6
+_MOST_STATES_AT_ENDS = 3
+_NOISE = 1e-10  # of a state's size along its branch
 
 
 def report(diagram: Diagram, solutions: Mapping[float, Sequence[Solution]]) -> list[str | Table]:
@@ -71,11 +74,25 @@ def _points(diagram: Diagram) -> Table:
             ", ".join(filter(None, (point.form, point.criticality))),
             None if point.kind == "homoclinic" else point.period,
             point.branch,
-            _state(diagram, point.state) if point.orbit is None or point.kind == "homoclinic" else "",
+            _state_of_point(diagram, point),
         )
         for point in diagram.points
     ]
     return Table(("point", *diagram.ranges, "error", "type", "period", "branch", "state"), rows, "Points")
+
+
+def _state_of_point(diagram: Diagram, point: Point) -> str:
+    if point.orbit is not None and point.kind != "homoclinic":
+        return ""
+    if point.branch is None or point.kind not in ("branch_point", "border_collision", "homoclinic"):
+        return _state(diagram, point.state)
+    return _state(diagram, _without_noise(point.state, diagram.branches[point.branch]))
+
+
+def _without_noise(state: Mapping[str, float], branch: Branch) -> dict[str, float]:
+    """Where branches meet, a state that is zero comes out as rounding error, which reads like a result."""
+    sizes = {name: np.abs(values).max() for name, values in branch.maximum.items()}
+    return {name: 0.0 if abs(value) < _NOISE * sizes.get(name, 0) else value for name, value in state.items()}
 
 
 def _second(diagram: Diagram, point: Point, name: str) -> str:
@@ -87,18 +104,46 @@ def _second(diagram: Diagram, point: Point, name: str) -> str:
 def _branches(diagram: Diagram) -> Table:
     rows: list[Sequence[object]] = []
     for index, branch in enumerate(diagram.branches):
-        kind = _kind(diagram, branch.kind, branch.period[0])
-        start, end = ([values[i] for values in branch.parameters.values()] for i in (0, -1))
-        rows.append((index, kind, _stability(branch) if len(diagram.ranges) == 1 else "", *start, branch.ends[0]))
-        rows.append(("", "", "", *end, branch.ends[1]))
-    header = ("branch", "kind", "stable", *(f"ends at {name}" for name in diagram.ranges), "because")
+        stable = _stable_parts(branch) if len(diagram.ranges) == 1 else ("", "")
+        names = (index, _kind(diagram, branch.kind, branch.period[0])), ("", "")
+        for end, name, part, reason in zip((0, -1), names, stable, branch.ends, strict=True):
+            place = [branch.parameters[parameter][end] for parameter in diagram.ranges]
+            rows.append((*name, part, *place, _landmark(diagram, branch, end), _without_place(diagram, reason)))
+    header = ("branch", "kind", "stable", *(f"ends at {name}" for name in diagram.ranges), "with", "because")
     return Table(header, rows, "Branches")
 
 
-def _stability(branch: Branch) -> str:
-    if branch.stable.all():
-        return "yes"
-    return "in part" if (branch.stable[:-1] & branch.stable[1:]).any() else "no"
+def _stable_parts(branch: Branch) -> tuple[str, str]:
+    """Where the branch is stable, for its two rows."""
+    values = next(iter(branch.parameters.values()))
+    steps = branch.stable[:-1] & branch.stable[1:]
+    runs = np.flatnonzero(np.diff(steps, prepend=False, append=False)).reshape(-1, 2)
+    if branch.stable.all() or not 0 < len(runs) <= 2:
+        return "everywhere" if branch.stable.all() else f"in {len(runs)} parts" if len(runs) else "nowhere", ""
+    first, *second = (_interval(*sorted(values[run])) for run in runs)
+    return first, "".join(second)
+
+
+def _interval(low: float, high: float) -> str:
+    digits = next((digits for digits in range(4, 12) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 4)
+    return f"{low + 0.0:.{digits}g} to {high + 0.0:.{digits}g}"
+
+
+def _landmark(diagram: Diagram, branch: Branch, end: int) -> str:
+    """Enough of a solution to tell its branch from the others."""
+    if len(diagram.ranges) > 1:
+        return ""
+    if branch.kind == "cycle":
+        return "" if diagram.model.discrete else f"period {branch.period[end]:.5g}"
+    state = branch[end].state
+    if branch.parameters[next(iter(diagram.ranges))][end] not in next(iter(diagram.ranges.values())):
+        state = _without_noise(state, branch)
+    return _state(diagram, {name: float(f"{value:.3g}") for name, value in state.items()}, _MOST_STATES_AT_ENDS)
+
+
+def _without_place(diagram: Diagram, reason: str) -> str:
+    """The table has the parameter's value in a column of its own."""
+    return re.sub(rf", (?:{'|'.join(map(re.escape, diagram.ranges))}) = [-+.\de]+$", "", reason)
 
 
 def _solutions(diagram: Diagram, solutions: Sequence[Solution], title: str) -> Table:
@@ -127,6 +172,6 @@ def _extremes(solution: Solution) -> dict[str, str]:
     return {name: f"{cell(least)} to {cell(solution.maximum[name])}" for name, least in solution.minimum.items()}
 
 
-def _state(diagram: Diagram, state: Mapping[str, object]) -> str:
+def _state(diagram: Diagram, state: Mapping[str, object], most: int = _MOST_STATES) -> str:
     names = [name for name in diagram.model.states if name in state]
-    return cell({name: state[name] for name in names[:_MOST_STATES]}) + ", ..." * (len(names) > _MOST_STATES)
+    return cell({name: state[name] for name in names[:most]}) + ", ..." * (len(names) > most)

@@ -43,7 +43,8 @@ def test_a_maps_orbit_is_drawn_by_all_its_points(logistic):
     ax = drawn(logistic)
     r, x = vertices(ax, "-").T
     once = r * x * (1 - x)
-    np.testing.assert_allclose(r * once * (1 - once), x)
+    computed = np.isin(r, logistic.branches[0].parameters["r"])
+    np.testing.assert_allclose((r * once * (1 - once))[computed], x[computed])
     assert len(set(x[r == 3.375])) == 2
     assert "stable period 2" in legend(ax)
 
@@ -64,6 +65,30 @@ def test_without_labels_the_legend_names_the_markers(bautin):
     ax = drawn(bautin, labels=False)
     assert not ax.texts
     assert legend(ax)[-2:] == ["fold of cycles", "Hopf"]
+
+
+def test_lines_between_solutions_are_closer_to_the_branch_than_chords(bautin):
+    mu, x = vertices(drawn(bautin), "-").T
+    cycles = bautin.branches[1]
+    chords = np.interp(np.abs(x[x != 0]), cycles.maximum["x"], cycles.parameters["mu"])
+    exact = (x**4 - x**2)[x != 0]
+    assert np.abs(mu[x != 0] - exact).mean() < np.abs(chords - exact).mean() / 5
+
+
+@pytest.mark.parametrize("limits", [(1.1, 1.3), (0.8, 30), (1.4e-7, 5.6e-6), (1e-3, 1e4), (1e-300, 100)])
+@pytest.mark.parametrize("width", [3.4, 6])
+def test_a_logarithmic_axis_has_several_labels_that_do_not_touch(bautin, limits, width):
+    ax = bk.plot(bautin, Figure(figsize=(width, 3), layout="constrained").add_subplot(), log_x=True)
+    ax.set_xlim(limits)
+    ax.figure.draw_without_rendering()
+    shown = [text for text in ax.get_xticklabels(which="both") if limits[0] <= text.get_position()[0] <= limits[1]]
+    boxes = [text.get_window_extent() for text in shown if text.get_text()]
+    assert len(boxes) >= 3
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_hopf_point_is_marked_at_the_period_that_cycles_are_born_with(bautin):
+    assert [0, 2 * np.pi] in vertices(drawn(bautin, y="period"), "None").tolist()
 
 
 def test_period_and_logarithmic_axes(bautin):

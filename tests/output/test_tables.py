@@ -39,10 +39,16 @@ def test_the_table_gives_points_ends_solutions_and_notes(bautin):
     text = " ".join(str(bautin).split())
     assert "fold of cycles -0.250000 3e-07 6.28319 1" in text
     assert "Hopf 0 1e-14 subcritical 6.28319 0 x = 0, y = 0" in text
-    assert "1 cycle in part 0 born at a Hopf point 2 reached the end of the range" in text
+    assert "0 equilibrium -1 to 0 -1 x = 0, y = 0 reached" in text
+    assert "1 cycle -0.25 to 2 0 period 6.2832 born at a Hopf point 2 period 6.2832 reached the end" in text
     assert "cycle yes 6.28319 x = -1.41421 to 1.41421" in text
     assert text.endswith("Note: nothing else was seen")
     assert repr(bautin) == str(bautin)
+
+
+def test_points_of_a_kind_come_in_the_order_of_the_parameter(bautin):
+    points = tuple(replace(bautin.points[1], parameters={"mu": value}) for value in (1.0, -0.5, 0.0))
+    assert [point.parameters["mu"] for point in replace(bautin, points=points).find("hopf")] == [-0.5, 0, 1]
 
 
 def test_maps_and_planes_are_described_in_their_own_words(logistic, plane):

@@ -1,0 +1,45 @@
+"""Ticks for a logarithmic axis that stay round and apart, whether it spans a factor of two or 300 decades."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
+
+_PLAIN = 1e-3, 1e5  # An axis within these bounds is labelled without exponents.
+
+
+def set_logarithmic_ticks(axis: Axis) -> None:
+    axis.set_major_locator(_RoundTicks())
+    axis.set_major_formatter(_RoundLabels())
+    axis.set_minor_formatter(NullFormatter())
+
+
+class _RoundTicks(LogLocator):
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        low, high = sorted((vmin, vmax))
+        if not 0 < low < high < math.inf:
+            return super().tick_values(vmin, vmax)
+        first, last = math.log10(low), math.log10(high)
+        room = int(np.clip(self.axis.get_tick_space(), 3, 7)) if self.axis else 7
+        if last - first < 0.9:
+            ticks = np.asarray(MaxNLocator(min(room, 5), steps=[1, 2, 5, 10]).tick_values(low, high))
+            return ticks[ticks > 0]
+        if last - first < 2.2:
+            leading = (1, 2, 5) if 3 * (last - first) < room + 1 else (1, 3)
+            return np.outer(10.0 ** np.arange(math.floor(first), last), leading).ravel()
+        exponents = np.asarray(MaxNLocator(room, steps=[1, 2, 5, 10], integer=True).tick_values(first, last))
+        return 10.0 ** exponents[(first - 1e-9 <= exponents) & (exponents <= last + 1e-9)]
+
+
+class _RoundLabels(Formatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (x, x)
+        if _PLAIN[0] <= low and high <= _PLAIN[1] and high < 1e4 * low:
+            return rf"$\mathdefault{{{x:.10g}}}$"
+        mantissa, _, exponent = f"{x:.9e}".partition("e")
+        factor = "" if float(mantissa) == 1 else rf"{float(mantissa):.10g}{{\times}}"
+        return rf"$\mathdefault{{{factor}10^{{{int(exponent or 0)}}}}}$"
