@@ -42,8 +42,9 @@ _HEADER = ["mesh points", "bifkit, ms", "a cycle, ms", "error", "AUTO mesh point
 def _row(equations: str, added: int, same_mesh: bool) -> list[object]:
     system = bk.parse((MODELS / "brusselator.ode").read_text().replace("done", equations))
     job = partial(native.diagram, CASE, system)
-    result = job()
-    ours = statistics.median(native.timed(job)[0] for _ in range(REPEATS))
+    first_time, result = native.timed(job)
+    repeats = REPEATS if first_time < 1 else 1
+    ours = statistics.median(native.timed(job)[0] for _ in range(repeats))
     orbits = [orbit for branch in result.branches for orbit in branch.orbits]
     points = round(statistics.mean(len(orbit.time) for orbit in orbits))
 
@@ -57,7 +58,7 @@ def _row(equations: str, added: int, same_mesh: bool) -> list[object]:
     ]
     with tempfile.TemporaryDirectory() as folder:
         program = auto.Program(system, CASE.vary, Path(folder))
-        turns = [program.diagram(runs) for _ in range(REPEATS)]
+        turns = [program.diagram(runs) for _ in range(repeats)]
     theirs = statistics.median(seconds for seconds, _ in turns)
     return [
         *(points, milliseconds(ours), milliseconds(ours / len(orbits)), scored(CASE, native.found(CASE, result))[0]),

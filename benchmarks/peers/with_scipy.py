@@ -37,7 +37,7 @@ class Equations:
 
     def equilibrium(self, guess: np.ndarray, value: float) -> np.ndarray | None:
         solution = root(lambda x: self.field([*x, value]), guess, jac=lambda x: self.jacobian([*x, value]), tol=1e-10)
-        return np.append(solution.x, value) if solution.success and abs(solution.fun).max() < 1e-9 else None
+        return np.append(solution.x, value) if abs(solution.fun).max() < 1e-9 else None
 
     def tests(self, place: np.ndarray) -> np.ndarray:
         """The determinant, and a function that vanishes at points of the second kind."""
@@ -52,10 +52,16 @@ class Equations:
         solution = root(lambda place: [*self.field(place), self.tests(place)[test]], guess, tol=1e-12)
         return solution.x if abs(solution.fun).max() < 1e-9 else None
 
-    def oscillates(self, place: np.ndarray) -> bool:
-        """Tells a Hopf point from a neutral saddle."""
-        values = np.linalg.eigvals(self.jacobian(place))
-        return self.second_kind != "hopf" or bool((abs(values.real) < 1e-6 * abs(values.imag)).any())
+    def kind(self, test: int, place: np.ndarray) -> str | None:
+        """None for a neutral saddle."""
+        jacobian = self.jacobian(place)
+        if test == 0:
+            shift = 1e-6 * np.eye(len(place))[-1]
+            wider = np.column_stack([jacobian, (self.field(place + shift) - self.field(place - shift)) / 2e-6])
+            return "fold" if np.linalg.matrix_rank(wider, tol=1e-4) == len(jacobian) else "branch_point"
+        values = np.linalg.eigvals(jacobian)
+        oscillates = (abs(values.real) < 1e-6 * abs(values.imag)).any()
+        return self.second_kind if oscillates or self.second_kind != "hopf" else None
 
 
 def diagram(case: Case, system: bk.System) -> Found:
@@ -63,19 +69,19 @@ def diagram(case: Case, system: bk.System) -> Found:
     start = np.array(list(system.initial.values()))
     found: Found = []
     with np.errstate(all="ignore"):
-        for kind, guess in _candidates(equations, start, np.linspace(*case.ends, GRID)):
-            second = kind == equations.second_kind
-            place = equations.located(int(second), guess)
+        for test, guess in _candidates(equations, start, np.linspace(*case.ends, GRID)):
+            place = equations.located(test, guess)
             if place is None or not case.ends[0] < place[-1] < case.ends[1]:
                 continue
-            if not any(np.isclose(place[-1], value, rtol=1e-5) for _, value in found):
-                found += [(kind, place[-1])] if not second or equations.oscillates(place) else []
+            kind = equations.kind(test, place)
+            if kind and not any(np.isclose(place[-1], value, rtol=1e-5) for _, value in found):
+                found.append((kind, place[-1]))
     if END_PERIOD in case.references:
         found += [(END_PERIOD, period) for end in case.ends for period in _period(equations, start, end)]
     return found
 
 
-def _candidates(equations: Equations, start: np.ndarray, grid: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+def _candidates(equations: Equations, start: np.ndarray, grid: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Sweep up and then down. A root that is lost suggests a fold, and a test that changes sign another point."""
     random = np.random.default_rng(0)
     places: list[np.ndarray] = []
@@ -84,12 +90,10 @@ def _candidates(equations: Equations, start: np.ndarray, grid: np.ndarray) -> It
         for old in before:
             new = equations.equilibrium(old[:-1], value)
             if new is None or np.linalg.norm((new - old)[:-1]) > 0.1 * (1 + np.linalg.norm(old[:-1])):
-                yield "fold", old
+                yield 0, old
             else:
                 changed = equations.tests(old) * equations.tests(new) < 0
-                yield from (
-                    (kind, new) for kind in itertools.compress(("branch_point", equations.second_kind), changed)
-                )
+                yield from ((test, new) for test in np.flatnonzero(changed))
             places.append(new)
         if step % SEEDED_EVERY == 0:
             seeds = start + (1 + abs(start)) * random.normal(size=(SEEDS, len(start)))
@@ -105,4 +109,7 @@ def _period(equations: Equations, start: np.ndarray, value: float) -> list[float
     run = solve_ivp(
         lambda _, state: equations.field([*state, value]), (0, 200), start, "LSODA", events=peak, rtol=1e-11, atol=1e-13
     )
-    return list(np.diff(run.t_events[0])[-1:])
+    (times,), (peaks,) = run.t_events, run.y_events
+    return [times[-1] - time for time, peak in zip(times[:-1], peaks, strict=False) if np.allclose(peak, peaks[-1])][
+        -1:
+    ]
