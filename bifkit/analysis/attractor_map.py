@@ -24,8 +24,7 @@ def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -
     judge = _Judge(plane, Deferred(Census, plane.system, consumer, plane.ranges))
     plane.notes += judge.census().problem.reduction.notes
     partition = Partition(judge, _EFFORT)
-    # No attractor changes where a cycle merely touches a switching surface.
-    partition.survey([line for line in plane.continued(curves) if line.kind != "grazing"], np.empty((0, 2)))
+    partition.survey(plane.continued(curves), np.empty((0, 2)))
     partition.refine()
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 

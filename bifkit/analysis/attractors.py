@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bifkit.analysis.partition import Verdict
-from bifkit.analysis.sightings import Sighting, at_rest, sighting
+from bifkit.analysis.sightings import Observer, Sighting
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.problem import Problem
@@ -28,9 +29,11 @@ class Census:
     def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
         self.problem = Problem(system, ranges)
         self.curve = EquilibriumCurve(self.problem)
-        self.states, self.discrete = self.problem.system.states, system.discrete
+        self.observer = Observer(self.problem)
+        self.states, self.discrete = system.states, system.discrete
         self.consumer = np.array([name == consumer for name in self.states])
-        self.populations = self.problem.nonnegative | self.consumer | self._like_populations()
+        self.populations = self.consumer | [name in system.nonnegative for name in self.states]
+        self.populations[self.observer.kept] |= self._like_populations()
 
     def __call__(
         self, free: Array, known: Sequence[Sighting] | None = None, starts: Sequence[Array] = ()
@@ -44,9 +47,9 @@ class Census:
                 # On a switching surface, eigenvalues do not settle the matter.
                 stable = [len(nodes) == 1 and nodes[0].stable and not self._on_surface(nodes[0]) for nodes in groups]
                 for nodes in (nodes for nodes, attracts in zip(groups, stable, strict=True) if attracts):
-                    self._include(found, at_rest(self.problem, self.curve.points(nodes[0])[0]))
+                    self._include(found, self.observer.at_rest(free, self.curve.points(nodes[0])[0]))
                 starts = list(self._starts([nodes[0] for nodes in groups], stable))
-            ends = [self._checked(sighting(self.problem, free, state), free) for state in starts]
+            ends = [self._checked(self.observer.run(free, state), free) for state in starts]
             for end in sorted(filter(None, ends), key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
                 self._include(found, end)
         return found
@@ -88,25 +91,22 @@ class Census:
     def _rank(self, end: Sighting) -> tuple[int, str, float]:
         name = self._name(end)
         order = 0 if name in (EXTINCTION, "collapse") else 1 if end.kind == "equilibrium" else 2
-        return order, name, float(((end.high - end.low) / self.problem.scales).sum())
+        return order, name, float(((end.high - end.low) / self.observer.scales).sum())
 
     def _checked(self, end: Sighting, free: Array) -> Sighting | None:
-        """An end at rest as the exact equilibrium; "drifting" if that has neutral neighbours; None if it repels."""
+        """An end at rest as the exact equilibrium; "drifting" if that is neutral; None if it repels."""
         if end.kind == "drifting":
             return end if self._name(end) == EXTINCTION else None
         if end.kind != "equilibrium":
             return end
-        nodes = self.curve.starts(np.where(end.absent, 0.0, end.state)[None], free)
-        nodes = [
-            node
-            for node in nodes
-            if (abs(node.u[: len(end.state)] - end.state) * node.weights[: len(end.state)] < 0.1).all()
-        ]
+        state = np.where(end.absent[self.observer.kept], 0.0, end.state)
+        nodes = self.curve.starts(state[None], free)
+        nodes = [node for node in nodes if (abs(node.u - np.append(state, free)) * node.weights).max() < 0.1]
         if stable := [node for node in nodes if node.stable]:
-            return at_rest(self.problem, self.curve.points(stable[0])[0])
+            return self.observer.at_rest(free, self.curve.points(stable[0])[0])
         if nodes and all(node.exponents[0].real > node.noise[0] and not node.frame.face.singular for node in nodes):
             return None
-        return Sighting("drifting", end.state, end.state, end.state, end.absent)
+        return replace(end, kind="drifting")
 
     def _include(self, found: list[Sighting], end: Sighting) -> None:
         if not any(self._same(end, other) for other in found):
@@ -121,7 +121,7 @@ class Census:
             return True
         if end.kind == "equilibrium":
             return bool((abs(end.state - other.state) < 1e-6 * (abs(end.state) + self.problem.floors)).all())
-        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + self.problem.floors)
+        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + 0.1 * self.observer.scales)
         return bool((abs(end.low - other.low) < slack).all() and (abs(end.high - other.high) < slack).all())
 
     def _starts(self, equilibria: Sequence[Node], stable: Sequence[bool]) -> Iterator[Array]:
@@ -130,23 +130,24 @@ class Census:
         None lies on an invariant face or has equal states, since a run would never leave either.
         """
         problem, n, random = self.problem, self.problem.size, np.random.default_rng(5)
+        positive = self.populations[self.observer.kept]
         points = np.array([node.u[:n] for node in equilibria]).reshape(-1, n)
         doubtful = sorted(np.flatnonzero(~np.array(stable, dtype=bool)), key=lambda k: (points[k] == 0).sum())
         for state in [np.array(list(problem.system.initial.values())), *points[doubtful[:_MOST_NEIGHBOURS]]]:
             gaps = abs(points - state) / (abs(state) + problem.floors)
             reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
             moved = state + reach * (abs(state) + 0.1 * problem.floors) * random.uniform(-1, 1, n)
-            yield np.where(self.populations & (state >= 0), abs(moved), moved)
+            yield np.where(positive & (state >= 0), abs(moved), moved)
         sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
         for index in range(_RANDOM_STARTS):
             spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
-            yield sizes * np.exp(spread) * np.where(self.populations, 1, random.choice([-1, 1], n))
+            yield sizes * np.exp(spread) * np.where(positive, 1, random.choice([-1, 1], n))
 
     def _on_surface(self, node: Node) -> bool:
         return bool((abs(node.margins[: node.frame.sides.size]) < 1e-9).any())
 
     def _like_populations(self) -> np.ndarray:
-        """The states that stay zero once they are, and that a change of sign does not mirror as it does an amplitude."""
+        """The states that stay zero once they are, but for amplitudes, which a change of sign only mirrors."""
         problem, n = self.problem, self.problem.size
         state, free = problem.scales * np.linspace(0.41, 0.73, n), problem.low + 0.618 * problem.width
         rates = problem.field.function(problem.inputs(state, free))[:n]

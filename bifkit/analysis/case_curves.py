@@ -18,7 +18,7 @@ from bifkit.curves.tracer import trace_both_ways
 from bifkit.model.compiled import Array
 
 #: The most that a chord may stray from its curve, as a part of the ranges.
-SAG = 5e-8
+SAG = 3e-8
 
 _LATTICE = 33
 _BRACKET = 5e-8
@@ -26,8 +26,8 @@ _ON_CURVE = 1e-6
 _MOST_CURVES, _MOST_FAILURES = 40, 4
 
 
-def case_curves(finder: Finder) -> Iterator[tuple[CaseBoundary, Array, float]]:
-    """Each curve, its vertices [logarithms, parameters], and its error as a part of the ranges.
+def case_curves(finder: Finder) -> Iterator[tuple[str, Array, float]]:
+    """Each curve's kind, its vertices [logarithms, parameters], and its error as a part of the ranges.
 
     Wherever neighbours on a lattice differ, bisection leads to a boundary. The equations that have a solution there
     define it, and a place that no equations explain is left to be refined.
@@ -64,7 +64,7 @@ def case_curves(finder: Finder) -> Iterator[tuple[CaseBoundary, Array, float]]:
         shapely.prepare(line)
         explained = shapely.dwithin(line, shapely.points(middles), _ON_CURVE + error)
         waiting, count = [other for other in waiting if not explained[other]], count + 1
-        yield trace.curve, vertices, error
+        yield trace.curve.kind, vertices, error
 
 
 def _trace_through(model: PerCapita, found: Findings, ends: Array) -> Trace | None:

@@ -41,7 +41,7 @@ class Loss(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """A row for each set of parameters. `best` picks one of its `equilibria`, and `crumbling` one of its `rays` or -1."""
+    """A row for each set of parameters. `best` picks one of its `equilibria`; `crumbling` one of its `rays`, or -1."""
 
     equilibria: Array
     eigenvalues: Complex

@@ -12,9 +12,11 @@ import shapely
 
 from bifkit.analysis.case_curves import case_curves
 from bifkit.analysis.case_findings import Approach, Finder
+from bifkit.analysis.case_points import points_on
 from bifkit.analysis.cases import CENTRE, Cases
 from bifkit.analysis.parallel import Failure
-from bifkit.analysis.partition import Line, Partition, Verdict
+from bifkit.analysis.linework import Line
+from bifkit.analysis.partition import Partition, Verdict
 from bifkit.analysis.refinement import Effort
 from bifkit.analysis.regime_plane import FAILED, Deferred, Plane
 from bifkit.curves.per_capita import PerCapita
@@ -39,14 +41,17 @@ def map_cases(plane: Plane, consumer: str, curves: bool | Diagram | None) -> Reg
     cases = Deferred(cases_of, plane.system, consumer, plane.ranges)
     plane.notes += cases().problem.reduction.notes
     partition = Partition(partial(_judge, plane, cases), _EFFORT)
-    lines = [] if curves is False else list(_lines(plane, cases()))
+    traced = [] if curves is False else list(case_curves(cases().finder))
+    lines = [line for curve in traced for line in _lines(plane, cases(), *curve)]
     expected = _grid(plane, cases)
     probes, cells = _beside_births(lines), plane.places(plane.grid)
     partition.survey(lines, probes)
     if curves is not False and (curves or partition.mixed):
         # What equilibria and rays leave unexplained is mostly the doing of cycles.
-        lines += [line for line in plane.continued(curves or True) if not _repeats(line, lines)]
+        lines += plane.continued(curves or True)
         partition.survey(lines, probes)
+    elif local := [(kind, rows) for kind, rows, _ in traced if kind in ("fold", *_OSCILLATING)]:
+        plane.points += points_on(cases().problem, local)
     doubtful = np.flatnonzero(~_agree(expected, partition.labels_at(cells)) & (expected != "IIIC?"))
     doubtful = doubtful[~partition.near_line(cells[doubtful], 1e-5)]
     if len(doubtful):
@@ -107,16 +112,15 @@ def _agree(expected: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([known[pair] for pair in pairs])
 
 
-def _lines(plane: Plane, cases: Cases) -> Iterator[Line]:
-    """The continued curves, those of Hopf points and their kin in parts of one criticality."""
-    for curve, rows, error in case_curves(cases.finder):
-        line = Line(curve.kind, plane.places(rows[:, -2:]), error)
-        if curve.kind not in _OSCILLATING:
-            yield line
-            continue
-        for first, last, criticality in _criticalities(cases, rows):
-            label = "IIIC" if criticality == "degenerate" and curve.kind == "hopf" else None
-            yield replace(line, vertices=line.vertices[first : last + 1], criticality=criticality, label=label)
+def _lines(plane: Plane, cases: Cases, kind: str, rows: Array, error: float) -> Iterator[Line]:
+    """A continued curve; one of Hopf points or their kin in parts of one criticality."""
+    line = Line(kind, plane.places(rows[:, -2:]), error)
+    if kind not in _OSCILLATING:
+        yield line
+        return
+    for first, last, criticality in _criticalities(cases, rows):
+        label = "IIIC" if criticality == "degenerate" and kind == "hopf" else None
+        yield replace(line, vertices=line.vertices[first : last + 1], criticality=criticality, label=label)
 
 
 def _criticalities(cases: Cases, rows: Array) -> Iterator[tuple[int, int, str | None]]:
@@ -161,10 +165,3 @@ def _beside_births(lines: list[Line]) -> Array:
                     shapely.get_coordinates(shapely.line_interpolate_point(beside, [0.2, 0.5, 0.8], normalized=True))
                 )
     return np.vstack(places).clip(0, 1)
-
-
-def _repeats(line: Line, lines: list[Line]) -> bool:
-    """Whether a line of the diagram runs along those that are known more exactly."""
-    known = shapely.multilinestrings([shapely.LineString(other.vertices) for other in lines if other.kind == line.kind])
-    probes = shapely.points(line.vertices[:: 1 + len(line.vertices) // 20])
-    return bool(shapely.dwithin(known, probes, 1e-4 + 5 * line.error).mean() > 0.9)

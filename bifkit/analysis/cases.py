@@ -13,7 +13,7 @@ import numpy as np
 
 from bifkit.analysis.case_findings import Approach, Finder, Findings, Loss
 from bifkit.analysis.partition import Verdict
-from bifkit.analysis.sightings import Sighting, at_rest, sighting
+from bifkit.analysis.sightings import Observer, Sighting
 from bifkit.curves import normal_forms
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.errors import ModelError, SettingError
@@ -22,7 +22,7 @@ from bifkit.model.system import System
 from bifkit.results.table import cell, spectrum
 
 # Next to a centre the terms of the normal form's coefficient cancel, and runs close too well to be told from cycles.
-CENTRE, _NEAR_CENTRE, _WEAK_FOCUS = 1e-6, 1e-2, 1e-4
+CENTRE, _WEAK_FOCUS = 1e-6, 1e-4
 
 _LOSSES = {
     Loss.OUTRUN: "with many consumers for each unit of resource, the resource falls faster than they do",
@@ -49,7 +49,9 @@ class Cases:
 
     def __init__(self, finder: Finder) -> None:
         self.finder, self.model, self.problem = finder, finder.model, finder.model.problem
-        self.states = self.problem.system.states
+        self.observer = Observer(self.problem)
+        self.states = self.observer.states
+        self._slow = "irregular" if self.model.discrete else "cycle"  # what a spiral that has not closed tends to
 
     def __call__(self, values: Array) -> list[Verdict]:
         with np.errstate(all="ignore"):
@@ -82,7 +84,7 @@ class Cases:
         if approach == Approach.NONE:
             return self._without_equilibrium(found, row, free)
         equilibrium = found.equilibria[row, best]
-        place = at_rest(self.problem, np.exp(equilibrium)).describe(self.states).removeprefix("rest at ")
+        place = self.observer.at_rest(free, np.exp(equilibrium)).describe(self.states).removeprefix("rest at ")
         word = "multipliers" if self.model.discrete else "eigenvalues"
         rates = f"{word} {spectrum(found.eigenvalues[row, best], self.model.discrete, most=2)}"
         if approach == Approach.NEUTRAL:
@@ -104,8 +106,8 @@ class Cases:
             return _LOSSES.get(Loss(loss), "")
         state = np.exp(equilibrium) * 1e-4 * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e5
-        end = sighting(self.problem, free, state)
-        lost = end.kind == "stopped" or (self.model.size > 1 and end.absent[1:].all())
+        end = self.observer.run(free, state)
+        lost = end.kind == "stopped" or end.absent[1:].all()
         return "a run with many consumers and little else loses the resource" if lost else ""
 
     def _without_equilibrium(self, found: Findings, row: int, free: Array) -> Verdict:
@@ -113,28 +115,38 @@ class Cases:
         beside_centre = False
         for index in np.flatnonzero(self.model.oscillating(found.eigenvalues[row, :, 0])):
             frequency = 1.0 if self.model.discrete else abs(found.eigenvalues[row, index, 0])
-            if abs(found.growth[row, index, 0]) < _WEAK_FOCUS * frequency:
-                cubic = self.cubic(found.equilibria[row, index], free)
-                if cubic < -_NEAR_CENTRE:
+            if (weakness := abs(found.growth[row, index, 0]) / frequency) < _WEAK_FOCUS:
+                cubic, doubt = self.cubic(found.equilibria[row, index], free), CENTRE + 30 * weakness
+                if cubic < -doubt:
                     label = "irregular" if self.model.discrete and found.eigenvalues[row, index, 0].imag else "cycle"
                     return Verdict(label, f"{lack}; a small oscillation has just been born, supercritically")
-                beside_centre |= abs(cubic) < _NEAR_CENTRE
+                beside_centre |= abs(cubic) < doubt
         for state in () if beside_centre else self._starts(found, row):
-            end = sighting(self.problem, free, state)
+            end = self.observer.run(free, state)
             if label := self._persisting(end):
                 return Verdict(label, f"{lack}; a run ends in {end.describe(self.states)}")
 
         # A few consumers arrive where the resource is plentiful.
         state = self.problem.scales * (1.0 if self.model.discrete else 10.0) * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e-6
-        end = sighting(self.problem, free, state)
+        end = self.observer.run(free, state)
         if not beside_centre and (label := self._persisting(end) or self._remaining(end)):
             ending = end.reason if end.kind == "unbounded" else f"the run ends in {end.describe(self.states)}"
             return Verdict(label, f"{lack}; from few consumers and a plentiful resource, {ending}")
+        lost = end.kind == "stopped" or end.absent.all() or found.loss[row] or found.crumbling[row] >= 0
+        if not lost and self.model.size == 2 and (found.growth[row, :, 1] >= 0).any():
+            return Verdict(self._slow, f"{lack}; runs spiral outwards, and cannot lose the resource")
+        if not lost:
+            return Verdict("unsettled", f"{lack}, and runs neither settle nor lose the resource")
         if (ray := found.crumbling[row]) < 0:
             return Verdict("I", f"{lack}, and no ray of fixed ratios leads into the origin")
         ratios = np.exp(found.rays[row, ray, 0] - found.rays[row, ray, 1:]).tolist()
-        named = cell({f"{self.states[0]}/{name}": ratio for name, ratio in zip(self.states[1:4], ratios, strict=False)})
+        named = cell(
+            {
+                f"{self.states[0]}/{name}": ratio
+                for name, ratio in zip(self.problem.system.states[1:4], ratios, strict=False)
+            }
+        )
         return Verdict(
             "II", f"{lack}; the ray {named} leads into the origin, at the rate {found.ray_rates[row, ray]:.4g}"
         )
@@ -152,18 +164,17 @@ class Cases:
 
     def _persisting(self, end: Sighting) -> str:
         """The label of an attractor on which the consumer and some resource live on."""
-        if end.absent[0] or (self.model.size > 1 and end.absent[1:].all()):
+        if end.absent[0] or end.absent[1:].all():
             return ""
         if end.kind == "equilibrium":
             gone = [name for name, absent in zip(self.states, end.absent, strict=True) if absent]
             return f"equilibrium without {', '.join(gone)}" if gone else "equilibrium"
-        slow = "irregular" if self.model.discrete else "cycle"
-        return {"cycle": "cycle", "irregular": "irregular", "narrowing": slow}.get(end.kind, "")
+        return {"cycle": "cycle", "irregular": "irregular", "narrowing": self._slow}.get(end.kind, "")
 
     def _remaining(self, end: Sighting) -> str:
         """The label of an end that is neither coexistence nor the loss of everything."""
         if end.kind == "unbounded":
             return "unbounded"
-        if end.kind == "stopped" or not end.absent.any() or (end.absent.all() and self.model.size > 1):
+        if end.kind == "stopped" or not end.absent.any() or end.absent.all():
             return ""
         return "resource only" if end.absent[0] else "consumer only"

@@ -4,21 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from bifkit.analysis.linework import REFINED, SQUARE, Line, joined
 from bifkit.analysis.refinement import Effort, Mesh, sags
 from bifkit.model.compiled import Array
 
-REFINED = "refined"
-
-_SQUARE = shapely.box(0, 0, 1, 1)
-# A curve that ends this near another, as one of cycles does beside the point that it comes from, is joined to it.
-_REACH = 0.02
 # Where several curves touch, their chords cross in pieces shorter than this, which mean nothing.
 _SHORTEST = 5e-5
 _SCANS = 12
@@ -30,17 +25,6 @@ class Verdict(NamedTuple):
 
 
 Judge = Callable[[Array], Sequence[Verdict]]
-
-
-@dataclass(frozen=True, eq=False)
-class Line:
-    """A curve on which the label may change. It lies within `error` of the chords between its `vertices`."""
-
-    kind: str
-    vertices: Array
-    error: float
-    criticality: str | None = None
-    label: str | None = None
 
 
 class Face:
@@ -130,7 +114,7 @@ class Partition:
         for face in self.mixed:
             places = self._samples[face.holds(self._samples)]
             mesh = Mesh(face.polygon, face.margin(self.effort), self.labels, self.effort)
-            surround = face.polygon.buffer(1e-7, quad_segs=1) & _SQUARE
+            surround = face.polygon.buffer(1e-7, quad_segs=1) & SQUARE
             for vertices in mesh.boundaries(places, self.labels(places)):
                 for part in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
                     inside = shapely.get_coordinates(part)
@@ -162,15 +146,13 @@ class Partition:
                     edge
                 )
         for (line, between), edges in parts.items():
-            for part in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(edges))):
+            for part in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(edges))):
                 if part.length > _SHORTEST:
                     yield line, between, shapely.get_coordinates(part)
 
     def _cut(self) -> None:
-        curves = [shapely.LineString(line.vertices.clip(0, 1)) for line in self.lines]
-        self._sources = list(zip(self.lines, curves, strict=True))
-        self._sources += _bridges(self._sources, self.effort.resolution)
-        pieces = [_SQUARE.exterior, *(geometry for _, geometry in self._sources)]
+        self._sources = joined(self.lines, self.effort.resolution)
+        pieces = [SQUARE.exterior, *(geometry for _, geometry in self._sources)]
         self._edges = shapely.get_parts(shapely.union_all(pieces))
         self.faces = [Face(polygon) for polygon in shapely.get_parts(shapely.polygonize(self._edges))]
 
@@ -205,27 +187,6 @@ def _complex(line: shapely.Geometry) -> list[complex]:
     return (shapely.get_coordinates(line) @ [1, 1j]).tolist()
 
 
-def _bridges(
-    sources: Sequence[tuple[Line, shapely.LineString]], resolution: float
-) -> list[tuple[Line, shapely.LineString]]:
-    """Segments from the loose end of each continued curve to just beyond the nearest others."""
-    bridges = []
-    for line, curve in sources:
-        others = [_SQUARE.exterior, *(other for _, other in sources if other is not curve)]
-        for end in () if line.kind == REFINED or curve.is_closed else shapely.get_coordinates(curve)[[0, -1]]:
-            if end.min() == 0 or end.max() == 1:
-                continue
-            steps = shapely.get_coordinates(shapely.shortest_line(others, shapely.Point(end)))[::2] - end
-            gaps = np.linalg.norm(steps, axis=1)
-            for step, gap in zip(steps, gaps, strict=True):
-                if 0 < gap < min(_REACH, 5 * gaps.min() + resolution):
-                    bridge = np.array([end, end + step * (1 + 1e-10 / gap)]).clip(0, 1)
-                    # A gap that shows is no part of the curve.
-                    owner = line if gap < max(line.error, resolution, 1e-3) else Line(REFINED, bridge, gap)
-                    bridges.append((owner, shapely.LineString(bridge)))
-    return bridges
-
-
 def _candidates(polygon: shapely.Polygon) -> tuple[Array, Array]:
     """Places inside, and their distances from the edge. Scanning finds the middle of the thinnest polygon."""
     left, bottom, right, top = polygon.bounds
@@ -241,4 +202,5 @@ def _candidates(polygon: shapely.Polygon) -> tuple[Array, Array]:
             lattice[shapely.contains_xy(polygon, *lattice.T)],
         ]
     )
-    return places, shapely.distance(polygon.boundary, shapely.points(places))
+    inside = shapely.contains_xy(polygon, *places.T)
+    return places, inside * shapely.distance(polygon.boundary, shapely.points(places))

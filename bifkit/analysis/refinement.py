@@ -103,7 +103,7 @@ class Mesh:
         for round_ in range(_MOST_ROUNDS):
             triangles = self._triangles()
             self._cross(self._mixed(triangles))
-            lines = shapely.line_merge(shapely.multilinestrings([s for t in triangles for s in self._segments(t)]))
+            lines = shapely.line_merge(shapely.MultiLineString([s for t in triangles for s in self._segments(t)]))
             rough = self._rough(triangles, lines)
             if not rough or round_ > 4 or self.spent + 8 * len(rough) > self.effort.budget:
                 break

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from typing import Any, Generic, TypeVar
 
@@ -13,8 +13,8 @@ import numpy as np
 import shapely
 
 from bifkit.analysis.parallel import Failure, Progress, map_cells
-from bifkit.analysis.partition import REFINED, Line, Partition
-from bifkit.analysis.refinement import sags
+from bifkit.analysis.linework import REFINED, Line
+from bifkit.analysis.partition import Partition
 from bifkit.errors import BifkitError
 from bifkit.formats.record import record
 from bifkit.model.compiled import Array
@@ -29,6 +29,8 @@ FAILED = "failed"
 
 _CORNER = 0.6  # radians
 _PARTS = 6
+_SAG = 2e-4  # the most that the chords of a diagram stray from its curves
+_ROOM = (-1e-9, -1e-9, 1 + 1e-9, 1 + 1e-9)
 
 
 class Deferred(Generic[Built]):
@@ -87,8 +89,7 @@ class Plane:
             return []
         if found.settings.get("interrupted") and curves is True:
             raise KeyboardInterrupt
-        inside = (point for point in found.points if abs(self._place_of(point) - 0.5).max() <= 0.5)
-        self.points += [point for point in inside if not any(self._same(point, other) for other in self.points)]
+        self.points += found.points
         return [line for branch in found.branches for line in self._lines(branch)]
 
     def result(self, by: str, partition: Partition, labels: np.ndarray) -> RegimeMap:
@@ -114,36 +115,40 @@ class Plane:
         if failed := next((region for region in regions if region.label == FAILED), None):
             self.notes.append(f"Part of the plane could not be classified: {failed.reason}.")
         rows = labels.astype(str).reshape(-1, len(next(iter(self.axes.values()))))
-        parts = tuple(regions), tuple(boundaries), tuple(self.points), tuple(self.notes)
+        parts = tuple(regions), tuple(boundaries), tuple(self._points_on(boundaries)), tuple(self.notes)
         return RegimeMap(record(self.system), by, self.axes, rows, *parts)
 
     def _boundary(self, line: Line, between: tuple[str, str], vertices: Array) -> Boundary:
         kind, vertices = line.kind, vertices[:: 1 if tuple(vertices[0]) < tuple(vertices[-1]) else -1]
         if kind == "ray":
-            kind = "overexploitation" if between[0] + "*" == between[1] else "crumbling"
+            kind = "crumbling" if "II" in between else "overexploitation"
         parameters = dict(zip(self.axes, self.values(vertices).T, strict=True))
         return Boundary(kind, between, parameters, float(line.error), line.criticality, line.label)
 
-    def _place_of(self, point: Point) -> Array:
-        return self.places(np.array([point.parameters[name] for name in self.axes]))
+    def _points_on(self, boundaries: Sequence[Boundary]) -> Iterator[Point]:
+        """The points that lie on a boundary. Those of curves that part no regions would only puzzle."""
+        lines = shapely.MultiLineString([self._places_of(boundary.parameters) for boundary in boundaries])
+        for point in self.points:
+            if shapely.dwithin(lines, shapely.Point(self._places_of(point.parameters)[0]), 1e-3):
+                yield replace(point, branch=None, orbit=None)
 
-    def _same(self, point: Point, other: Point) -> bool:
-        return point.kind == other.kind and abs(self._place_of(point) - self._place_of(other)).max() < 1e-4
+    def _places_of(self, parameters: Mapping[str, Any]) -> Array:
+        return self.places(np.column_stack([parameters[name] for name in self.axes]))
 
     def _lines(self, branch: Branch) -> Iterator[Line]:
-        """A line for each part of one criticality. Where a cycle only touches a surface, no attractor changes."""
-        places = self.places(np.column_stack([branch.parameters[name] for name in self.axes]))
+        """A line for each part of one criticality on which an attractor can change."""
+        places = self._places_of(branch.parameters)
         words = branch.criticality or (None,) * len(branch)
-        steps = [a if a in ("subcritical", "supercritical") or not b else b for a, b in pairwise(words)]
-        first = 0
-        for criticality, group in groupby(steps):
-            last = first + len(list(group))
+        criticalities = [a if a in ("subcritical", "supercritical") or not b else b for a, b in pairwise(words)]
+        attracting = branch.stable[:-1] | branch.stable[1:] | (branch.kind == "homoclinic")
+        last = 0
+        for (criticality, matters), steps in groupby(zip(criticalities, attracting, strict=True)):
+            first, last = last, last + len(list(steps))
             vertices, error = _smoothed(places[first : last + 1])
-            first = last
-            if len(vertices) > 1:
-                for part in shapely.get_parts(
-                    shapely.clip_by_rect(shapely.LineString(vertices), -1e-9, -1e-9, 1 + 1e-9, 1 + 1e-9)
-                ):
+            # A cycle that merely touches a switching surface stays what it is.
+            if matters and len(vertices) > 1 and branch.kind != "grazing":
+                inside = shapely.clip_by_rect(shapely.LineString(vertices), *_ROOM)
+                for part in shapely.get_parts(inside):
                     yield Line(branch.kind, shapely.get_coordinates(part), error, criticality)
 
 
@@ -151,7 +156,13 @@ def _smoothed(vertices: Array) -> tuple[Array, float]:
     """More vertices, along cubic splines from corner to corner, and their distance from those of quintic ones."""
     from scipy.interpolate import make_interp_spline
 
-    vertices = vertices[np.append(True, np.linalg.norm(np.diff(vertices, axis=0), axis=1) > 1e-7)]
+    # Two vertices that nearly coincide, as where a cycle changes its mesh, give no direction.
+    lengths = np.linalg.norm(np.diff(vertices, axis=0), axis=1)
+    beside = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))
+    kept = np.append(True, lengths > np.maximum(0.03 * beside, 1e-9))
+    if kept.sum() > 1:
+        kept[np.flatnonzero(kept)[-1]], kept[-1] = False, True
+    vertices = vertices[kept]
     steps = np.diff(vertices @ [1, 1j])
     corners = 1 + np.flatnonzero(abs(np.angle(steps[1:] * steps[:-1].conj())) > _CORNER)
     parts, error = [vertices[:1]], 1e-9
@@ -159,10 +170,10 @@ def _smoothed(vertices: Array) -> tuple[Array, float]:
         along, piece = np.append(0, np.cumsum(abs(steps[first:last]))), vertices[first : last + 1]
         between = np.interp(np.arange(1, _PARTS * (last - first) + 1) / _PARTS, np.arange(len(along)), along)
         chords, cubic, finer = (make_interp_spline(along, piece, min(k, last - first))(between) for k in (1, 3, 5))
-        # Uneven steps can make a spline swing, and then the chords are the better guess.
-        bound = 3 * sags(piece).max(initial=0.0) + 1e-9
-        swings = abs(cubic - chords).max() > bound
-        parts.append(chords if swings else cubic)
+        # Uneven steps can make a spline swing, and there the chords are the better guess.
+        strays = np.linalg.norm(cubic - chords, axis=1).reshape(-1, _PARTS).max(axis=1).repeat(_PARTS)
+        parts.append(np.where(strays[:, None] > 2 * _SAG, chords, cubic))
         parts[-1][-1] = piece[-1]
-        error = max(error, bound / 3 if swings else min(abs(cubic - finer).max(), bound) + bound / 3 / _PARTS**2)
+        doubts = np.minimum(np.linalg.norm(cubic - finer, axis=1), strays) + strays / _PARTS**2
+        error = max(error, min(doubts.max(), _SAG))
     return np.vstack(parts), error

@@ -19,11 +19,12 @@ Kind = Literal["equilibrium", "cycle", "irregular", "widening", "narrowing", "dr
 
 _STEPS = (4_000, 12_000, 36_000, 100_000)
 _LONGEST_MAP_PERIOD = 8
+_ABSENT = 1e-8  # of a state's natural size
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """`state` lies on the attractor, `low` and `high` are its extremes, and the `absent` states are zero on it."""
+    """`state` is a start on the attractor. `low` and `high` are its extremes, and the `absent` states are zero on it."""
 
     kind: Kind
     state: Array
@@ -49,30 +50,56 @@ class Sighting:
         return f"{what} with {states[moving]} from {low[moving]:.4g} to {high[moving]:.4g}"
 
 
-def at_rest(problem: Problem, state: Array) -> Sighting:
-    return Sighting("equilibrium", state, state, state, abs(state) < 1e-8 * problem.scales)
+class Observer:
+    """Starts are states of a problem, which lack those that conserved totals determine. Extremes hold all `states`.
 
+    Runs keep all states too, since one that is the rest of a total loses its digits when it becomes small.
+    """
 
-def sighting(problem: Problem, values: Array, state: Array) -> Sighting:
-    """Where the run from this state goes, at these values of the free parameters."""
-    system = problem.system
-    run = start(system, problem.named(values), state, tolerance=1e-5)
-    kind: Kind = "irregular"
-    for look, steps in enumerate(_STEPS):
-        end = follow(run, run.steps + steps)
-        if end.kind != "unsettled":
-            kind = end.kind
-            break
-        kind = _trend(end, planar=problem.size < 3 and not system.discrete)
-        if kind == "irregular" and look:
-            break
-    sizes = np.maximum(abs(end.minimum), abs(end.maximum))
-    if kind not in ("stopped", "unbounded") and (end.maximum - end.minimum < 1e-4 * (sizes + problem.floors)).all():
-        kind = "equilibrium"  # An explicit integrator jitters around one.
-    if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:
-        kind = "irregular"
-    period = end.period if kind == "cycle" else None
-    return Sighting(kind, end.state, end.minimum, end.maximum, sizes < 1e-8 * problem.scales, period, end.reason)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.system = problem, problem.reduction.original
+        self.states = self.system.states
+        self.kept = np.array([name in problem.system.states for name in self.states])
+        initial = np.array(list(self.system.initial.values()))
+        self.scales = np.full(len(initial), abs(initial).max() or 1.0)
+        self.scales[self.kept] = problem.scales
+        self._positive = ~self.kept & ((initial > 0) | [name in self.system.nonnegative for name in self.states])
+
+    def at_rest(self, values: Array, state: Array) -> Sighting:
+        whole = self._whole(values, state)
+        return Sighting("equilibrium", state, whole, whole, abs(whole) < _ABSENT * self.scales)
+
+    def run(self, values: Array, state: Array) -> Sighting:
+        """Where the run from this state goes, at these values of the free parameters."""
+        system = self.system
+        run = start(system, self.problem.named(values), self._start(values, state), tolerance=1e-5)
+        kind: Kind = "irregular"
+        for look, steps in enumerate(_STEPS):
+            end = follow(run, run.steps + steps)
+            if end.kind != "unsettled":
+                kind = end.kind
+                break
+            kind = _trend(end, planar=self.problem.size < 3 and not system.discrete)
+            if kind == "irregular" and look:
+                break
+        sizes = np.maximum(abs(end.minimum), abs(end.maximum))
+        if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:
+            kind = "irregular"
+        period, absent = end.period if kind == "cycle" else None, sizes < _ABSENT * self.scales
+        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason)
+
+    def _whole(self, values: Array, state: Array) -> Array:
+        if self.kept.all():
+            return state
+        observed = self.problem.reduction.observe(state, self.problem.named(values))
+        return np.array([observed[name] for name in self.states])
+
+    def _start(self, values: Array, state: Array) -> Array:
+        """The state, shrunk until it leaves something of each total for the state that was eliminated."""
+        for factor in 0.7 ** np.arange(30):
+            if ((whole := self._whole(values, factor * state))[self._positive] > 0).all():
+                return whole
+        return self._whole(values, state)
 
 
 def _trend(end: Attractor, planar: bool) -> Kind:

@@ -130,6 +130,8 @@ def draw(
             Patch(facecolor=fills[label], edgecolor=GREY, linewidth=0.4, label=text(_entry(result, label, names)))
             for label in result.labels
         ]
+        if result.by == "cases" and any(label.endswith("*") and label not in names for label in result.labels):
+            patches.append(Patch(visible=False, label="* overexploitation possible"))
         add_legend(ax, [*patches, *(entries[title] for title in sorted(entries, key=str.lower)), *markers])
 
 
@@ -183,7 +185,7 @@ def _fills(result: RegimeMap, given: Mapping[str, Any]) -> dict[str, Any]:
 def _entry(result: RegimeMap, label: str, names: Mapping[str, str]) -> str:
     if label in names or result.by != "cases" or label not in CASES:
         return names.get(label, label)
-    return f"{label} {CASES[label.rstrip('*')]}" + ", can be\noverexploited" * label.endswith("*")
+    return f"{label} {CASES[label.rstrip('*')]}"
 
 
 def _look(boundary: Boundary) -> dict[str, Any]:
