@@ -60,7 +60,7 @@ def diagram(
             raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
         from bifkit.analysis.plane import plane_diagram
 
-        return plane_diagram(system, ranges, cycles, tolerance, max_doublings, progress)
+        return plane_diagram(system, ranges, cycles, tolerance, max_doublings, progress, effort)
 
     survey = Survey(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
     settings = {
