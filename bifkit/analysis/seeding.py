@@ -12,7 +12,7 @@ from bifkit.analysis.stretch import natural
 from bifkit.analysis.survey import Start, Survey
 from bifkit.curves.curve import Node
 from bifkit.curves.sampled import from_samples, sampled_features
-from bifkit.curves.search import find_equilibria, lies_on_a_line, slices
+from bifkit.curves.search import beside_singular, find_equilibria, lies_on_a_line, slices
 from bifkit.errors import SettingError
 from bifkit.model.compiled import Array
 from bifkit.results.diagram import Point, Solution
@@ -62,21 +62,35 @@ def seed_from_user(survey: Survey, start: UserStart) -> None:
     if orbit is not None:
         if orbit.states != problem.reduction.original.states:
             raise SettingError(f"the orbit has the states {', '.join(orbit.states)}, which are not the model's")
-        columns = [orbit.states.index(state) for state in problem.system.states]
+        values = orbit.values[:, [orbit.states.index(state) for state in problem.system.states]]
         logarithmic = np.array([state in orbit.logarithmic for state in problem.system.states])
-        _seed_cycle(survey, orbit.time, orbit.values[:, columns], logarithmic, free)
-    else:
-        given = (
-            start
-            if isinstance(start, Mapping)
-            else {key: start.state[key] for key in problem.reduction.original.states}
-        )  # type: ignore[union-attr]
+        if problem.system.discrete:
+            starts = _beside(survey, natural(values[:-1], logarithmic), free)
+        else:
+            cycle = from_samples(survey.cycles, orbit.time, values, logarithmic, free, singular=True)
+            starts = [] if cycle is None else [Start(survey.cycles, survey.cycles.adapted(cycle))]
+        for found in starts:
+            survey.add(found)
+    elif not isinstance(start, Orbit):
+        names = problem.reduction.original.states
+        given = start if isinstance(start, Mapping) else {key: start.state[key] for key in start.state if key in names}
         initial = problem.reduction.original.with_initial(given).initial
         state = np.array([initial[key] for key in problem.system.states])
-        _seed_equilibrium(survey, np.concatenate([state, free]))
+        if isinstance(start, Mapping):
+            _seed_equilibrium(survey, np.concatenate([state, free]))
+        else:
+            for found in _beside(survey, state[None], free):
+                survey.add(found)
         if not survey.traces:
             seed_from_run(survey, state, free, 20 * _SIMULATION_STEPS)
     survey.finish()
+
+
+def _beside(survey: Survey, points: Array, free: Array) -> list[Start]:
+    """Starts at a known equilibrium or orbit of a map, or next to it if it is a fold or a branch point."""
+    curve = survey.equilibria
+    nodes = [node for node in curve.starts(points, free) if _is_regular(node)] or beside_singular(curve, points, free)
+    return [Start(curve, node) for node in nodes]
 
 
 def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMULATION_STEPS) -> None:

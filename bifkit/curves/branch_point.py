@@ -68,7 +68,9 @@ def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | N
     point = _interpolated(a, b, (cubic + radius) / (2 * radius), chord.guess(centre + cubic))
     turns = a.tangent[-1] * b.tangent[-1] < 0
     spread = abs(cubic - quadratic) + 10 * curve.precision / radius
-    error = spread * abs(point.tangent[-1]) + (radius**4 + 10 * curve.precision) / point.weights[-1]
+    # Beside the point, rounding is magnified across the curve. Where it turns, that is the parameter's direction.
+    rounding = 10 * curve.precision / (radius if turns else 1.0)
+    error = spread * abs(point.tangent[-1]) + (radius**4 + rounding) / point.weights[-1]
     real = np.flatnonzero(point.exponents.imag == 0)
     if not len(real):
         return None

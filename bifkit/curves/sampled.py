@@ -9,6 +9,7 @@ from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.mesh import Mesh
 from bifkit.curves.tracer import MARGIN_TOLERANCE
 from bifkit.kernels.equilibrium import Mask
+from bifkit.kernels.geometry import norm
 from bifkit.model.compiled import Array
 
 _MOST_INTERVALS = 150
@@ -24,10 +25,12 @@ def sampled_features(time: Array, points: Array, free: Array) -> Array:
     )
 
 
-def from_samples(curve: CycleCurve, time: Array, values: Array, logarithmic: Mask, free: Array) -> Node | None:
+def from_samples(
+    curve: CycleCurve, time: Array, values: Array, logarithmic: Mask, free: Array, singular: bool = False
+) -> Node | None:
     """The cycle at these parameters near one period of samples, which must include each crossing of a surface.
 
-    `values` holds logarithms in the columns marked by `logarithmic`.
+    `values` holds logarithms in the columns marked by `logarithmic`. A `singular` cycle may be a bifurcation point.
     """
     problem = curve.problem
     distinct = np.append(np.diff(time) > 1e-13 * time[-1], True)
@@ -66,4 +69,9 @@ def from_samples(curve: CycleCurve, time: Array, values: Array, logarithmic: Mas
     )
     u = mesh.packed(nodes, edges, free)
     node = curve.collocation.solve(mesh, u, np.eye(curve.free, len(u), len(u) - curve.free), patience=20)
+    if singular and (node is None or abs(node.exponents).min() < 1e-3):
+        # The parameter cannot be held at a fold or branch point, so a neighbour along the null vector is taken.
+        null = curve.collocation.null_vector(mesh, u, np.eye(1, len(u), len(u) - 1))
+        null *= 0.01 / norm(null, curve.collocation.metric(mesh, u))
+        node = curve.collocation.solve(mesh, u + null, curve.collocation.across(mesh, u, null[None]), patience=20)
     return node if node is not None and (node.margins >= -MARGIN_TOLERANCE).all() else None

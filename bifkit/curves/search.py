@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.faces import HOVER
+from bifkit.kernels.equilibrium import assemble, linearize
+from bifkit.kernels.geometry import norm
 from bifkit.kernels.multistart import find_roots, first_of_each
 from bifkit.model.compiled import Array
 
@@ -86,3 +89,19 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, never, never, np.zeros(2))
     distances = np.linalg.norm((starts - u)[:, :n] / sizes, axis=1)
     return bool((arrived & (distances > 0.05) & (distances < 0.2)).any())
+
+
+def beside_singular(curve: EquilibriumCurve, points: Array, free: Array) -> list[Node]:
+    """Solutions a short way from one at which the parameter cannot be held, along a null vector of the equations."""
+    problem, u = curve.problem, np.concatenate([points.ravel(), free])
+    sides, unpinned = np.array([problem.sides(point, free) for point in points]), np.zeros(problem.size, dtype=bool)
+    weights = np.concatenate([1 / (abs(points) + problem.floors).ravel(), problem.parameter_weights(free)])
+    values, jacobians = linearize(problem.field.layout, problem.inputs(), sides, u)
+    matrix = assemble(values, jacobians, u, weights, unpinned, curve.multiplicative)[:-1, : len(u)]
+    if not np.isfinite(matrix).all():
+        return []
+    nodes = []
+    for null in np.linalg.svd(weights[:-1, None] * matrix)[2][[-1, -2]]:
+        for guess in (u + 0.01 * null / weights, u - 0.01 * null / weights):
+            nodes += curve.starts(guess[:-1].reshape(points.shape), guess[-1:], (null * weights)[None])
+    return [node for node in nodes if norm(node.u - u, weights) < 0.05]
