@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bifkit.analysis.attractors import Census
+from bifkit.analysis.case_curves import case_curves
+from bifkit.analysis.linework import Line
 from bifkit.analysis.parallel import Failure
 from bifkit.analysis.partition import Partition, Verdict
 from bifkit.analysis.refinement import Effort
@@ -23,8 +25,16 @@ _NEIGHBOURS, _PASSES = 5, 4
 def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -> RegimeMap:
     judge = _Judge(plane, Deferred(Census, plane.system, consumer, plane.ranges))
     plane.notes += judge.census().problem.reduction.notes
+    if assumed := judge.census().assumed:
+        plane.system = judge.census().system
+        plane.notes.append(f"Taken as populations, which cannot be negative: {', '.join(assumed)}.")
     partition = Partition(judge, _EFFORT)
-    partition.survey(plane.continued(curves), np.empty((0, 2)))
+    lines = plane.continued(curves)
+    if curves is not False and (finder := judge.census().finder):
+        lines += [
+            Line(kind, plane.places(rows[:, -2:]), error) for kind, rows, error in case_curves(finder) if kind == "ray"
+        ]
+    partition.survey(lines, np.empty((0, 2)))
     partition.refine()
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 

@@ -8,10 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifkit.analysis.case_findings import Finder
 from bifkit.analysis.partition import Verdict
 from bifkit.analysis.sightings import Observer, Sighting
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.faces import Faces
+from bifkit.curves.per_capita import PerCapita
 from bifkit.curves.problem import Problem
 from bifkit.curves.search import find_equilibria
 from bifkit.model.compiled import Array
@@ -20,20 +23,28 @@ from bifkit.model.system import System
 EXTINCTION = "extinction"
 
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
-_RANDOM_STARTS = 5
+_RANDOM_STARTS, _MOST_ALONE = 5, 3
 
 
 class Census:
     """Finds and names the attractors at given values of the free parameters."""
 
     def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
-        self.problem = Problem(system, ranges)
-        self.curve = EquilibriumCurve(self.problem)
-        self.observer = Observer(self.problem)
+        like = _like_populations(Problem(system, ranges))
+        # Negative numbers of interacting populations are out of reach, and mean nothing.
+        self.assumed = [name for name in like if name not in system.nonnegative and (consumer or len(like) > 1)]
+        self.system = system.with_nonnegative(*self.assumed) if self.assumed else system
+        self.problem = Problem(self.system, ranges)
+        self.curve, self.observer = EquilibriumCurve(self.problem), Observer(self.problem)
         self.states, self.discrete = system.states, system.discrete
         self.consumer = np.array([name == consumer for name in self.states])
-        self.populations = self.consumer | [name in system.nonnegative for name in self.states]
-        self.populations[self.observer.kept] |= self._like_populations()
+        self.populations = self.consumer | [name in system.nonnegative or name in like for name in self.states]
+        #: For two populations whose equations are 0/0 at extinction: its stability is that of the rays into it.
+        self.finder = None
+        at_origin = self.problem.field.function(self.problem.inputs(0.0, self.problem.high))
+        if self.populations.tolist() == [True, True] and self.problem.size == 2 and not np.isfinite(at_origin).all():
+            with np.errstate(all="ignore"):
+                self.finder = Finder(PerCapita(system, consumer or self.states[0], ranges))
 
     def __call__(
         self, free: Array, known: Sequence[Sighting] | None = None, starts: Sequence[Array] = ()
@@ -60,7 +71,7 @@ class Census:
         words = []
         for name, count in Counter(map(self._name, found)).items():
             first, *rest = name.split(" without ")
-            if count == 1 or first in (EXTINCTION, "irregular", "collapse", "unbounded", "neutral equilibria"):
+            if count == 1 or first in (EXTINCTION, "irregular", "singularity", "unbounded", "neutral equilibria"):
                 words.append(name)
             else:
                 plural = first.replace("equilibrium", "equilibria") + "s" * first.endswith(("cycle", "point"))
@@ -76,7 +87,7 @@ class Census:
         if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
             return EXTINCTION
         if end.kind == "stopped":
-            return "collapse"
+            return EXTINCTION if gone.any() else "singularity"
         if end.kind == "equilibrium":
             name = "fixed point" if self.discrete else "equilibrium"
         elif end.kind == "drifting":
@@ -90,11 +101,15 @@ class Census:
 
     def _rank(self, end: Sighting) -> tuple[int, str, float]:
         name = self._name(end)
-        order = 0 if name in (EXTINCTION, "collapse") else 1 if end.kind == "equilibrium" else 2
+        order = 0 if name in (EXTINCTION, "singularity") else 1 if end.kind == "equilibrium" else 2
         return order, name, float(((end.high - end.low) / self.observer.scales).sum())
 
     def _checked(self, end: Sighting, free: Array) -> Sighting | None:
         """An end at rest as the exact equilibrium; "drifting" if that is neutral; None if it repels."""
+        if self.finder and end.absent.all():
+            # A run that passes close enough to the origin is taken to have reached it.
+            found = self.finder(free[None])
+            return end if found.loss[0] or found.crumbling[0] >= 0 else None
         if end.kind == "drifting":
             return end if self._name(end) == EXTINCTION else None
         if end.kind != "equilibrium":
@@ -142,18 +157,22 @@ class Census:
         for index in range(_RANDOM_STARTS):
             spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
             yield sizes * np.exp(spread) * np.where(positive, 1, random.choice([-1, 1], n))
+        # Where one population far outnumbers the others, it may drive them out, and itself with them.
+        for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
+            yield problem.scales * np.where(positive & (np.arange(n) != index), 1e-9, 0.1) * random.uniform(1, 2, n)
 
     def _on_surface(self, node: Node) -> bool:
         return bool((abs(node.margins[: node.frame.sides.size]) < 1e-9).any())
 
-    def _like_populations(self) -> np.ndarray:
-        """The states that stay zero once they are, but for amplitudes, which a change of sign only mirrors."""
-        problem, n = self.problem, self.problem.size
-        state, free = problem.scales * np.linspace(0.41, 0.73, n), problem.low + 0.618 * problem.width
-        rates = problem.field.function(problem.inputs(state, free))[:n]
-        like = np.array(list(problem.system.initial.values())) >= 0
-        for index, only in enumerate(np.eye(n, dtype=bool)):
-            mirrored = problem.field.function(problem.inputs(np.where(only, -state, state), free))[:n]
-            symmetric = np.allclose(np.where(only, -mirrored, mirrored), rates, rtol=1e-12, atol=0)
-            like[index] &= self.curve.faces.within(only).pinned[index] and not symmetric
-        return like
+
+def _like_populations(problem: Problem) -> list[str]:
+    """The states that stay zero once they are, but for amplitudes, which a change of sign only mirrors."""
+    n, faces, like = problem.size, Faces(problem), []
+    state, free = problem.scales * np.linspace(0.41, 0.73, n), problem.low + 0.618 * problem.width
+    rates = problem.field.function(problem.inputs(state, free))[:n]
+    for (name, initial), only in zip(problem.system.initial.items(), np.eye(n, dtype=bool), strict=True):
+        mirrored = problem.field.function(problem.inputs(np.where(only, -state, state), free))[:n]
+        symmetric = np.allclose(np.where(only, -mirrored, mirrored), rates, rtol=1e-12, atol=0)
+        if initial >= 0 and faces.within(only).pinned.any() and not symmetric:
+            like.append(name)
+    return like

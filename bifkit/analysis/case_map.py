@@ -14,8 +14,8 @@ from bifkit.analysis.case_curves import case_curves
 from bifkit.analysis.case_findings import Approach, Finder
 from bifkit.analysis.case_points import points_on
 from bifkit.analysis.cases import CENTRE, Cases
-from bifkit.analysis.parallel import Failure
 from bifkit.analysis.linework import Line
+from bifkit.analysis.parallel import Failure
 from bifkit.analysis.partition import Partition, Verdict
 from bifkit.analysis.refinement import Effort
 from bifkit.analysis.regime_plane import FAILED, Deferred, Plane

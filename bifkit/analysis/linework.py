@@ -18,7 +18,6 @@ _REACH = 0.02
 # Two curves of one kind that stay this close are the same.
 _TWINS = 1e-4
 _VISIBLE = 1e-3
-# Of curves that coincide, the first of these kinds names the boundary.
 _PRECEDENCE = ("ray", "hopf", "torus", "fold", "branch_point", "period_doubling")
 
 
@@ -32,19 +31,21 @@ class Line:
     criticality: str | None = None
     label: str | None = None
 
+    @property
+    def rank(self) -> int:
+        """Of lines too close to be told apart, the one of least rank is kept."""
+        return _PRECEDENCE.index(self.kind) if self.kind in _PRECEDENCE else len(_PRECEDENCE) + (self.kind == REFINED)
+
 
 Source = tuple[Line, shapely.LineString]
 
 
 def joined(lines: Sequence[Line], resolution: float) -> list[Source]:
     """The pieces to cut the square with, each with the line that it stands for."""
-
-    def rank(line: Line) -> tuple[bool, int]:
-        return line.kind == REFINED, _PRECEDENCE.index(line.kind) if line.kind in _PRECEDENCE else len(_PRECEDENCE)
-
     sources: list[Source] = []
-    for line in sorted(lines, key=rank):
-        sources += [(line, piece) for piece in _apart(line, sources)]
+    for line in sorted(lines, key=lambda line: line.rank):
+        # A refined line may be the only thing that closes a region, so none of it is given up.
+        sources += [(line, piece) for piece in _apart(line, () if line.kind == REFINED else sources)]
     return sources + list(_bridges(sources, resolution))
 
 
@@ -55,7 +56,7 @@ def _apart(line: Line, sources: Sequence[Source]) -> Iterator[shapely.LineString
     hidden = np.zeros(len(vertices) - 1, dtype=bool)
     for other, piece in sources:
         near = shapely.dwithin(piece, places, line.error + other.error)
-        if other.kind == line.kind != REFINED and (twin := shapely.dwithin(piece, places, _TWINS)).mean() > 0.5:
+        if other.kind == line.kind and (twin := shapely.dwithin(piece, places, _TWINS)).mean() > 0.5:
             near = twin if other.criticality == line.criticality else near
         hidden |= near[: len(hidden)] & near[1 : len(vertices)] & near[len(vertices) :]
     for first, last in np.flatnonzero(np.diff(~hidden, prepend=False, append=False)).reshape(-1, 2):

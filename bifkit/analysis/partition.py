@@ -124,6 +124,12 @@ class Partition:
         self._cut()
         self._label_faces()
 
+    def unresolved(self) -> list[str]:
+        """The labels of samples that lie well inside a face with another."""
+        labels = self.labels(self._samples)
+        odd = np.flatnonzero(labels != self.labels_at(self._samples))
+        return labels[odd[~self.near_line(self._samples[odd], self.effort.resolution)]].tolist()
+
     def regions(self) -> Iterator[tuple[shapely.Polygon, Array, Verdict]]:
         """Each connected set of faces with one label, a place in it, and the verdict there."""
         for label in dict.fromkeys(face.label for face in self.faces):
@@ -137,11 +143,9 @@ class Partition:
 
     def boundaries(self) -> Iterator[tuple[Line, tuple[str, str], Array]]:
         """Each part of a line that has different labels on its sides, with those labels and its vertices."""
-        tree = shapely.STRtree([geometry for _, geometry in self._sources])
         parts: dict[tuple[Line, tuple[str, str]], list[shapely.LineString]] = {}
-        for edge, first, second in self._neighbours():
+        for line, edge, first, second in self._neighbours():
             if first.label != second.label:
-                line = self._sources[tree.nearest(edge.interpolate(0.5, normalized=True))][0]
                 parts.setdefault((line, (min(first.label, second.label), max(first.label, second.label))), []).append(
                     edge
                 )
@@ -157,19 +161,25 @@ class Partition:
         self.faces = [Face(polygon) for polygon in shapely.get_parts(shapely.polygonize(self._edges))]
 
     def _label_faces(self) -> None:
-        """A face takes the label of most of its samples. A sliver joins the face with which it shares the most."""
+        """A face takes the label of most of its samples. A sliver joins a neighbour across the lesser of its sides."""
         wide = [face for face in self.faces if face.clearance > self.effort.resolution]
         unseen = [face.centre for face in wide if not face.holds(self._samples).any()]
         self._samples = np.vstack([self._samples, *unseen])
         labels = self.labels(self._samples)
         for face in wide:
             face.label = Counter(labels[face.holds(self._samples)]).most_common(1)[0][0]
-        pairs = sorted(self._neighbours(), key=lambda entry: -entry[0].length)
-        while pair := next(((a, b) for _, a, b in pairs if bool(a.label) != bool(b.label)), None):
+
+        def order(line: Line, edge: shapely.LineString, *faces: Face) -> tuple[bool, int, float]:
+            end = edge.length < 0.15 * min(face.polygon.length for face in faces)
+            return end, 0 if end else -line.rank, -edge.length
+
+        pairs = [entry[2:] for entry in sorted(self._neighbours(), key=lambda entry: order(*entry))]
+        while pair := next(((a, b) for a, b in pairs if bool(a.label) != bool(b.label)), None):
             pair[0].label = pair[1].label = pair[0].label or pair[1].label
 
-    def _neighbours(self) -> Iterator[tuple[shapely.LineString, Face, Face]]:
-        """Each edge that lies between two faces."""
+    def _neighbours(self) -> Iterator[tuple[Line, shapely.LineString, Face, Face]]:
+        """Each edge that lies between two faces, with the line that it is a part of."""
+        tree = shapely.STRtree([geometry for _, geometry in self._sources])
         owners: dict[frozenset[complex], list[Face]] = {}
         firsts = [frozenset(_complex(edge)[:2]) for edge in self._edges]
         wanted = frozenset().union(*firsts)
@@ -180,7 +190,7 @@ class Partition:
                         owners.setdefault(frozenset(step), []).append(face)
         for edge, first in zip(self._edges, firsts, strict=True):
             if len(faces := owners.get(first, [])) == 2:
-                yield edge, faces[0], faces[1]
+                yield self._sources[tree.nearest(edge.interpolate(0.5, normalized=True))][0], edge, faces[0], faces[1]
 
 
 def _complex(line: shapely.Geometry) -> list[complex]:

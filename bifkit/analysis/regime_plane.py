@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import shapely
 
-from bifkit.analysis.parallel import Failure, Progress, map_cells
 from bifkit.analysis.linework import REFINED, Line
+from bifkit.analysis.parallel import Failure, Progress, map_cells
 from bifkit.analysis.partition import Partition
 from bifkit.errors import BifkitError
 from bifkit.formats.record import record
@@ -112,6 +112,8 @@ class Plane:
             self.notes.append(f"Refined between samples, where no continued curve was found: {'; '.join(refined)}.")
         elif refined:
             self.notes.append("Many boundaries are refined between samples, where no continued curve was found.")
+        if unresolved := dict.fromkeys(partition.unresolved()):
+            self.notes.append(f"Samples were also labelled {', '.join(unresolved)}, in parts too fine to be drawn.")
         if failed := next((region for region in regions if region.label == FAILED), None):
             self.notes.append(f"Part of the plane could not be classified: {failed.reason}.")
         rows = labels.astype(str).reshape(-1, len(next(iter(self.axes.values()))))
@@ -121,7 +123,7 @@ class Plane:
     def _boundary(self, line: Line, between: tuple[str, str], vertices: Array) -> Boundary:
         kind, vertices = line.kind, vertices[:: 1 if tuple(vertices[0]) < tuple(vertices[-1]) else -1]
         if kind == "ray":
-            kind = "crumbling" if "II" in between else "overexploitation"
+            kind = "crumbling" if "II" in between or "extinction" in between else "overexploitation"
         parameters = dict(zip(self.axes, self.values(vertices).T, strict=True))
         return Boundary(kind, between, parameters, float(line.error), line.criticality, line.label)
 
@@ -129,7 +131,7 @@ class Plane:
         """The points that lie on a boundary. Those of curves that part no regions would only puzzle."""
         lines = shapely.MultiLineString([self._places_of(boundary.parameters) for boundary in boundaries])
         for point in self.points:
-            if shapely.dwithin(lines, shapely.Point(self._places_of(point.parameters)[0]), 1e-3):
+            if shapely.dwithin(lines, shapely.Point(self._places_of(point.parameters)[0]), 0.02):
                 yield replace(point, branch=None, orbit=None)
 
     def _places_of(self, parameters: Mapping[str, Any]) -> Array:

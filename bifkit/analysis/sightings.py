@@ -24,7 +24,7 @@ _ABSENT = 1e-8  # of a state's natural size
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """`state` is a start on the attractor. `low` and `high` are its extremes, and the `absent` states are zero on it."""
+    """`state` is a start on the attractor, `low` and `high` are its extremes, and `absent` states are zero on it."""
 
     kind: Kind
     state: Array
@@ -107,9 +107,21 @@ def _trend(end: Attractor, planar: bool) -> Kind:
     moves = np.diff(end.values, axis=0)
     if len(moves) < 12 or not ((moves > 0).any(axis=0) & (moves < 0).any(axis=0)).any():
         return "drifting"
-    parts = np.array_split(end.stretch.refined(6)[1], 6)
-    swings = np.array([np.ptp(part, axis=0) for part in parts])
+    values = end.stretch.refined(8)[1]
+    swings = np.array([np.ptp(part, axis=0) for part in np.array_split(values, 6)])
     changes = np.diff((swings / (swings.max(axis=0) + 1e-300)).sum(axis=1))
-    if planar or (changes > 0).all() or (changes < 0).all():
+    steady = (changes > 0).all() or (changes < 0).all()
+    if planar or steady or (end.stretch.polynomials is not None and _nearly_closes(values)):
         return "widening" if changes.sum() > 0 else "narrowing"
     return "irregular"
+
+
+def _nearly_closes(values: Array) -> bool:
+    """Whether the peaks of every state repeat after a few laps, to a small part of its swing."""
+    for column in values.T:
+        inner = column[1:-1]
+        peaks = inner[(inner > column[:-2]) & (inner >= column[2:])]
+        gaps = (abs(peaks[lag:] - peaks[:-lag]).max() for lag in range(1, min(9, len(peaks))))
+        if min(gaps, default=0.0) > 3e-3 * np.ptp(column):
+            return False
+    return True
