@@ -9,9 +9,11 @@ import math
 
 import numpy as np
 
+from bifkit.analysis.endings import check_runs
 from bifkit.analysis.run import Run
 from bifkit.analysis.settle import follow, start
 from bifkit.analysis.stretch import Marks, natural
+from bifkit.errors import SettingError
 from bifkit.kernels.field import Array, choose_sides, output_buffer
 from bifkit.model.compiled import compile_field
 from bifkit.model.system import System
@@ -28,32 +30,49 @@ def lyapunov_exponent(system: System, *, steps: int = 100_000) -> Measurement:
 
     On a chaotic run it is an average over this many steps, with the standard error from 20 batches.
     """
-    first = start(system)
-    end = follow(first, steps // 5)
+    check_runs(system, steps)
+    if steps < 50 * _BATCHES:
+        raise SettingError(f"a Lyapunov exponent needs at least {50 * _BATCHES} steps")
+    return _exponent(start(system), steps, tries=2)
+
+
+def _exponent(first: Run, steps: int, tries: int) -> Measurement:
+    """An average that turns out to span a transient is begun again from its end."""
+    system, before = first.system, (first.time, first.steps)
+    end = follow(first, first.steps + steps // 5)
     if end.kind in ("stopped", "unbounded"):
         return Measurement(_NAME, None, end.reason)
     if end.kind == "cycle" and system.autonomous and not system.discrete:
         return Measurement(_NAME, 0.0, end.reason)
-    if end.kind != "unsettled" and system.autonomous and not first.sliding:
+    if end.kind == "equilibrium" and system.autonomous and first.sliding:
+        # The sliding flow has a zero eigenvalue across each surface, where the true one returns in a finite time.
+        along = sorted(np.linalg.eigvals(first.jacobian()), key=abs)[len(first.sliding) :]
+        return Measurement(_NAME, float(max(np.real(along), default=-math.inf)), end.reason)
+    if end.kind != "unsettled" and system.autonomous:
         value = _from_jacobians(system, natural(end.values[-int(end.period or 1) :], end.logarithmic))
         if math.isnan(value):
             return Measurement(_NAME, None, f"{end.reason}, but the equations have no derivative there")
         return Measurement(_NAME, value, end.reason)
 
     low, high = natural(np.array(end.stretch.extremes()), end.logarithmic)
-    pair = _Pair(first, np.maximum(high, -low), end.elapsed / first.steps)
+    tolerances = first.tolerance, first.stillness
+    pair = _Pair(first, np.maximum(high, -low), abs(end.elapsed - before[0]) / (first.steps - before[1]))
     batches = np.array([pair.growth(steps // _BATCHES) for _ in range(_BATCHES + 1)][1:])
     if pair.trouble:
         return Measurement(_NAME, None, pair.trouble)
     rates = batches[:, 0] / batches[:, 1]
     value, error = batches[:, 0].sum() / batches[:, 1].sum(), rates.std(ddof=1) / math.sqrt(_BATCHES)
     early, late = np.split(rates, 2)
-    if end.kind == "unsettled" and abs(early.mean() - late.mean()) > 6 * math.sqrt((early.var() + late.var()) / 9):
-        return Measurement(_NAME, None, f"the run has not settled: the rate drifts, and is last {rates[-1]:.3g}")
-    pair.run.stillness = 1e-6
-    if end.kind == "unsettled" and (after := follow(pair.run, pair.run.steps + steps // 20)).kind != "unsettled":
-        return Measurement(_NAME, None, f"the average spans a transient, after which {after.reason}; take more steps")
-    return Measurement(_NAME, float(value), f"averaged up to t = {pair.run.time:.6g}", float(error))
+    drifts = abs(early.mean() - late.mean()) > 6 * math.sqrt((early.var() + late.var()) / 9)
+    run, time = pair.run, pair.run.time
+    run.tolerance, run.stillness = tolerances
+    if end.kind == "unsettled" and (drifts or follow(run, run.steps + steps // 20).kind != "unsettled"):
+        if tries > 1 or run.outcome:
+            return _exponent(run, steps, tries - 1)
+        return Measurement(
+            _NAME, None, f"the run has not settled, and its rate is last {rates[-1]:.3g}; take more steps"
+        )
+    return Measurement(_NAME, float(value), f"averaged up to t = {time:.6g}", float(error))
 
 
 def _from_jacobians(system: System, points: Array) -> float:

@@ -1,23 +1,30 @@
 """Numbers read from a run of any model. None needs a time: each runs the system until it has settled.
 
 Each returns a `Measurement`, whose `value` is None, with the `reason`, if the run does not give one. `state` is by
-default the model's consumer, or else its first state. `steps` limits the steps of the run.
+default the model's consumer, or else its first state, and may be an auxiliary quantity where its long run is
+measured. `steps` limits the steps of the run.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
 
 import numpy as np
 import symengine as se
 from numpy.typing import ArrayLike
 
 from bifkit.analysis.conditions import Watch, margin
+from bifkit.analysis.grid import check_system
+from bifkit.analysis.long_run import STEPS as _STEPS, chosen_quantity, maximum, mean, minimum, relative_amplitude
 from bifkit.analysis.lyapunov import lyapunov_exponent
-from bifkit.analysis.settle import Attractor, chosen_state, follow, settle, start
-from bifkit.analysis.stretch import Stretch, natural
-from bifkit.errors import SettingError
+from bifkit.analysis.settle import chosen_state, follow, settle, start
+from bifkit.analysis.stretch import Stretch
+from bifkit.errors import SettingError, suggestion
 from bifkit.model.system import Expr, System
+from bifkit.results.equilibria import Equilibrium
 from bifkit.results.measurement import Measurement, PowerLaw
 
 __all__ = [
@@ -35,32 +42,12 @@ __all__ = [
     "time_near",
 ]
 
-_STEPS = 200_000
 _TIMING_TOLERANCE = 1e-8  # for lengths of time, over which errors add up
-
-
-def mean(system: System, state: str | None = None, *, steps: int = _STEPS) -> Measurement:
-    """The long-run mean of a state over time."""
-    return _long_run("mean", system, state, steps, _mean)
-
-
-def minimum(system: System, state: str | None = None, *, steps: int = _STEPS) -> Measurement:
-    """The least value of a state in the long run."""
-    return _long_run("minimum", system, state, steps, lambda end, i: end.minimum[i])
-
-
-def maximum(system: System, state: str | None = None, *, steps: int = _STEPS) -> Measurement:
-    """The greatest value of a state in the long run."""
-    return _long_run("maximum", system, state, steps, lambda end, i: end.maximum[i])
-
-
-def relative_amplitude(system: System, state: str | None = None, *, steps: int = _STEPS) -> Measurement:
-    """1 - minimum/maximum of a positive state in the long run: 0 at an equilibrium, and near 1 for deep collapses."""
-    return _long_run("relative amplitude", system, state, steps, _relative_amplitude)
 
 
 def period(system: System, *, steps: int = _STEPS) -> Measurement:
     """The least period of the cycle on which the run settles."""
+    check_system(system)
     end = settle(system, steps=steps, tolerance=_TIMING_TOLERANCE)
     return Measurement("period", end.period, end.reason)
 
@@ -72,6 +59,9 @@ def phase_durations(
 
     By default the phases are the growth and the decline of the consumer, or else of the first state.
     """
+    check_system(system)
+    if not (phases is None or isinstance(phases, Mapping)):
+        raise SettingError("give each phase a name and a condition, as in {'famine': 'x > w'}")
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
     margins = {name: margin(system, condition) for name, condition in phases.items()}
@@ -90,32 +80,60 @@ def phase_durations(
 def collapse_time(
     system: System, state: str | None = None, *, level: float | None = None, steps: int = _STEPS
 ) -> Measurement:
-    """When a non-negative state is exhausted or, given a `level`, when the state first is below that."""
+    """When the state reaches zero or the run ends in exhaustion or, given a `level`, when the state first is below it.
+
+    Only a state that the model declares non-negative can reach zero or be exhausted.
+    """
+    check_system(system)
     name = chosen_state(system, state)
     if level is not None:
-        return _passage("collapse time", system, margin(system, f"{name} < {level}"), steps)
-    run = start(system, tolerance=_TIMING_TOLERANCE)
-    end = follow(run, steps, lambda _: False)
-    gone = state is None or system.discrete or end.state[system.states.index(name)] == 0
-    return Measurement("collapse time", run.time if run.outcome == "exhausted" and gone else None, end.reason)
+        if not (isinstance(level, Real) and math.isfinite(level)):
+            raise SettingError(f"the level must be a finite number, not {level!r}")
+        return _passage("collapse time", system, float(level) - se.Symbol(name), steps)
+    run, index = start(system, tolerance=_TIMING_TOLERANCE), system.states.index(name)
+    emptied: list[float] = []
+
+    def reaches_zero(stretch: Stretch) -> bool:
+        """The equations may hold a state at zero, as x' = -sqrt(x) does, and then the run goes on."""
+        if run.declared[index] and not stretch.logarithmic[index] and run.largest[index] > 0:
+            emptied.extend(stretch.time[stretch.values[:, index] <= 0].tolist())
+        return bool(emptied and emptied[-1] > 0) and not run.outcome
+
+    end = follow(run, steps, reaches_zero)
+    if run.outcome == "threshold":
+        return Measurement("collapse time", next(time for time in emptied if time > 0), f"{name} reaches zero")
+    if run.outcome == "exhausted" and (state is None or system.discrete or end.state[index] == 0):
+        return Measurement("collapse time", run.time, end.reason)
+    advice = "" if system.nonnegative else "; no state is declared non-negative, so give a level"
+    return Measurement("collapse time", None, end.reason + advice)
 
 
 def passage_time(system: System, condition: str, *, steps: int = _STEPS) -> Measurement:
     """When a condition such as "n > 5 and p < 1" first holds: the time of escape from a ghost, for one."""
+    check_system(system)
     return _passage("passage time", system, margin(system, condition), steps)
 
 
 def time_near(
-    system: System, point: Mapping[str, float], within: float | Mapping[str, float], *, steps: int = _STEPS
+    system: System,
+    point: Mapping[str, float] | Equilibrium,
+    within: float | Mapping[str, float],
+    *,
+    steps: int = _STEPS,
 ) -> Measurement:
     """How long the first visit to a saddle, a ghost or any other point lasts.
 
     The run is near while each state that `point` names is `within` this distance, or its own distance, of its value.
     """
+    check_system(system)
+    point = point.state if isinstance(point, Equilibrium) else point
+    if not isinstance(point, Mapping):
+        raise SettingError("give the point as an equilibrium, or with the states' names, as in {'x': 1}")
     reach = within if isinstance(within, Mapping) else dict.fromkeys(point, within)
     if not point or reach.keys() != point.keys():
         raise SettingError("the point must name some states, and 'within' must be a number or name the same states")
-    if not all(0 < distance < np.inf for distance in reach.values()) or not np.isfinite(list(point.values())).all():
+    finite = all(isinstance(value, Real) and math.isfinite(value) for value in (*point.values(), *reach.values()))
+    if not (finite and min(reach.values()) > 0):
         raise SettingError("the point must be finite, and each distance in 'within' positive")
     offsets = [(se.Symbol(system.state_name(name)) - float(point[name])) / float(reach[name]) for name in point]
     times, reason = _visit(system, se.Min(*(1 - offset**2 for offset in offsets)), 2, steps)
@@ -156,39 +174,6 @@ def power_law(x: ArrayLike, y: ArrayLike) -> PowerLaw:
     )
 
 
-def _long_run(
-    measure: str, system: System, state: str | None, steps: int, read: Callable[[Attractor, int], float | str]
-) -> Measurement:
-    """Read a number from the state's attractor. In its place `read` may give the reason why there is none."""
-    name = chosen_state(system, state)
-    index = system.states.index(name)
-    end = settle(system, steps=steps)
-    if end.kind == "unbounded":
-        end = end.of(index)
-    value = read(end, index) if end.kind in ("equilibrium", "cycle") else end.reason
-    if isinstance(value, str):
-        return Measurement(f"{measure} of {name}", None, value)
-    return Measurement(f"{measure} of {name}", float(value), end.reason)
-
-
-def _mean(end: Attractor, index: int) -> float:
-    lap = end.stretch
-    if end.period is None:
-        return end.state[index]
-    if lap.polynomials is None:
-        return natural(lap.values[1:], lap.logarithmic)[:, index].mean()
-    # Gauss quadrature on each quarter of a step, as the exponential of a logarithm can be steep.
-    nodes, weights = np.polynomial.legendre.leggauss(6)
-    values = natural(lap.sampled((np.arange(4)[:, None] + (nodes + 1) / 2).ravel() / 4)[1], lap.logarithmic)[:, index]
-    return float(values.reshape(lap.steps, -1) @ np.tile(weights, 4) @ np.diff(lap.time)) / (8 * end.period)
-
-
-def _relative_amplitude(end: Attractor, index: int) -> float | str:
-    if end.minimum[index] < 0 or end.maximum[index] == 0:
-        return "the state " + ("is not positive" if end.minimum[index] < 0 else "dies out")
-    return 1 - end.minimum[index] / end.maximum[index]
-
-
 def _passage(name: str, system: System, positive: Expr, steps: int) -> Measurement:
     times, reason = _visit(system, positive, 1, steps)
     return Measurement(name, times[0], "the condition holds") if times else Measurement(name, None, reason)
@@ -218,3 +203,23 @@ MEASURES: Mapping[str, Callable[[System, str | None], Measurement]] = {
     "period": lambda system, _: period(system),
     "lyapunov_exponent": lambda system, _: lyapunov_exponent(system),
 }
+
+
+def named_measure(
+    system: System, measure: str, state: str | None
+) -> tuple[str, str | None, Callable[[System], Measurement]]:
+    """The name of a measure or a condition, the state that it reads if that is known, and its function."""
+    name = str(measure).replace("-", "_")
+    condition = "<" in name or ">" in name
+    if not condition and name not in MEASURES:
+        raise SettingError(f"there is no measure '{measure}'{suggestion(name, MEASURES)}")
+    if state is not None and (condition or name in ("period", "lyapunov_exponent")):
+        raise SettingError(f"'{measure}' is a measure of the whole run, and takes no state")
+    if condition:
+        margin(system, measure)
+        return f"time until {' '.join(measure.split())}", None, partial(passage_time, condition=measure)
+    if name == "collapse_time":
+        state = state and system.state_name(state)
+    elif name not in ("period", "lyapunov_exponent"):
+        state = chosen_quantity(system, state)
+    return name, state, lambda at: MEASURES[name](at, state)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import partial
 from numbers import Integral
 
 import numpy as np
 
+from bifkit.analysis.endings import check_runs
+from bifkit.analysis.parallel import Failure, Progress, map_cells
 from bifkit.analysis.ranges import checked_ranges
-from bifkit.analysis.settle import Attractor, chosen_state, settle
+from bifkit.analysis.settle import chosen_state, settle
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
 from bifkit.kernels.field import Array
@@ -25,28 +29,30 @@ def orbit_diagram(
     grid: int = 400,
     points: int = 200,
     steps: int = 10_000,
-    progress: Callable[[str, float | None], None] | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> OrbitDiagram:
     """The long-run values of a map's state, or the peaks of a flow's, at `grid` values of one parameter.
 
     Each run starts from the initial state. One that has not settled after `steps` steps gives its last `points`.
     """
+    check_runs(system, steps)
     (parameter, bounds), *others = checked_ranges(system, vary).items()
     if others:
         raise SettingError("an orbit diagram varies only one parameter")
     if not all(isinstance(count, Integral) and count > 1 for count in (grid, points)):
         raise SettingError("'grid' and 'points' must be whole numbers of at least 2")
     name = chosen_state(system, state)
-    values, found = np.linspace(*bounds, grid), []
-    for done, value in enumerate(values):
-        if progress:
-            progress(f"{parameter} = {value:.6g}", done / grid)
-        found.append(_long_run(settle(system, {parameter: value}, steps=steps), system.states.index(name), points))
-    visited, behaviours = zip(*found, strict=True)
+    values = np.linspace(*bounds, grid)
+    read = partial(_long_run, system, system.states.index(name), points, steps)
+    found = map_cells(read, [{parameter: value} for value in values], executor=executor, progress=progress, noun="runs")
+    pairs = [(np.empty(0), f"failed: {item.reason}") if isinstance(item, Failure) else item for item in found]
+    visited, behaviours = zip(*pairs, strict=True)
     return OrbitDiagram(record(system), parameter, name, values, visited, behaviours)
 
 
-def _long_run(end: Attractor, index: int, most: int) -> tuple[Array, str]:
+def _long_run(system: System, index: int, most: int, steps: int, values: Mapping[str, float]) -> tuple[Array, str]:
+    end = settle(system, values, steps=steps)
     if end.kind in ("stopped", "unbounded"):
         return np.empty(0), end.reason
     if end.kind == "equilibrium":

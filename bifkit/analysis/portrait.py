@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifkit.analysis.equilibria import equilibria
+from bifkit.analysis.grid import check_system
 from bifkit.analysis.run import Run
 from bifkit.analysis.settle import follow, start
 from bifkit.analysis.stretch import Stretch, natural
@@ -33,6 +34,7 @@ def portrait(
     trajectories: Iterable[Mapping[str, float] | Trajectory] | None = None,
 ) -> Portrait:
     """The portrait that `bifkit.phase_portrait` draws."""
+    check_system(system)
     names = _plane(system, x, y)
     plane = [system.states.index(name) for name in names]
     paths = [

@@ -165,12 +165,15 @@ def _faded(run: Run, recent: list[Stretch]) -> Marks:
 def _flow_end(run: Run, window: Stretch, shortcuts: bool) -> Attractor | None:
     """The cycle on which the window ends. With `shortcuts`, a spiral may skip to its centre or to its cycle."""
     weights, shortcut = np.empty(run.size), np.zeros(run.size)
+    forced = not run.motion.autonomous
+    assert window.polynomials is not None
     motion, began = flow_lap(
-        window.time, window.values, window.polynomials, run.work, run.tolerance, run.stillness, weights, shortcut
-    )
+        window.time, window.values, window.polynomials, run.work, run.tolerance, run.stillness, forced,
+        weights, shortcut,
+    )  # fmt: skip
     if motion == REPEATS:
         return _cycle(run, window.since(began), weights == 0)
-    if motion == SPIRALS and shortcuts and run.motion.autonomous and not run.sliding:
+    if motion == SPIRALS and shortcuts and not (forced or run.sliding):
         if shortcut.any():
             run.shift(shortcut)
         elif run.steps > 2 * _LOOK and (centre := spiral_centre(run, window, began)) is not None:

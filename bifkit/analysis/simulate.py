@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifkit.analysis.conditions import Watch, margin, observe
+from bifkit.analysis.grid import check_system
 from bifkit.analysis.run import Run
 from bifkit.analysis.stretch import Marks, Stretch, natural
 from bifkit.errors import SettingError, suggestion
@@ -70,6 +71,7 @@ def simulate(
     `tolerance` bounds the error of one step, relative to each state's size. A flow takes at most `steps` steps.
     A run that cannot go on is returned as far as it came, and its `outcome` and `reason` say why.
     """
+    check_system(system)
     end = _end(system, time)
     if not (isinstance(tolerance, Real) and 1e-14 <= tolerance <= 1e-2):
         raise SettingError(f"the tolerance must lie between 1e-14 and 0.01, not {tolerance!r}")
@@ -226,7 +228,8 @@ def _end(system: System, time: float | None) -> float:
 
 def _checked(system: System, end: float, interventions: list[Intervention]) -> list[Intervention]:
     for intervention in interventions:
-        if not isinstance(intervention, Intervention) or not intervention.changes():
+        groups = [getattr(intervention, action, None) for action in _OPERATORS]
+        if not (all(isinstance(group, Mapping) for group in groups) and any(groups)):
             raise SettingError(f"write an intervention as Intervention(200, scale={{'x': 0.9}}), not {intervention!r}")
         if _time(system, intervention.time, "the time of an intervention") > end:
             raise SettingError(f"the intervention at t = {intervention.time:g} comes after the end, t = {end:g}")

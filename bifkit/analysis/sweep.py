@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifkit.analysis.grid import cells, check_system, grid_axes, shape
-from bifkit.analysis.measures import MEASURES
+from bifkit.analysis.measures import named_measure
 from bifkit.analysis.parallel import Failure, Progress, check_executor, finished_cells, map_cells
-from bifkit.errors import FileError, SettingError, suggestion
+from bifkit.errors import FileError, SettingError
 from bifkit.formats.record import record
 from bifkit.model.system import System
 from bifkit.results import saving
@@ -50,10 +50,11 @@ def sweep(
 ) -> Sweep:
     """Measure a run from the system's initial state at each point of a grid of one or two parameters.
 
-    `measure` is a name in `bifkit.measures.MEASURES`, read from `state`, or a function of the System that returns a
-    number, a Measurement or None. A cell that fails keeps its reason, and the rest go on. `curves` also traces the
-    bifurcations in these ranges, or is a Diagram to use for them. `save` names a .json file that is kept up to date,
-    and from which the same sweep resumes. Without an `executor`, a long sweep uses all cores.
+    `measure` is a name in `bifkit.measures.MEASURES`, read from `state`; a condition such as "x < 1", for the time
+    until it holds; or a function of the System that returns a number, a Measurement or None. A cell that fails keeps
+    its reason, and the rest go on. `curves` also traces the bifurcations in these ranges, or is a Diagram to use for
+    them. `save` names a .json file that is kept up to date, and from which the same sweep resumes. Without an
+    `executor`, a long sweep uses all cores.
     """
     check_system(system)
     axes = grid_axes(vary, grid, system.parameter_name)
@@ -84,16 +85,7 @@ def _measure(system: System, measure: str | Measure, state: str | None) -> tuple
             raise SettingError("'state' goes with a named measure; a function chooses its own")
         name = getattr(getattr(measure, "func", measure), "__name__", "measure")
         return name if name.isidentifier() else "measure", None, measure
-    name = str(measure).replace("-", "_")
-    if name not in MEASURES:
-        raise SettingError(f"there is no measure '{measure}'{suggestion(name, MEASURES)}")
-    if state is not None and name in ("period", "lyapunov_exponent"):
-        raise SettingError(f"'{name}' is a measure of the whole run, and takes no state")
-    if state is not None:
-        state = system.state_name(state)
-    elif name in ("relative_amplitude", "mean", "minimum", "maximum"):
-        state = system.consumer or system.states[0]
-    return name, state, lambda at: MEASURES[name](at, state)
+    return named_measure(system, measure, state)
 
 
 def _read(system: System, measure: Measure, values: Mapping[str, float]) -> Reading:

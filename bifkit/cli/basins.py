@@ -21,6 +21,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--steps", type=int, metavar="N", help="the most steps of one run (default 20000)")
     executors.add_executor(parser)
     output.add_outputs(parser)
+    parser.epilog = "'bifkit windows' maps interventions in the same way, and 'bifkit threshold' finds one boundary."
 
 
 def run(arguments: Namespace) -> int:

@@ -7,15 +7,13 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 import bifkit as bk
 from bifkit.cli import executors, options, output
+from bifkit.cli.measure import add_measure
 
 
 def configure(parser: ArgumentParser) -> None:
-    from bifkit.analysis.measures import MEASURES
-
     options.add_model(parser)
     options.add_vary(parser)
-    parser.add_argument("--measure", required=True, metavar="NAME", help=f"one of {', '.join(MEASURES)}")
-    parser.add_argument("--state", metavar="NAME", help="the state to measure (default: the consumer, or the first)")
+    add_measure(parser)
     parser.add_argument("--grid", type=int, default=41, metavar="N", help="values of each parameter (default 41)")
     parser.add_argument(
         "--curves", action=BooleanOptionalAction, help="trace the bifurcations too (default: with --plot or --save)"

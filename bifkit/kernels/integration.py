@@ -17,6 +17,7 @@ _EXPLICIT_BELOW = 8.0  # step * |fastest rate|; an implicit step costs as much a
 _MOST_TINY_STEPS = 600
 _MOST_CHATTER = 6
 _REST = 1e4  # a run is at rest once it has kept still for this many times as long as it moved
+_CREEP = 1e12  # the same, while a slope does not die away
 _LOG_HUGE = float(np.log(w.HUGE))
 
 
@@ -104,7 +105,7 @@ def _dwindling(work: Array, polynomial: Array, tolerance: float) -> int:
 def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
     """Move to work[NEXT], and say whether the run has OVERFLOWED or is RESTING."""
     status = w.FULL
-    moved = False
+    moved = creeping = False
     for i in range(n):
         value = work[w.STATE, i] = work[w.NEXT, i]
         logarithm = work[w.ROLE, i] == w.LOGARITHM
@@ -116,11 +117,19 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
             # Dying out is no movement, but growth is, from however little.
             if logarithm and value < min(work[w.ANCHOR, i], work[w.LARGEST, i] + np.log(stillness)):
                 work[w.ANCHOR, i] = value
+            else:
+                # A slope that falls off more slowly than 1/t will move the state, however small it is.
+                pace = clock[w.NOW] * abs(work[w.SLOPE, i])
+                creeping |= pace > work[w.PACE, i] and abs(work[w.SLOPE, i]) > 10.0 * work[w.NOISE, i]
+                work[w.PACE, i] = pace
             if abs(value - work[w.ANCHOR, i]) > stillness * size(work, i, value):
                 work[w.ANCHOR, i], moved = value, True
     if moved or clock[w.MOVED_AT] == 0.0:
         clock[w.MOVED_AT] = max(clock[w.MOVED_AT], clock[w.NOW])
-    return w.RESTING if stillness > 0.0 and clock[w.NOW] > _REST * clock[w.MOVED_AT] else status
+    # A sliding run lies a rounding error off its surface, and would creep for that reason alone.
+    creeping &= work[w.ROLE, work.shape[1] - 1] != w.EXIT
+    resting = stillness > 0.0 and clock[w.NOW] > (_CREEP if creeping else _REST) * clock[w.MOVED_AT]
+    return w.RESTING if resting else status
 
 
 @kernel

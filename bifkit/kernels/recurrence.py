@@ -64,6 +64,34 @@ def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array
 
 
 @kernel
+def _value(times: Array, polynomials: Array, i: int, time: float) -> float:
+    """State i at this time."""
+    low, high = 0, polynomials.shape[0]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if times[middle] <= time else (low, middle)
+    return value_at(polynomials[low], i, (time - times[low]) / (times[low + 1] - times[low]))
+
+
+@kernel
+def _compare_approaches(times: Array, polynomials: Array, weights: Array, passes: Array, count: int) -> int:
+    """Widen each pass's distance by how the run came there, and return the number of passes that have a past.
+
+    Under forcing, the same state does not mean the same future.
+    """
+    end = times[times.size - 1]
+    span = end - passes[0, 0]
+    for k in range(count):
+        if passes[k, 0] - span < times[0]:
+            return k
+        for lag in (0.21 * span, 0.47 * span, 0.83 * span):
+            for i in range(weights.size):
+                gap = _value(times, polynomials, i, end - lag) - _value(times, polynomials, i, passes[k, 0] - lag)
+                passes[k, 1] = max(passes[k, 1], weights[i] * abs(gap))
+    return count
+
+
+@kernel
 def _fading(times: Array, values: Array, work: Array, i: int, stillness: float) -> bool:
     """Whether state i is far below its largest size, and its peaks fall at a rate that keeps up."""
     logarithm, rows = work[w.ROLE, i] == w.LOGARITHM, times.size
@@ -157,6 +185,7 @@ def flow_lap(
     work: Array,
     tolerance: float,
     stillness: float,
+    forced: bool,
     weights: Array,
     shortcut: Array,
 ) -> tuple[int, float]:
@@ -172,7 +201,7 @@ def flow_lap(
         resolved = work[w.ROLE, i] != w.FREE or work[w.FLOOR, i] == 0.0
         weights[i] = 0.0 if resolved and _fading(times, values, work, i, stillness) else 1.0
         work[w.FINENESS, i] = 1.0
-    first = count = laps = np.int64(0)
+    first = count = laps = 0 * last  # Literals would compile the other kernels twice.
     # The first round finds the lap. In the second, a transient before it no longer counts towards the ranges.
     for rough in (True, False):
         amplitude = _weigh(values, first, work, n > 0, weights, ranges)
@@ -182,10 +211,12 @@ def flow_lap(
             ranges[i] = max(ranges[i], _QUIET * amplitude)
             weights[i] /= ranges[i]
         count = _earlier_passes(times, polynomials, values[last], weights, passes)
+        if forced:
+            count = _compare_approaches(times, polynomials, weights, passes, count)
         laps = _closing(passes, count, stillness)
         if not (rough and 0 < 2 * laps <= count):
             break
-        first = np.int64(last)
+        first = last
         while first > 0 and times[first] > passes[laps - 1, 0]:
             first -= 1
 

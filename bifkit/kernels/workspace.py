@@ -24,8 +24,9 @@ from bifkit.kernels.tableaux import TERMS
     DECLARED,  # 1 if the model says that the state is never negative
     ROLE,
     ANCHOR,  # where the state was when it last moved
+    PACE,  # the time times the size of the slope, a step ago
     ROWS,
-) = np.arange(14)
+) = np.arange(15)
 
 # A state's ROLE. The integrator hands back before a POSITIVE or NEGATIVE one dwindles or a BOUNDED one passes zero.
 NEGATIVE, FREE, POSITIVE, BOUNDED, LOGARITHM = -1.0, 0.0, 1.0, 2.0, 3.0

@@ -55,7 +55,7 @@ class Motion:
             self.written, self.stairs = _with_stairs(switched(equations, states), {*self._states, TIME})
             smooth = self.written
             for surface in sliding:
-                smooth = _sliding(smooth, surface, self._states)
+                smooth = _sliding(smooth, surface, self._states, len(self.written.surfaces))
             smooth = in_logarithms(smooth, self._states, logarithmic)
             smooth = Switched(
                 tuple(map(without_removable_singularities, smooth.equations)), smooth.surfaces, smooth.sides
@@ -69,9 +69,9 @@ class Motion:
         return Field(self.field.smooth, self._states, self._parameters, ())
 
     def independent(self, surfaces: Sequence[int]) -> bool:
-        """Whether no equation switches on two of these surfaces. Otherwise sliding on all has no unique meaning."""
+        """Whether these surfaces' jumps simply add up. Otherwise sliding on all of them has no unique meaning."""
         sides = {self.written.sides[surface] for surface in surfaces}
-        return all(len(sides & equation.free_symbols) < 2 for equation in self.written.equations)
+        return all(len(sides & term.free_symbols) < 2 for value in self.written.equations for term in terms(value))
 
 
 _cached_motion = lru_cache(maxsize=128)(Motion)
@@ -155,7 +155,7 @@ def _with_stairs(flow: Switched, moving: set[Expr]) -> tuple[Switched, range]:
     return Switched(equations, (*surfaces, *levels), (*flow.sides, *levels.values())), stairs
 
 
-def _sliding(flow: Switched, index: int, states: Sequence[Expr]) -> Switched:
+def _sliding(flow: Switched, index: int, states: Sequence[Expr], first_exit: int) -> Switched:
     """The mixture of the two sides' fields that keeps to a surface, with two new surfaces for where one lets go.
 
     Filippov, Differential Equations with Discontinuous Righthand Sides, section 4.
@@ -170,6 +170,10 @@ def _sliding(flow: Switched, index: int, states: Sequence[Expr]) -> Switched:
     share = rise_below / (rise_below - rise_above)
     equations = tuple(low + share * (high - low) for high, low in zip(above, below, strict=True))
     surfaces = [se.Integer(1) if k == index else other for k, other in enumerate(flow.surfaces)]
+    # Whether another surface lets go depends on this mixture too.
+    for k in range(first_exit, len(surfaces)):
+        high, low = (surfaces[k].subs({side: value}) for value in (1, 0))
+        surfaces[k] = low + share * (high - low)
     exits = symbols([f"%above{index}", f"%below{index}"])
     return Switched(equations, (*surfaces, -rise_above, rise_below), (*flow.sides, *exits))
 

@@ -36,7 +36,7 @@ def draw(
     """`x` and, with two parameters, `y` are expressions of the parameters. `limits` bounds the measure's scale."""
     ranges = {name: (values[0], values[-1]) for name, values in result.axes.items()}
     across = Coordinate(result.model, ranges, x, 0)
-    title = text(result.measure.replace("_", " "))
+    title = text(result.words)
     title += f" of {label(result.state, result.model.labels)}" if result.state else ""
     if len(ranges) == 1:
         if y is not None:

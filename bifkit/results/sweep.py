@@ -47,9 +47,14 @@ class Sweep(Result):
         return not (self.reasons == PENDING).any()
 
     @property
+    def words(self) -> str:
+        """The measure's name, in words."""
+        return self.measure.replace("_", " ") if self.measure.isidentifier() else self.measure
+
+    @property
     def title(self) -> str:
         """What was measured, in words."""
-        return self.measure.replace("_", " ") + (f" of {self.state}" if self.state else "")
+        return self.words + (f" of {self.state}" if self.state else "")
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
         errors = {} if np.isnan(self.errors).all() else {"error": self.errors.ravel()}

@@ -145,3 +145,56 @@ def test_a_level_passed_in_the_last_instant_before_exhaustion():
     system = bk.parse("x' = -1/x^3\ninit x=1").with_nonnegative()
     assert bk.measures.collapse_time(system, level=1e-9).value == pytest.approx(0.25)
     assert [event.time for event in bk.simulate(system, 1, thresholds="x < 1e-9").events] == pytest.approx([0.25])
+
+
+@pytest.mark.parametrize(
+    ("text", "time"),
+    [("x' = -sqrt(x)", 2), ("x' = -heav(x)", 1), ("x' = -sign(x)/4", 4), ("x(t+1) = max(x - 0.3, 0)", 4)],
+)
+def test_a_state_that_is_held_at_zero_has_collapsed(text, time):
+    assert measures.collapse_time(bk.parse(text + "\ninit x=1").with_nonnegative()).value == pytest.approx(time)
+
+
+@pytest.mark.parametrize(("system", "state", "exact"), [(LOGISTIC, "x", 0.5), (LORENZ, "z", 23.55)])
+def test_the_mean_of_a_chaotic_run_has_an_error(system, state, exact):
+    found = measures.mean(system, state)
+    assert abs(found.value - exact) < 4 * found.error < 0.02 * exact
+
+
+@pytest.mark.parametrize("text", ["x' = y + x/1e5\ny' = 1 - x", "x' = -x + sin(t) + t/1e4"])
+def test_an_oscillation_that_grows_or_drifts_has_no_mean(text):
+    assert measures.mean(bk.parse(text)).value is None
+
+
+def test_the_long_run_of_an_auxiliary_quantity():
+    system = bk.parse("x' = y\ny' = -x\naux q = (x + y)^2\ninit x=1")
+    found = [measure(system, "q").value for measure in (measures.minimum, measures.mean, measures.maximum)]
+    assert found == pytest.approx([0, 1, 2], abs=1e-5)
+    assert measures.maximum(bk.parse("x' = 2 - x\naux q = x^2"), "q").value == pytest.approx(4)
+
+
+def test_the_exponent_of_an_equilibrium_on_a_sliding_surface():
+    assert measures.lyapunov_exponent(bk.parse("x' = y - 3*x\ny' = -sign(y)\ninit y=1")).value == pytest.approx(-3)
+
+
+def test_the_time_near_a_saddle_that_equilibria_found():
+    system = bk.parse("x' = x\ny' = x^2/100 - y\ninit x=1e-6, y=1")
+    (saddle,) = bk.equilibria(system)
+    assert measures.time_near(system, saddle, 0.1).value == pytest.approx(math.log(1e4))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: measures.mean("handy"), "must be a System"),
+        (lambda: bk.simulate("handy", 1), "must be a System"),
+        (lambda: measures.collapse_time(CIRCLE, level=math.nan), "finite number"),
+        (lambda: measures.lyapunov_exponent(CIRCLE, steps=10), "at least"),
+        (lambda: measures.time_near(CIRCLE, [0, 0], 1), "names"),
+        (lambda: measures.phase_durations(CIRCLE, ["x > 0"]), "a name"),
+        (lambda: bk.simulate(CIRCLE, 1, interventions=[bk.Intervention(1, set=3)]), "write an intervention"),
+    ],
+)
+def test_misused_arguments_are_explained(call, words):
+    with pytest.raises(bk.SettingError, match=words):
+        call()

@@ -155,6 +155,8 @@ def test_a_cycle_has_a_sample_on_each_crossing():
 
 
 def test_forcing():
+    assert settle(bk.parse("x' = -x + sin(t) + 9*sin(3*t + 1)")).period == pytest.approx(2 * math.pi)
+    assert settle(bk.parse("x' = -x + sin(t) + t/1e4"), steps=3000).kind == "unsettled"
     assert settle(bk.parse("x' = -x + heav(mod(t, 3) - 1)")).period == pytest.approx(3)
     assert settle(bk.parse("x' = -x + sin(t) + sin(sqrt(2)*t)"), steps=3000).kind == "unsettled"
 
@@ -182,3 +184,16 @@ def test_the_logistic_map(r, kind, period):
 @pytest.mark.parametrize(("equation", "kind"), [("1", "unbounded"), ("x^2", "unbounded"), ("-1/x", "stopped")])
 def test_runs_that_end(equation, kind):
     assert settle(bk.parse(f"x' = {equation}\ninit x=1")).kind == kind
+
+
+@pytest.mark.parametrize("stiffness", [1e3, 1e6, 1e8])
+def test_the_slow_phase_of_a_relaxation_cycle_is_no_rest(stiffness):
+    end = settle(bk.parse(f"x' = y\ny' = {stiffness}*(1 - x^2)*y - x\ninit x=2"))
+    assert (end.kind, end.period / stiffness) == ("cycle", pytest.approx(3 - 2 * math.log(2), rel=1e-3))
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-8, 1e-10])
+def test_dry_friction_brings_a_spring_to_rest_beside_its_centre(tolerance):
+    # Each half swing is shorter by twice the friction.
+    end = settle(bk.parse("x' = v\nv' = -x - sign(v)/10\ninit x=1.05"), tolerance=tolerance)
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([-0.05, 0], abs=10 * tolerance))

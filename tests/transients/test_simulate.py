@@ -92,7 +92,7 @@ def test_sliding_follows_filippov(text, time, exact):
         ("x' = exp(x)", False, "unbounded", 1, "x blows up"),
         ("x' = x^3\ninit x=-1", False, "unbounded", 0.5, "x blows up"),
         ("x' = 1.5 - flr(x)\ninit x=1", False, "singular", 2, "floor or mod"),
-        ("x' = -sign(x) + sign(y)/4\ny' = -sign(y)\ninit x=0, y=1", False, "singular", 1, "two switching surfaces"),
+        ("x' = -sign(x)*(1 + sign(y)/4)\ny' = -sign(y)\ninit x=0, y=1", False, "singular", 1, "two switching surfaces"),
     ],
 )
 def test_a_run_that_cannot_go_on_says_when_and_why(text, nonnegative, outcome, time, words):
@@ -251,3 +251,11 @@ def test_interventions_on_tiny_and_empty_states():
 def test_refusals(options, words):
     with pytest.raises(bk.SettingError, match=words):
         bk.simulate(bk.parse("x' = 1").with_nonnegative(), **{"time": 1, **options})
+
+
+def test_sliding_along_two_surfaces_whose_jumps_add_up():
+    # Both states are held at zero until the push on x, less the share of y's jump that holds y, overcomes its own.
+    system = bk.parse("x' = t - 2*sign(x) + sign(y)\ny' = 0.5 - sign(y)\ninit y=0.25")
+    run = bk.simulate(system, 2.5, samples=[1, 1.5, 2.5])
+    assert run["x"] == pytest.approx([0, 0, 0.5], abs=1e-8)
+    assert run["y"] == pytest.approx([0, 0, 0], abs=1e-8)
