@@ -7,10 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from bifkit.analysis.plane_report import branches_and_points
-from bifkit.analysis.plane_slices import survey_slices
+from bifkit.analysis.plane_slices import survey_lines
 from bifkit.analysis.plane_survey import PlaneSurvey
 from bifkit.analysis.survey import Progress
 from bifkit.curves.problem import Problem
+from bifkit.errors import interruptible
 from bifkit.formats.record import record
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
@@ -23,20 +24,25 @@ def plane_diagram(
     tolerance: float = 1e-8,
     max_doublings: int = 3,
     progress: Progress | None = None,
+    effort: float = 1.0,
 ) -> Diagram:
     """What `diagram` returns for two ranges, which it has checked."""
-    survey = PlaneSurvey(Problem(system, ranges, tolerance), cycles, max_doublings, progress)
+    survey = PlaneSurvey(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
     settings: dict[str, str | float | bool] = {
         "engine": "native",
         "cycles": cycles,
         "tolerance": tolerance,
         "max_doublings": max_doublings,
+        "effort": float(effort),
     }
     with np.errstate(all="ignore"):
         try:
-            survey_slices(survey)
+            with interruptible():
+                survey_lines(survey)
         except KeyboardInterrupt:
             settings["interrupted"] = True
             survey.note("Interrupted: curves are missing, and so are the points on the last one.")
         branches, points = branches_and_points(survey)
-    return Diagram(record(system), ranges, points, branches, (*survey.problem.reduction.notes, *survey.notes), settings)
+    return Diagram(
+        record(system), ranges, points, branches, (*survey.problem.reduction.notes, *survey.notes()), settings
+    )

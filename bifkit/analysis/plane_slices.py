@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from bifkit.analysis.plane_survey import PlaneSurvey, coincide
+from bifkit.analysis.plane_survey import PlaneSurvey, Sighting
 from bifkit.analysis.seeding import seed_everywhere
 from bifkit.analysis.survey import Survey
 from bifkit.curves import switching
 from bifkit.curves.curve import Event, Trace
-from bifkit.curves.loci.starts import from_slice
+from bifkit.curves.loci.starts import small_cycles
 from bifkit.curves.problem import Problem
 from bifkit.curves.tracer import extend
 from bifkit.results.words import in_words
@@ -20,73 +20,130 @@ from bifkit.results.words import in_words
 # the edges themselves because models are often degenerate there.
 _WITH_CYCLES = (0.5137, 0.9871, 0.0129)
 _EQUILIBRIA_ONLY = (0.2571, 0.7629, 0.1313, 0.3821, 0.6379, 0.8861, 0.9993, 0.0007)
+# How far along a Hopf curve, as parts of the ranges, the homoclinic orbit is looked for.
 _FROM_BOGDANOV_TAKENS = (0.03, 0.008, 0.1)
+_LEAVING = {"bautin": "cycle_fold", "bogdanov_takens": "homoclinic"}
 
 
-def survey_slices(survey: PlaneSurvey) -> None:
+class Line(Survey):
+    """The survey of one parameter while the other, with the index `held`, has a value, on a `share` of the work."""
+
+    def __init__(self, plane: PlaneSurvey, held: int, value: float, cycles: bool, share: float = 1.0) -> None:
+        problem, free = plane.problem, 1 - held
+        system = problem.system.with_parameters({problem.names[held]: float(value)})
+        ranges = {problem.names[free]: (problem.low[free], problem.high[free])}
+        # Each point is solved again in the plane, so the line need not be accurate.
+        super().__init__(
+            Problem(system, ranges, max(problem.tolerance, 1e-6), problem.effort), cycles, plane.max_doublings
+        )
+        self.held, self.value = held, float(value)
+        self._purses = [share * purse for purse in self._purses]
+        self.cycles.most_work *= min(1.0, 2 * share)
+
+    def sightings(self) -> list[Sighting]:
+        found = []
+        for trace in self.traces:
+            events = [node.event for node in trace.nodes if node.event is not None]
+            for order, event in enumerate(events):
+                rank = 0 if event.kind == "homoclinic" else order + 2 * trace.doublings
+                found.append(Sighting(event, self.held, self.value, rank))
+        return found
+
+
+def survey_lines(plane: PlaneSurvey) -> None:
     """Curves of equilibria come first, so that a curve of cycles finds the point that it ends on."""
-    problem = survey.problem
-    lines = [(held, problem.low[held] + part * problem.width[held]) for part in _WITH_CYCLES for held in (1, 0)]
+    problem = plane.problem
     defaults = [(held, problem.system.parameters[problem.names[held]]) for held in (1, 0)]
-    lines = [(held, value) for held, value in defaults if problem.low[held] < value < problem.high[held]] + lines
-    more = [(held, problem.low[held] + part * problem.width[held]) for part in _EQUILIBRIA_ONLY for held in (1, 0)]
-    for held, value in more:
-        _survey_line(survey, held, value, cycles=False)
-    for held, value in lines:
-        _survey_line(survey, held, value, survey.with_cycles)
-    if survey.with_cycles:
-        survey.leave_hopf_curves()
-        for trace, event in list(survey.events()):
-            if trace.curve.kind == "hopf" and event.kind == "bogdanov_takens":
-                _leave_bogdanov_takens(survey, trace, event)
+    defaults = [(held, value) for held, value in defaults if problem.low[held] < value < problem.high[held]]
+    extra = [(k + 0.4142) / math.ceil(problem.effort) for k in range(math.ceil(problem.effort) * (problem.effort > 1))]
+    lines = [(*line, False) for line in _lines(problem, _EQUILIBRIA_ONLY)]
+    lines += [(*line, plane.with_cycles) for line in (*defaults, *_lines(problem, (*_WITH_CYCLES, *extra)))]
+    cyclic: list[Sighting] = []
+    spent, found = 0.0, False
+    for held, value, cycles in lines:
+        if plane.progress is not None:
+            plane.progress(f"searching along {problem.names[held]} = {value:.6g}", None)
+        line = Line(plane, held, value, cycles, 0.3 if spent < 3 * problem.effort else 0.1)
+        seed_everywhere(line)
+        spent, found = spent + line.cycles.work / plane.families.cycles.most_work, found or bool(line.traces)
+        if (held, value) not in defaults:  # which are often special, so that what they show holds on them alone
+            _take_notes(plane, line)
+        for sighting in line.sightings():
+            if sighting.is_cycle:
+                cyclic.append(sighting)
+            else:
+                plane.follow(sighting)
+    if not found:
+        plane.note("No equilibrium or cycle was found; try other ranges, or an initial state near one.")
+    if plane.with_cycles:
+        _follow_cycles(plane, cyclic)
 
 
-def _line(survey: PlaneSurvey, held: int, value: float, cycles: bool) -> Survey:
-    problem, free = survey.problem, 1 - held
-    system = problem.system.with_parameters({problem.names[held]: float(value)})
-    line = Problem(system, {problem.names[free]: (problem.low[free], problem.high[free])}, max(problem.tolerance, 1e-6))
-    return Survey(line, cycles, survey.max_doublings)
+def _follow_cycles(plane: PlaneSurvey, sightings: list[Sighting]) -> None:
+    """Around chaos there is no end of curves, so the budget goes to the simplest ones first."""
+    origins = [(trace, event) for trace, event in plane.events() if trace.curve.kind == "hopf"]
+    for sighting in sightings:
+        if sighting.rank == 0:
+            plane.follow(sighting)
+    for hopf, event in origins:
+        if event.kind == "bogdanov_takens":
+            _leave_bogdanov_takens(plane, hopf, event)
+        elif not plane.is_reached(event) or event.kind == "double_hopf":
+            start = small_cycles(plane.families.cycles, event)
+            if start is not None and not plane.is_reached(event, start[1]):
+                plane.add(start)
+    for sighting in sorted(sightings, key=lambda sighting: sighting.rank):
+        if sighting.rank > 0:
+            plane.follow(sighting)
+    for _, event in origins:
+        if event.kind in _LEAVING and not plane.is_reached(event):
+            plane.note(
+                f"The {in_words(_LEAVING[event.kind])} curve that leaves the {in_words(event.kind)} point at "
+                f"{plane.place(event.node.u)} could not be followed there."
+            )
 
 
-def _survey_line(survey: PlaneSurvey, held: int, value: float, cycles: bool) -> None:
-    if survey.progress is not None:
-        survey.progress(f"searching along {survey.problem.names[held]} = {value:.6g}", None)
-    line = _line(survey, held, value, cycles)
-    seed_everywhere(line)
-    for _, event in line.events():
-        _follow(survey, event, held, value)
-
-
-def _follow(survey: PlaneSurvey, event: Event, held: int, value: float) -> None:
-    start = from_slice(survey.families, event, held, value)
-    if start is not None:
-        survey.add(start)
-    elif not event.kind.endswith("branch_point"):
-        # Without a symmetry or an invariant face a branch point is isolated in the plane, and rightly has no curve.
-        free = np.insert(event.node.u[-1:], held, value)
-        kind = in_words(event.kind, discrete=survey.problem.system.discrete)
-        survey.note(f"No curve could be started from the {kind} point at {survey.place(free)}.")
-
-
-def _leave_bogdanov_takens(survey: PlaneSurvey, hopf: Trace, event: Event) -> None:
+def _leave_bogdanov_takens(plane: PlaneSurvey, hopf: Trace, event: Event) -> None:
     """Near the point, the cycles that are born on the Hopf curve grow into the homoclinic orbit."""
-    width = survey.problem.width
+    width = plane.problem.width
     nodes = hopf.nodes if hopf.nodes[0].event is event else hopf.nodes[::-1]
     for distance in _FROM_BOGDANOV_TAKENS:
-        if any(_ends_near(trace, event) for trace in survey.traces if trace.curve.kind == "homoclinic"):
+        if plane.is_reached(event):
             return
-        node = next((at for at in nodes if math.hypot(*(at.u[-2:] - event.node.u[-2:]) / width) > distance), nodes[-2])
+        far = (node for node in nodes if math.hypot(*(node.u[-2:] - event.node.u[-2:]) / width) > distance)
+        node = next(far, nodes[len(nodes) // 2])
         held = int(abs(node.tangent[-2:] / width).argmax())
-        line, free = _line(survey, held, node.u[held - 2], cycles=True), node.u[-1 - held :][:1]
-        for point in line.equilibria.starts(node.u[None, :-2], free)[:1]:
-            for cycle in switching.from_hopf(line.cycles, point)[:1] if len(point.neutral(real=False)) else []:
-                trace = Trace(line.cycles, [cycle])
-                extend(trace)
-                if (end := trace.nodes[-1].event) is not None and end.kind == "homoclinic":
-                    _follow(survey, end, held, node.u[held - 2])
-                    return
-    survey.note(f"No homoclinic curve could be started at the Bogdanov–Takens point at {survey.place(event.node.u)}.")
+        line = Line(plane, held, node.u[held - 2], cycles=True, share=0.2)
+        points = line.equilibria.starts(node.u[None, :-2], node.u[[-1 - held]])
+        if not points or not len(points[0].neutral(real=False)):
+            continue
+        for cycle in switching.from_hopf(line.cycles, points[0])[:1]:
+            trace = Trace(line.cycles, [cycle])
+            extend(trace)
+            if (end := trace.nodes[-1].event) is not None and end.kind == "homoclinic":
+                plane.follow(Sighting(end, held, line.value, 0))
 
 
-def _ends_near(trace: Trace, event: Event) -> bool:
-    return any(ending.junction is not None and coincide(ending.junction, event) for ending in trace.ends)
+def _lines(problem: Problem, parts: tuple[float, ...]) -> list[tuple[int, float]]:
+    """A range that spans decades is divided half by them and half evenly."""
+    lines = []
+    for part in parts:
+        for held in (1, 0):
+            low, high = problem.low[held], problem.high[held]
+            values = np.linspace(low, high, 2)
+            if low * high > 0 and not 0.05 < low / high < 20:
+                values = np.geomspace(low, high, 200)
+            places = (values - low) / (high - low) + np.linspace(0, 1, len(values))
+            lines.append((held, float(np.interp(2 * part, places, values))))
+    return lines
+
+
+def _take_notes(plane: PlaneSurvey, line: Line) -> None:
+    """What holds for the line in general holds for the plane, and a branch that stopped short may hide a curve."""
+    for note in line.notes:
+        if f" {line.problem.names[0]} = " not in note and "raise the effort" not in note:
+            plane.note(note)
+    if any(end.cause == "budget" for trace in line.traces for end in trace.ends) or any(
+        "raise the effort" in note for note in line.notes
+    ):
+        plane.note("The search for curves used up its budget on some lines; raise the effort or narrow the ranges.")

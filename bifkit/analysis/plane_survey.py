@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,27 +15,50 @@ from bifkit.curves.curve import Ending, Event, Node, Trace
 from bifkit.curves.loci import starts
 from bifkit.curves.loci.locus import Locus
 from bifkit.curves.loci.marking import mark_points
-from bifkit.curves.loci.sampling import fill_in
+from bifkit.curves.loci.sampling import SAG, fill_in
 from bifkit.curves.mesh import Mesh
 from bifkit.curves.problem import Problem
 from bifkit.curves.tracer import MARGIN_TOLERANCE, trace_both_ways
-from bifkit.kernels.geometry import norm
+from bifkit.kernels.geometry import norm, project
 from bifkit.model.compiled import Array
 from bifkit.results.words import in_words
 
 _MOST_CURVES = {"equilibria": 120, "cycles": 40}
+# The work on all curves of cycles, as a multiple of the most that one direction of one may take.
+_MOST_WORK = 4.0
 _ORIGINS = {"cycle_fold": ("bautin",), "homoclinic": ("bogdanov_takens",), "torus": ("zero_hopf", "double_hopf")}
 _JOINS_WITHIN = 0.1
+_MOST_PLACES = 3
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A point on the line where the parameter with the index `held` has a value. A low `rank` is a simple one."""
+
+    event: Event
+    held: int
+    value: float
+    rank: int
+
+    @property
+    def is_cycle(self) -> bool:
+        frame = self.event.node.frame
+        return isinstance(frame, Mesh) or frame.period > 1
 
 
 def coincide(event: Event, other: Event) -> bool:
     """Whether these are two sightings of one point."""
     a, b = event.node, other.node
-    return event.kind == other.kind and len(a.u) == len(b.u) and norm(a.u - b.u, a.weights) < 1e-5
+    if event.kind != other.kind or len(a.u) != len(b.u):
+        return False
+    # A map's orbit may start from any of its points.
+    states = a.u[:-2].reshape(a.frame.period, -1)
+    shifted = (np.append(np.roll(states, shift, axis=0), a.u[-2:]) for shift in range(len(states)))
+    return any(norm(u - b.u, b.weights) < 1e-5 for u in shifted)
 
 
 class PlaneSurvey:
-    """Traces the curves through the starts that it is given, and those that leave their codimension-two points."""
+    """Traces the curves through the starts that it is given, and those that cross them at codimension-two points."""
 
     def __init__(
         self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
@@ -43,11 +68,28 @@ class PlaneSurvey:
         self.traces: list[Trace] = []
         self.criticality: dict[Node, str | None] = {}
         self.atlas = Atlas()
-        self.notes: dict[str, None] = {}
+        self._notes: dict[str, None] = {}
         self._counts = dict.fromkeys(_MOST_CURVES, 0)
+        self._exhausted: set[str] = set()
+        self._missed: list[tuple[str, Array]] = []
 
     def note(self, text: str) -> None:
-        self.notes[text] = None
+        self._notes[text] = None
+
+    def notes(self) -> list[str]:
+        """The notes, with one for each kind of point that no curve passes through."""
+        missed: dict[str, list[str]] = {}
+        for kind, free in self._missed:
+            if not self._passes(kind, free):
+                missed.setdefault(in_words(kind, discrete=self.problem.system.discrete), []).append(self.place(free))
+        return [
+            *self._notes,
+            *(
+                f"No {kind} curve could be started at {'; '.join(places[:_MOST_PLACES])}"
+                + (f" or at {len(places) - _MOST_PLACES} more such points." if len(places) > _MOST_PLACES else ".")
+                for kind, places in missed.items()
+            ),
+        ]
 
     def place(self, u: Array) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in self.problem.named(u[-2:]).items())
@@ -56,59 +98,80 @@ class PlaneSurvey:
         for trace in self.traces:
             yield from ((trace, node.event) for node in trace.nodes if node.event is not None)
 
-    def add(self, start: starts.Start) -> None:
-        """Trace the curve through a start unless it is known, and then the curves of equilibria that cross it."""
-        waiting = deque([start])
+    def follow(self, sighting: Sighting) -> None:
+        """Trace the curve through a point of a one-parameter survey."""
+        if ("cycles" if sighting.is_cycle else "equilibria") in self._exhausted:
+            return
+        event = sighting.event
+        start = starts.from_slice(self.families, event, sighting.held, sighting.value)
+        # Without a symmetry or an invariant face a branch point is isolated in the plane, and rightly has no curve.
+        if (start is None or not self.add(start)) and not event.kind.endswith("branch_point"):
+            self._missed.append((event.kind, np.insert(event.node.u[-1:], sighting.held, sighting.value)))
+
+    def add(self, start: starts.Start) -> bool:
+        """Trace the curve through a start unless known, then those that cross it. False if it has no length."""
+        waiting, results = deque([start]), []
         while waiting:
             locus, node = waiting.popleft()
-            trace = self._trace(locus, node)
-            for event in [] if trace is None else [node.event for node in trace.nodes if node.event]:
-                if event.kind in ("bogdanov_takens", "zero_hopf", "double_hopf"):
-                    waiting += starts.crossing_curves(self.families.equilibria, locus, event)
+            wanted = self._is_wanted(locus, node)
+            trace = self._trace(locus, node) if wanted else None
+            results.append(not wanted or trace is not None)
+            if trace is not None:
+                waiting += starts.leaving(self.families.equilibria, trace)
+        return results[0]
 
-    def leave_hopf_curves(self) -> None:
-        """Trace the curves of cycles that start at points on Hopf curves."""
-        for trace, event in list(self.events()):
-            if trace.curve.kind == "hopf" and event.kind != "bogdanov_takens":
-                start = starts.small_cycles(self.families.cycles, event)
-                if start is not None:
-                    self.add(start)
-                elif event.kind == "bautin":
-                    self.note(f"No fold of cycles could be started at the Bautin point at {self.place(event.node.u)}.")
+    def is_reached(self, point: Event, like: Node | None = None) -> bool:
+        """Whether a curve of cycles ends on this point, with about the period of `like` if that is given."""
+        return any(
+            end.junction is not None
+            and coincide(end.junction, point)
+            and (like is None or abs(math.log(trace.nodes[-side].detail.period / like.detail.period)) < 0.03)
+            for trace in self.traces
+            for side, end in enumerate(trace.ends)
+        )
+
+    def _is_wanted(self, locus: Locus, node: Node) -> bool:
+        if not self.problem.holds(node.u[-2:]) or node.margins.min(initial=0.0) < -MARGIN_TOLERANCE:
+            return False
+        if self.atlas.find(locus, node) is not None:
+            return False
+        what, effort = "equilibria" if locus.base.family(node) == "equilibrium" else "cycles", self.problem.effort
+        if self._counts[what] >= _MOST_CURVES[what] * effort or locus.work > _MOST_WORK * effort * locus.most_work:
+            self.note(f"More curves of {what} exist than the budget allows; raise the effort or narrow the ranges.")
+            self._exhausted.add(what)
+            return False
+        self._counts[what] += 1
+        return True
 
     def _trace(self, locus: Locus, node: Node) -> Trace | None:
-        if not self.problem.holds(node.u[-2:]) or node.margins.min(initial=0.0) < -MARGIN_TOLERANCE:
-            return None
-        if self.atlas.find(locus, node) is not None:
-            return None
-        what = "equilibria" if locus.base.family(node) == "equilibrium" else "cycles"
-        if self._counts[what] >= _MOST_CURVES[what]:
-            self.note(f"More curves of {what} exist than the budget of {_MOST_CURVES[what]}; narrow the ranges.")
-            return None
-        self._counts[what] += 1
         trace = Trace(locus, [node])
         self.traces.append(trace)
         trace_both_ways(trace, self._watch if self.progress else None)
-        if len(trace.nodes) < 2:
+        nodes = trace.nodes
+        if max(norm(at.u[-2:] - node.u[-2:], node.weights[-2:]) for at in nodes) < 1e-4:
             self.traces.pop()
             return None
-        if tuple(trace.nodes[0].u[-2:]) > tuple(trace.nodes[-1].u[-2:]):
+        # A start close to a degenerate point may be too rough to be recognised, which the curve as a whole is not.
+        if all(self.atlas.find(locus, nodes[part * len(nodes) // 6]) for part in range(1, 6)):
+            self.traces.pop()
+            return Trace(locus, [])
+        if tuple(nodes[0].u[-2:]) > tuple(nodes[-1].u[-2:]):
             trace.reverse()
         fill_in(trace)
         self.criticality |= mark_points(trace)
         self.atlas.add(trace)
-        self.join(trace)
+        self._join(trace)
         return trace
 
-    def join(self, trace: Trace) -> None:
+    def _join(self, trace: Trace) -> None:
         """Tie each end at which a cycle shrinks away to the codimension-two point that it surrounds."""
         kinds = _ORIGINS.get(trace.curve.kind, ())
         for side, ending in enumerate(trace.ends):
             node = trace.nodes[-side]
-            if ending.junction is not None or ending.cause == "bound" or not isinstance(node.frame, Mesh):
+            if ending.cause not in ("shrinks", "failed", "budget") or not isinstance(node.frame, Mesh):
                 continue
             place = np.concatenate([node.detail.mean, node.u[-2:]])
-            size = np.concatenate([node.detail.maximum - node.detail.minimum, [0, 0]])
+            size = np.concatenate([(node.detail.maximum - node.detail.minimum) / 4, [0, 0]])
             distances = {
                 event: norm(abs(event.node.u - place) + size, event.node.weights)
                 for _, event in self.events()
@@ -116,6 +179,12 @@ class PlaneSurvey:
             }
             if distances and distances[point := min(distances, key=distances.__getitem__)] < _JOINS_WITHIN:
                 trace.ends[side] = Ending("junction", f"ends at a {in_words(point.kind)} point", point)
+
+    def _passes(self, kind: str, free: Array) -> bool:
+        """Whether a curve of this kind passes through this place in the plane."""
+        lines = [np.array([node.u[-2:] for node in trace.nodes]) for trace in self.traces if trace.curve.kind == kind]
+        weights = 1 / self.problem.width
+        return any(project(line[:-1], line[1:], free, weights)[1].min(initial=1.0) < 2 * SAG for line in lines)
 
     def _watch(self, trace: Trace) -> None:
         if self.progress is not None:

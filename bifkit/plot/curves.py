@@ -35,6 +35,13 @@ _LOOKS = {
 }
 
 
+def curve_look(kind: str, criticality: str | None = None) -> dict[str, Any]:
+    """The Line2D properties of a curve of this kind. Subcritical parts are dashed, and degenerate ones dotted."""
+    colour, width, dashes = _LOOKS.get(kind, (GREY, 1.1, "-"))
+    style = {"subcritical": DASHED, "degenerate": _DOTTED}.get(criticality or "", dashes)
+    return {"color": colour, "linewidth": width, "zorder": 4 - width / 10, "linestyle": style}
+
+
 def draw_curves(
     diagram: Diagram,
     ax: Axes,
@@ -52,15 +59,11 @@ def draw_curves(
     across, up = (Coordinate(diagram.model, diagram.ranges, given, i) for i, given in enumerate((x, y)))
     entries = {}
     for branch in diagram.branches:
-        colour, width, dashes = _LOOKS.get(branch.kind, (GREY, 1.1, "-"))
         kinds = _criticality(branch)
         for kind in sorted(set(kinds)):
             name = text(f"{kind} {in_words(branch.kind, discrete=diagram.model.discrete)}".strip())
-            look: dict[str, Any] = {"color": colour, "linewidth": width, "zorder": 4 - width / 10}
-            look["linestyle"] = DASHED if kind == "subcritical" else dashes
-            if kind == "degenerate":
-                look["linestyle"] = _DOTTED
-            edge = [withStroke(linewidth=width + 1.4, foreground="white")] if outlined else []
+            look = curve_look(branch.kind, kind)
+            edge = [withStroke(linewidth=look["linewidth"] + 1.4, foreground="white")] if outlined else []
             if draw_steps(
                 ax, across(branch.parameters), up(branch.parameters), kinds == kind, path_effects=edge, **look
             ):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +10,8 @@ import numpy as np
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.loci.exponents import determinant, within, without_zero
-from bifkit.curves.loci.locus import Family, Locus, LocusNode, Sample
-from bifkit.curves.normal_forms import Expansion
+from bifkit.curves.loci.locus import UNKNOWN, Family, Locus, LocusNode, Sample
+from bifkit.curves.normal_forms import Coefficient, Expansion
 from bifkit.curves.spectrum import Complex
 from bifkit.kernels.geometry import norm
 from bifkit.model.compiled import Array
@@ -75,18 +74,19 @@ class BranchLocus(Locus):
         )
         return Sample(middle, (first.value + second.value) / 2, None)
 
-    def coefficient(self, node: LocusNode) -> float:
+    def coefficient(self, node: LocusNode) -> Coefficient:
         """The cubic coefficient of a pitchfork; a transcritical point, with its quadratic one, has no criticality."""
         if not isinstance(self.base, EquilibriumCurve) or self.multiple or node.frame.face.singular:
-            return math.nan
+            return UNKNOWN
         at, neutral = Expansion(self.base, node), float(self.multiplicative)
         _, q, row = at.eigenvectors(neutral)
         square, shifted = at.B(q, q), neutral * np.eye(len(q)) - at.A
         cube = at.C(q)
         if not np.isfinite([square, cube, row]).all():
-            return math.nan
+            return UNKNOWN
         if abs(row @ square) > _CANCELLED * (abs(row) @ (abs(square) + abs(cube))):
-            return math.nan
+            return UNKNOWN
         bordered = np.block([[shifted, q[:, None]], [row[None], np.zeros((1, 1))]])
         h = np.linalg.lstsq(bordered, np.append(square, 0), rcond=None)[0][:-1]
-        return float((row @ (cube + 3 * at.B(q, h))).real)
+        mixed = 3 * at.B(q, h)
+        return Coefficient(float((row @ (cube + mixed)).real), float(abs(row) @ (abs(cube) + abs(mixed))))

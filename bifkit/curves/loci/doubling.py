@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ import numpy as np
 from bifkit.curves.curve import Node
 from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.loci.exponents import determinant, negated, without_zero
-from bifkit.curves.loci.locus import Locus, LocusNode
-from bifkit.curves.normal_forms import Expansion, doubling_coefficient
+from bifkit.curves.loci.locus import UNKNOWN, Locus, LocusNode
+from bifkit.curves.normal_forms import Coefficient, Expansion, doubling_coefficient
 from bifkit.curves.spectrum import Complex
 from bifkit.kernels.geometry import norm
 
@@ -30,16 +29,17 @@ class DoublingLocus(Locus):
     def others(self, node: LocusNode) -> Complex:
         return negated(without_zero(negated(node.exponents)))
 
-    def coefficient(self, node: LocusNode) -> float:
+    def coefficient(self, node: LocusNode) -> Coefficient:
         if not isinstance(self.base, CycleCurve):
-            found = doubling_coefficient(Expansion(self.base, node))
-            return 0.0 if found.criticality == "degenerate" else found.value
+            return doubling_coefficient(Expansion(self.base, node))
         doubled = doubled_cycle(self.base, node, _BESIDE)
         if doubled is None:
-            return math.nan
+            return UNKNOWN
         index = abs(doubled.exponents).argmin()
         exponent = doubled.exponents[index]
-        return exponent.real if exponent.imag == 0 and abs(exponent) > doubled.noise[index] else math.nan
+        return (
+            Coefficient(exponent.real, 0.0) if exponent.imag == 0 and abs(exponent) > doubled.noise[index] else UNKNOWN
+        )
 
 
 def doubled_cycle(cycles: CycleCurve, node: Node, distance: float) -> Node | None:

@@ -11,17 +11,13 @@ import numpy as np
 
 from bifkit.curves.curve import Ending, Node
 from bifkit.curves.cycle import CycleCurve
-from bifkit.curves.homoclinic import approached_saddles
-from bifkit.curves.loci.locus import Locus, LocusNode
-from bifkit.curves.spectrum import Complex
-from bifkit.kernels.geometry import norm
+from bifkit.curves.loci.limits import shrinks
+from bifkit.curves.loci.locus import Locus, LocusNode, Sample
 from bifkit.model.compiled import Array
 
 # How far the curve may move, in the parameters' weighted units, when the period is multiplied by e.
 _MOST_DRIFT = 2e-5
-# A period of more than this many of the saddle's slowest time constants only costs mesh intervals.
-_MOST_LINGERING = 40.0
-_MOST_CHANGES = 30
+_CHANGE, _MOST_CHANGES = 0.25, 30
 
 
 class HomoclinicLocus(Locus):
@@ -37,13 +33,13 @@ class HomoclinicLocus(Locus):
     def condition(self, node: Node, critical: float) -> tuple[float, Any]:
         return math.log(node.detail.period) - critical, critical
 
-    def derivative(self, here: Any, normals: Array, row: int) -> float:
+    def derivative(self, here: Sample, normals: Array, row: int, steepness: float = 0.0) -> float:
         node = here.node
         durations = np.exp(node.frame.log_durations(node.u))
         return float(durations @ node.frame.log_durations(node.basis[row]) / node.detail.period)
 
-    def others(self, node: LocusNode) -> Complex:
-        return node.exponents
+    def doubt(self, node: Any) -> float:
+        return 0.0
 
     def features(self, node: Node, critical: Any) -> Array:
         # Means and spreads depend on the period, and the extremes hardly do.
@@ -55,51 +51,53 @@ class HomoclinicLocus(Locus):
 
     def drift(self, node: LocusNode) -> float:
         """How far the curve moves in the plane when the period is multiplied by e."""
-        along, across = node.basis[:, -2:] * node.weights[-2:]
-        return abs(along[0] * across[1] - along[1] * across[0]) / (math.hypot(*along) * abs(node.slope) + 1e-300)
+        return _across(node, node.basis[1, -2:]) / abs(node.slope)
 
     def adapted(self, node: Node) -> Node:
         current = super().adapted(node)
         assert isinstance(current, LocusNode)
-        limit = _MOST_DRIFT
-        for _ in range(_MOST_CHANGES):
-            if self.drift(current) > limit:
-                change, limit = 0.25, _MOST_DRIFT / 4
-            elif limit == _MOST_DRIFT and self.drift(current) < limit / 100 and self._lingers_too_long(current):
-                change = -0.25
-            else:
-                break
-            changed = self._lengthened(current, change) or self._lengthened(current, change / 4)
-            if changed is None:
-                break
-            current = changed
+        if self.drift(current) < _MOST_DRIFT / 100:
+            # A needlessly long period costs mesh intervals, and leaves the saddle's neighbourhood to rounding.
+            for _ in range(_MOST_CHANGES):
+                shorter = self._lengthened(current, -_CHANGE)
+                if (
+                    not shorter
+                    or max(self.drift(shorter), _across(current, shorter.u[-2:] - current.u[-2:])) > _MOST_DRIFT / 10
+                ):
+                    break
+                current = shorter
+        elif self.drift(current) > _MOST_DRIFT:
+            for _ in range(_MOST_CHANGES):
+                longer = self._lengthened(current, _CHANGE) or self._lengthened(current, _CHANGE / 4)
+                current = longer or current
+                if longer is None or self.drift(longer) < _MOST_DRIFT / 4:
+                    break
         return current
 
-    def _lingers_too_long(self, node: Node) -> bool:
-        saddles = approached_saddles(self.base.equilibria, node)
-        rates = [abs(saddle.exponents.real).min() for saddle in saddles]
-        return min(rates, default=0.0) * node.detail.period > _MOST_LINGERING
-
     def _lengthened(self, node: LocusNode, change: float) -> LocusNode | None:
-        """The solution at the same place along the curve with the logarithm of the period changed by about this."""
-        along = node.tangent[-2:] * node.weights[-2:] ** 2
-        normal = np.zeros(len(node.u))
-        normal[-2:] = along
-        longer = node.basis[1] - (along @ node.basis[1, -2:]) / (along @ node.tangent[-2:]) * node.tangent
-        move = change / node.slope
-        move *= min(1.0, 0.3 / norm(move * longer, node.weights))
+        """The solution straight across the curve with the logarithm of the period changed by about this."""
+        move = min(max(change / node.slope, -0.3), 0.3)
         like = replace(node, critical=node.critical + move * node.slope)
-        changed = self.correct(like, node.u + move * longer, normal[None])
-        if changed is None or not self.accepts(node, changed) or changed.margins.min(initial=0.0) < 0:
+        changed = self.correct(like, node.u + move * node.basis[1], node.normal[None])
+        if changed is None or not self.base.accepts(node, changed) or changed.margins.min(initial=0.0) < 0:
             return None
         adapted = super().adapted(changed)
         assert isinstance(adapted, LocusNode)
         return adapted
 
-    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
-        anchor = nodes[-2]
-        assert isinstance(anchor, LocusNode)
-        if self.drift(anchor) > 100 * _MOST_DRIFT:
-            del nodes[-1]
+    def accepts(self, anchor: Any, node: Any) -> bool:
+        return self.drift(node) < 20 * _MOST_DRIFT and super().accepts(anchor, node)
+
+    def tends_to(self, nodes: list[Node]) -> Ending | None:
+        return shrinks(self.problem, nodes)
+
+    def explain_failure(self, nodes: list[Any]) -> Ending | None:
+        if self.drift(nodes[-1]) > _MOST_DRIFT:
             return Ending("failed", "cycles of a long enough period could not be computed beyond this")
-        return super().inspect(nodes)
+        return None
+
+
+def _across(node: Node, change: Array) -> float:
+    """The size of the part of this change of the parameters that is at right angles to the curve."""
+    along, moved = node.tangent[-2:] * node.weights[-2:], change * node.weights[-2:]
+    return float(abs(along[0] * moved[1] - along[1] * moved[0]) / (math.hypot(*along) + 1e-300))

@@ -10,8 +10,8 @@ import numpy as np
 from bifkit.curves.curve import Ending, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.loci.exponents import pairs
-from bifkit.curves.loci.locus import Locus, LocusNode
-from bifkit.curves.normal_forms import Expansion, lyapunov_coefficient
+from bifkit.curves.loci.locus import UNKNOWN, Locus, LocusNode
+from bifkit.curves.normal_forms import Coefficient, Expansion, lyapunov_coefficient
 from bifkit.curves.spectrum import Complex
 from bifkit.model.compiled import Array
 
@@ -38,7 +38,7 @@ class HopfLocus(Locus):
     def others(self, node: LocusNode) -> Complex:
         return np.delete(node.exponents, _pair(node.exponents, node.critical))
 
-    def limits(self, node: Node, critical: float) -> Array:
+    def margins(self, node: Node, critical: float) -> Array:
         return np.append(node.margins, critical / self._typical)
 
     def features(self, node: Node, critical: float) -> Array:
@@ -48,14 +48,13 @@ class HopfLocus(Locus):
     def feature_weights(self, node: Node) -> Array:
         return np.append(0.2 / (abs(node.features[0]) + 0.1 * self._typical), node.weights)
 
-    def coefficient(self, node: LocusNode) -> float:
+    def coefficient(self, node: LocusNode) -> Coefficient:
         if node.critical < 1e-9 * self._typical:
-            return math.nan
+            return UNKNOWN
         frequency = math.sqrt(node.critical)
         if abs(self.others(node) - 1j * frequency).min(initial=math.inf) < 1e-7 * frequency:
-            return math.nan
-        found = lyapunov_coefficient(Expansion(self.base, node), frequency)
-        return 0.0 if found.criticality == "degenerate" else found.value
+            return UNKNOWN
+        return lyapunov_coefficient(Expansion(self.base, node), frequency)
 
     def name_crossing(self, exponent: complex) -> str | None:
         return "double_hopf" if exponent.imag else "zero_hopf"

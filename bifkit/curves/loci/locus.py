@@ -18,17 +18,22 @@ import numpy as np
 from bifkit.curves.curve import Curve, Ending, Event, Node
 from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.equilibrium import EquilibriumCurve
-from bifkit.curves.loci import surfaces
+from bifkit.curves.loci import limits, surfaces
+from bifkit.curves.normal_forms import Coefficient
 from bifkit.curves.spectrum import Complex
 from bifkit.kernels.geometry import norm
 from bifkit.model.compiled import Array
 
 Family = EquilibriumCurve | CycleCurve
 
+UNKNOWN = Coefficient(math.nan, 0.0)
+
 _DIFFERENCE = 1e-5
+_STEEP = 0.5
 _MOST_SECANTS = 12
-# A curve has come to rest once this many steps together move the parameters by less than this part of their ranges.
-_RESTING_STEPS, _RESTING = 20, 2e-5
+# Where the condition is flat, the mesh's error in the multipliers moves the curve. It is refined above this distance.
+_MOST_DOUBT = 1e-3
+_MOST_REFINED_INTERVALS = 48
 
 
 @dataclass(slots=True, eq=False)
@@ -66,6 +71,11 @@ class Locus(Curve):
         self.of_cycles = isinstance(base, CycleCurve)
         self.precision = 1e-8 if self.of_cycles else 1e-13
         self.turn, self.most_steps = base.turn, 400 if self.of_cycles else 3000
+        self.most_work = base.most_work
+
+    @property
+    def work(self) -> float:
+        return self.base.work
 
     @abstractmethod
     def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
@@ -75,13 +85,13 @@ class Locus(Curve):
         """The exponents that the condition does not make neutral, by falling real part."""
         return node.exponents
 
-    def limits(self, node: Node, critical: Any) -> Array:
+    def margins(self, node: Node, critical: Any) -> Array:
         """The node's margins: those of the family, and after them any of the curve's own."""
         return node.margins
 
-    def coefficient(self, node: LocusNode) -> float:
-        """Negative where the bifurcation is supercritical, zero where it is degenerate, and NaN where it is neither."""
-        return math.nan
+    def coefficient(self, node: LocusNode) -> Coefficient:
+        """The normal form's coefficient, negative where the bifurcation is supercritical."""
+        return UNKNOWN
 
     def name_crossing(self, exponent: complex) -> str | None:
         """The kind of codimension-two point at which this one of the `others` is neutral."""
@@ -89,6 +99,10 @@ class Locus(Curve):
 
     def sample(self, like: Node, critical: Any, guess: Array, normals: Array, across: Array) -> Sample | None:
         node = self.base.correct(like, guess, normals)
+        # A cycle's multipliers are those from before Newton's last correction, which a flat condition would notice.
+        flat = self.of_cycles and not abs(getattr(like, "slope", 0.0)) > _STEEP
+        if node is not None and flat and norm(node.u - guess, node.weights) > 1e-9:
+            node = self.base.correct(like, node.u, normals)
         if node is None:
             return None
         value, critical = self.condition(node, critical)
@@ -116,7 +130,7 @@ class Locus(Curve):
                 return None
             move = -here.value / slope
             if abs(move) < self.precision or 0.5 * previous < abs(move) < self._stagnated:
-                return self._finished(here, normals, abs(move))
+                return self._finished(here, normals, slope, abs(move))
             if iteration > 4 and not abs(move) < previous:
                 return None
             move, node = min(max(move, -reach), reach), here.node
@@ -131,8 +145,8 @@ class Locus(Curve):
         """Rounding in the condition keeps the secants from shrinking; up to this size they are accepted."""
         return 2e-6 if self.of_cycles else 1e-8
 
-    def derivative(self, here: Sample, normals: Array, row: int) -> float:
-        """The condition's derivative along a row of the basis. Central differences are spared on cycles."""
+    def derivative(self, here: Sample, normals: Array, row: int, steepness: float = 0.0) -> float:
+        """The condition's derivative along a row of the basis."""
         node = here.node
         step = _DIFFERENCE / norm(node.basis[row], node.weights)
 
@@ -140,11 +154,15 @@ class Locus(Curve):
             moved = self.sample(node, here.critical, node.u + offset * node.basis[row], normals, node.basis[1])
             return math.nan if moved is None else moved.value
 
-        return (value(step) - here.value) / step if self.of_cycles else (value(step) - value(-step)) / (2 * step)
+        ahead = value(step)
+        # A cycle is dear, and a steep condition does not need the central difference.
+        if self.of_cycles and abs(steepness) > _STEEP:
+            return (ahead - here.value) / step
+        return (ahead - value(-step)) / (2 * step)
 
-    def _finished(self, here: Sample, normals: Array, residual: float) -> LocusNode | None:
+    def _finished(self, here: Sample, normals: Array, slope: float, residual: float) -> LocusNode | None:
         node, weights = here.node, here.node.weights
-        rate, slope = (self.derivative(here, normals, row) for row in (0, 1))
+        rate, slope = (self.derivative(here, normals, row, slope) for row in (0, 1))
         if not (math.isfinite(rate) and abs(slope) > 0):
             return None
         tangent = node.basis[0] - rate / slope * node.basis[1]
@@ -152,7 +170,7 @@ class Locus(Curve):
         across = _without(node.basis[1], tangent, weights)
         slope /= across @ (node.basis[1] * weights**2)
         own = {"tangent": tangent, "basis": np.array([tangent, across]), "residual": node.residual + residual}
-        own |= {"margins": self.limits(node, here.critical), "features": self.features(node, here.critical)}
+        own |= {"margins": self.margins(node, here.critical), "features": self.features(node, here.critical)}
         found = LocusNode(**{field.name: getattr(node, field.name) for field in fields(Node)} | own)
         found.critical, found.slope = here.critical, slope
         found.attracting = bool((self.others(found).real < 0).all())
@@ -165,10 +183,22 @@ class Locus(Curve):
         return self.kind, self.base.family(node)
 
     def feature_weights(self, node: Node) -> Array:
-        return self.base.feature_weights(node)
+        # Two sightings of a curve of cycles differ by the errors of their meshes, which a flat condition magnifies.
+        return self.base.feature_weights(node) * (0.2 if self.of_cycles else 1.0)
 
     def adapted(self, node: Node) -> Node:
+        doubt = self.doubt(node)
+        if doubt > _MOST_DOUBT and len(node.frame) <= _MOST_REFINED_INTERVALS / 2:
+            return self.refined(node) or node
+        if doubt > _MOST_DOUBT / 300 and len(node.frame) <= _MOST_REFINED_INTERVALS:
+            assert isinstance(self.base, CycleCurve)
+            if node.detail.errors.max() < self.base.mesh_tolerance / 10:
+                return node
         return self._again(node, self.base.adapted(node)) or node
+
+    def doubt(self, node: Any) -> float:
+        """How far the error in a cycle's multipliers may have moved it across the curve."""
+        return float(node.noise[0] / abs(node.slope)) if self.of_cycles else 0.0
 
     def refined(self, node: Node) -> Node | None:
         return self._again(node, self.base.refined(node))
@@ -187,27 +217,20 @@ class Locus(Curve):
         outcome = self.base.inspect(nodes)
         if isinstance(outcome, Node):
             return surfaces.after_segment(self, nodes[-1], outcome)
-        return outcome or self._at_rest(nodes)
+        return outcome or (self.tends_to(nodes) if self.of_cycles else None)
 
     def cross(self, node: Node, margin: int) -> Node | Ending:
         return surfaces.cross(self, node, margin)
 
-    def explain_failure(self, nodes: list[Node]) -> Ending | None:
-        return self._at_rest(nodes, 5) if self.of_cycles else self.base.explain_failure(nodes)
+    def tends_to(self, nodes: list[Node]) -> Ending | None:
+        return limits.shrinks(self.problem, nodes) or limits.slows(nodes)
 
-    def _at_rest(self, nodes: list[Node], slack: float = 1.0) -> Ending | None:
-        """Cycles can go on changing for ever, as they near a homoclinic orbit, while the parameters have arrived."""
-        recent = [node for node in nodes[-3 * _RESTING_STEPS :] if not node.joined][-_RESTING_STEPS:]
-        if not self.of_cycles or len(recent) < _RESTING_STEPS / slack:
-            return None
-        recent = recent[-int(_RESTING_STEPS / slack) :]
-        places = np.array([self.parameters(node) for node in recent]) / self.problem.width
-        periods = [node.detail.period for node in nodes]
-        if np.ptp(places, axis=0).max() > _RESTING * slack or periods[-1] < 1.5 * min(periods):
-            return None
-        if periods[-1] < recent[0].detail.period:
-            return None
-        return Ending("homoclinic", "the period grows without bound while the parameters come to rest")
+    def explain_failure(self, nodes: list[Node]) -> Ending | None:
+        if not self.of_cycles:
+            return self.base.explain_failure(nodes)
+        if self.doubt(nodes[-1]) > _MOST_DOUBT:
+            return Ending("failed", "the cycle's multipliers are too sensitive to be computed beyond this")
+        return None
 
     def event(self, kind: str, node: Node, spread: float = 0.0, form: str | None = None) -> Event:
         """A point at this node, which is uncertain by `spread` along the curve."""

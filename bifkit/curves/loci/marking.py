@@ -16,13 +16,15 @@ from bifkit.curves.curve import Node, Trace
 from bifkit.curves.loci.branch import BranchLocus
 from bifkit.curves.loci.exponents import without_zero
 from bifkit.curves.loci.fold import FoldLocus
-from bifkit.curves.loci.locus import Locus
+from bifkit.curves.loci.locus import UNKNOWN, Locus
+from bifkit.curves.normal_forms import Coefficient
 from bifkit.kernels.equilibrium import assemble
 
 # A test gives NaN where its sign is not known.
 Test = Callable[[Any], float]
 
 _MOST_HALVINGS = 12
+_MOST_SKIPPED = 8
 
 
 def mark_points(trace: Trace) -> dict[Node, str | None]:
@@ -104,19 +106,33 @@ def _mark_criticality(locus: Locus, nodes: list[Node]) -> dict[Node, str | None]
     """The coefficient changes sign through zero, as at a Bautin point, or through a pole, as at a zero-Hopf point."""
 
     @cache
-    def coefficient(node: Any) -> float:
-        return math.nan if node.event is not None else locus.coefficient(node)
+    def coefficient(node: Any) -> Coefficient:
+        return UNKNOWN if node.event is not None else locus.coefficient(node)
 
-    if not any(abs(coefficient(node)) > 0 for node in nodes):
-        return {node: "degenerate" if coefficient(node) == 0 else None for node in nodes}
-    _flank_events(locus, nodes)
+    def decided(node: Node) -> bool:
+        return coefficient(node).criticality in ("supercritical", "subcritical")
+
+    if locus.of_cycles:
+        return dict(zip(nodes, _sparingly(nodes, lambda node: coefficient(node).criticality), strict=True))
     zeros = set()
-    for point, root in _roots(locus, nodes, coefficient, lambda node: abs(coefficient(node)) > 0):
-        zeros.add(point)
-        if locus.kind == "hopf":
-            point.event = locus.event("bautin", point, root.spread + (1e-8 if coefficient(root.node) == 0 else 1e-11))
-    words = {-1.0: "supercritical", 0.0: "degenerate", 1.0: "subcritical"}
-    return {node: "degenerate" if node in zeros else words.get(np.sign(coefficient(node))) for node in nodes}
+    if any(map(decided, nodes)):
+        _flank_events(locus, nodes)
+        for point, root in _roots(locus, nodes, lambda node: coefficient(node).value, decided):
+            zeros.add(point)
+            if locus.kind == "hopf":
+                rounding = 1e-13 * coefficient(root.node).size / (abs(root.slope) + 1e-300)
+                point.event = locus.event("bautin", point, root.spread + rounding)
+    return {node: "degenerate" if node in zeros else coefficient(node).criticality for node in nodes}
+
+
+def _sparingly(nodes: list[Node], word: Callable[[Node], str | None]) -> list[str | None]:
+    """Each node's word, on the assumption that it holds between two nodes close together that share it."""
+    if len(nodes) < 3:
+        return [word(node) for node in nodes]
+    if len(nodes) <= _MOST_SKIPPED and word(nodes[0]) == word(nodes[-1]):
+        return [word(nodes[0])] * len(nodes)
+    middle = len(nodes) // 2
+    return _sparingly(nodes[: middle + 1], word) + _sparingly(nodes[middle:], word)[1:]
 
 
 def _flank_events(locus: Locus, nodes: list[Node]) -> None:
@@ -131,8 +147,7 @@ def _flank_events(locus: Locus, nodes: list[Node]) -> None:
 
 def _roots(locus: Locus, nodes: list[Node], test: Test, certain: Callable[[Node], bool]) -> Iterator[tuple[Node, Root]]:
     """Insert a node at each zero of the test, and give it. Sign changes through a pole or a jump are passed over."""
-    if not locus.of_cycles:
-        _halve_dips(locus, nodes, test, certain)
+    _halve_dips(locus, nodes, test, certain)
     known = [k for k, node in enumerate(nodes) if certain(node)]
     for first, last in reversed(list(pairwise(known))):
         a, b, between = nodes[first], nodes[last], nodes[first + 1 : last]
@@ -141,8 +156,8 @@ def _roots(locus: Locus, nodes: list[Node], test: Test, certain: Callable[[Node]
         if any(node.event for node in between) or not a.normal @ (b.u - a.u) > 0:
             continue
         sizes = abs(test(a)), abs(test(b))
-        root = Chord(locus, a, b).root(test, 1e-2 * min(sizes) if locus.of_cycles else 0.0)
-        if abs(test(root.node)) <= (0.1 if locus.of_cycles else 1e-5) * max(sizes) and root.spread < 0.05:
+        root = Chord(locus, a, b).root(test)
+        if abs(test(root.node)) <= 1e-5 * max(sizes) and root.spread < 0.05:
             point = replace(root.node, joined=False)
             nodes[first + 1 : last] = [point]
             yield point, root

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bifkit.curves.curve import Ending, Event, Node
+from bifkit.curves.curve import Ending, Event, Node, Trace
 from bifkit.curves.cycle import CycleCurve
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.loci.branch import BranchLocus
@@ -65,13 +65,9 @@ def from_slice(families: Families, event: Event, held: int, value: float) -> Sta
         frame = base.region(frame.sides, frame.face.pinned)
     like = replace(point, u=u, weights=weights, frame=frame, basis=np.array([normals[0], across]), event=None)
     locus, critical = _locus(base, event.kind, like)
-    if event.kind == "homoclinic":
-        node = base.correct(like, u, normals)
-        start = node and locus.onto(node, critical)
-    else:
-        sample = locus.sample(like, critical, u, normals, across)
-        start = sample and locus.onto(sample.node, critical)
-    return None if start is None else (locus, start)
+    sample = locus.sample(like, critical, u, normals, across)
+    start = sample and locus.onto(sample.node, critical)
+    return (locus, start) if start and _is_of_its_kind(locus, start) else None
 
 
 def _locus(base: Family, kind: str, point: Node) -> tuple[Locus, Any]:
@@ -102,7 +98,24 @@ def _branch_locus(base: Family, kind: str, point: Node) -> BranchLocus:
     return BranchLocus(base, kind, bool(transverse), bool(multiple))
 
 
-def crossing_curves(equilibria: EquilibriumCurve, locus: Locus, event: Event) -> list[Start]:
+def leaving(equilibria: EquilibriumCurve, trace: Trace) -> list[Start]:
+    """Starts on the curves of equilibria that cross this one, and on its own sequel beyond an angle's turn."""
+    locus, found = trace.curve, []
+    assert isinstance(locus, Locus)
+    for node in trace.nodes:
+        if node.event is not None and node.event.kind in ("bogdanov_takens", "zero_hopf", "double_hopf"):
+            found += _crossing(equilibria, locus, node.event)
+    for side, ending in enumerate(trace.ends):
+        if ending.cause == "turn":
+            last = trace.nodes[-side]
+            u = last.u + (1e-3 if side else -1e-3) * last.tangent
+            u[:-2] -= locus.problem.whole_turns(u[:-2])
+            beyond = locus.correct(last, u, last.normal[None])
+            found += [(locus, beyond)] if beyond else []
+    return found
+
+
+def _crossing(equilibria: EquilibriumCurve, locus: Locus, event: Event) -> list[Start]:
     """The other curves of equilibria through a Bogdanov–Takens, zero-Hopf or double Hopf point."""
     point = event.node
     assert isinstance(point, LocusNode)
@@ -121,7 +134,7 @@ def crossing_curves(equilibria: EquilibriumCurve, locus: Locus, event: Event) ->
     for other, critical in wanted:
         node = other.onto(turned, critical)
         beside = node and _beside(other, node)
-        if beside is not None and (other.kind != "fold" or _family_folds(beside)):
+        if beside is not None and _is_of_its_kind(other, beside):
             return [(other, beside)]
     return []
 
@@ -135,9 +148,12 @@ def _beside(locus: Locus, node: LocusNode) -> LocusNode | None:
     return None
 
 
-def _family_folds(node: Node) -> bool:
-    """Whether the family stands upright over the plane here. A zero eigenvalue without that is a branch point."""
-    return bool(abs(np.linalg.det(node.basis[:, -2:] * node.weights[-2:])) < 1e-6)
+def _is_of_its_kind(locus: Locus, node: Node) -> bool:
+    """Folds and branch points share a condition, but only at a fold does the family stand upright over the plane."""
+    upright = abs(np.linalg.det(node.basis[:, -2:] * node.weights[-2:])) < 1e-4
+    if isinstance(locus, BranchLocus):
+        return locus.transverse or not upright
+    return upright or locus.kind != "fold"
 
 
 def small_cycles(cycles: CycleCurve, event: Event) -> Start | None:

@@ -10,8 +10,8 @@ import numpy as np
 from bifkit.curves.curve import Ending, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.loci.exponents import pairs
-from bifkit.curves.loci.locus import Locus, LocusNode
-from bifkit.curves.normal_forms import Expansion, torus_coefficient
+from bifkit.curves.loci.locus import UNKNOWN, Locus, LocusNode
+from bifkit.curves.normal_forms import Coefficient, Expansion, torus_coefficient
 from bifkit.curves.spectrum import Complex
 from bifkit.model.compiled import Array
 
@@ -31,14 +31,13 @@ class TorusLocus(Locus):
     def others(self, node: LocusNode) -> Complex:
         return np.delete(node.exponents, _pair(node.exponents, node.critical)[0])
 
-    def limits(self, node: Node, critical: float) -> Array:
+    def margins(self, node: Node, critical: float) -> Array:
         return np.append(node.margins, [1 - critical, 1 + critical])
 
-    def coefficient(self, node: LocusNode) -> float:
+    def coefficient(self, node: LocusNode) -> Coefficient:
         if not isinstance(self.base, EquilibriumCurve) or abs(node.critical) > 1 - 1e-9:
-            return math.nan
-        found = torus_coefficient(Expansion(self.base, node), math.acos(node.critical))
-        return 0.0 if found.criticality == "degenerate" else found.value
+            return UNKNOWN
+        return torus_coefficient(Expansion(self.base, node), math.acos(node.critical))
 
     def cross(self, node: Node, margin: int) -> Node | Ending:
         own = margin - len(node.margins) + 2

@@ -19,7 +19,10 @@ class TouchingLocus(Locus):
     def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
         return float(node.margins[self.margin]), None
 
-    def limits(self, node: Node, critical: Any) -> Array:
+    def doubt(self, node: Any) -> float:
+        return 0.0
+
+    def margins(self, node: Node, critical: Any) -> Array:
         margins = node.margins.copy()
         margins[self.margin] = 1.0
         return margins
