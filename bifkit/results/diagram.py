@@ -56,6 +56,9 @@ class Point:
     branch: int | None = None
     orbit: Orbit | None = field(default=None, repr=False)
 
+    def _fault(self) -> str | None:
+        return None if self.kind in CODIMENSION_ONE + CODIMENSION_TWO else f"{self.kind!r:.40} is no kind of point"
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:

@@ -26,7 +26,8 @@ def report(diagram: Diagram, solutions: Mapping[float, Sequence[Solution]]) -> l
     blocks: list[str | Table] = [f"{diagram.model.name}: {ranges}"]
     if diagram.settings.get("interrupted"):
         blocks.append("Interrupted: this diagram is incomplete.")
-    blocks.append(_points(diagram) if diagram.points else "No bifurcation points were found.")
+    sought = "bifurcation points" if len(diagram.ranges) == 1 else "points of codimension two"
+    blocks.append(_points(diagram) if diagram.points else f"No {sought} were found.")
     blocks.append(_branches(diagram) if diagram.branches else "No branches were found.")
     for value, found in solutions.items():
         where = f"at {next(iter(diagram.ranges))} = {value:.12g}"

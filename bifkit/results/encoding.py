@@ -66,6 +66,8 @@ def decode(value: Any, hint: Any, place: str) -> Any:
         return complex(*(decode(value.get(part, ""), float, place) for part in ("real", "imag")))
     if hint in (float, complex) and (value is None or value in list(_INFINITIES)):
         return _INFINITIES.get(value, math.nan)
+    if hint is int and type(value) is float and value.is_integer():  # Some programs write every number with a point.
+        return int(value)
     if type(value) is hint or (hint in (float, complex) and type(value) in (int, float) and abs(value) < 1e308):
         return value
     raise Mismatch(f"{place} cannot be {value!r:.40}")

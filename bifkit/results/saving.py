@@ -40,7 +40,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 def reopen(path: str | os.PathLike[str]) -> Any:
     """The result that `save` or `--save` wrote to a .json file. Nothing in the file is executed."""
     content = _read(path)
-    if not isinstance(content, dict) or type(content.get("format")) is not int or "type" not in content:
+    if not isinstance(content, dict) or type(content.get("format")) not in (int, float) or "type" not in content:
         raise FileError(f"'{path}' is not a result saved by bifkit")
     if content["format"] > FORMAT:
         raise FileError(f"'{path}' has format {content['format']}, and this bifkit reads {FORMAT}; upgrade bifkit")
@@ -63,6 +63,9 @@ def _read(path: str | os.PathLike[str]) -> Any:
     except (ValueError, RecursionError) as error:
         if Path(path).suffix.lower() != ".json":
             raise FileError(f"'{path}' is not JSON; only results saved as .json can be opened again") from error
+        if isinstance(error, UnicodeDecodeError):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise FileError(f"line {line} of '{path}' is not in UTF-8; save the file again as UTF-8") from error
         raise FileError(f"'{path}' is damaged: it is not valid JSON ({error})") from error
 
 

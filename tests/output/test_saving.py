@@ -96,6 +96,17 @@ def test_a_file_that_an_editor_saved_again_opens(saved, bautin, encoding):
     assert str(bk.reopen(saved)) == str(bautin)
 
 
+def test_whole_numbers_may_have_a_point(saved, bautin):
+    saved.write_text(json.dumps(json.loads(saved.read_text(), parse_int=float)))
+    assert str(bk.reopen(saved)) == str(bautin)
+
+
+def test_a_legacy_encoding_is_named_as_the_cause(saved):
+    saved.write_text(saved.read_text().replace("bautin", "Poincaré"), encoding="cp1252")
+    with pytest.raises(bk.FileError, match=r"line 1 .* UTF-8"):
+        bk.reopen(saved)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -104,6 +115,7 @@ def test_a_file_that_an_editor_saved_again_opens(saved, bautin, encoding):
         (lambda d: d.update(type="os.system"), "cannot open"),
         (lambda d: d.pop("branches"), "has no 'branches'"),
         (lambda d: d["points"][1].update(error="small"), r"points\[1\].error"),
+        (lambda d: d["points"][1].update(kind="Hopf"), "'Hopf' is no kind of point"),
         (lambda d: d["points"][1].update(branch=7), "branch"),
         (lambda d: d["points"][1].update(parameters={}), "parameters"),
         (lambda d: d["branches"][0].update(period=["a"]), "period"),
