@@ -173,7 +173,7 @@ class _Walk:
         """Why the curve ends at a limit, or None if it goes on in another region."""
         limit = stop.limit
         if limit.role == "bound":
-            return f"{limit.name} reached the end of its range"
+            return f"reached the end of the range of {limit.name}"
         if limit.role == "surface":
             return "meets another branch on a switching surface" if stop.at_point else self._cross(stop)
         if limit.role == "real":
@@ -184,7 +184,7 @@ class _Walk:
         if leg.kind == "equilibrium" and not stop.at_point and self._is_singular(stop.node):
             # The branch runs into the states where this one has died out, but no test function holds across 0/0.
             self.trace.points.append(Found("branch_point", stop.node, stop.error, form="transcritical"))
-        return f"{limit.name} reached zero, and may not be negative"
+        return f"{limit.name} reaches zero, and may not be negative"
 
     def _is_singular(self, node: Node) -> bool:
         return not np.isfinite(self.problem.evaluate(node.position, node.region)[1]).all()

@@ -60,7 +60,7 @@ def test_each_point_is_found_once_and_within_its_error(source, ranges, expected)
         assert low <= values.min() <= values.max() <= high
         for value, reason in zip(values[[0, -1]], branch.ends, strict=True):
             assert "cannot" not in reason
-            assert (value in (low, high)) == ("end of its range" in reason)
+            assert (value in (low, high)) == ("reached the end of the range" in reason)
 
 
 def test_branches_and_their_stability():
@@ -95,7 +95,7 @@ def test_a_conserved_total_and_non_negative_states():
     diagram = pycont_diagram(system, {"b": (0.1, 3)})
     (point,) = diagram.points
     assert (point.form, point.parameters["b"]) == ("transcritical", pytest.approx(0.5))
-    assert "i reached zero, and may not be negative" in {end for branch in diagram.branches for end in branch.ends}
+    assert "i reaches zero, and may not be negative" in {end for branch in diagram.branches for end in branch.ends}
     for branch in diagram.branches:
         np.testing.assert_allclose(branch.state["s"] + branch.state["i"], 2)
 
