@@ -82,6 +82,9 @@ class _Placer(Artist):
             cost += 1000 * (taken.within(centres, half + 2) > 0)
             cost += 100 * np.sqrt(lines.within(centres, half + 1).clip(max=9))
             cost += 200 * ~_NEAR * (taken.within(leaders, 1.5).max(axis=1) > 0)
+            apart = np.linalg.norm(markers - anchor, axis=1)
+            others = _Tally(size, markers[(apart > 3) & (apart < _DISTANCES.max())])
+            cost += 100 * ~_NEAR * (others.within(leaders, 4).max(axis=1) > 0)  # It would seem to point at that one.
             cost += 5 * (_DISTANCES - 6) * (lines.within(leaders, 1.5) > 0).mean(axis=1)
 
             best = int(np.argmin(cost))
