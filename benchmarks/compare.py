@@ -1,6 +1,6 @@
 """Time whole diagrams in bifkit, AUTO-07p, PyCont and SciPy, on one core, and score them against references.
 
-    python benchmarks/compare.py                 everything, written into docs/benchmarks.md
+    python benchmarks/compare.py                       everything, written into docs/benchmarks.md and the README
     python benchmarks/compare.py --quick [MODEL ...]   only warm bifkit against AUTO, printed
 
 It needs gfortran and AUTO's object files, as Debian's auto-07p package installs them, or under AUTO_DIR.
@@ -19,17 +19,23 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 from peers import auto, growth, tables
 from peers.cases import CASES
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+ROOT = Path(__file__).parents[1]
 
 
-def rewritten(page: str, parts: dict[str, str]) -> str:
-    """The page with each part between its markers, `<!-- NAME -->` and `<!-- end -->`."""
+def rewrite(path: Path, parts: dict[str, str]) -> None:
+    """Put each part between its markers, `<!-- NAME -->` and `<!-- end -->`."""
+    page = path.read_text(encoding="utf-8")
     for name, text in parts.items():
         place = re.search(rf"<!-- {name} -->\n(.*?)<!-- end -->", page, re.DOTALL)
         if place is None:
-            raise SystemExit(f"{PAGE} has no place for the part '{name}'")
-        page = f"{page[: place.start(1)]}{text}\n{page[place.end(1) :]}"
-    return page
+            raise SystemExit(f"{path} has no place for the part '{name}'")
+        page = f"{page[: place.start(1)]}\n{text}\n\n{page[place.end(1) :]}"
+    path.write_text(page, encoding="utf-8")
+
+
+def shown(text: str) -> str:
+    print(text, end="\n\n", flush=True)
+    return text
 
 
 def main() -> None:
@@ -39,21 +45,14 @@ def main() -> None:
     if not auto.installed():
         parser.exit(2, "AUTO-07p or gfortran was not found; on Debian: apt-get install auto-07p gfortran\n")
     if quick is not None:
-        print(tables.against_auto([case for case in CASES if case.name in quick or not quick]))
+        print(tables.against_auto([case for case in CASES if case.name in quick or not quick])[0])
         return
-    makers = {
-        "machine": tables.machine,
-        "cold": lambda: tables.cold_starts(CASES),
-        "warm": lambda: tables.against_auto(CASES),
-        "others": lambda: tables.against_others(CASES),
-        "mesh": growth.with_mesh,
-        "states": growth.with_states,
-    }
-    parts = {}
-    for name, make in makers.items():
-        parts[name] = make()
-        print(parts[name], end="\n\n", flush=True)
-    PAGE.write_text(rewritten(PAGE.read_text(encoding="utf-8"), parts), encoding="utf-8")
+    parts = {"machine": shown(tables.machine()), "cold": shown(tables.cold_starts(CASES))}
+    warm, headline = tables.against_auto(CASES)
+    parts |= {"warm": shown(warm), "others": shown(tables.against_others(CASES))}
+    parts |= {"mesh": shown(growth.with_mesh()), "states": shown(growth.with_states())}
+    rewrite(ROOT / "docs" / "benchmarks.md", parts)
+    rewrite(ROOT / "README.md", {"headline": headline})
 
 
 if __name__ == "__main__":

@@ -48,9 +48,9 @@ def machine() -> str:
     )
 
 
-def against_auto(cases: Sequence[Case]) -> str:
-    """The two take turns, so that a change in the machine's load falls on both."""
-    rows, ratios, net_ratios = [], [], []
+def against_auto(cases: Sequence[Case]) -> tuple[str, str]:
+    """The table, and its gist. The two take turns, so that a change in the machine's load falls on both."""
+    rows, ratios, net_ratios, times, scores = [], [], [], [], []
     for case in cases:
         job, runs = partial(native.diagram, case, case.system()), RUNS[case.name]
         job()
@@ -60,6 +60,8 @@ def against_auto(cases: Sequence[Case]) -> str:
         ours, theirs, idle = (statistics.median(turn[column] for turn in turns) for column in (0, 2, 4))
         _, result, _, found, _ = turns[-1]
         ratios.append(ours / theirs)
+        times.append(ours)
+        scores.append(score(case, native.found(case, result)))
         if any(run.constants.get("IPS") == 2 for run in runs):
             net_ratios.append((ours / theirs, ours / (theirs - len(runs) * idle)))
         rows.append(
@@ -76,7 +78,15 @@ def against_auto(cases: Sequence[Case]) -> str:
             f" Over the {len(net_ratios)} flows with cycles it is {whole:.2f},\n"
             f"or {net:.2f} if the {milliseconds(idle)} ms that an AUTO process takes to start are not counted."
         )
-    return f"{markdown([*header, 'ratio'], rows)}\n\n{summary}"
+    missed, invented = sum(each.missed for each in scores), sum(each.invented for each in scores)
+    gist = (
+        f"On {len(cases)} models from the literature, a whole diagram takes {1000 * min(times):.0f} to "
+        f"{1000 * max(times):.0f} ms once the model is compiled. As a geometric mean,\n"
+        f"that is {statistics.geometric_mean(ratios):.2f} times the CPU time of AUTO-07p, given its starts and tuned "
+        f"for each run. The largest relative error is\n"
+        f"{max(each.error for each in scores):.0e}, with {missed} points missed and {invented} invented."
+    )
+    return f"{markdown([*header, 'ratio'], rows)}\n\n{summary}", gist
 
 
 def against_others(cases: Sequence[Case]) -> str:
