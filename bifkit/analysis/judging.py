@@ -12,6 +12,7 @@ from bifkit.model.operations import as_float
 from bifkit.model.parser import parse_expression
 from bifkit.results.reproduction import Finding
 
+_UNSTATED = "not reported"
 _EXACT = 1e-6  # the relative error allowed against an exact value
 
 
@@ -25,6 +26,8 @@ def judge(claim: Claim, paper: str) -> Finding:
     error = None if stated is None or computed is None else abs(computed - stated)
     if claim.holds is not None:
         holds = bool(claim.holds)
+    elif claim.stated == _UNSTATED:
+        holds = computed is not None or bool(words)
     elif computed is None:
         holds = words == claim.stated
     elif stated is None:
@@ -39,7 +42,7 @@ def judge(claim: Claim, paper: str) -> Finding:
         words=words,
         error=error,
         pycont=_finite(claim.pycont),
-        verdict="confirmed" if holds else "differs",
+        verdict="differs" if not holds else "new" if claim.stated == _UNSTATED else "confirmed",
         note=claim.note or ("" if holds else _reason(computed, words, stated)),
     )
 

@@ -23,7 +23,8 @@ class Claim:
 
     `stated` is a number or a formula, which is taken as exact; or a decimal in a string, such as "0.33" or "6.5e5",
     which is judged at its own precision. `tolerance` is the relative error to allow instead, for "about 10".
-    A statement in words is confirmed if `computed` is the same words, or else if `holds`.
+    A statement in words is confirmed if `computed` is the same words, or else if `holds`. The words "not reported"
+    mark a finding that the paper lacks, whose verdict is "new".
     `computed` is None if there is no such thing. `pycont` is PyCont's value, and `note` gives a reason in one line.
     """
 

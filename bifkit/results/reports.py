@@ -16,22 +16,19 @@ SIGNATURE = "Written by bifkit reproduce"
 
 _RULES = (
     "The error is the distance between the computed and the stated value. A rounded number is judged at its own "
-    "precision, and an approximate one at the tolerance that its driver gives."
+    "precision, and an approximate one at the tolerance that its driver gives. What is new, the paper does not report."
+)
+_SYMBOLS = (
+    {"−": "-", "×": r"\times", "·": r"\cdot", "±": r"\pm", "√": r"\surd", "∞": r"\infty", "→": r"\to", "∈": r"\in"}
+    | {"≈": r"\approx", "≠": r"\ne", "≤": r"\le", "≥": r"\ge", "≪": r"\ll", "≫": r"\gg", "∼": r"\sim"}
+    | {"∨": r"\vee", "∧": r"\wedge", "′": "'", "°": r"^\circ", "²": "^2", "³": "^3", "₀": "_0", "₁": "_1", "₂": "_2"}
 )
 _TEX = (
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}"}
     | {"–": "--", "—": "---", "’": "'", "‘": "`", "“": "``", "”": "''", "…": r"\dots{}"}
     | {character: f"${character}$" for character in "<>|*"}
-    | {
-        character: f"${command}$"
-        for character, command in zip(
-            "−×·≈≠≤≥≪≫±→∞√∼∨∧∈′°²³₀₁₂",
-            r"- \times \cdot \approx \ne \le \ge \ll \gg \pm \to \infty \surd \sim \vee \wedge \in ' ^\circ ^2 ^3 "
-            r"_0 _1 _2".split(),
-            strict=True,
-        )
-    }
+    | {character: f"${command}$" for character, command in _SYMBOLS.items()}
 )
 _GREEK_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
 

@@ -14,7 +14,10 @@ HEADER = ("claim", "stated", "computed", "error", "PyCont", "verdict")
 
 @dataclass(frozen=True)
 class Finding:
-    """A claim, checked. `words` takes the place of `computed` for a quality. `error` is |computed − stated|."""
+    """A claim with its verdict: "confirmed", "differs", or "new" for what the paper does not report.
+
+    `words` takes the place of `computed` for a quality. `error` is |computed − stated|.
+    """
 
     paper: str
     name: str
@@ -65,10 +68,10 @@ class Reproduction(Result):
     folder: str | None = None
 
     def tally(self, paper: str | None = None) -> str:
-        """How many claims, of one paper or of all, are confirmed and how many differ."""
+        """How many claims, of one paper or of all, have each verdict."""
         verdicts = [claim.verdict for claim in self.claims if paper in (None, claim.paper)]
-        differ = verdicts.count("differs")
-        return f"{len(verdicts) - differ} confirmed, {differ} {'differs' if differ == 1 else 'differ'}"
+        confirmed, differ, new = map(verdicts.count, ("confirmed", "differs", "new"))
+        return f"{confirmed} confirmed, {differ} {'differs' if differ == 1 else 'differ'}" + f", {new} new" * bool(new)
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
         return {field.name: [getattr(claim, field.name) for claim in self.claims] for field in fields(Finding)}
