@@ -17,7 +17,7 @@ from bifkit.plot.labels import label
 from bifkit.plot.lines import PARTS, draw_steps, smoothed
 from bifkit.plot.points import mark_points
 from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
-from bifkit.results.diagram import Branch, Diagram
+from bifkit.results.diagram import Branch, Diagram, Point
 from bifkit.results.record import ModelRecord
 
 Array = NDArray[np.float64]
@@ -45,10 +45,11 @@ def draw(
         finish(ax, across.label, label(name, result.model.labels), log_x=log_x, log_y=log_y)
         entries = _draw_branches(result, ax, across, heights, shaded=name != "period")
         places = _places(result, across, heights)
-        if name == "period":  # Cycles are born with a period that their equilibria lack.
-            places = [(point, x, point.period if point.kind == "hopf" else ys) for point, x, ys in places]
+        bounded = [place for place in places if name != "period" or place[0].kind != "homoclinic"]
+        _limit_escapes(result, ax, across, heights, bounded)
+        if name == "period":
+            places = [(point, x, _period(point, ys, ax)) for point, x, ys in places]
         entries += mark_points(ax, places, labels=labels, discrete=result.model.discrete)
-        _limit_escapes(result, ax, across, heights)
     else:
         up = Coordinate(result.model, result.ranges, y, 1)
         finish(ax, across.label, up.label, log_x=log_x, log_y=log_y)
@@ -142,7 +143,7 @@ def _legend(looks: Mapping[tuple[int, str, str], dict[str, Any]]) -> list[Line2D
     colours = {name: look["color"] for (_, name, _), look in looks.items()}
     if len(colours) <= 2:
         return [Line2D([], [], label=f"{word} {name}", **look) for (_, name, word), look in looks.items()]
-    patterns = {word: look | {"color": GREY} for (_, _, word), look in looks.items()}
+    patterns: dict[str, Any] = {word: look | {"color": GREY} for (_, _, word), look in looks.items()}
     return [
         *(Line2D([], [], label=name, color=colour, linewidth=3.5) for name, colour in colours.items()),
         *(Line2D([], [], label=word, **look) for word, look in sorted(patterns.items())),
@@ -168,14 +169,24 @@ def _places(diagram: Diagram, across: Coordinate, heights: list[Array]) -> list[
     ]
 
 
-def _limit_escapes(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array]) -> None:
+def _period(point: Point, heights: Array, ax: Axes) -> Array:
+    """A Hopf point has a period that its equilibria lack, and an unbounded one is marked where it leaves the figure."""
+    if point.kind == "hopf":
+        return np.array([point.period], dtype=float)
+    if point.kind != "homoclinic" or ax.get_autoscaley_on():
+        return heights
+    low, high = ax.get_ylim()
+    return np.minimum(heights, high - 0.04 * (high - low))
+
+
+def _limit_escapes(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], places: list[Any]) -> None:
     """Keep a branch that runs off to infinity from flattening all the rest.
 
     The core of the figure is its points, and each line but for the 3% of its run in x where it is highest or lowest.
     """
     if ax.get_yscale() != "linear" or not ax.get_autoscaley_on():
         return
-    core = [y for _, _, ys in _places(diagram, across, heights) for y in ys if np.isfinite(y)]
+    core = [y for _, _, ys in places for y in ys if np.isfinite(y)]
     for branch, rows in zip(diagram.branches, heights, strict=True):
         run = np.abs(np.diff(across(branch.parameters)))
         for middles in (rows[:, :-1] + rows[:, 1:]) / 2:

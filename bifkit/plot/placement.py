@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
-from bifkit.plot.style import GREY, SMALL
+from bifkit.plot.style import GREY, small_font
 
 Array = NDArray[np.float64]
 
@@ -46,7 +46,7 @@ class _Placer(Artist):
                 textcoords="offset points",
                 ha="center",
                 va="center",
-                fontsize=SMALL,
+                fontsize=small_font(),
                 zorder=6,
                 in_layout=False,
                 annotation_clip=False,

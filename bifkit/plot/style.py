@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 
 from bifkit.plot.ticks import set_logarithmic_ticks
 from bifkit.results.files import FIGURE_SUFFIXES, replacing, writable
@@ -44,6 +44,9 @@ def finish(ax: Axes, x: str, y: str, *, log_x: bool = False, log_y: bool = False
         if log:
             set_scale("log")
             set_logarithmic_ticks(axis)
+        locator = axis.get_major_locator()
+        if isinstance(locator, AutoLocator):
+            locator.set_params(steps=[1, 2, 5, 10])  # Steps of 2.5 need another digit, and their labels collide.
         formatter = axis.get_major_formatter()
         if isinstance(formatter, ScalarFormatter):
             formatter.set_useMathText(True)
@@ -65,14 +68,30 @@ def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) 
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
             ncols=math.ceil(len(handles) / rows),
-            fontsize=SMALL,
+            fontsize=small_font(),
             frameon=False,
             borderaxespad=0.1,
-            handlelength=2.6,
-            columnspacing=1.4,
+            handlelength=2.4,
+            handletextpad=0.6,
+            labelspacing=0.35,
+            columnspacing=1.2,
         )
-        if legend.get_window_extent().width <= 1.1 * ax.bbox.width:  # The layout will widen the axes a little.
+        if legend.get_window_extent().width <= _room(ax):
             return
+
+
+def small_font() -> float:
+    """`SMALL`, in step with a font size that the user has set."""
+    return SMALL * matplotlib.rcParams["font.size"] / 10
+
+
+def _room(ax: Axes) -> float:
+    """The width that the axes will have once the figure is laid out, and a little of their margins."""
+    cell = ax.get_subplotspec()
+    if cell is None or cell is not cell.get_topmost_subplotspec() or not ax.figure.get_constrained_layout():
+        return 1.1 * ax.bbox.width
+    ratios: Any = cell.get_gridspec().get_width_ratios()
+    return 0.88 * ax.figure.bbox.width * sum(ratios[column] for column in cell.colspan) / sum(ratios)
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:

@@ -91,6 +91,13 @@ def test_the_hopf_point_is_marked_at_the_period_that_cycles_are_born_with(bautin
     assert [0, 2 * np.pi] in vertices(drawn(bautin, y="period"), "None").tolist()
 
 
+def test_an_unbounded_period_does_not_flatten_the_rest():
+    snic = bk.parse("par w=2\nx' = x*(1 - x^2 - y^2) - y*(w - x)\ny' = y*(1 - x^2 - y^2) + x*(w - x)\ninit x=1")
+    ax = drawn(bk.diagram(snic, {"w": (0.5, 2)}), y="period")
+    assert ax.get_ylim()[1] < 100  # The period is 2π/√(w² - 1).
+    assert [text.get_text() for text in ax.texts if text.get_visible()] == ["SNIC"]
+
+
 def test_period_and_logarithmic_axes(bautin):
     assert set(vertices(drawn(bautin, y="period"), "-")[:, 1]) == {2 * np.pi}
     ax = drawn(bautin, log_x=True, log_y=True)
