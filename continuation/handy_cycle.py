@@ -74,7 +74,7 @@ def theorem() -> Iterator[bk.Claim]:
     for delta in (0.29, 0.4, 0.5, 0.7, 1):
         formula, period = 45 * delta - 3 * log(delta) - 10, sum(durations(delta))
         better = abs(formula - period) < abs(45 * delta - period)
-        note = f"It is off by {formula / period - 1:+.0%}; the claim is that it beats 45δ, off by {45 * delta / period - 1:+.0%}."
+        note = f"The claim is that it beats 45δ: {formula / period - 1:+.0%} against {45 * delta / period - 1:+.0%}."
         yield bk.Claim(f"Period (3.39) at δ = {delta}", f"{formula:.2f}", period, holds=better, note=note)
     deltas, lengths = large_cycles()
     slope, intercept = np.polyfit(deltas, lengths.sum(axis=1), 1)
@@ -181,8 +181,8 @@ def basin(figure: Figure) -> None:
     """Bistability at δ = 0.29. (a) The large cycle, the stable equilibrium, and sections of its basin. On the green
     arcs, raising y to 5 or cutting w by 95% leads to the equilibrium. (b) The sections, at levels of y chosen here."""
     figure.set_size_inches(10, 5)
-    left, right = figure.add_gridspec(1, 2, width_ratios=(3, 2))
-    space, plane = figure.add_subplot(left, projection="3d"), figure.add_subplot(right)
+    grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
+    space, plane = figure.add_subplot(grid[0], projection="3d"), figure.add_subplot(grid[1])
     run = bk.simulate(BISTABLE, 7.4, samples=3000)
     space.plot(run["x"], run["y"], run["w"], color=BLUE, label="large cycle")
     for first, last in map(window, "yw"):

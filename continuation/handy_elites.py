@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from bifkit_systems.handy import elite, original
+from bifkit_systems.handy import egalitarian, elite, original
 
 import bifkit as bk
 from bifkit import measures
@@ -39,8 +39,9 @@ def equitable_society() -> Iterator[bk.Claim]:
             swing = float(measures.relative_amplitude(system))
             end = "large cycle" if swing > 0.9 else "small cycle" if swing else "equilibrium"
         yield bk.Claim(f"End at κ = 1, δ = 0.4, r = {ratio}", stated, end)
-    hopf = bk.diagram(with_ratio(2), {"delta": (0.5, 1.5)}, cycles=False).find("hopf")[0]
-    yield bk.Claim("Hopf point for r = 2, by (4.1)", "3*70/(3*sqrt(17481) - 177)", hopf.parameters["delta"])
+    rescaled = float(measures.period(egalitarian().with_parameters(delta=0.4 / 1.01)))
+    note = "By (4.1) it is the egalitarian society's period at δ/(1 + r)."
+    yield bk.Claim("Period at κ = 1, δ = 0.4, r = 0.01", rescaled, measures.period(with_ratio(0.01)).value, note=note)
 
 
 def unequal_society() -> Iterator[bk.Claim]:
@@ -73,8 +74,9 @@ def onset_of_inequality(figure: Figure) -> None:
 
 
 def four_states(figure: Figure) -> None:
-    """Four ends of the equitable society at δ = 0.4, for four ratios r of elites to commoners: (a) in time, (b) from
-    t = 25 on, in the plane of population and wealth. Each run starts from 140 people and y = 10, with w = 100, or 0 for r = 0.01."""
+    """Four ends of the equitable society at δ = 0.4, for four ratios r of elites to commoners: (a) in time, (b) from t
+    = 25 on, in the plane of population and wealth. Each run starts from 140 people and y = 10, with w = 100, or 0 for r
+    = 0.01."""
     course, plane = panels(figure, 1, 2, height=3.6)
     for (ratio, name), colour in zip(FOUR_STATES.items(), ("black", BLUE, GREEN, VERMILION), strict=True):
         run = bk.simulate(with_ratio(ratio), 40)

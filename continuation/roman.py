@@ -51,11 +51,20 @@ def ratio(found: bk.Diagram, kind: str) -> float | None:
     return next((point.parameters["a"] / A_STAR for point in found.find(kind)), None)
 
 
+def against_formula(system: bk.System, **options: Any) -> tuple[float, float, Any]:
+    """a_c/a* by formula (4) and by continuation, and the check of the one against the other."""
+    rates = {"a": (0.2 * A_STAR, 12 * A_STAR)}
+    (check,) = bk.verify(system, rates, {"hopf": HOPF}, **options).checks
+    least = bk.diagram(system, rates, cycles=False).find("branch_point")[0].parameters["a"]
+    given: Any = check.comparisons[0]
+    return given.expected / least, given.computed / least, check
+
+
 def history() -> Iterator[bk.Claim]:
     """Section 3.1."""
     peak, rival = (bk.simulate(system, thresholds=["x' < 0"]).events[0] for system in (ISLAND, brander_taylor()))
-    yield bk.Claim("Peak population", "about 10,000", peak.state["x"], holds=abs(peak.state["x"] - 10_000) < 500)
-    yield bk.Claim("Year of the peak", "1.6e3", SETTLED + peak.time)
+    yield bk.Claim("Peak population", 10_000, peak.state["x"], tolerance=0.05)
+    yield bk.Claim("Year of the peak", 1600, SETTLED + peak.time, tolerance=0.01)
     lead = peak.time - rival.time
     yield bk.Claim("Years by which model (2) peaks earlier", "several centuries", lead, holds=lead > 200)
 
@@ -67,16 +76,11 @@ def thresholds() -> Iterator[bk.Claim]:
     yield bk.Claim("Easter Island's a/a*", "3.6", ISLAND.parameters["a"] / least)
     yield bk.Claim("Hopf point a_c/a*", "2.8", ratio(diagram(), "hopf"), pycont=ratio(diagram(engine="pycont"), "hopf"))
     for decay in (0, 0.001):
-        system = ISLAND.with_parameters(c=decay)
-        (check,) = bk.verify(system, {"a": (A_STAR, 8 * A_STAR)}, {"hopf": HOPF}, digits=30, hold=["epsilon"]).checks
-        a_star = bk.diagram(system, {"a": (0.5 * A_STAR, 2 * A_STAR)}).find("branch_point")[0].parameters["a"]
-        formula, located = (
-            np.nan_to_num(v) / a_star for v in (check.comparisons[0].expected, check.comparisons[0].computed)
-        )
-        yield bk.Claim(f"Formula (4) for a_c/a*, c = {decay}", formula, located, holds=check.agrees, note=check.reason)
+        stated, located, check = against_formula(ISLAND.with_parameters(c=decay), digits=30, hold=["epsilon"])
+        yield bk.Claim(f"Formula (4) for a_c/a*, c = {decay}", stated, located, holds=check.agrees, note=check.reason)
 
     (hopf,), (fold,) = diagram().find("hopf"), diagram().find("cycle_fold")
-    note = "The first Lyapunov coefficient is positive: an unstable cycle runs back to a fold, and a large one exists below a_c."
+    note = "Its Lyapunov coefficient is positive: the small cycle is unstable, and a large one exists below a_c."
     yield bk.Claim("Kind of Hopf point", "supercritical", hopf.criticality, note=note)
     note = f"From here to a_c the society is bistable. The period here is {fold.period:.7g} years."
     yield bk.Claim("Fold of cycles, a/a*", NOT_REPORTED, ratio(diagram(), "cycle_fold"), note=note)
@@ -135,10 +139,8 @@ def boundaries(figure: Figure) -> None:
                 a_star = A_STAR * (factor if name == "s" else 1)
                 ax.plot(factor, branch.parameters["a"] / a_star, **CURVES[branch.kind])
         for factor in np.linspace(0.5, 2, 7):
-            system = ISLAND.with_parameters({name: factor * usual})
-            (check,) = bk.verify(system, {"a": ranges["a"]}, {"hopf": HOPF}, trials=0).checks
-            a_star = A_STAR * (factor if name == "s" else 1)
-            ax.plot(factor, np.divide(check.comparisons[0].expected, a_star), "ko", ms=3, label="formula (4)")
+            stated, _, _ = against_formula(ISLAND.with_parameters({name: factor * usual}), trials=0)
+            ax.plot(factor, stated, "ko", ms=3, label="formula (4)")
         for height, regime in ((1.4, "steady state"), (6, "boom and bust"), (13, "no population")):
             ax.text(0.55, height, regime)
         ax.set(xlabel=f"${name}/{name}_0$", ylabel="$a/a^*$", xlim=(0.5, 2), ylim=(1, 14))

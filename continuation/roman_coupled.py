@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 Model = Callable[[], bk.System]
 
 # (σx, σy, σz)
-UNCOUPLED, PEOPLE, RESOURCES, EVERYTHING = COUPLINGS = (0, 0, 0), (0.1, 0, 0), (0.1, 0.01, 0), (0.1, 0.01, 0.1)
+COUPLINGS: list[tuple[float, ...]] = [(0, 0, 0), (0.1, 0, 0), (0.1, 0.01, 0), (0.1, 0.01, 0.1)]
+UNCOUPLED, PEOPLE, RESOURCES, EVERYTHING = COUPLINGS
 RATES = (A_STAR, 5 * A_STAR)
 CRITICAL = 2.8  # a_c/a* of a society alone
 
@@ -146,8 +147,8 @@ def diffusive_planes(figure: Figure) -> None:
 
 
 def wealth_driven_planes(figure: Figure) -> None:
-    """As Figure 4, for wealth-driven coupling, on a mesh of 0.2. Runs that do not settle, as in the irregular part of (b),
-    are read from the years 30,000 to 60,000."""
+    """As Figure 4, for wealth-driven coupling, on a mesh of 0.2. Runs that do not settle, as in the irregular part of
+    (b), are read from the years 30,000 to 60,000."""
     draw_planes(figure, wealth_driven, 0.2, 7200)
 
 
@@ -175,8 +176,8 @@ def diffusive_runs(figure: Figure) -> None:
 
 
 def wealth_driven_runs(figure: Figure) -> None:
-    """As Figure 5, for wealth-driven coupling over 15,000 years. The populations in (c) and (d) settle at different levels, and that in
-    (h) returns from near extinction to about 140."""
+    """As Figure 5, for wealth-driven coupling over 15,000 years. The populations in (c) and (d) settle at different
+    levels, and that in (h) returns from near extinction to about 140."""
     draw_runs(figure, wealth_driven, 15_000, 20_000)
 
 

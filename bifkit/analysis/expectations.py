@@ -12,9 +12,9 @@ from numbers import Integral
 import symengine as se
 
 from bifkit.errors import ModelError, SettingError, suggestion
-from bifkit.model.parser import parse_expression
+from bifkit.model.parser import Spellings, parse_expression
 from bifkit.model.precise import Number, Precise, as_written
-from bifkit.model.syntax import plain, shortened
+from bifkit.model.syntax import NAME, plain, shortened
 from bifkit.model.system import Expr, System
 from bifkit.results.diagram import CODIMENSION_ONE, CODIMENSION_TWO, Point
 
@@ -42,6 +42,7 @@ class Expectation:
     text: str
     formula: Expr
     rounding: float
+    general: bool  # whether the text names a parameter, even one that cancels
 
     @property
     def parameters(self) -> set[str]:
@@ -94,7 +95,7 @@ def _kind(given: str, system: System) -> tuple[str, str | None]:
     return "torus" if kind == "hopf" and system.discrete else kind, form
 
 
-def _formula(given: object, system: System, varied: str) -> tuple[str, Expr, float]:
+def _formula(given: object, system: System, varied: str) -> tuple[str, Expr, float, bool]:
     if isinstance(given, bool) or given is None or (callable(given) and not hasattr(given, "free_symbols")):
         raise SettingError(f"a formula is text, a number or a SymPy expression, not {type(given).__name__}")
     text = str(given).strip()
@@ -115,4 +116,6 @@ def _formula(given: object, system: System, varied: str) -> tuple[str, Expr, flo
                 f"the formula '{shortened(text)}' contains {name.lstrip('%')}, {role}; "
                 f"give the value of {varied} in terms of the other parameters"
             )
-    return text, formula, rounding
+    spellings = Spellings(system.parameters)
+    named = any(spellings.find(word) for word in re.findall(rf"(?<![\w.]){NAME}(?![\w(])", plain(source)))
+    return text, formula, rounding, named or bool(formula.free_symbols)

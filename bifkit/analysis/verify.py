@@ -60,7 +60,7 @@ def _check(comparer: Comparer, expectation: Expectation, free: list[str], number
     done: list[Comparison] = []
     if not given.agrees:
         reason = _why_not(comparer, expectation, given)
-    elif expectation.parameters and free and number:
+    elif expectation.general and free and number:
         trials = Trials(comparer, expectation, given, count)
         done = trials.run(free, number)
         failed = next((trial for trial in done if not trial.agrees), None)
