@@ -108,7 +108,7 @@ def fixed_points() -> Iterator[bk.Claim]:
     neutral = bk.threshold(MODEL, {"gamma_p": (1.01 * fold.parameters["gamma_p"], 2)}, outcome=expands, tolerance=1e-9)
     count, pycont = (len(diagram.find("torus") + diagram.find("period_doubling")) for diagram in (ours, theirs))
     note = f"The point with determinant 1, at γ_p = {neutral.value:.8f}, is a neutral saddle."
-    yield bk.Claim("Neimark–Sacker and doubling points up to γ_p = 9", 0, count, pycont=pycont, note=note)
+    yield bk.Claim("Neimark–Sacker and doubling points up to γ_p = 9", NOT_REPORTED, count, pycont=pycont, note=note)
 
 
 def crawl_bys() -> Iterator[bk.Claim]:
@@ -122,7 +122,7 @@ def crawl_bys() -> Iterator[bk.Claim]:
     slope = (recovery_step(1e6) - recovery_step(1e2)) / 4
     yield bk.Claim("Theorem 1: steps for each decade of p0", -1 / np.log10(DELTA_P), slope, tolerance=0.02)
     depth = bk.simulate(MODEL.with_initial(p=1000), 200).log("n").min() / np.log(10)
-    yield bk.Claim("Least log10 n from p0 = 1000", NOT_REPORTED, depth, holds=True)
+    yield bk.Claim("Least log10 n from p0 = 1000", NOT_REPORTED, depth)
 
     for gamma in (3, 8):
         per_decade = 1 / np.log10(lambda_1(gamma))
@@ -159,7 +159,9 @@ def attractors() -> Iterator[bk.Claim]:
 def ghost() -> Iterator[bk.Claim]:
     """Section 3.2."""
     tau, times = ghost_time(GHOST), ghost_times(GHOST.parameters["gamma_p"])
-    note = "The caption's start, (10, 1), escapes at once. The authors' code for τ starts at (0.99 p∨, 1.01 n∨)."
+    note = (
+        "The caption's start, (10, 1), escapes after one crash. The authors' code for τ starts at (0.99 p∨, 1.01 n∨)."
+    )
     yield bk.Claim("Figure 5: τ from the caption's start", "over 5000", tau, holds=(tau or np.inf) > 5000, note=note)
     median = np.median(times)
     note = f"The transient is chaotic: {len(times)} nearby starts give {times.min():.0f} to {times.max():.0f} steps."

@@ -150,10 +150,10 @@ def stability() -> Iterator[bk.Claim]:
 
     system = two_patches()
     count = sum(min(point.state.values()) > 0 for point in bk.equilibria(system))
-    yield bk.Claim("Positive equilibria of two patches at the baseline", NOT_REPORTED, count, holds=True)
+    yield bk.Claim("Positive equilibria of two patches at the baseline", NOT_REPORTED, count)
     ours, theirs = (bk.diagram(alike(2), {"c": (0.02, 0.04)}, engine=engine) for engine in ("native", "pycont"))
     value, pycont = (diagram.find("branch_point")[0].parameters["c"] for diagram in (ours, theirs))
-    yield bk.Claim("c above which a symmetric equilibrium exists", NOT_REPORTED, value, holds=True, pycont=pycont)
+    yield bk.Claim("c above which a symmetric equilibrium exists", NOT_REPORTED, value, pycont=pycont)
 
     words = {"fold": "Fold", "hopf": "Hopf point", "branch_point": "Pitchfork"}
     notes = {"branch_point": "On one side the patches drift apart, which a run from an exactly symmetric start hides."}
@@ -168,7 +168,6 @@ def stability() -> Iterator[bk.Claim]:
                 f"{words[point.kind]} of the symmetric equilibrium at P = {point.state['P1']:.0f}, in {symbol}",
                 NOT_REPORTED,
                 value,
-                holds=True,
                 pycont=min(others, key=lambda other: abs(other - value), default=None),
                 note=notes.get(point.kind, ""),
             )
@@ -202,8 +201,9 @@ def draw_collapse_times(ax: Axes, name: str, cases: tuple[str, ...]) -> None:
 
 
 def figure_2(figure: Figure) -> None:
-    """The time until every population is below 1e-7, as one parameter changes in all patches. A curve is absent where
-    the populations survive, as isolated ones do for every a and K shown. We chose the ranges, and kept R(0) = 1e6."""
+    """The time until every population is below 1e-7, as one parameter changes in all patches ("symmetric" is two). A
+    curve is absent where the populations last over 5000 years; isolated ones survive for every a and K shown. For large
+    a, two patches decline gradually, so the time rises again. We chose the ranges, and kept R(0) = 1e6."""
     for ax, name in zip(panels(figure, 2, 2), "achK", strict=True):
         draw_collapse_times(ax, name, ("isolated", "symmetric", "ten patches"))
     shared_legend(figure)

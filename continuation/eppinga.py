@@ -1,6 +1,7 @@
 """Eppinga and others (2021): long transients, and counter-intuitive rescues, of people who harvest a resource.
 
-C = c/r is the productivity and H = hq/r the intensity of the harvest, the axes of the paper's Figure 3.
+C = c/r is the productivity and H = hq/r the intensity of the harvest, the axes of the paper's Figure 3. What is
+"not reported" is not in the main text; the supplement, which derives the cases, was not at hand.
 """
 
 from __future__ import annotations
@@ -85,7 +86,7 @@ def baseline_cases() -> Iterator[bk.Claim]:
     ):
         for change in bk.threshold(system, vary, outcome=case, tolerance=1e-9).changes:
             name = f"Figure 3a: {axis} between cases {change.below} and {change.above}, at {held}"
-            yield bk.Claim(name, "drawn", change.value / GROWTH, holds=True)
+            yield bk.Claim(name, NOT_REPORTED, change.value / GROWTH)
 
 
 def extended_bifurcations() -> Iterator[bk.Claim]:
@@ -97,7 +98,7 @@ def extended_bifurcations() -> Iterator[bk.Claim]:
         for kind, words in (("homoclinic", "homoclinic orbit"), ("hopf", "Hopf point"), ("fold", "fold")):
             value, *pycont = (point.parameters["h"] / GROWTH for point in ours.find(kind) + theirs.find(kind))
             name = f"Extended model: H of the {words} at C = {productivity}"
-            yield bk.Claim(name, NOT_REPORTED, value, holds=True, pycont=pycont[0] if pycont else None)
+            yield bk.Claim(name, NOT_REPORTED, value, pycont=pycont[0] if pycont else None)
 
     # The paper's two statements about that loss, at the last of these productivities.
     (hopf,), (fold,) = ours.find("hopf"), ours.find("fold")
@@ -119,7 +120,7 @@ def extended_bifurcations() -> Iterator[bk.Claim]:
     (corner,) = bk.diagram(EXTENDED, PLANE, cycles=False).find("bogdanov_takens")
     for axis, name in (("C", "c"), ("H", "h")):
         value = corner.parameters[name] / GROWTH
-        yield bk.Claim(f"Extended model: {axis} of the Bogdanov–Takens point", NOT_REPORTED, value, holds=True)
+        yield bk.Claim(f"Extended model: {axis} of the Bogdanov–Takens point", NOT_REPORTED, value)
 
 
 def rescues() -> Iterator[bk.Claim]:
@@ -170,7 +171,7 @@ def figure_1(figure: Figure) -> None:
     R = 70000, P = 50. The crumbling trajectory is the ray P/R = (C − 1)/(H − 1), whose slope is negative in case I."""
     axes = panels(figure, 2, 2)
     for name, plane, course in zip(("I", "II"), axes[::2], axes[1::2], strict=True):
-        bk.phase_portrait(CASES[name], plane, ranges={"R": (0, 72_000), "P": (0, 45_000)})
+        bk.phase_portrait(CASES[name], plane, ranges={"R": (0, 72_000), "P": (0, 45_000)}).locator_params(nbins=5)
         draw_course(course, name, 3000)
     c, h = (CASES["II"].parameters[name] / GROWTH for name in "ch")
     axes[2].axline((0, 0), slope=(c - 1) / (h - 1), color=PURPLE, linestyle=":", label="crumbling trajectory")
