@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bifkit.analysis.attractors import Census
-from bifkit.analysis.case_curves import case_curves
+from bifkit.analysis.case_curves import SAG, case_curves
 from bifkit.analysis.linework import Line
 from bifkit.analysis.parallel import Failure
 from bifkit.analysis.partition import Partition, Verdict
@@ -18,7 +18,7 @@ from bifkit.model.compiled import Array
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import RegimeMap
 
-_EFFORT = Effort(spacing=0.16, margin=0.01, resolution=2e-4, step=0.07, precision=2e-3, budget=400)
+_EFFORT = Effort(spacing=0.16, margin=0.01, resolution=2e-4, step=0.07, precision=2e-3, budget=500)
 _NEIGHBOURS, _PASSES = 5, 4
 
 
@@ -31,11 +31,11 @@ def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -
     partition = Partition(judge, _EFFORT)
     lines = plane.continued(curves)
     if curves is not False and (finder := judge.census().finder):
-        lines += [
-            Line(kind, plane.places(rows[:, -2:]), error) for kind, rows, error in case_curves(finder) if kind == "ray"
-        ]
+        lines += [Line(kind, plane.places(rows[:, -2:]), SAG) for kind, rows in case_curves(finder) if kind == "ray"]
     partition.survey(lines, np.empty((0, 2)))
     partition.refine()
+    if any("irregular" in face.label for face in partition.faces) and partition.mixed:
+        plane.notes.append("A long chaotic transient counts as irregular, so such a region can be drawn too large.")
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 
 

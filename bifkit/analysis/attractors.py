@@ -10,10 +10,10 @@ import numpy as np
 
 from bifkit.analysis.case_findings import Finder
 from bifkit.analysis.partition import Verdict
+from bifkit.analysis.populations import populations
 from bifkit.analysis.sightings import Observer, Sighting
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
-from bifkit.curves.faces import Faces
 from bifkit.curves.per_capita import PerCapita
 from bifkit.curves.problem import Problem
 from bifkit.curves.search import find_equilibria
@@ -30,15 +30,14 @@ class Census:
     """Finds and names the attractors at given values of the free parameters."""
 
     def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
-        like = _like_populations(Problem(system, ranges))
-        # Negative numbers of interacting populations are out of reach, and mean nothing.
-        self.assumed = [name for name in like if name not in system.nonnegative and (consumer or len(like) > 1)]
+        typical = {name: low + 0.618 * (high - low) for name, (low, high) in ranges.items()}
+        mortal, self.assumed = populations(system, consumer, typical)
         self.system = system.with_nonnegative(*self.assumed) if self.assumed else system
         self.problem = Problem(self.system, ranges)
         self.curve, self.observer = EquilibriumCurve(self.problem), Observer(self.problem)
         self.states, self.discrete = system.states, system.discrete
         self.consumer = np.array([name == consumer for name in self.states])
-        self.populations = self.consumer | [name in system.nonnegative or name in like for name in self.states]
+        self.populations = np.array([name in mortal for name in self.states])
         #: For two populations whose equations are 0/0 at extinction: its stability is that of the rays into it.
         self.finder = None
         at_origin = self.problem.field.function(self.problem.inputs(0.0, self.problem.high))
@@ -63,6 +62,13 @@ class Census:
             ends = [self._checked(self.observer.run(free, state), free) for state in starts]
             for end in sorted(filter(None, ends), key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
                 self._include(found, end)
+            for end in [
+                end for end in found if end.kind == "irregular" and end not in (known or ()) and len(found) > 1
+            ]:
+                # Beside other attractors, chaos is often a long transient.
+                found.remove(end)
+                if later := self._checked(self.observer.run(free, end.state, patient=True), free):
+                    self._include(found, later)
         return found
 
     def verdict(self, found: Sequence[Sighting]) -> Verdict:
@@ -163,16 +169,3 @@ class Census:
 
     def _on_surface(self, node: Node) -> bool:
         return bool((abs(node.margins[: node.frame.sides.size]) < 1e-9).any())
-
-
-def _like_populations(problem: Problem) -> list[str]:
-    """The states that stay zero once they are, but for amplitudes, which a change of sign only mirrors."""
-    n, faces, like = problem.size, Faces(problem), []
-    state, free = problem.scales * np.linspace(0.41, 0.73, n), problem.low + 0.618 * problem.width
-    rates = problem.field.function(problem.inputs(state, free))[:n]
-    for (name, initial), only in zip(problem.system.initial.items(), np.eye(n, dtype=bool), strict=True):
-        mirrored = problem.field.function(problem.inputs(np.where(only, -state, state), free))[:n]
-        symmetric = np.allclose(np.where(only, -mirrored, mirrored), rates, rtol=1e-12, atol=0)
-        if initial >= 0 and faces.within(only).pinned.any() and not symmetric:
-            like.append(name)
-    return like

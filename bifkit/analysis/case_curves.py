@@ -12,7 +12,7 @@ from bifkit.analysis.case_findings import Finder, Findings, side
 from bifkit.analysis.refinement import bisect
 from bifkit.curves import case_boundary as tests
 from bifkit.curves.case_boundary import CaseBoundary, Definition
-from bifkit.curves.curve import Trace
+from bifkit.curves.curve import Node, Trace
 from bifkit.curves.per_capita import REACH, PerCapita
 from bifkit.curves.tracer import trace_both_ways
 from bifkit.model.compiled import Array
@@ -26,8 +26,8 @@ _ON_CURVE = 1e-6
 _MOST_CURVES, _MOST_FAILURES = 40, 4
 
 
-def case_curves(finder: Finder) -> Iterator[tuple[str, Array, float]]:
-    """Each curve's kind, its vertices [logarithms, parameters], and its error as a part of the ranges.
+def case_curves(finder: Finder) -> Iterator[tuple[str, Array]]:
+    """Each curve's kind, and its vertices as rows [logarithms, parameters].
 
     Wherever neighbours on a lattice differ, bisection leads to a boundary. The equations that have a solution there
     define it, and a place that no equations explain is left to be refined.
@@ -59,12 +59,13 @@ def case_curves(finder: Finder) -> Iterator[tuple[str, Array, float]]:
             failures[pair] += 1
             continue
         assert isinstance(trace.curve, CaseBoundary)
-        vertices, error = trace.curve.vertices(trace, SAG)
-        line = shapely.LineString((vertices[:, -2:] - problem.low) / problem.width)
-        shapely.prepare(line)
-        explained = shapely.dwithin(line, shapely.points(middles), _ON_CURVE + error)
-        waiting, count = [other for other in waiting if not explained[other]], count + 1
-        yield trace.curve.kind, vertices, error
+        count += 1
+        for rows in trace.curve.pieces(trace, SAG):
+            line = shapely.LineString((rows[:, -2:] - problem.low) / problem.width)
+            shapely.prepare(line)
+            explained = shapely.dwithin(line, shapely.points(middles), _ON_CURVE)
+            waiting = [other for other in waiting if not explained[other]]
+            yield trace.curve.kind, rows
 
 
 def _trace_through(model: PerCapita, found: Findings, ends: Array) -> Trace | None:
@@ -76,13 +77,20 @@ def _trace_through(model: PerCapita, found: Findings, ends: Array) -> Trace | No
         node = curve.through(problem.low + middle * problem.width, normal)
         if node is None or abs((node.u[-2:] - problem.low) / problem.width - middle).max() > _ON_CURVE / 2:
             continue
-        if (node.margins < 0).any():
+        if (node.margins < 0).any() or (definition.kind == "fold" and _branches_cross(model, node)):
             continue
         trace = Trace(curve, [node])
         trace_both_ways(trace)
         if len(trace.nodes) > 2:
             return trace
     return None
+
+
+def _branches_cross(model: PerCapita, node: Node) -> bool:
+    """At a pitchfork, unlike a fold, no parameter makes up for the rank that the Jacobian loses."""
+    jacobian = model.linearized(node.u[None])[1][0] / node.weights
+    sizes = np.linalg.svd(jacobian / abs(jacobian).max(axis=1, keepdims=True), compute_uv=False)
+    return bool(sizes[-1] < 1e-4 * sizes[0])
 
 
 def _definitions(model: PerCapita, found: Findings) -> Iterator[Definition]:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from bifkit.analysis.case_curves import case_curves
+from bifkit.analysis.case_curves import SAG, case_curves
 from bifkit.analysis.case_findings import Approach, Finder
 from bifkit.analysis.case_points import points_on
 from bifkit.analysis.cases import CENTRE, Cases
@@ -50,10 +50,11 @@ def map_cases(plane: Plane, consumer: str, curves: bool | Diagram | None) -> Reg
         # What equilibria and rays leave unexplained is mostly the doing of cycles.
         lines += plane.continued(curves or True)
         partition.survey(lines, probes)
-    elif local := [(kind, rows) for kind, rows, _ in traced if kind in ("fold", *_OSCILLATING)]:
+    elif local := [(kind, rows) for kind, rows in traced if kind in ("fold", *_OSCILLATING)]:
         plane.points += points_on(cases().problem, local)
     doubtful = np.flatnonzero(~_agree(expected, partition.labels_at(cells)) & (expected != "IIIC?"))
-    doubtful = doubtful[~partition.near_line(cells[doubtful], 1e-5)]
+    # On a bound the model is often degenerate, which says nothing about the region beside it.
+    doubtful = doubtful[~partition.near_line(cells[doubtful], 1e-5) & (abs(cells[doubtful] - 0.5) < 0.5).all(axis=1)]
     if len(doubtful):
         partition.survey(lines, np.vstack([probes, cells[doubtful[:: 1 + len(doubtful) // _MOST_WITNESSES]]]))
     partition.refine()
@@ -112,9 +113,9 @@ def _agree(expected: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([known[pair] for pair in pairs])
 
 
-def _lines(plane: Plane, cases: Cases, kind: str, rows: Array, error: float) -> Iterator[Line]:
+def _lines(plane: Plane, cases: Cases, kind: str, rows: Array) -> Iterator[Line]:
     """A continued curve; one of Hopf points or their kin in parts of one criticality."""
-    line = Line(kind, plane.places(rows[:, -2:]), error)
+    line = Line(kind, plane.places(rows[:, -2:]), SAG)
     if kind not in _OSCILLATING:
         yield line
         return

@@ -97,21 +97,27 @@ class Cases:
         reason = f"the stable equilibrium at {place} is approached {way} oscillations ({rates})"
         if (others := int((found.growth[row, :, 0] < 0).sum()) - 1) > 0:
             reason += f", and has the most resource of {others + 1} stable ones"
-        if loss := self._loss(found.loss[row], equilibrium, free):
+        if loss := self._loss(found, row, free):
             return Verdict(label + "*", f"{reason}; overexploitation is possible, since {loss}")
         return Verdict(label, reason)
 
-    def _loss(self, loss: int, equilibrium: Array, free: Array) -> str:
+    def _loss(self, found: Findings, row: int, free: Array) -> str:
+        """Why overexploitation is possible, if it is. With more than two states, one run decides."""
         if self.model.size == 2:
-            return _LOSSES.get(Loss(loss), "")
-        state = np.exp(equilibrium) * 1e-4 * np.linspace(1, 1.1, self.model.size)
+            return _LOSSES.get(Loss(found.loss[row]), "")
+        state = np.exp(found.equilibria[row, found.best[row]]) * 1e-4 * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e5
         end = self.observer.run(free, state)
         lost = end.kind == "stopped" or end.absent[1:].all()
+        if end.kind != "stopped" and end.absent.all() and found.crumbling[row] < 0:
+            # A run that passes close enough to the origin is taken to have reached it.
+            lost = (self.model.linearized(np.append(self.model.origin, free)[None])[0] < 0).all()
         return "a run with many consumers and little else loses the resource" if lost else ""
 
     def _without_equilibrium(self, found: Findings, row: int, free: Array) -> Verdict:
         lack = "no equilibrium with all states present is stable"
+        if not np.isfinite(self.model.linearized(np.append(self.model.centre, free)[None])[0]).all():
+            return Verdict("undefined", "the equations have no finite value at these parameters")
         beside_centre = False
         for index in np.flatnonzero(self.model.oscillating(found.eigenvalues[row, :, 0])):
             frequency = 1.0 if self.model.discrete else abs(found.eigenvalues[row, index, 0])

@@ -117,8 +117,8 @@ class Partition:
             surround = face.polygon.buffer(1e-7, quad_segs=1) & SQUARE
             for vertices in mesh.boundaries(places, self.labels(places)):
                 for part in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
-                    inside = shapely.get_coordinates(part)
-                    self.lines.append(Line(REFINED, inside, self.effort.precision + sags(inside).max(initial=0.0)))
+                    error = self.effort.precision + sags(part, self.effort.precision)[1].max(initial=0.0)
+                    self.lines.append(Line(REFINED, shapely.get_coordinates(part), error))
             known = np.array([place in self._verdicts for place in map(tuple, mesh.places.tolist())])
             self._samples = np.vstack([self._samples, mesh.places[known]])
         self._cut()

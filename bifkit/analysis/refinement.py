@@ -94,10 +94,14 @@ class Mesh:
         frame = np.stack(np.meshgrid(across, up), axis=-1)
         self._add(np.vstack([frame[0], frame[-1], frame[1:-1, 0], frame[1:-1, -1]]))
         for _ in range(_MOST_ROUNDS):
-            triangles = self._triangles()
-            long = [edge for edge in self._mixed(triangles) if self._length(edge) > self.effort.step]
+            # An edge with one label at both ends may still span a narrow part of another.
+            long = [
+                (a, b)
+                for a, b in sorted({edge for corners in self._triangles() for edge in combinations(corners, 2)})
+                if self._length((a, b)) > self.effort.step * (1.5 if self.labels[a] == self.labels[b] else 1.0)
+            ]
             # Bisection is still to be paid for, and each halving doubles it.
-            if not long or self.spent + 12 * len(long) > self.effort.budget:
+            if not long or self.spent + 8 * len(long) > self.effort.budget:
                 break
             self._add(self.places[np.array(long)].mean(axis=1))
         for round_ in range(_MOST_ROUNDS):
@@ -155,8 +159,9 @@ class Mesh:
     def _rough(self, triangles: list[list[int]], lines: shapely.Geometry) -> list[Edge]:
         """The edges to halve, of triangles in which three labels meet or a boundary turns sharply."""
         sharp = set()
-        for vertices in map(shapely.get_coordinates, shapely.get_parts(lines)):
-            sharp |= set(map(tuple, vertices[1:-1][sags(vertices) > 4 * self.effort.precision].tolist()))
+        for line in shapely.get_parts(lines):
+            vertices, strays = sags(line, self.effort.precision)
+            sharp |= set(map(tuple, vertices[strays > 4 * self.effort.precision].tolist()))
         edges = set()
         for corners in triangles:
             pairs, loose = self._paired(corners)
@@ -165,9 +170,10 @@ class Mesh:
         return sorted(edge for edge in edges if self._length(edge) > self.effort.step / 8)
 
 
-def sags(vertices: Array) -> Array:
-    """At each inner vertex, how far the circle through it and its neighbours strays from the longer chord."""
+def sags(line: shapely.LineString, noise: float) -> tuple[Array, Array]:
+    """The vertices at which a line bends, and how far the circle through each and its neighbours strays from it."""
+    vertices = shapely.get_coordinates(line.simplify(noise))
     steps = np.diff(vertices[:, 0] + 1j * vertices[:, 1])
     before, after = abs(steps[:-1]), abs(steps[1:])
     turns = abs(np.angle(steps[1:] * steps[:-1].conj()))
-    return turns * np.maximum(before, after) ** 2 / (4 * (before + after) + 1e-300)
+    return vertices[1:-1], turns * np.maximum(before, after) ** 2 / (4 * (before + after) + 1e-300)

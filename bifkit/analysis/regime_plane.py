@@ -106,7 +106,8 @@ class Plane:
         ]
         order = list(CASES) if by == "cases" else []
         regions.sort(key=lambda r: (order.index(r.label) if r.label in order else len(order), r.label, -r.share))
-        boundaries = sorted((self._boundary(*part) for part in partition.boundaries()), key=lambda b: b.between)
+        sides = list(partition.boundaries())
+        boundaries = sorted((self._boundary(*side) for side in sides), key=lambda boundary: boundary.between)
         refined = dict.fromkeys(" | ".join(b.between) for b in boundaries if b.kind == REFINED)
         if refined and len(refined) < 9:
             self.notes.append(f"Refined between samples, where no continued curve was found: {'; '.join(refined)}.")
@@ -117,7 +118,7 @@ class Plane:
         if failed := next((region for region in regions if region.label == FAILED), None):
             self.notes.append(f"Part of the plane could not be classified: {failed.reason}.")
         rows = labels.astype(str).reshape(-1, len(next(iter(self.axes.values()))))
-        parts = tuple(regions), tuple(boundaries), tuple(self._points_on(boundaries)), tuple(self.notes)
+        parts = tuple(regions), tuple(boundaries), tuple(self._points_on(sides)), tuple(self.notes)
         return RegimeMap(record(self.system), by, self.axes, rows, *parts)
 
     def _boundary(self, line: Line, between: tuple[str, str], vertices: Array) -> Boundary:
@@ -127,11 +128,13 @@ class Plane:
         parameters = dict(zip(self.axes, self.values(vertices).T, strict=True))
         return Boundary(kind, between, parameters, float(line.error), line.criticality, line.label)
 
-    def _points_on(self, boundaries: Sequence[Boundary]) -> Iterator[Point]:
-        """The points that lie on a boundary. Those of curves that part no regions would only puzzle."""
-        lines = shapely.MultiLineString([self._places_of(boundary.parameters) for boundary in boundaries])
-        for point in self.points:
-            if shapely.dwithin(lines, shapely.Point(self._places_of(point.parameters)[0]), 0.02):
+    def _points_on(self, sides: Sequence[tuple[Line, tuple[str, str], Array]]) -> Iterator[Point]:
+        """The points that lie on a boundary, or where it has tapered away. Those of other curves would only puzzle."""
+        curves = [shapely.LineString(line.vertices) for line, _, _ in sides]
+        parts = [shapely.LineString(vertices) for _, _, vertices in sides]
+        for point in self.points if sides else ():
+            place = shapely.Point(self._places_of(point.parameters)[0])
+            if (shapely.dwithin(curves, place, 1e-3) & shapely.dwithin(parts, place, 0.03)).any():
                 yield replace(point, branch=None, orbit=None)
 
     def _places_of(self, parameters: Mapping[str, Any]) -> Array:

@@ -69,8 +69,8 @@ class Observer:
         whole = self._whole(values, state)
         return Sighting("equilibrium", state, whole, whole, abs(whole) < _ABSENT * self.scales)
 
-    def run(self, values: Array, state: Array) -> Sighting:
-        """Where the run from this state goes, at these values of the free parameters."""
+    def run(self, values: Array, state: Array, patient: bool = False) -> Sighting:
+        """Where the run from this state goes. Unless it is `patient`, it soon stops on irregular motion."""
         system = self.system
         run = start(system, self.problem.named(values), self._start(values, state), tolerance=1e-5)
         kind: Kind = "irregular"
@@ -80,7 +80,7 @@ class Observer:
                 kind = end.kind
                 break
             kind = _trend(end, planar=self.problem.size < 3 and not system.discrete)
-            if kind == "irregular" and look:
+            if kind == "irregular" and look and not patient:
                 break
         sizes = np.maximum(abs(end.minimum), abs(end.maximum))
         if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:

@@ -19,7 +19,7 @@ Test = Callable[[PerCapita, Array], Array]
 
 _DIFFERENCE = 1e-5
 _MOST_ITERATIONS = 9
-_MOST_HALVINGS = 11
+_MOST_HALVINGS = 14
 
 
 def singular(model: PerCapita, jacobians: Array) -> Array:
@@ -89,8 +89,11 @@ class CaseBoundary(Curve):
     def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
         return self._node(guess, normals[0])
 
-    def vertices(self, trace: Trace, sag: float) -> tuple[Array, float]:
-        """Solutions so close that no chord strays by more than `sag` times the ranges, and the most that one does."""
+    def pieces(self, trace: Trace, sag: float) -> list[Array]:
+        """Runs of solutions so close that no chord strays from the curve by more than `sag` times the ranges.
+
+        The curve is cut where a chord cannot be halved, as at a singular point.
+        """
         rows = np.array([node.u for node in trace.nodes])
         strays = np.full(len(rows) - 1, np.inf)
         for _ in range(_MOST_HALVINGS):
@@ -102,11 +105,12 @@ class CaseBoundary(Curve):
             (x, y), (dx, dy) = ((part[:, -2:] / self.problem.width).T for part in (middles - guesses, chords))
             lengths = np.hypot(dx, dy)
             solved = (changes < np.inf) & (lengths > sag) & (np.hypot(x, y) < lengths)
-            # Halving a chord quarters its distance from the arc. One that cannot be halved is left alone.
-            strays[wide] = np.where(solved, abs(x * dy - y * dx) / lengths / 4, -0.05 * lengths * (lengths > 20 * sag))
+            # Halving a chord quarters its distance from the arc.
+            failed = np.where(lengths > 20 * sag, np.nan, 0.0)
+            strays[wide] = np.where(solved, abs(x * dy - y * dx) / lengths / 4, failed)
             rows = np.insert(rows, wide[solved] + 1, middles[solved], axis=0)
             strays = np.insert(strays, wide[solved] + 1, strays[wide[solved]])
-        return rows, float(abs(strays).max(initial=sag))
+        return [piece for piece in np.split(rows, 1 + np.flatnonzero(~(strays <= sag))) if len(piece) > 1]
 
     def _node(self, guess: Array, normal: Array) -> Node | None:
         (u,), (direction,), (change,) = self._solve(guess[None], normal[None])
@@ -114,7 +118,7 @@ class CaseBoundary(Curve):
             return None
         weights, none = self._weights(u), np.empty(0)
         tangent = direction / np.linalg.norm(direction * weights)
-        return Node(u, tangent, direction[None], weights, None, none + 0j, none, self._margins(u), u, change)
+        return Node(u, tangent, direction[None], weights, None, none.astype(complex), none, self._margins(u), u, change)
 
     def _margins(self, u: Array) -> Array:
         margins = 1 - abs(u[self._moving] - self._middle[self._moving]) / REACH

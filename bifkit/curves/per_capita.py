@@ -129,6 +129,4 @@ class PerCapita:
 
 def _trimmed(zeros: Array) -> Array:
     """Without the columns that no row uses, but for the first."""
-    used = ~np.isnan(zeros[..., 0]).all(axis=0)
-    used[0] = True
-    return zeros[:, used]
+    return zeros[:, ~np.isnan(zeros[..., 0]).all(axis=0) | (np.arange(zeros.shape[1]) == 0)]

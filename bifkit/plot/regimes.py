@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 
 from bifkit.errors import SettingError, suggestion
 from bifkit.plot.coordinates import Coordinate
-from bifkit.plot.curves import _LOOKS
+from bifkit.plot.curves import curve_look
 from bifkit.plot.labels import text
 from bifkit.plot.placement import add_labels
 from bifkit.plot.points import mark_points
 from bifkit.plot.region_labels import add_region_labels
-from bifkit.plot.style import BLACK, DASHED, GREY, PURPLE, VERMILION, add_legend, finish
+from bifkit.plot.style import BLACK, DASHED, GREY, PURPLE, add_legend, finish
 from bifkit.results.record import ModelRecord
 from bifkit.results.regimes import CASES, Boundary, RegimeMap
 
@@ -100,7 +100,7 @@ def draw(
         drawn = np.column_stack([across(values), up(values)])
         return drawn[np.isfinite(drawn).all(axis=1)]
 
-    outlines = []
+    outlines: list[tuple[str, list[Array]]] = []
     for region in sorted(result.regions, key=lambda region: -region.share):
         outline, *holes = (shown(ring) for ring in (region.outline, *region.holes))
         if len(outline) < 4:
@@ -189,11 +189,10 @@ def _entry(result: RegimeMap, label: str, names: Mapping[str, str]) -> str:
 
 
 def _look(boundary: Boundary) -> dict[str, Any]:
-    colour, width, dashes = (_OWN_LOOKS | _LOOKS).get(boundary.kind, (GREY, 1.1, "-"))
-    if boundary.label:
-        colour = VERMILION
-    dashes = DASHED if boundary.criticality == "subcritical" else dashes
-    return {"color": colour, "linewidth": width, "linestyle": dashes, "zorder": 4 - width / 10}
+    if boundary.kind not in _OWN_LOOKS:
+        return curve_look(boundary.kind, None if boundary.label else boundary.criticality)
+    colour, width, dashes = _OWN_LOOKS[boundary.kind]
+    return {"color": colour, "linewidth": width, "linestyle": dashes, "zorder": 3}
 
 
 def _resampled(vertices: Array, ranges: Mapping[str, tuple[float, float]], logarithmic: bool) -> Array:

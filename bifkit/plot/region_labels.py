@@ -103,7 +103,7 @@ class _Placer(Artist):
             if other.get_visible() and other not in self._labels:
                 if hasattr(other, "update_positions"):
                     other.update_positions(renderer)
-                yield shapely.box(*Text.get_window_extent(other, renderer).extents / unit)
+                yield shapely.box(*np.divide(Text.get_window_extent(other, renderer).extents, unit))
         for line in self._ax.lines:
             if line.get_linestyle() == "None":
                 places = line.get_transform().transform(line.get_xydata()) / unit
