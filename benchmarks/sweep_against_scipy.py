@@ -1,8 +1,8 @@
 """Roman's 41 x 41 map of relative amplitude for two diffusively coupled societies, against a loop over solve_ivp.
 
 Run as `python benchmarks/sweep_against_scipy.py [CELLS]`. Both use one core, and times are CPU seconds. SciPy is timed
-on a seeded sample of cells. It has a right-hand side in scalar arithmetic, bifkit's tolerance for a step, and stops as
-soon as the amplitude is steady to 1e-6. Errors are against a run of LSODA with a tolerance a thousand times as tight.
+on a seeded sample of cells. It has a right-hand side in scalar arithmetic, stops as soon as the amplitude is steady,
+and gets the loosest tolerance at which it is as accurate as bifkit. Errors are against LSODA with a tolerance of 1e-11.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ def field(_: float, state: np.ndarray, a1: float, a2: float) -> list[float]:
     ]
 
 
-def with_scipy(a1: float, a2: float, method: Any, tolerance: float = 1e-8) -> float:
+def with_scipy(a1: float, a2: float, method: Any, tolerance: float) -> float:
     state, before = np.array([1100.0, 12000, 0, 550, 6000, 0]), math.inf
     times = np.linspace(0, WINDOW, 20_001)
     for _ in range(1000):
@@ -63,12 +63,16 @@ def main(count: int) -> None:
     sample = np.random.default_rng(0).choice(np.flatnonzero(~np.isnan(values)), count, replace=False)
     rates = [(result.axes["a1"][cell % GRID], result.axes["a2"][cell // GRID]) for cell in sample]
     reference = np.array([with_scipy(*pair, "LSODA", 1e-11) for pair in rates])
-    print(f"  greatest error in {count} cells: {abs(values[sample] - reference).max():.1g}")
+    accuracy = abs(values[sample] - reference).max()
+    print(f"  greatest error in {count} cells: {accuracy:.1g}")
     for method in ("RK45", "DOP853", "LSODA"):
-        began = time.process_time()
-        error = abs(np.array([with_scipy(*pair, method) for pair in rates]) - reference).max()
-        theirs = (time.process_time() - began) * values.size / count
-        print(f"{method}: {theirs:.0f} s for the map, {theirs / ours:.0f} times as long; greatest error {error:.1g}")
+        for tolerance in (1e-6, 1e-7, 1e-8, 1e-9):
+            began = time.process_time()
+            error = abs(np.array([with_scipy(*pair, method, tolerance) for pair in rates]) - reference).max()
+            theirs = (time.process_time() - began) * values.size / count
+            if error <= accuracy:
+                break
+        print(f"{method}, rtol {tolerance:g}: {theirs:.0f} s, {theirs / ours:.0f} times as long; error {error:.1g}")
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from bifkit.results.trajectory import Trajectory
 
 _GRID = 301
 _STEPS = 1500  # of one curve
+_PIECE, _MOST_IMAGES = 300, 250  # the points and the images of the piece from which a map's manifold grows
 _OFFSET = 1e-5  # from a saddle to the start of its manifolds, as a share of the window
 
 
@@ -46,8 +47,9 @@ def portrait(
     found = tuple(equilibria(system)) if system.autonomous else ()
     points = np.array([list(item.state.values()) for item in found]).reshape(-1, len(system.states))
     box = _box(system, np.vstack([list(system.initial.values()), points, *paths]), ranges or {})
-    flows = system.autonomous and not system.discrete
-    manifolds = [pair for point in points for pair in _manifolds(system, point, box)] if flows else []
+    manifolds = [
+        pair for point in points for pair in (_map_manifolds if system.discrete else _manifolds)(system, point, box)
+    ]
     return Portrait(
         model=record(system),
         x=names[0],
@@ -118,6 +120,33 @@ def _manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[bool,
             for state in (point + offset, point - offset):
                 if (state[declared] >= 0).all():
                     yield stable, _path(backwards if stable else system, state, box)
+
+
+def _map_manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[bool, Array]]:
+    """The two branches of a saddle's unstable manifold, as the images of a short piece of its eigenvector."""
+    width, run = box[1] - box[0], Run(system, None, point, tolerance=1.0)
+    jacobian = run.jacobian() * width / width[:, None]
+    if not np.isfinite(jacobian).all():
+        return
+    multipliers, directions = np.linalg.eig(jacobian)
+    if np.count_nonzero(rising := abs(multipliers) > 1 + 1e-9) != 1:
+        return
+    multiplier, direction = multipliers[rising][0].real, directions[:, rising][:, 0].real
+    repeats = 1 if multiplier > 0 else 2  # A negative multiplier swaps the branches.
+    # Near a multiplier of 1, the piece spans several images, so that few of them leave the saddle.
+    repeats *= math.ceil(min(0.1 / math.log(abs(multiplier)), 100))
+    offsets = np.geomspace(1, abs(multiplier) ** repeats, _PIECE)[:, None] * direction * _OFFSET * width
+    for piece in (point + offsets, point - offsets):
+        pieces = []
+        # It ends where it leaves the window far behind, or has stretched beyond what its points resolve.
+        while len(pieces) < _MOST_IMAGES and (abs(piece - box.mean(axis=0)) < 3 * width).any():
+            if not abs(np.diff(piece, axis=0) / width).max() < 0.05 or (piece[:, run.declared] < 0).any():
+                break
+            pieces.append(piece)
+            for _ in range(repeats):
+                piece = run.slopes(piece)
+        if pieces:
+            yield False, np.vstack(pieces)
 
 
 def _nullclines(system: System, box: Array, plane: list[int]) -> dict[str, Curves]:

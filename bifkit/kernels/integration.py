@@ -114,14 +114,15 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
             if (np.exp(value) if logarithm else abs(value)) > work[w.CEILING, i]:
                 status, clock[w.CULPRIT] = w.OVERFLOWED, i
         if stillness > 0.0:
+            slope = abs(work[w.SLOPE, i])
+            pace, real = clock[w.NOW] * slope, slope > 10.0 * work[w.NOISE, i]
             # Dying out is no movement, but growth is, from however little.
             if logarithm and value < min(work[w.ANCHOR, i], work[w.LARGEST, i] + np.log(stillness)):
                 work[w.ANCHOR, i] = value
+                creeping |= real and pace < 100.0  # What falls like a power of t may yet turn round.
             else:
-                # A slope that falls off more slowly than 1/t will move the state, however small it is.
-                pace = clock[w.NOW] * abs(work[w.SLOPE, i])
-                creeping |= pace > work[w.PACE, i] and abs(work[w.SLOPE, i]) > 10.0 * work[w.NOISE, i]
-                work[w.PACE, i] = pace
+                creeping |= real and pace > work[w.PACE, i]  # What outlasts 1/t will move the state in the end.
+            work[w.PACE, i] = pace
             if abs(value - work[w.ANCHOR, i]) > stillness * size(work, i, value):
                 work[w.ANCHOR, i], moved = value, True
     if moved or clock[w.MOVED_AT] == 0.0:

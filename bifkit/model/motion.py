@@ -10,6 +10,7 @@ import symengine as se
 from bifkit.model.compiled import Compiled, Field
 from bifkit.model.expressions import derivative, rewriter, symbols, terms
 from bifkit.model.logarithms import exponentiated, in_logarithms
+from bifkit.model.ratios import with_safe_quotients, with_same_sign
 from bifkit.model.removable import without_removable_singularities
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import TIME, Expr, System
@@ -57,9 +58,11 @@ class Motion:
             for surface in sliding:
                 smooth = _sliding(smooth, surface, self._states, len(self.written.surfaces))
             smooth = in_logarithms(smooth, self._states, logarithmic)
-            smooth = Switched(
-                tuple(map(without_removable_singularities, smooth.equations)), smooth.surfaces, smooth.sides
-            )
+            rates, surfaces = tuple(map(without_removable_singularities, smooth.equations)), smooth.surfaces
+            if sum(logarithmic) > 1:
+                rates = tuple(map(with_safe_quotients, rates))
+                surfaces = tuple(g if k in self.stairs else with_same_sign(g) for k, g in enumerate(surfaces))
+            smooth = Switched(rates, surfaces, smooth.sides)
         self.first_exit = len(self.written.surfaces)
         self.field = Field(smooth, self._states, self._parameters, None)
 

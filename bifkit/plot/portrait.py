@@ -55,6 +55,7 @@ def draw(result: Portrait, ax: Axes) -> None:
     for (name, curves), colour in zip(result.nullclines.items(), (GREEN, ORANGE), strict=False):
         _curves(ax, curves, f"{label(name, labels)} nullcline", color=colour, linestyle=DASHED, linewidth=1.1)
     if result.model.discrete:
+        _curves(ax, result.unstable_manifolds, "unstable manifold", color=VERMILION, linewidth=0.9)
         _curves(ax, result.trajectories, "iterates", color=GREY, linestyle="none", marker="o", markersize=1.5)
     else:
         for curves, name, colour, width in (

@@ -36,7 +36,12 @@ def draw(
     across = result.times if x is None else result.log(x) / math.log(10) if deep_x else result[x]
     points = result.model.discrete and (x is not None or len(across) < 300)
 
-    for index, name in enumerate(names):
+    # The patches of a large network share a colour for each of their states.
+    groups = names if len(names) <= _MOST_NAMED else [name.rstrip("0123456789_") or name for name in names]
+    order = list(dict.fromkeys(groups))
+
+    for position, (name, group) in enumerate(zip(names, groups, strict=True)):
+        index, named = order.index(group), len(names) > 1 and len(order) <= _MOST_NAMED
         values = result.log(name) / math.log(10) if deep_y else result[name]
         ax.plot(
             across,
@@ -46,7 +51,7 @@ def draw(
             linewidth=LINE_WIDTH if len(across) < 5000 and not points else LINE_WIDTH / 2,
             marker="o" if points else "",
             markersize=3 if len(across) < 300 else 1,
-            label=label(name, labels) if 1 < len(names) <= _MOST_NAMED else None,
+            label=label(group, labels) if named and groups.index(group) == position else None,
         )
     if x is None:
         _mark_events(result, ax)

@@ -49,7 +49,11 @@ class Sweep(Result):
     @property
     def words(self) -> str:
         """The measure's name, in words."""
-        return self.measure.replace("_", " ") if self.measure.isidentifier() else self.measure
+        return (
+            self.measure.replace("_", " ").replace("lyapunov", "Lyapunov")
+            if self.measure.isidentifier()
+            else self.measure
+        )
 
     @property
     def title(self) -> str:

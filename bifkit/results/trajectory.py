@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -66,7 +67,7 @@ class Trajectory(Result):
         return joined({"t": self.times}, self.values, {f"ln_{name}": log for name, log in self.logarithms.items()})
 
     def _report(self) -> Sequence[str | Table]:
-        states = [(name, value, self.minimum[name], self.maximum[name]) for name, value in self.final.items()]
+        states = [(name, *self._small_values(name), self.maximum[name]) for name in self.final]
         events = [(f"{event.time:.8g}", event.name, cell(event.state)) for event in self.events]
         ending = f"ran to t = {self.time:.8g}" if self.outcome == "finished" else f"stopped at t = {self.time:.8g}"
         return [
@@ -74,6 +75,22 @@ class Trajectory(Result):
             Table(("state", "final", "least", "greatest"), _shortened(states)),
             Table(("t", "event", "state"), _shortened(events)) if events else "",
         ]
+
+    def _small_values(self, name: str) -> tuple[float | str, float | str]:
+        """The final and the least value, written out from the samples' logarithms where they underflow."""
+        final, least = self.final[name], self.minimum[name]
+        if name not in self.logarithms:
+            return final, least
+        logarithms = self.logarithms[name]
+        last = logarithms[-1] if self.times[-1] == self.time else -math.inf
+        return final or _written(last), least or _written(logarithms.min())
+
+
+def _written(logarithm: float) -> float | str:
+    if not math.isfinite(logarithm):
+        return 0.0
+    exponent, rest = divmod(logarithm / math.log(10), 1)
+    return f"{10**rest:.3g}e{exponent:.0f}"
 
 
 def _shortened(rows: Sequence[Sequence[object]]) -> Sequence[Sequence[object]]:

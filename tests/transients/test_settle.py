@@ -197,3 +197,9 @@ def test_dry_friction_brings_a_spring_to_rest_beside_its_centre(tolerance):
     # Each half swing is shorter by twice the friction.
     end = settle(bk.parse("x' = v\nv' = -x - sign(v)/10\ninit x=1.05"), tolerance=tolerance)
     assert (end.kind, end.state) == ("equilibrium", pytest.approx([-0.05, 0], abs=10 * tolerance))
+
+
+def test_a_close_pass_by_a_singular_origin_is_no_rest():
+    system = bk.load("eppinga").with_parameters(c=0.02, h=0.0035)
+    end = settle(system, state=np.array([6.7e-5, 1.47e4]), tolerance=1e-5)
+    assert end.state == pytest.approx([57750, 57750], rel=1e-4)

@@ -259,3 +259,12 @@ def test_sliding_along_two_surfaces_whose_jumps_add_up():
     run = bk.simulate(system, 2.5, samples=[1, 1.5, 2.5])
     assert run["x"] == pytest.approx([0, 0, 0.5], abs=1e-8)
     assert run["y"] == pytest.approx([0, 0, 0], abs=1e-8)
+
+
+def test_a_ratio_and_a_switch_keep_their_values_when_all_their_states_underflow():
+    # y/x = 1e-200 exp(t/2) reaches 1 when both are near exp(-1840); z counts the time since, and s sums y's share.
+    text = "x' = -2*x\ny' = -1.5*y\nz' = heav(y - x)\ns' = y/(x + y)\ninit x=1, y=1e-200"
+    run = bk.simulate(bk.parse(text).with_nonnegative(), 2000)
+    assert run.outcome == "finished"
+    assert [run.final["z"], run.final["s"]] == pytest.approx([2000 - 400 * math.log(10)] * 2)
+    assert "6.64e-1738" in str(run)
