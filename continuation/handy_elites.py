@@ -25,7 +25,7 @@ FOUR_STATES = {0.01: "large cycle", 0.25: "small cycle", 2: "equilibrium", 20: "
 def with_ratio(ratio: float) -> bk.System:
     """The equitable society of 140 people with this share of elites, near where the small cycle lies."""
     return EQUITABLE.with_initial(
-        x_c=140 / (1 + ratio), x_e=140 * ratio / (1 + ratio), y=10, w=100 if ratio > 0.1 else 0
+        x_c=140 / (1 + ratio), x_e=140 * ratio / (1 + ratio), y=10, w=120 if ratio > 0.1 else 0
     )
 
 
@@ -47,14 +47,15 @@ def equitable_society() -> Iterator[bk.Claim]:
 def unequal_society() -> Iterator[bk.Claim]:
     """Section 4.2."""
     for kappa in (1.1, 2, 10):
-        final = bk.simulate(UNEQUAL.with_parameters(kappa=kappa), 300).final
+        final = bk.simulate(UNEQUAL.with_parameters(kappa=kappa), 500).final
         gone = final["x_c"] + final["x_e"] < 1e-9 and final["y"] > 99.99
         yield bk.Claim(f"End at κ = {kappa}, δ = 0.3", "nature alone", "nature alone" if gone else "people survive")
     run = bk.simulate(UNEQUAL, 300, samples=[200, 300])
     ratio, wealth = (np.exp(run.log(state) - run.log("x_c")) for state in ("x_e", "w"))
     note = "At κ = 2 and δ = 0.3, late in the collapse."
     yield bk.Claim("Limit of w/x_c", "100*0.3/3", wealth[-1], tolerance=0.01, note=note)
-    yield bk.Claim("Growth rate of x_e/x_c", "100*0.3*2", np.diff(ratio)[0] / 100, tolerance=0.01)
+    note = "It is 100δ(κ − 1), not 100δκ: the commoners' term 3w x_c/x_e is small, but adds up. The collapse stands."
+    yield bk.Claim("Growth rate of x_e/x_c", "100*0.3*2", np.diff(ratio)[0] / 100, tolerance=0.01, note=note)
 
 
 def onset_of_inequality(figure: Figure) -> None:
@@ -74,9 +75,9 @@ def onset_of_inequality(figure: Figure) -> None:
 
 
 def four_states(figure: Figure) -> None:
-    """Four ends of the equitable society at δ = 0.4, for four ratios r of elites to commoners: (a) in time, (b) from t
-    = 25 on, in the plane of population and wealth. Each run starts from 140 people and y = 10, with w = 100, or 0 for r
-    = 0.01."""
+    """Four ends of the equitable society at δ = 0.4, for four ratios r of elites to commoners: (a) in time, (b) late in
+    the run, in the plane of population and wealth. Each run starts from 140 people and y = 10, with w = 120 or, for
+    the large cycle, 0."""
     course, plane = panels(figure, 1, 2, height=3.6)
     for (ratio, name), colour in zip(FOUR_STATES.items(), ("black", BLUE, GREEN, VERMILION), strict=True):
         run = bk.simulate(with_ratio(ratio), 40)

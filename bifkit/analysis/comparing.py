@@ -110,7 +110,7 @@ class Comparer:
         algebraic = can_resolve(point, self.system.discrete)
         relative, most = (_ALGEBRAIC if algebraic else _ON_CYCLES), 15
         gap = abs(value - expected) - expectation.rounding
-        doubtful = gap < 1e-5 * size + 100 * error and max(gap, 10 * error) > relative * size
+        doubtful = gap < 1e-5 * size + 100 * error and max(gap, 10 * error) > self._asked(expectation) * size
         if self.digits and not algebraic:
             self.notes[f"A {in_words(point.kind)} point lies on a cycle, so it is located in double precision."] = None
         elif self.digits or (algebraic and doubtful):
@@ -124,13 +124,13 @@ class Comparer:
                 better = None
                 if not changes:
                     self.notes["In exact arithmetic the two branches pass each other without meeting."] = None
-            if better is None and changes and point.kind.endswith("branch_point"):
+            if better is None and doubtful and changes and point.kind.endswith("branch_point"):
                 return absent  # A change has opened the crossing by less than doubles can see.
             if better is not None:
                 most, error = self.digits or most, size * mp.mpf(10) ** -(digits + 1)
                 value = better if abs(better) > error else mp.zero
                 written = mp.nstr(value, most, min_fixed=-5)
-                relative = min(relative, self._finest(problem.system, expectation)) if self.digits else relative
+                relative = self._finest(problem.system, expectation)
             elif self.digits:
                 self.notes["The point could not be solved in mpmath, so it is judged in double precision."] = None
         gap = abs(value - expected)
@@ -138,8 +138,14 @@ class Comparer:
         digits = min(most, max(0, int(mp.floor(-mp.log10(max(gap, error, mp.eps * size) / size)))))
         return Comparison(changes, target, float(value), float(error), float(gap), digits, agrees, shown, written)
 
+    def _asked(self, expectation: Expectation) -> Number:
+        """The relative error that passes on a point that is known to any precision."""
+        if self.digits:
+            return min(_ALGEBRAIC, self.precise.mp.mpf(10) ** -self.digits)
+        return _ROUNDED_CONSTANTS if expectation.decimal else _ALGEBRAIC
+
     def _finest(self, system: System, expectation: Expectation) -> Number:
-        """The relative error that `digits` allows, unless the model holds a number that only a double's digits give."""
+        """What was asked, unless the model holds a number that is known only to a double's digits."""
         used = {symbol.name for equation in system.equations for symbol in equation.free_symbols}
         names = (used & system.parameters.keys()) - expectation.parameters - {self.name}
         rounded = [
@@ -148,8 +154,8 @@ class Comparer:
         for number in {number for equation in system.equations for number in equation.atoms(se.Rational)}:
             if exact(as_float(number)) == number and _is_long(as_float(number)):
                 rounded.append(repr(as_float(number)))
-        if not rounded:
-            return self.precise.mp.mpf(10) ** -(self.digits or 0)
+        if not rounded or self._asked(expectation) >= _ROUNDED_CONSTANTS:
+            return self._asked(expectation)
         self.notes[f"The model holds {min(rounded)} only as a double, so the verdict rests on 13 digits."] = None
         return _ROUNDED_CONSTANTS
 

@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
-from numbers import Integral
 
 import symengine as se
 
@@ -35,13 +33,14 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Expectation:
-    """`rounding` is how far the true value may be from a decimal that was rounded, and 0 for what is exact."""
+    """`rounding` is how far the true value may be from a rounded `decimal` or a float, and 0 for what is exact."""
 
     kind: str
     form: str | None
     text: str
     formula: Expr
     rounding: float
+    decimal: bool
     general: bool  # whether the text names a parameter, even one that cancels
 
     @property
@@ -81,7 +80,7 @@ def read_expectations(expect: Expect, system: System, varied: str) -> list[Expec
             pairs.append((kind, formula))
     if not pairs:
         raise SettingError("there is nothing to verify; name a kind of point and a formula, as in hopf=1+a^2")
-    return [Expectation(*_kind(kind, system), *_formula(formula, system, varied)) for kind, formula in pairs]
+    return [_expectation(_kind(kind, system), formula, system, varied) for kind, formula in pairs]
 
 
 def _kind(given: str, system: System) -> tuple[str, str | None]:
@@ -95,12 +94,12 @@ def _kind(given: str, system: System) -> tuple[str, str | None]:
     return "torus" if kind == "hopf" and system.discrete else kind, form
 
 
-def _formula(given: object, system: System, varied: str) -> tuple[str, Expr, float, bool]:
+def _expectation(kind: tuple[str, str | None], given: object, system: System, varied: str) -> Expectation:
     if isinstance(given, bool) or given is None or (callable(given) and not hasattr(given, "free_symbols")):
         raise SettingError(f"a formula is text, a number or a SymPy expression, not {type(given).__name__}")
     text = str(given).strip()
-    rounding = 0.0 if isinstance(given, Integral | Fraction) else (last_place(text) or 0.0) / 2
-    source = text
+    unit = None if isinstance(given, float) else last_place(text)
+    source, rounding = text, (unit or 0.0) / 2
     if isinstance(given, float) and abs(given) < 1e300:  # A float is the outcome of a calculation, not a rounding.
         fraction = as_written(given)
         source, rounding = (text, 1e-14 * abs(given)) if fraction is None else (str(fraction), 0.0)
@@ -118,4 +117,4 @@ def _formula(given: object, system: System, varied: str) -> tuple[str, Expr, flo
             )
     spellings = Spellings(system.parameters)
     named = any(spellings.find(word) for word in re.findall(rf"(?<![\w.]){NAME}(?![\w(])", plain(source)))
-    return text, formula, rounding, named or bool(formula.free_symbols)
+    return Expectation(*kind, text, formula, rounding, unit is not None, named or bool(formula.free_symbols))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 
 from bifkit.analysis.comparing import Comparer
-from bifkit.analysis.expectations import Expect, Expectation, last_place, read_expectations
+from bifkit.analysis.expectations import Expect, Expectation, read_expectations
 from bifkit.analysis.parallel import Progress
 from bifkit.analysis.ranges import checked_ranges, require_autonomous
 from bifkit.analysis.trials import Trials
@@ -73,7 +73,7 @@ def _check(comparer: Comparer, expectation: Expectation, free: list[str], number
             if culprits := trials.culprits(failed):
                 reason += f" It does not follow how the point depends on {listed(culprits)}."
                 reason += f" If it is meant only for the given {listed(culprits)}, say so with 'hold'."
-    elif expectation.rounding and last_place(expectation.text) and given.digits < 13:
+    elif expectation.decimal and given.digits < 13:
         reason = f"The point, {given.computed_text}, rounds to {expectation.text}."
     else:
         reason = f"It agrees to {given.digits} digits."
@@ -100,7 +100,7 @@ def _why_not(comparer: Comparer, expectation: Expectation, given: Comparison) ->
         sentences.append(f"The formula gives {given.expected:.9g}, which is outside the range.")
     elif given.error is not None:
         sentences.append(f"The formula is off by {given.error:.2g}." if given.error else "")
-    if given.error is not None and given.error < 2 * expectation.rounding and last_place(expectation.text):
+    if given.error is not None and given.error < 2 * expectation.rounding and expectation.decimal:
         sentences.append("Its last digit may have been cut off, not rounded.")
     for point in diagram.points:
         gap = abs(point.parameters[name] - given.expected)

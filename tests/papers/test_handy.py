@@ -25,6 +25,7 @@ def claims(findings):
         ("Period at δ_Flc1", 3.4463641, 1e-5),
         ("Peak population at δ = 0.7", 467.902847, 1e-6),
         ("Period (3.39) at δ = 1", 38.6488032, 1e-6),
+        ("Growth rate of x_e/x_c", 100 * 0.3 * (2 - 1), 2e-3),
     ],
 )
 def test_values(claims, name, value, tolerance):
@@ -37,9 +38,9 @@ def test_the_onset_of_spiralling_is_a_double_root(claims):
     assert abs(roots[2] - roots[1]) < 0.02
 
 
-def test_only_the_lower_fold_differs(claims):
+def test_the_differences(claims):
     differing = [name for name, claim in claims.items() if claim.verdict == "differs"]
-    assert differing == ["Fold of cycles δ_Flc1", "Period at δ_Flc1"]
+    assert differing == ["Fold of cycles δ_Flc1", "Period at δ_Flc1", "Growth rate of x_e/x_c"]
 
 
 @pytest.mark.parametrize(

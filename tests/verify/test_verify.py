@@ -84,6 +84,8 @@ def test_another_point_of_the_kind_does_not_stand_in_for_one_that_has_gone():
         ("0.380", False),
         ("0.39", False),
         ("0.3849001794597505096727658537", True),
+        ("0.384900179460", True),
+        ("0.384900179462", False),
         ("0", False),
         (0.38, False),
         (2 / 27**0.5, True),
