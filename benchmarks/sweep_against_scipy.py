@@ -2,7 +2,7 @@
 
 Run as `python benchmarks/sweep_against_scipy.py [CELLS]`. Both use one core, and times are CPU seconds. SciPy is timed
 on a seeded sample of cells. It has a right-hand side in scalar arithmetic, stops as soon as the amplitude is steady,
-and gets the loosest tolerance at which it is as accurate as bifkit. Errors are against LSODA with a tolerance of 1e-11.
+and has its tolerance tightened until it is as accurate as bifkit. Errors are against LSODA with a tolerance of 1e-11.
 """
 
 from __future__ import annotations
@@ -70,9 +70,9 @@ def main(count: int) -> None:
             began = time.process_time()
             error = abs(np.array([with_scipy(*pair, method, tolerance) for pair in rates]) - reference).max()
             theirs = (time.process_time() - began) * values.size / count
+            print(f"{method}, rtol {tolerance:g}: {theirs:.0f} s, {theirs / ours:.0f} times as long; error {error:.1g}")
             if error <= accuracy:
                 break
-        print(f"{method}, rtol {tolerance:g}: {theirs:.0f} s, {theirs / ours:.0f} times as long; error {error:.1g}")
 
 
 if __name__ == "__main__":

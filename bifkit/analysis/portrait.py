@@ -167,9 +167,9 @@ def _nullclines(system: System, box: Array, plane: list[int]) -> dict[str, Curve
     for index, name in enumerate(system.states):
         lines = []
         for line in map(np.array, contour_generator(first, second, changes[..., index]).lines(0.0)):
-            # The sign also flips at a pole, but there the change is larger than a few cells away.
-            around = [abs(change(line + 4 * step * cell)[:, index]) for step in np.vstack([np.eye(2), -np.eye(2)])]
-            line[abs(change(line)[:, index]) > np.fmax.reduce(around)] = np.nan
+            # The sign also flips at a pole or a jump, but only across a zero is the change larger on both sides.
+            sides = [np.minimum(*(abs(change(line + s * step)[:, index]) for s in (1, -1))) for step in np.diag(cell)]
+            line[2 * abs(change(line)[:, index]) > np.fmax(*sides)] = np.nan
             lines.append(line[:, plane])
         curves[name] = tuple(lines)
     return curves
