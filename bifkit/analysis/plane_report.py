@@ -25,7 +25,7 @@ def branches_and_points(survey: PlaneSurvey) -> tuple[tuple[Branch, ...], tuple[
             kept.append(event)
     traces, branches = [], []
     for trace in survey.traces:
-        nodes = _distinct(trace.nodes)
+        nodes = _distinct(_inside(survey.problem, trace.nodes))
         words = tuple(survey.criticality.get(node) for node in nodes)
         nodes = [replace(node, joined=False, event=node.event if node.event in kept else None) for node in nodes]
         traces.append(Trace(trace.curve, nodes, [replace(end, junction=None) for end in trace.ends]))
@@ -35,6 +35,15 @@ def branches_and_points(survey: PlaneSurvey) -> tuple[tuple[Branch, ...], tuple[
                 branch = _carried_on(branch, side, trace.curve.problem, end.junction)
         branches.append(branch)
     return tuple(branches), points_of(traces)
+
+
+def _inside(problem: Problem, nodes: list[Node]) -> list[Node]:
+    """A change of mesh can move a cycle on the edge a little way out of the plane."""
+    for node in nodes:
+        nearest = np.clip(node.u[-2:], problem.low, problem.high)
+        if (abs(nearest - node.u[-2:]) < 1e-7 * problem.width).all():
+            node.u[-2:] = nearest
+    return [node for node in nodes if problem.holds(node.u[-2:])] or nodes
 
 
 def _distinct(nodes: list[Node]) -> list[Node]:

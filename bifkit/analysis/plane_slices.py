@@ -10,8 +10,9 @@ from bifkit.analysis.plane_survey import PlaneSurvey, Sighting
 from bifkit.analysis.seeding import seed_everywhere
 from bifkit.analysis.survey import Survey
 from bifkit.curves import switching
-from bifkit.curves.curve import Event, Trace
-from bifkit.curves.loci.starts import small_cycles
+from bifkit.curves.curve import Event, Node, Trace
+from bifkit.curves.loci.starts import from_slice, small_cycles
+from bifkit.curves.mesh import Mesh
 from bifkit.curves.problem import Problem
 from bifkit.curves.tracer import extend
 from bifkit.results.words import in_words
@@ -43,10 +44,12 @@ class Line(Survey):
     def sightings(self) -> list[Sighting]:
         found = []
         for trace in self.traces:
-            events = [node.event for node in trace.nodes if node.event is not None]
-            for order, event in enumerate(events):
-                rank = 0 if event.kind == "homoclinic" else order + 2 * trace.doublings
-                found.append(Sighting(event, self.held, self.value, rank))
+            shortest = min(map(_period, trace.nodes))
+            for k, node in enumerate(trace.nodes):
+                if node.event is not None:
+                    rank = 2 * shortest if node.event.kind == "homoclinic" else _period(node)
+                    attracts = any(near.stable and not near.event for near in trace.nodes[max(k - 2, 0) : k + 3])
+                    found.append(Sighting(node.event, self.held, self.value, rank / 2 if attracts else rank))
         return found
 
 
@@ -80,11 +83,8 @@ def survey_lines(plane: PlaneSurvey) -> None:
 
 
 def _follow_cycles(plane: PlaneSurvey, sightings: list[Sighting]) -> None:
-    """Around chaos there is no end of curves, so the budget goes to the simplest ones first."""
+    """Around chaos there is no end of curves, so the budget goes first to short cycles and to attractors."""
     origins = [(trace, event) for trace, event in plane.events() if trace.curve.kind == "hopf"]
-    for sighting in sightings:
-        if sighting.rank == 0:
-            plane.follow(sighting)
     for hopf, event in origins:
         if event.kind == "bogdanov_takens":
             _leave_bogdanov_takens(plane, hopf, event)
@@ -93,8 +93,7 @@ def _follow_cycles(plane: PlaneSurvey, sightings: list[Sighting]) -> None:
             if start is not None and not plane.is_reached(event, start[1]):
                 plane.add(start)
     for sighting in sorted(sightings, key=lambda sighting: sighting.rank):
-        if sighting.rank > 0:
-            plane.follow(sighting)
+        plane.follow(sighting)
     for _, event in origins:
         if event.kind in _LEAVING and not plane.is_reached(event):
             plane.note(
@@ -120,8 +119,15 @@ def _leave_bogdanov_takens(plane: PlaneSurvey, hopf: Trace, event: Event) -> Non
         for cycle in switching.from_hopf(line.cycles, points[0])[:1]:
             trace = Trace(line.cycles, [cycle])
             extend(trace)
-            if (end := trace.nodes[-1].event) is not None and end.kind == "homoclinic":
-                plane.follow(Sighting(end, held, line.value, 0))
+            # The line may stop short of the homoclinic orbit, and the curve then lengthens the period itself.
+            longest = max(trace.nodes, key=_period)
+            start = from_slice(plane.families, Event("homoclinic", longest, math.inf), held, line.value)
+            if start is not None and _period(longest) > 1.5 * _period(cycle):
+                plane.add(start)
+
+
+def _period(node: Node) -> float:
+    return float(node.detail.period if isinstance(node.frame, Mesh) else node.frame.period)
 
 
 def _lines(problem: Problem, parts: tuple[float, ...]) -> list[tuple[int, float]]:

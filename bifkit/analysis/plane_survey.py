@@ -15,7 +15,7 @@ from bifkit.curves.curve import Ending, Event, Node, Trace
 from bifkit.curves.loci import starts
 from bifkit.curves.loci.locus import Locus
 from bifkit.curves.loci.marking import mark_points
-from bifkit.curves.loci.sampling import SAG, fill_in
+from bifkit.curves.loci.sampling import SAG, fill_in, lies_along
 from bifkit.curves.mesh import Mesh
 from bifkit.curves.problem import Problem
 from bifkit.curves.tracer import MARGIN_TOLERANCE, trace_both_ways
@@ -38,7 +38,7 @@ class Sighting:
     event: Event
     held: int
     value: float
-    rank: int
+    rank: float
 
     @property
     def is_cycle(self) -> bool:
@@ -80,7 +80,7 @@ class PlaneSurvey:
         """The notes, with one for each kind of point that no curve passes through."""
         missed: dict[str, list[str]] = {}
         for kind, free in self._missed:
-            if not self._passes(kind, free):
+            if not self._is_on_a_curve(free):
                 missed.setdefault(in_words(kind, discrete=self.problem.system.discrete), []).append(self.place(free))
         return [
             *self._notes,
@@ -133,7 +133,7 @@ class PlaneSurvey:
     def _is_wanted(self, locus: Locus, node: Node) -> bool:
         if not self.problem.holds(node.u[-2:]) or node.margins.min(initial=0.0) < -MARGIN_TOLERANCE:
             return False
-        if self.atlas.find(locus, node) is not None:
+        if self._is_known(locus, node):
             return False
         what, effort = "equilibria" if locus.base.family(node) == "equilibrium" else "cycles", self.problem.effort
         if self._counts[what] >= _MOST_CURVES[what] * effort or locus.work > _MOST_WORK * effort * locus.most_work:
@@ -143,21 +143,36 @@ class PlaneSurvey:
         self._counts[what] += 1
         return True
 
+    def _is_known(self, locus: Locus, node: Node) -> bool:
+        if not locus.approximate:
+            return self.atlas.find(locus, node) is not None
+        return any(lies_along(locus, trace.nodes, node) for trace in self._finished_like(locus, node))
+
+    def _finished_like(self, locus: Locus, node: Node) -> list[Trace]:
+        alike = (trace for trace in self.traces if trace.curve.family(trace.nodes[0]) == locus.family(node))
+        return [trace for trace in alike if trace.nodes[0] in self.criticality]
+
     def _trace(self, locus: Locus, node: Node) -> Trace | None:
-        trace = Trace(locus, [node])
+        trace = Trace(locus, [locus.adapted(node)])
         self.traces.append(trace)
         trace_both_ways(trace, self._watch if self.progress else None)
         nodes = trace.nodes
-        if max(norm(at.u[-2:] - node.u[-2:], node.weights[-2:]) for at in nodes) < 1e-4:
+        extent = max(norm(at.u[-2:] - node.u[-2:], node.weights[-2:]) for at in nodes)
+        if extent < (0.02 if locus.kind.endswith("branch_point") else 1e-4):
             self.traces.pop()
             return None
         # A start close to a degenerate point may be too rough to be recognised, which the curve as a whole is not.
-        if all(self.atlas.find(locus, nodes[part * len(nodes) // 6]) for part in range(1, 6)):
+        if all(self._is_known(locus, at) for at in _spread(nodes)):
             self.traces.pop()
             return Trace(locus, [])
         if tuple(nodes[0].u[-2:]) > tuple(nodes[-1].u[-2:]):
             trace.reverse()
         fill_in(trace)
+        # A curve that stopped short from one start may be traced in full from another.
+        for earlier in self._finished_like(locus, node):
+            short = any(end.cause not in ("bound", "closed", "junction") for end in earlier.ends)
+            if short and all(lies_along(locus, trace.nodes, at) for at in _spread(earlier.nodes)):
+                self.traces.remove(earlier)
         self.criticality |= mark_points(trace)
         self.atlas.add(trace)
         self._join(trace)
@@ -168,6 +183,8 @@ class PlaneSurvey:
         kinds = _ORIGINS.get(trace.curve.kind, ())
         for side, ending in enumerate(trace.ends):
             node = trace.nodes[-side]
+            if ending.cause in ("failed", "loop") and self._is_at_edge(node.u[-2:], 1e-4):
+                trace.ends[side] = Ending("bound", f"came to the end of the range at {self.place(node.u)}")
             if ending.cause not in ("shrinks", "failed", "budget") or not isinstance(node.frame, Mesh):
                 continue
             place = np.concatenate([node.detail.mean, node.u[-2:]])
@@ -175,14 +192,19 @@ class PlaneSurvey:
             distances = {
                 event: norm(abs(event.node.u - place) + size, event.node.weights)
                 for _, event in self.events()
-                if event.kind in kinds
+                if event.kind in kinds and _has_period(event, node.detail.period)
             }
             if distances and distances[point := min(distances, key=distances.__getitem__)] < _JOINS_WITHIN:
                 trace.ends[side] = Ending("junction", f"ends at a {in_words(point.kind)} point", point)
 
-    def _passes(self, kind: str, free: Array) -> bool:
-        """Whether a curve of this kind passes through this place in the plane."""
-        lines = [np.array([node.u[-2:] for node in trace.nodes]) for trace in self.traces if trace.curve.kind == kind]
+    def _is_at_edge(self, free: Array, part: float) -> bool:
+        return bool((np.minimum(free - self.problem.low, self.problem.high - free) < part * self.problem.width).any())
+
+    def _is_on_a_curve(self, free: Array) -> bool:
+        """The edges count too, since what happens there is often degenerate."""
+        if self._is_at_edge(free, 1e-6):
+            return True
+        lines = [np.array([node.u[-2:] for node in trace.nodes]) for trace in self.traces]
         weights = 1 / self.problem.width
         return any(project(line[:-1], line[1:], free, weights)[1].min(initial=1.0) < 2 * SAG for line in lines)
 
@@ -190,3 +212,16 @@ class PlaneSurvey:
         if self.progress is not None:
             kind = in_words(trace.curve.kind, discrete=self.problem.system.discrete)
             self.progress(f"curve {len(self.traces)}: {kind} at {self.place(trace.nodes[-1].u)}", None)
+
+
+def _has_period(point: Event, period: float) -> bool:
+    """Whether small cycles of this period are born at the point. At a Bogdanov–Takens point they have any long one."""
+    turns = point.node.exponents.imag * period / (2 * math.pi)
+    return point.kind == "bogdanov_takens" or bool((abs(turns - 1) < 0.1).any())
+
+
+def _spread(nodes: list[Node]) -> list[Node]:
+    """A few nodes spread along the curve's length in the plane, its ends left out."""
+    places = np.array([node.u[-2:] for node in nodes]) * nodes[0].weights[-2:]
+    lengths = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1)))
+    return [nodes[k] for k in np.searchsorted(lengths, np.linspace(0.03, 0.97, 9) * lengths[-1]).tolist()]

@@ -28,6 +28,8 @@ class BranchLocus(Locus):
     interpolated from one on either side. Where a symmetry makes the eigenvalue `multiple`, it replaces det A.
     """
 
+    approximate = True
+
     def __init__(self, base: Family, kind: str, transverse: bool, multiple: bool) -> None:
         super().__init__(base)
         self.kind, self.transverse, self.multiple = kind, transverse, multiple
@@ -61,6 +63,8 @@ class BranchLocus(Locus):
         a, b = first.node, second.node
         if norm(a.basis[1] - b.basis[1], a.weights) > 0.05 * norm(a.basis[1], a.weights):
             return None  # the two lie on different families
+        if np.linalg.det(a.basis[:, -2:]) * np.linalg.det(b.basis[:, -2:]) <= 0:
+            return None  # the family folds over between the two
         alike = (a.exponents.imag == 0) == (b.exponents.imag == 0)
         u = (a.u + b.u) / 2 + _STRADDLE / 4 * (a.basis[1] - b.basis[1])
         middle = replace(

@@ -8,7 +8,7 @@ import numpy as np
 
 from bifkit.curves.curve import Node
 from bifkit.curves.cycle import CycleCurve
-from bifkit.curves.loci.exponents import determinant, negated, without_zero
+from bifkit.curves.loci.exponents import multiplier_determinant, negated, without_zero
 from bifkit.curves.loci.locus import UNKNOWN, Locus, LocusNode
 from bifkit.curves.normal_forms import Coefficient, Expansion, doubling_coefficient
 from bifkit.curves.spectrum import Complex
@@ -24,7 +24,7 @@ class DoublingLocus(Locus):
     kind = "period_doubling"
 
     def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
-        return determinant(negated(node.exponents)), None
+        return multiplier_determinant(negated(node.exponents), critical)
 
     def others(self, node: LocusNode) -> Complex:
         return negated(without_zero(negated(node.exponents)))

@@ -18,6 +18,19 @@ def determinant(exponents: Complex) -> float:
     return sign * float(np.sort(abs(exponents))[:2].prod())
 
 
+def multiplier_determinant(exponents: Complex, scale: float | None) -> tuple[float, float]:
+    """det(M - I) / exp(scale) up to its sign, from the logarithms of M's eigenvalues, and the scale that suits M.
+
+    That scale is the size of the factors above one, the smallest factor left out.
+    """
+    growth = np.maximum(exponents.real, 0)
+    shrunk = np.exp(exponents - growth) - np.exp(-growth)
+    sizes = np.sort(np.log(abs(shrunk) + 1e-300) + growth)
+    own = float(np.maximum(sizes[1:], 0).sum())
+    sign = -1.0 if np.count_nonzero((exponents.imag == 0) & (exponents.real > 0)) % 2 else 1.0
+    return sign * float(np.exp(sizes.sum() - (own if scale is None else scale))), own
+
+
 def without_zero(exponents: Complex) -> Complex:
     """All exponents but the one that vanishes.
 
@@ -51,6 +64,8 @@ def within(family: Family, node: Node, states: Mask) -> Complex:
     """The exponents of an equilibrium or a map's orbit that belong to these states, on or across its invariant face."""
     if states.all():
         return node.exponents
+    if not states.any():
+        return node.exponents[:0]
     chosen = np.flatnonzero(states)
     weights = node.weights[chosen]
     blocks = np.ascontiguousarray(node.detail[:, chosen[:, None], chosen] * (weights[:, None] / weights))

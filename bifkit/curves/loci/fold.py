@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Any
 
 from bifkit.curves.curve import Node
-from bifkit.curves.loci.exponents import determinant, within, without_zero
+from bifkit.curves.loci.exponents import determinant, multiplier_determinant, within, without_zero
 from bifkit.curves.loci.locus import Locus, LocusNode
 from bifkit.curves.spectrum import Complex
+from bifkit.model.compiled import Array
+
+_LOGARITHMIC = "logarithmic"
 
 
 class FoldLocus(Locus):
@@ -16,6 +21,8 @@ class FoldLocus(Locus):
     kind = "fold"
 
     def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+        if self.multiplicative:
+            return multiplier_determinant(self.own_exponents(node), critical)
         return determinant(self.own_exponents(node)), None
 
     def own_exponents(self, node: Node) -> Complex:
@@ -29,4 +36,22 @@ class FoldLocus(Locus):
 
 
 class CycleFoldLocus(FoldLocus):
+    """det(M - I) = 0, for the monodromy matrix M; `critical` is the scale that keeps the determinant in range.
+
+    Among canards, and for any cycle in the plane, it is the multiplier's logarithm that changes evenly instead.
+    `critical` is then `_LOGARITHMIC`. Each step starts with the form that solved the one before.
+    """
+
     kind = "cycle_fold"
+
+    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+        if critical is _LOGARITHMIC or (self.of_cycles and self.problem.size == 2):
+            return determinant(node.exponents), _LOGARITHMIC
+        return super().condition(node, critical)
+
+    def correct(self, like: Any, guess: Array, normals: Array) -> LocusNode | None:
+        node = super().correct(like, guess, normals)
+        if node is not None or not self.of_cycles or self.problem.size == 2:
+            return node
+        other = multiplier_determinant(like.exponents, None)[1] if like.critical is _LOGARITHMIC else _LOGARITHMIC
+        return super().correct(replace(like, critical=other, slope=math.nan), guess, normals)

@@ -15,7 +15,8 @@ _SMALL = 0.1
 
 def amplitude(problem: Problem, node: Node) -> float:
     shape = node.detail
-    return float(((shape.maximum - shape.minimum) / (abs(shape.mean) + problem.floors)).max())
+    sizes = np.maximum(abs(shape.maximum), abs(shape.minimum)) + problem.floors
+    return float(((shape.maximum - shape.minimum) / sizes).max())
 
 
 def shrinks(problem: Problem, nodes: list[Node]) -> Ending | None:
@@ -29,10 +30,10 @@ def shrinks(problem: Problem, nodes: list[Node]) -> Ending | None:
     return Ending("shrinks", "shrinks onto an equilibrium")
 
 
-def slows(nodes: list[Node]) -> Ending | None:
+def slows(nodes: list[Node], factor: float = 2.0) -> Ending | None:
     """The parameters near a homoclinic orbit's at least as fast as 1/T."""
     period = nodes[-1].detail.period
-    earlier = next((node for node in reversed(nodes) if node.detail.period < period / 2), None)
+    earlier = next((node for node in reversed(nodes) if node.detail.period < period / factor), None)
     if earlier is None or period < nodes[-2].detail.period or _moved(earlier, nodes) > _ARRIVED:
         return None
     return Ending("homoclinic", "the period grows without bound, as on a homoclinic orbit")

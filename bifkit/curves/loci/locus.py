@@ -30,10 +30,14 @@ UNKNOWN = Coefficient(math.nan, 0.0)
 
 _DIFFERENCE = 1e-5
 _STEEP = 0.5
+# However short the way to the curve, a multiplier must be this close to where it belongs.
+_NEUTRAL = 1e-3
 _MOST_SECANTS = 12
 # Where the condition is flat, the mesh's error in the multipliers moves the curve. It is refined above this distance.
 _MOST_DOUBT = 1e-3
 _MOST_REFINED_INTERVALS = 48
+
+_TOO_SENSITIVE = Ending("failed", "the cycle's multipliers are too sensitive to be computed beyond this")
 
 
 @dataclass(slots=True, eq=False)
@@ -64,6 +68,9 @@ class Sample:
 
 class Locus(Curve):
     """A subclass supplies the `condition`; the methods that follow it are hooks."""
+
+    #: Whether two sightings of the curve may differ by more than its `precision`.
+    approximate = False
 
     def __init__(self, base: Family) -> None:
         super().__init__(base.problem)
@@ -129,13 +136,14 @@ class Locus(Curve):
             if here is None or not abs(slope) > 0:
                 return None
             move = -here.value / slope
-            if abs(move) < self.precision or 0.5 * previous < abs(move) < self._stagnated:
+            close = abs(move) < self.precision or 0.5 * previous < abs(move) < self._stagnated
+            if close and (abs(here.value) < _NEUTRAL or not self.multiplicative):
                 return self._finished(here, normals, slope, abs(move))
             if iteration > 4 and not abs(move) < previous:
                 return None
             move, node = min(max(move, -reach), reach), here.node
             moved = self.sample(like, critical, node.u + move * node.basis[1], normals, node.basis[1])
-            if moved is not None and abs(move) > self._stagnated:
+            if moved is not None and (abs(move) > self._stagnated or abs(here.value) > _NEUTRAL):
                 slope = (moved.value - here.value) / move
             here, previous = moved, abs(move)
         return None
@@ -148,7 +156,9 @@ class Locus(Curve):
     def derivative(self, here: Sample, normals: Array, row: int, steepness: float = 0.0) -> float:
         """The condition's derivative along a row of the basis."""
         node = here.node
-        step = _DIFFERENCE / norm(node.basis[row], node.weights)
+        # Logarithms of multipliers are far from linear over a change of one, which can take a very short way.
+        short = self.multiplicative and abs(steepness) * _DIFFERENCE > 0.01
+        step = (max(0.01 / abs(steepness), 1e-9) if short else _DIFFERENCE) / norm(node.basis[row], node.weights)
 
         def value(offset: float) -> float:
             moved = self.sample(node, here.critical, node.u + offset * node.basis[row], normals, node.basis[1])
@@ -186,15 +196,16 @@ class Locus(Curve):
         # Two sightings of a curve of cycles differ by the errors of their meshes, which a flat condition magnifies.
         return self.base.feature_weights(node) * (0.2 if self.of_cycles else 1.0)
 
-    def adapted(self, node: Node) -> Node:
-        doubt = self.doubt(node)
+    def adapted(self, node: Any) -> Node:
+        doubt = self.doubt(node) if abs(node.slope) < 10 * _STEEP else 0.0
         if doubt > _MOST_DOUBT and len(node.frame) <= _MOST_REFINED_INTERVALS / 2:
             return self.refined(node) or node
         if doubt > _MOST_DOUBT / 300 and len(node.frame) <= _MOST_REFINED_INTERVALS:
             assert isinstance(self.base, CycleCurve)
             if node.detail.errors.max() < self.base.mesh_tolerance / 10:
                 return node
-        return self._again(node, self.base.adapted(node)) or node
+        node = self._again(node, self.base.adapted(node)) or node
+        return (self.doubt(node) == math.inf and self.refined(node)) or node
 
     def doubt(self, node: Any) -> float:
         """How far the error in a cycle's multipliers may have moved it across the curve."""
@@ -214,6 +225,12 @@ class Locus(Curve):
         return self.base.accepts(anchor, node)
 
     def inspect(self, nodes: list[Node]) -> Node | Ending | None:
+        if self.doubt(nodes[-1]) == self.doubt(nodes[-2]) == math.inf:
+            del nodes[-1]
+            return _TOO_SENSITIVE
+        if self.doubt(nodes[-2]) > 0 and nodes[-2].joined and _jumps(*nodes[-3:-1]):
+            del nodes[-2:]
+            return _TOO_SENSITIVE
         outcome = self.base.inspect(nodes)
         if isinstance(outcome, Node):
             return surfaces.after_segment(self, nodes[-1], outcome)
@@ -228,15 +245,20 @@ class Locus(Curve):
     def explain_failure(self, nodes: list[Node]) -> Ending | None:
         if not self.of_cycles:
             return self.base.explain_failure(nodes)
-        if self.doubt(nodes[-1]) > _MOST_DOUBT:
-            return Ending("failed", "the cycle's multipliers are too sensitive to be computed beyond this")
-        return None
+        last: Any = nodes[-1]
+        return _TOO_SENSITIVE if self.doubt(last) > _MOST_DOUBT or abs(last.slope) > 1e6 else None
 
     def event(self, kind: str, node: Node, spread: float = 0.0, form: str | None = None) -> Event:
         """A point at this node, which is uncertain by `spread` along the curve."""
         size = 1 / node.weights[-2]
         error = (node.residual + self.precision + spread**2) * size + spread * abs(node.tangent[-2])
         return Event(kind, node, float(error + 4e-16 * abs(node.u[-2])), form)
+
+
+def _jumps(before: Node, after: Node) -> bool:
+    """Whether a new mesh alone has moved the curve by a visible distance."""
+    alike = np.count_nonzero(before.frame.pins >= 0) == np.count_nonzero(after.frame.pins >= 0)
+    return alike and norm(after.u[-2:] - before.u[-2:], before.weights[-2:]) > 0.01
 
 
 def _without(vector: Array, unit: Array, weights: Array) -> Array:

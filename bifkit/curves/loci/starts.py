@@ -64,10 +64,14 @@ def from_slice(families: Families, event: Event, held: int, value: float) -> Sta
         base = families.equilibria
         frame = base.region(frame.sides, frame.face.pinned)
     like = replace(point, u=u, weights=weights, frame=frame, basis=np.array([normals[0], across]), event=None)
-    locus, critical = _locus(base, event.kind, like)
-    sample = locus.sample(like, critical, u, normals, across)
-    start = sample and locus.onto(sample.node, critical)
-    return (locus, start) if start and _is_of_its_kind(locus, start) else None
+    # Where a branch is all but vertical, as among canards, one parameter cannot tell a fold from a branch point.
+    for kind in (event.kind, "cycle_fold") if event.kind == "cycle_branch_point" else (event.kind,):
+        locus, critical = _locus(base, kind, like)
+        sample = locus.sample(like, critical, u, normals, across)
+        start = sample and locus.onto(sample.node, critical)
+        if start and _is_of_its_kind(locus, start):
+            return locus, start
+    return None
 
 
 def _locus(base: Family, kind: str, point: Node) -> tuple[Locus, Any]:
@@ -94,7 +98,7 @@ def _branch_locus(base: Family, kind: str, point: Node) -> BranchLocus:
     transverse = False
     if isinstance(base, EquilibriumCurve) and (pinned := point.frame.face.pinned).any():
         across = abs(within(base, point, pinned)).min()
-        transverse = pinned.all() or across < abs(within(base, point, ~pinned)).min()
+        transverse = across < abs(within(base, point, ~pinned)).min(initial=math.inf)
     return BranchLocus(base, kind, bool(transverse), bool(multiple))
 
 
@@ -150,10 +154,10 @@ def _beside(locus: Locus, node: LocusNode) -> LocusNode | None:
 
 def _is_of_its_kind(locus: Locus, node: Node) -> bool:
     """Folds and branch points share a condition, but only at a fold does the family stand upright over the plane."""
-    upright = abs(np.linalg.det(node.basis[:, -2:] * node.weights[-2:])) < 1e-4
+    slant = abs(np.linalg.det(node.basis[:, -2:] * node.weights[-2:]))
     if isinstance(locus, BranchLocus):
-        return locus.transverse or not upright
-    return upright or locus.kind != "fold"
+        return bool(locus.transverse or slant > 1e-3)
+    return bool(slant < (0.03 if locus.of_cycles else 1e-4) or not isinstance(locus, FoldLocus))
 
 
 def small_cycles(cycles: CycleCurve, event: Event) -> Start | None:

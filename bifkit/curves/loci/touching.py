@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from bifkit.curves.curve import Node
+import numpy as np
+
+from bifkit.curves.curve import Ending, Node
 from bifkit.curves.loci.locus import Family, Locus
 from bifkit.model.compiled import Array
+
+_CLEARANCE = 1e-4
 
 
 class TouchingLocus(Locus):
@@ -26,3 +31,18 @@ class TouchingLocus(Locus):
         margins = node.margins.copy()
         margins[self.margin] = 1.0
         return margins
+
+    def cross(self, node: Node, margin: int) -> Node | Ending:
+        return super().cross(self._lifted(node), margin)
+
+    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
+        if not self.of_cycles or np.count_nonzero(nodes[-1].frame.pins >= 0) < 2:
+            return super().inspect(nodes)
+        return super().inspect([*nodes[:-1], self._lifted(nodes[-1])])
+
+    def _lifted(self, node: Any) -> Node:
+        """A cycle just clear of the surface, since the family refuses to change the segments of one that is not."""
+        if not self.of_cycles:
+            return node
+        guess = node.u + _CLEARANCE / node.slope * node.basis[1]
+        return replace(node, u=guess) if abs(_CLEARANCE / node.slope) < 1e-2 else node
