@@ -37,12 +37,19 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--log-x", action="store_true", help="make the x axis logarithmic")
     parser.add_argument("--log-y", action="store_true", help="make the y axis logarithmic")
     parser.add_argument("--portrait", action="store_true", help="draw the phase portrait of the states --x and --y")
+    parser.add_argument("--window", action="append", default=[], metavar="STATE=LO:HI", help="a range of the portrait")
 
 
 def run(arguments: Namespace) -> int:
     system = options.read_model(arguments)
     if arguments.portrait and not arguments.plot:
         raise bk.SettingError("--portrait needs --plot FILE")
+    if arguments.window and not arguments.portrait:
+        raise bk.SettingError("--window needs --portrait")
+    window = {
+        system.state_name(item.partition("=")[0].strip()): options.interval(item.partition("=")[2], f"--window {item}")
+        for item in arguments.window
+    }
     with output.progress() as progress:
         trajectory = bk.simulate(
             system,
@@ -64,7 +71,8 @@ def run(arguments: Namespace) -> int:
 
     figure, arguments.plot = arguments.plot, None
     output.deliver(trajectory, arguments)
-    output.write_figure(portrait(system, x=arguments.x, y=arguments.y, trajectories=[trajectory]), figure)
+    drawn = portrait(system, x=arguments.x, y=arguments.y, ranges=window, trajectories=[trajectory])
+    output.write_figure(drawn, figure)
     return 0
 
 

@@ -90,7 +90,7 @@ EXPLICIT_POLYNOMIAL = _explicit_polynomial()
 
 # Radau IIA of order 9 is collocation at five points (Hairer and Wanner, volume II, IV.5 and IV.8).
 POINTS = 5
-_ROOTS = (Legendre.basis(POINTS) - Legendre.basis(POINTS - 1)).roots().astype(float)
+_ROOTS = (Legendre.basis(POINTS) - Legendre.basis(POINTS - 1)).roots().real
 RADAU_NODES = np.append((np.sort(_ROOTS)[:-1] + 1) / 2, 1.0)
 _POWERS = np.arange(1, POINTS + 1)
 # From the changes of state at the nodes to the coefficients of θ, θ², ..., and to the slopes at the nodes.

@@ -59,3 +59,10 @@ def test_windows_refuses_an_unknown_operator(command):
 def test_threshold(command, options, value):
     (change,) = command(f"threshold allee.ode --vary {options}")["changes"]
     assert change["value"] == pytest.approx(value, abs=1e-5)
+
+
+def test_a_portrait_in_a_window(command, tmp_path):
+    (tmp_path / "saddle.ode").write_text("x' = x\ny' = x^2 - y\ninit x=0.1\n")
+    command("simulate saddle.ode --time 1 --portrait --window x=-700:700 --plot portrait.svg")
+    assert "600" in (tmp_path / "portrait.svg").read_text()
+    assert "needs --portrait" in command("simulate saddle.ode --time 1 --window x=0:1")
