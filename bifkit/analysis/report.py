@@ -8,16 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifkit.curves.curve import Curve, Event, Node, Trace
-from bifkit.curves.mesh import Mesh
+from bifkit.curves.mesh import Mesh, gauss_scheme
 from bifkit.curves.problem import Problem
 from bifkit.curves.spectrum import Complex, multipliers
 from bifkit.kernels.geometry import norm
+from bifkit.kernels.remeshing import knots
 from bifkit.model.compiled import Array
 from bifkit.results.diagram import Branch, Point
 from bifkit.results.orbit import Orbit
 
 
-@dataclass(frozen=True)
+_LIKE_BRANCH_POINTS = ("border_collision", "cycle_fold")
+_MEAN_AND_EXTREMES = np.array([0, 2, 3])
+
+
+@dataclass(slots=True)
 class _Row:
     """One solution. `summary` has rows for the mean, least and greatest value of every state and auxiliary quantity."""
 
@@ -40,7 +45,8 @@ def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | No
             stable.insert(side * len(stable), stable[-side])
     free = np.array([curve.parameters(node) for node in nodes])
     if cyclic:
-        rows = [_row(problem, node) for node in nodes]
+        factors = multipliers(np.array([node.exponents for node in nodes]))
+        rows = [_row(problem, node, row) for node, row in zip(nodes, factors, strict=True)]
         for side, ending in enumerate(trace.ends):
             if ending.junction is not None:
                 rows.insert(side * len(rows), _junction_row(problem, ending.junction, nodes[-side]))
@@ -71,8 +77,8 @@ def points_of(traces: list[Trace]) -> tuple[Point, ...]:
     """The events in the range, each once, in the order of the first parameter; those of doubled cycles follow."""
     kept: list[tuple[int, Event]] = []
     events = [(index, node.event) for index, trace in enumerate(traces) for node in trace.nodes if node.event]
-    # Of two sightings of one point, the more accurate stands; a collision at a branch point is that branch point.
-    for index, event in sorted(events, key=lambda entry: (entry[1].kind == "border_collision", entry[1].error)):
+    # Of two sightings of one point, the more accurate stands; a branch point stands for what else is seen at it.
+    for index, event in sorted(events, key=lambda entry: (entry[1].kind in _LIKE_BRANCH_POINTS, entry[1].error)):
         curve = traces[index].curve
         twin = next((other for _, other in kept if _coincide(curve, event, other)), None)
         if twin is None and curve.problem.holds(curve.parameters(event.node)):
@@ -84,13 +90,12 @@ def points_of(traces: list[Trace]) -> tuple[Point, ...]:
     return tuple(point for _, point in points)
 
 
-def orbit_of(problem: Problem, node: Node) -> Orbit:
+def orbit_of(problem: Problem, node: Node, factors: Complex | None = None) -> Orbit:
+    """The node's orbit. `factors` are its multipliers, where they are at hand."""
     frame, free = node.frame, node.u[len(node.u) - len(problem.names) :]
     if isinstance(frame, Mesh):
         # One Gauss point of each interval gives way to its end, which fixes the same polynomial.
-        edges, values = frame.edges(node.u), frame.values(node.u)
-        time = np.append(np.delete(frame.times(edges), frame.degree // 2, axis=1), edges[-1])
-        values = np.vstack([np.delete(values, frame.degree // 2, axis=1).reshape(-1, problem.size), values[0, :1]])
+        time, values = knots(node.u, len(frame.pins), problem.size, gauss_scheme(frame.degree)[0])
         degree, logarithmic = frame.degree, frame.logarithmic
     else:
         points = node.u[: len(node.u) - len(free)].reshape(-1, problem.size)
@@ -104,7 +109,7 @@ def orbit_of(problem: Problem, node: Node) -> Orbit:
         )
         columns |= dict(zip(problem.system.states, values.T, strict=True))
         values = np.stack([columns[name] for name in names], axis=1)
-    return Orbit(names, time, values, multipliers(node.exponents), degree, held)
+    return Orbit(names, time, values, multipliers(node.exponents) if factors is None else factors, degree, held)
 
 
 def _names(problem: Problem) -> list[str]:
@@ -114,10 +119,10 @@ def _names(problem: Problem) -> list[str]:
     ]
 
 
-def _row(problem: Problem, node: Node) -> _Row:
-    orbit, free = orbit_of(problem, node), node.u[len(node.u) - len(problem.names) :]
+def _row(problem: Problem, node: Node, factors: Complex | None = None) -> _Row:
+    orbit, free = orbit_of(problem, node, factors), node.u[len(node.u) - len(problem.names) :]
     if isinstance(node.frame, Mesh) and not (problem.system.auxiliary or problem.reduction.eliminated):
-        summary = np.array([node.detail.mean, node.detail.minimum, node.detail.maximum])
+        summary = node.detail.summary.take(_MEAN_AND_EXTREMES, axis=0)
     else:
         if isinstance(node.frame, Mesh):
             time = np.interp(
@@ -127,7 +132,8 @@ def _row(problem: Problem, node: Node) -> _Row:
         else:
             time, points = orbit.time, np.stack([orbit.state[name] for name in problem.system.states], axis=1)
         values = np.stack(list(problem.reduction.observe(points, problem.named(free)).values()), axis=1)
-        summary = np.array([np.trapezoid(values, time, axis=0) / time[-1], values.min(axis=0), values.max(axis=0)])
+        mean = (time[1:] - time[:-1]) @ (values[1:] + values[:-1]) / (2 * time[-1])
+        summary = np.array([mean, values.min(axis=0), values.max(axis=0)])
         if isinstance(node.frame, Mesh):
             exact = [_names(problem).index(name) for name in problem.system.states]
             summary[:, exact] = node.detail.mean, node.detail.minimum, node.detail.maximum
@@ -156,16 +162,18 @@ def _distinct(curve: Curve, nodes: list[Node]) -> list[Node]:
     kept = nodes[:1]
     for node in nodes[1:]:
         last = kept[-1]
-        if not node.joined or norm(node.features - last.features, curve.feature_weights(node)) > 1e-4:
+        if not node.joined or (
+            node.frame.sides.size and norm(node.features - last.features, curve.feature_weights(node)) > 1e-4
+        ):
             kept.append(node)
-        elif last.event is None and (node.event or len(node.u) > len(last.u)):
+        elif last.event is None and (node.event or len(node.u) > 1.9 * len(last.u)):
             kept[-1] = node
     return kept
 
 
 def _stability(nodes: list[Node]) -> list[bool]:
     """A bifurcation point counts as stable if a neighbour is, and a node with unknown multipliers as the last known."""
-    known = [k for k, node in enumerate(nodes) if not node.event and np.isfinite(node.noise).all()] or range(len(nodes))
+    known = [k for k, node in enumerate(nodes) if not node.event and math.inf not in node.noise.tolist()] or range(len(nodes))
     places = np.searchsorted(known, np.arange(len(nodes)))
     stable = []
     for k, place in enumerate(places.tolist()):
@@ -176,14 +184,16 @@ def _stability(nodes: list[Node]) -> list[bool]:
 
 def _coincide(curve: Curve, event: Event, other: Event) -> bool:
     a, b = event.node, other.node
-    if event.kind != other.kind and not (event.kind == "border_collision" and other.kind.endswith("branch_point")):
+    if event.kind != other.kind and not (event.kind in _LIKE_BRANCH_POINTS and other.kind.endswith("branch_point")):
         return False
     if len(a.features) != len(b.features) or curve.family(a) != curve.family(b):
         return False
     slot = -curve.free
     if abs(a.u[slot] - b.u[slot]) > 10 * (event.error + other.error) + 1e-7 / a.weights[slot]:
         return False
-    return norm(a.features - b.features, curve.feature_weights(a)) < 1e-5 + 1e6 * curve.precision
+    # A mesh breaks a cycle's symmetry a little, which opens a pitchfork into a fold some way from its place.
+    near = 0.02 if event.kind == "cycle_fold" != other.kind and isinstance(a.frame, Mesh) else 1e-5 + 1e6 * curve.precision
+    return norm(a.features - b.features, curve.feature_weights(a)) < near
 
 
 def _period(event: Event) -> float | None:

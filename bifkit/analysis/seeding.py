@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bifkit.analysis.settle import settle
 from bifkit.analysis.stretch import natural
 from bifkit.analysis.survey import Start, Survey
 from bifkit.curves.curve import Node
+from bifkit.curves.junctions import half_of
 from bifkit.curves.sampled import from_samples, sampled_features
 from bifkit.curves.search import beside_singular, find_equilibria, lies_on_a_line, slices
 from bifkit.errors import SettingError
@@ -38,7 +39,9 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
     values = np.array([*slices(survey.equilibria, _SEARCHED_SLICES), *chosen, problem.low[0], problem.high[0]])
     starts = math.ceil(problem.effort * (10 + 5 * problem.size))
     fixed, roamed = find_equilibria(survey.equilibria, values[:, None], starts, math.ceil(problem.effort * 40))
-    _seed_equilibria(survey, fixed, roamed)
+    # Where the budget of branches is small, those on which every state is positive matter most.
+    _seed_equilibria(survey, fixed[np.argsort((fixed[:, :-1] <= 0).any(axis=1), kind="stable")] if problem.size > 8 else fixed, True)
+    _seed_equilibria(survey, roamed, False)
     survey.finish()
     if problem.size > 1 or problem.system.discrete:
         random = np.random.default_rng(4)
@@ -101,7 +104,7 @@ def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMUL
         problem.system, problem.named(free), state, steps=steps, tolerance=1e-4, field=problem.field, bounds=bounds
     )
     if end.kind == "equilibrium":
-        _seed_equilibria(survey, [], [np.concatenate([end.state - problem.whole_turns(end.state), free])])
+        _seed_equilibria(survey, np.concatenate([end.state - problem.whole_turns(end.state), free])[None], False)
     elif not survey.with_cycles:
         return
     elif end.kind == "cycle":
@@ -125,20 +128,19 @@ def _seed_close_returns(survey: Survey, points: Array, free: Array) -> None:
                     survey.add(Start(survey.equilibria, node, None, period == 2))
 
 
-def _seed_equilibria(survey: Survey, exact: Iterable[Array], rough: Iterable[Array]) -> None:
+def _seed_equilibria(survey: Survey, roots: Array, exact: bool) -> None:
     """A root that lies along a traced chord needs no closer look, unless another at its parameter value does too."""
-    problem = survey.problem
-    floors = np.concatenate([problem.floors, problem.parameter_floors])
+    problem, traced = survey.problem, -1
+    metric = np.array([[*problem.floors, *problem.parameter_floors], [0.0] * problem.size + [*problem.range_weights]])
     taken: set[tuple[int, float]] = set()
-    for rows, slack in ((exact, 1e-7), (rough, 1e-3)):
-        for u in rows:
-            weights = 1 / (abs(u) + floors)
-            weights[-1] += problem.range_weights[0]
-            near = survey.atlas.nearby("equilibrium", u, weights, 0.06, slack)
-            if near and (id(near[0][1]), u[-1]) not in taken:
-                taken.add((id(near[0][1]), u[-1]))
-            else:
-                _seed_equilibrium(survey, u, rows is exact)
+    for index, value in enumerate(roots[:, -1].tolist()):
+        if traced < len(survey.traces):
+            chords = survey.atlas.nearest_chords(roots, metric, 0.06, 1e-7 if exact else 1e-3)
+            traced = len(survey.traces)
+        if chords[index] >= 0 and (chords[index], value) not in taken:
+            taken.add((chords[index], value))
+        else:
+            _seed_equilibrium(survey, roots[index], exact)
 
 
 def _seed_equilibrium(survey: Survey, u: Array, exact: bool = False) -> None:
@@ -176,10 +178,13 @@ def _seed_cycle(survey: Survey, time: Array, values: Array, logarithmic: np.ndar
     if any(a.stable or b.stable for _, a, b in survey.atlas.nearby("cycle", features, weights, 0.15, 0.02)):
         return
     cycle = from_samples(survey.cycles, time, values, logarithmic, free)
+    while cycle is not None and cycle.detail.sizes[1] < 1e-4 * cycle.detail.sizes[0]:
+        # Close to a doubling, a run may seem to close only after two rounds.
+        cycle = next((half for _, half in half_of(survey.cycles, cycle, "halves")), None)
     if cycle is not None and ((abs(cycle.exponents) > 10 * cycle.noise + 1e-6).all() or cycle.noise[0] == np.inf):
         # On the integrator's own steps the cycle is too rough to be recognised on a traced branch.
         survey.add(Start(survey.cycles, survey.cycles.adapted(cycle)))
-    elif cycle is not None or any(map(_is_centre, _equilibria_beside(survey, free[0]))):
+    elif cycle is not None or any(map(_is_centre, survey.atlas.passing(free[0]))):
         survey.note("Some cycles are not isolated: they surround a centre, and are not traced.")
     else:
         survey.note_place("Simulation shows a cycle that could not be continued", free[0])
@@ -189,20 +194,10 @@ def _is_centre(node: Node) -> bool:
     return bool(((abs(node.exponents.real) <= node.noise) & (node.exponents.imag != 0)).any())
 
 
-def _equilibria_beside(survey: Survey, value: float) -> list[Node]:
-    """A node for each time that a curve of equilibria passes this value of the parameter."""
-    nodes = []
-    for trace in survey.traces:
-        if trace.curve.family(trace.nodes[0]) == "equilibrium":
-            below = [node.u[-1] < value for node in trace.nodes]
-            nodes += [node for node, a, b in zip(trace.nodes, below, below[1:], strict=False) if a != b]
-    return nodes
-
-
 def _simulation_starts(survey: Survey, value: float, random: np.random.Generator) -> list[Array]:
     """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all."""
     problem, n = survey.problem, survey.problem.size
-    crossing = _equilibria_beside(survey, value)
+    crossing = survey.atlas.passing(value)
     repelling = [
         node
         for node in crossing

@@ -159,7 +159,8 @@ class Survey:
         if event.kind.endswith("branch_point"):
             starts = [Start(curve, node, None, doublings) for node in switching.from_branch_point(curve, event)]
         elif event.kind == "hopf" and self.with_cycles:
-            starts = [Start(self.cycles, node, event) for node in switching.from_hopf(self.cycles, event.node)]
+            born = switching.from_hopf(self.cycles, event.node, event.criticality)
+            starts = [Start(self.cycles, node, event) for node in born]
             if not starts:
                 self.note_place("No cycle could be started from the Hopf point", point.u[-1])
         elif event.kind == "period_doubling" and self.with_cycles:

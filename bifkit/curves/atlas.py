@@ -9,7 +9,7 @@ import numpy as np
 
 from bifkit.curves.chord import Chord
 from bifkit.curves.curve import Curve, Node, Trace
-from bifkit.kernels.geometry import norm, project
+from bifkit.kernels.geometry import nearest_chords, norm, project
 from bifkit.model.compiled import Array
 
 # An arc strays from its chord by less than this part of the chord's length.
@@ -50,9 +50,13 @@ class Atlas:
     def add(self, trace: Trace) -> None:
         curve, nodes = trace.curve, trace.nodes
         page = self._pages.setdefault(curve.family(nodes[0]), _Page())
-        page.chords += [(curve, a, b) for a, b in zip(nodes, nodes[1:] or nodes, strict=False) if not b.joined]
-        page.starts = np.array([a.features for _, a, _ in page.chords])
-        page.ends = np.array([b.features for _, _, b in page.chords])
+        chords = [(curve, a, b) for a, b in zip(nodes, nodes[1:] or nodes, strict=False) if not b.joined]
+        if not chords:
+            return
+        starts, ends = np.array([a.features for _, a, _ in chords]), np.array([b.features for _, _, b in chords])
+        if page.chords:
+            starts, ends = np.concatenate([page.starts, starts]), np.concatenate([page.ends, ends])
+        page.chords, page.starts, page.ends = page.chords + chords, starts, ends
 
     def nearby(
         self, family: Hashable, features: Array, weights: Array, sag: float = _SAG, slack: float = 1e-7
@@ -62,8 +66,22 @@ class Atlas:
         if page is None or not page.chords:
             return []
         _, distances, lengths = project(page.starts, page.ends, features, weights)
-        close = np.flatnonzero(distances < sag * np.minimum(lengths, 1.0) + slack)
+        close = (distances < sag * np.minimum(lengths, 1.0) + slack).nonzero()[0]
         return [page.chords[index] for index in sorted(close.tolist(), key=distances.__getitem__)]
+
+    def nearest_chords(self, points: Array, metric: Array, sag: float, slack: float) -> list[int]:
+        """For each equilibrium, the number of the nearest chord whose arc may pass within `slack` of it, or -1."""
+        page = self._pages.get("equilibrium")
+        if page is None or not page.chords:
+            return [-1] * len(points)
+        return nearest_chords(page.starts, page.ends, points, metric, sag, slack).tolist()
+
+    def passing(self, value: float) -> list[Node]:
+        """A node for each time that a curve of equilibria passes this value of the last parameter."""
+        page = self._pages.get("equilibrium")
+        if page is None or not page.chords:
+            return []
+        return [page.chords[k][1] for k in ((page.starts[:, -1] < value) != (page.ends[:, -1] < value)).nonzero()[0]]
 
     def find(self, curve: Curve, node: Node) -> Node | None:
         """The same solution on a traced curve, if there is one."""

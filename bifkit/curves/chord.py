@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bifkit.curves.curve import Curve, Node, Trace
-from bifkit.kernels.geometry import hermite
+from bifkit.kernels.geometry import hermite, norm
 from bifkit.model.compiled import Array
 
 Test = Callable[[Node], float]
@@ -49,7 +49,7 @@ class Chord:
         if place in self.places:
             return self.nodes[self.places.index(place)]
         node = self.curve.correct(self.first, self.guess(place), self.normal[None])
-        if node is None or self.normal @ node.tangent < 0.7:
+        if node is None or not heads_on(self.normal, self.first.weights, node):
             return None
         index = bisect.bisect(self.places, place)
         self.places.insert(index, place)
@@ -91,6 +91,11 @@ class Chord:
         slot = index - self.curve.free
         near = self.root(lambda node: node.u[slot] - value, noise=1e-6 * abs(self.last.u[slot] - self.first.u[slot]))
         return hold_parameter(self.curve, near.node, index, value)
+
+
+def heads_on(normal: Array, weights: Array, node: Node) -> bool:
+    """Whether a solution's tangent is near enough an earlier one, given as its normal, to lie on the same arc."""
+    return normal.dot(node.tangent) > 0.65 * norm(node.tangent, weights)
 
 
 def hold_parameter(curve: Curve, near: Node, index: int, value: float) -> Node | None:

@@ -8,45 +8,56 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bifkit.curves.curve import Node
-from bifkit.curves.mesh import Mesh, gauss_scheme
+from bifkit.curves.mesh import Mesh, gauss_scheme, radau_scheme
 from bifkit.curves.problem import Problem
-from bifkit.curves.spectrum import Complex, product_exponents
-from bifkit.kernels import collocation, cycle_checks, piecewise
+from bifkit.kernels import collocation, cycle_checks, cycle_solution
 from bifkit.kernels.equilibrium import Mask
-from bifkit.kernels.geometry import norm
+from bifkit.kernels.geometry import norm, normal_to, unit
+from bifkit.kernels.stability import STIFF, damp_stiff_transitions, floquet_exponents
 from bifkit.model.compiled import Array, Field, compile_field
 
 _CONVERGED = 1e-7
-# Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
-_STAGNATED = 1e-5
 _MOST_ITERATIONS = 10
 _NUDGE = 1e-5
-# Gauss collocation gets neither the size nor the sign of a multiplier with a lower logarithm right.
-_NEGLIGIBLE = -15.0
+_NOTHING = np.empty(0)
 
 
 @dataclass(slots=True)
 class Shape:
     """The `detail` of a cycle's node.
 
-    `errors` has each interval's estimated error, relative to the amplitude, and `growths` the
-    logarithm of the most that a perturbation grows in it. `low` and `high` are the extremes as the
-    mesh holds them, so as logarithms for some states. `closest` is the place in the mesh of the closest approach to
-    each surface. `asymmetries` are those of `kernels.piecewise`, and `sizes` their lengths.
+    `errors` has each interval's estimated error, relative to the amplitude, and `worst` the largest of them. `growths`
+    has the logarithm of the most that a perturbation grows in each. `closest` is the place in the mesh of the closest
+    approach to each surface. `summary` and `asymmetries` are those of `kernels.piecewise`, and `sizes` the lengths of
+    the latter.
     """
 
     period: float
-    mean: Array
-    minimum: Array
-    maximum: Array
-    low: Array
-    high: Array
+    worst: float
+    sizes: tuple[float, float]
+    summary: Array
     errors: Array
     growths: Array
     velocities: Array
-    closest: Array
     asymmetries: Array
-    sizes: list[float]
+    closest: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.summary[0]
+
+    @property
+    def minimum(self) -> Array:
+        return self.summary[2]
+
+    @property
+    def maximum(self) -> Array:
+        return self.summary[3]
+
+    @property
+    def high(self) -> Array:
+        """The greatest values as the mesh holds them, so as logarithms for some states."""
+        return self.summary[5]
 
 
 class Collocation:
@@ -56,6 +67,7 @@ class Collocation:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._inputs = problem.inputs()
+        self._metric = np.array([problem.parameter_floors, problem.range_weights])
         self._fields: dict[bytes, Field] = {}
         self._bounded = np.flatnonzero(problem.nonnegative)
         #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
@@ -67,24 +79,44 @@ class Collocation:
             self._fields[key] = compile_field(self.problem.system, self.problem.names, logarithmic.tolist())
         return self._fields[key]
 
-    def solve(self, mesh: Mesh, guess: Array, normals: Array, patience: int = _MOST_ITERATIONS) -> Node | None:
-        """The cycle with normals @ (u - guess) = 0, or None."""
-        layout, scheme = self.field(mesh.logarithmic).layout, gauss_scheme(mesh.degree)[0]
+    def solve(self, mesh: Mesh, guess: Array, normals: Array, patience: int = _MOST_ITERATIONS, converged: float = _CONVERGED) -> Node | None:
+        """The cycle with normals @ (u - guess) = 0, or None. A looser `converged` holds unless stability is in doubt."""
+        layout, inputs, (scheme, powers) = self.field(mesh.logarithmic).layout, self._inputs, gauss_scheme(mesh.degree)
         u = guess.copy()
         weights, scales = self._scaling(mesh, u)
-        previous = math.inf
-        for iteration in range(patience):
-            changes, transitions, divergence = collocation.newton_step(
-                layout, self._inputs, scheme, mesh.sides, mesh.pins, weights, scales, u, normals, 0.0
+        iterations, size, residual, metric, basis, transitions = cycle_solution.converge(
+            layout, inputs, scheme, mesh.sides, mesh.pins, weights, scales, u, normals, patience, converged
+        )
+        self.work += iterations * len(mesh.pins) * (mesh.degree * self.problem.size + 4) ** 2
+        if size == math.inf:
+            return None
+        period, worst, whole, halves, *arrays, features, divergence = cycle_solution.measure(
+            layout, inputs, scheme, powers, mesh.sides, mesh.logarithmic, weights, transitions, u
+        )
+        if not (whole > 1e-9 and worst < math.inf):
+            return None
+        shape, margins = Shape(period, worst, (whole, halves), *arrays, closest=_NOTHING), _NOTHING
+        if self.problem.size > 2 and divergence[1] > STIFF * len(mesh.pins) / 2:
+            parts = mesh.sides, mesh.values(u), mesh.log_durations(u), weights, transitions
+            damp_stiff_transitions(layout, inputs, *radau_scheme(mesh.degree), *parts)
+        if mesh.sides.size:
+            values = mesh.values(u)
+            clearance, shape.closest = cycle_checks.clearances(
+                layout, inputs, scheme, powers, mesh.sides, mesh.pins, values
             )
-            self.work += len(mesh) * (mesh.degree * self.problem.size + 4) ** 2
-            size, metric = collocation.apply_correction(u, changes[0], weights, scales)
-            if size < _CONVERGED or 0.3 * previous < size < _STAGNATED:
-                return self._measured(mesh, u, changes[1:], metric, weights, transitions, divergence, size, previous)
-            if not size < (2.0 if iteration < patience - 8 else previous):
-                break
-            previous = size
-        return None
+            jump, sliding = cycle_checks.apply_saltations(
+                layout, inputs, mesh.sides, mesh.pins, values, weights, transitions
+            )
+            divergence[0] += jump
+            margins = np.append(clearance, sliding)
+        if len(self._bounded):
+            # Rounding must not carry a cycle that lies in an invariant face out of the orthant.
+            heights = shape.minimum / (shape.maximum - shape.minimum + self.problem.floors) + 1e-8
+            margins = np.concatenate([margins, heights[self._bounded]])
+        exponents, noise = floquet_exponents(transitions, shape.velocities, divergence, worst**1.5, size)
+        if converged > size > _CONVERGED and min(map(abs, exponents.real.tolist())) < 3 * noise.item(0):
+            return self.solve(mesh, u, normals)
+        return Node(u, unit(basis[0], metric), basis, metric, mesh, exponents, noise, margins, features, residual, shape)
 
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:
         """At a branch point, the other curve's direction within normals @ du = 0: a step of inverse iteration."""
@@ -115,12 +147,11 @@ class Collocation:
 
     def across(self, mesh: Mesh, u: Array, directions: Array) -> Array:
         """The normals of the planes across these directions."""
-        normals = directions * self.metric(mesh, u) ** 2
-        return normals / np.sqrt((normals * directions).sum(axis=1, keepdims=True))
+        return normal_to(np.ascontiguousarray(directions), self.metric(mesh, u))
 
-    def remeshed(self, node: Node, places: Array) -> Node | None:
+    def remeshed(self, node: Node, places: Array, converged: float = _CONVERGED) -> Node | None:
         mesh, u, basis = self.moved(node, places)
-        return self.solve(mesh, u, self.across(mesh, u, basis))
+        return self.solve(mesh, u, self.across(mesh, u, basis), converged=converged)
 
     def in_logarithms(self, node: Node, logarithmic: Mask) -> Node | None:
         """The cycle with the logarithms of just these states."""
@@ -136,70 +167,4 @@ class Collocation:
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
     def _scaling(self, mesh: Mesh, u: Array) -> tuple[Array, Array]:
-        """The weights of the states at the mesh points, and the scales of the free parameters."""
-        weights = collocation.state_weights(mesh.values(u), mesh.logarithmic, self.problem.floors)
-        return weights, 1 / self.problem.parameter_weights(mesh.free(u))
-
-    def _measured(
-        self,
-        mesh: Mesh,
-        u: Array,
-        basis: Array,
-        metric: Array,
-        weights: Array,
-        transitions: Array,
-        divergence: Array,
-        size: float,
-        previous: float,
-    ) -> Node | None:
-        layout, inputs, (scheme, powers) = self.field(mesh.logarithmic).layout, self._inputs, gauss_scheme(mesh.degree)
-        values, durations = mesh.values(u), np.exp(mesh.log_durations(u))
-        coefficients = piecewise.polynomials(values, powers)
-        mean, spread, minimum, maximum, low, high = piecewise.statistics(
-            values, coefficients, scheme, durations, mesh.logarithmic
-        )
-        asymmetries = piecewise.asymmetries(values, coefficients, durations, weights)
-        sizes = [math.sqrt(row @ row) for row in asymmetries]
-        errors, velocities = cycle_checks.defects(layout, inputs, scheme, mesh.sides, values, durations, weights)
-        if not (sizes[0] > 1e-9 and errors.max() < math.inf):
-            return None
-        errors /= min(1.0, 2.5 * sizes[0])
-        margins, closest = np.empty(0), np.empty(0)
-        if mesh.sides.size:
-            clearance, closest = cycle_checks.clearances(layout, inputs, scheme, powers, mesh.sides, mesh.pins, values)
-            jump, sliding = cycle_checks.apply_saltations(
-                layout, inputs, mesh.sides, mesh.pins, values, weights, transitions
-            )
-            divergence[0] += jump
-            margins = np.append(clearance, sliding)
-        if len(self._bounded):
-            # Rounding must not carry a cycle that lies in an invariant face out of the orthant.
-            margins = np.append(margins, (minimum / (maximum - minimum + self.problem.floors))[self._bounded] + 1e-8)
-        exponents, noise = _floquet_exponents(transitions, velocities, divergence, errors.max() ** 1.5 + size)
-        growths = np.log(abs(transitions).max(axis=(1, 2))) if len(low) > 2 else np.zeros(len(mesh))
-        period = float(durations.sum())
-        shape = Shape(
-            period, mean, minimum, maximum, low, high, errors, growths, velocities, closest, asymmetries, sizes
-        )
-        features = np.concatenate([mean, spread, [math.log(period)], mesh.free(u)])
-        residual = size * min(1.0, 3 * size / previous) if previous < math.inf else size * 1e-3
-        tangent = basis[0] / norm(basis[0], metric)
-        return Node(u, tangent, basis, metric, mesh, exponents, noise, margins, features, residual, shape)
-
-
-def _floquet_exponents(transitions: Array, velocities: Array, divergence: Array, error: float) -> tuple[Complex, Array]:
-    """The logarithms of the non-trivial multipliers, and their uncertainty."""
-    if velocities.shape[1] == 2:
-        # Liouville's formula gives the only one, however stiff the cycle is.
-        return divergence[:1].astype(complex), (1e-10 + error) * (divergence[1:] + 1e-2)
-    transverse, misfit = cycle_checks.transverse_transitions(transitions, velocities)
-    if not abs(transverse.sum()) < math.inf:
-        return np.zeros(transverse.shape[1], dtype=complex), np.full(transverse.shape[1], math.inf)
-    exponents = product_exponents(transverse)
-    # A flow keeps orientation, so negative multipliers come in pairs.
-    if np.count_nonzero(exponents.imag == np.pi) % 2:
-        if exponents[-1].real < _NEGLIGIBLE and exponents[-1].imag in (0, np.pi):
-            exponents[-1] = complex(exponents[-1].real, np.pi - exponents[-1].imag)
-        else:
-            misfit = math.inf
-    return exponents, np.full(len(exponents), 1e-9 + 10 * error + 10 * misfit if misfit < 0.1 else math.inf)
+        return cycle_solution.scaling(u, len(mesh.pins), mesh.logarithmic, self.problem.floors, self._metric)

@@ -7,39 +7,79 @@ stability changes, and so never take a neutral saddle for a Hopf point. A sign c
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from bifkit.curves.chord import Chord, polish
 from bifkit.curves.curve import Curve, Event, Node, Trace
+from bifkit.kernels.geometry import advance
+from bifkit.kernels.hidden_crossings import is_tangled, may_dip
 from bifkit.model.compiled import Array
 
 _MOST_HALVINGS = 30
+_MOST_ROUNDS = 8
 
 
 def mark_crossings(trace: Trace) -> None:
     """Add a node with an event for each crossing."""
-    curve = trace.curve
-    if len(trace.nodes) < 2 or not len(trace.nodes[0].exponents):
+    curve, nodes = trace.curve, trace.nodes
+    if len(nodes) < 2 or not len(nodes[0].exponents):
         return
-    nodes = trace.nodes = _sharpened(curve, trace.nodes)
-    rates, signs = _rates(nodes)
-    found: dict[int, list[tuple[float, Node]]] = {}
-    for index in np.flatnonzero((signs.max(axis=0) > 0) & (signs.min(axis=0) < 0)).tolist():
-        certain = np.flatnonzero(signs[:, index])
-        for change in np.flatnonzero(np.diff(signs[certain, index])).tolist():
-            first, last = certain[change : change + 2].tolist()
-            if any(node.event for node in nodes[first + 1 : last]):
-                continue
-            left = next(k for k in range(first, last) if (rates[k, index] > 0) != (rates[k + 1, index] > 0))
-            earlier = found.setdefault(left, [])
-            # A complex pair crosses together, and so do exponents that a symmetry makes equal.
-            together = 1e-7 * abs(rates[left, index] - rates[left + 1, index])
-            if nodes[left + 1].joined or any(_is_neutral(node, index, together) for _, node in earlier):
-                continue
-            earlier += _crossing(curve, nodes[left], nodes[left + 1], index, nodes[first], nodes[last])
+    located: dict[tuple[int, int, int], list[tuple[float, Node]]] = {}
+    for _ in range(_MOST_ROUNDS):
+        found = _crossings(curve, nodes, located)
+        # A pair of exponents may cross, meet on the real axis and send one back, all within a step.
+        extra = {left: _beside_unexplained(curve, *nodes[left : left + 2], found[left]) for left in found}
+        if not any(extra.values()):
+            break
+        for left in sorted(extra, reverse=True):
+            nodes[left + 1 : left + 1] = extra[left]
+    else:
+        found = _crossings(curve, nodes, located)
     for left in sorted(found, reverse=True):
-        nodes[left + 1 : left + 1] = [node for _, node in sorted(found[left], key=lambda entry: entry[0])]
+        nodes[left + 1 : left + 1] = [node for _, node in found[left]]
+
+
+def _crossings(
+    curve: Curve, nodes: list[Node], located: dict[tuple[int, int, int], list[tuple[float, Node]]]
+) -> dict[int, list[tuple[float, Node]]]:
+    """The crossings in each step, in order, with their places. `located` spares solving for one twice."""
+    rates, noise = _sharpened(curve, nodes)
+    signs = np.sign(rates) * (abs(rates) > noise)
+    found: dict[int, list[tuple[float, Node]]] = {}
+    for index in ((signs.max(axis=0) > 0) & (signs.min(axis=0) < 0)).nonzero()[0].tolist():
+        column = rates[:, index].tolist()
+        for first, last in pairwise(signs[:, index].nonzero()[0].tolist()):
+            if column[first] * column[last] > 0 or any(node.event for node in nodes[first + 1 : last]):
+                continue
+            left = next(k for k in range(first, last) if (column[k] > 0) != (column[k + 1] > 0))
+            (a, b), earlier = nodes[left : left + 2], found.setdefault(left, [])
+            # A complex pair crosses together, and so do exponents that a symmetry makes equal.
+            together = 1e-7 * abs(column[left] - column[left + 1])
+            if b.joined or any(_is_neutral(node, index, together) for _, node in earlier):
+                continue
+            if (key := (id(a), id(b), index)) not in located:
+                located[key] = _crossing(curve, a, b, index, nodes[first], nodes[last])
+            earlier += located[key]
+    return {left: sorted(entries, key=lambda entry: entry[0]) for left, entries in found.items() if entries}
+
+
+def _beside_unexplained(curve: Curve, a: Node, b: Node, crossings: list[tuple[float, Node]]) -> list[Node]:
+    """Solutions on either side of a crossing that does not account for the unstable exponents at the step's ends."""
+    if len(crossings) > 1 or len(a.exponents) < 2:
+        return []
+    ((place, point),) = crossings
+    rates = sorted(point.exponents.real.tolist(), key=abs)
+    scale = 1e-7 * abs(a.exponents.real - b.exponents.real).max() + point.noise.max()
+    neutral = sum(abs(rate) <= 2 * abs(rates[0]) + scale for rate in rates)
+    unstable = sum(rate > 0 for rate in rates[neutral:])
+    if {np.count_nonzero(end.exponents.real > 0) for end in (a, b)} == {unstable, unstable + neutral}:
+        return []
+    chord = Chord(curve, a, b)
+    if min(place, chord.length - place) < 1e-7 + 100 * curve.precision:
+        return []
+    return [node for node in (chord.at(0.9 * place), chord.at(0.9 * place + 0.1 * chord.length)) if node is not None]
 
 
 def _is_neutral(node: Node, index: int, tolerance: float) -> bool:
@@ -62,67 +102,28 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
     return [(root.place, replace(root.node, joined=False, event=Event(kind, best, error)))]
 
 
-def _rates(nodes: list[Node]) -> tuple[Array, Array]:
-    """The real parts of the exponents, a row for each node, and their signs where these are certain."""
-    rates = np.array([node.exponents for node in nodes]).real
-    return rates, np.sign(rates) * (abs(rates) > np.array([node.noise for node in nodes]))
-
-
-def _sharpened(curve: Curve, nodes: list[Node]) -> list[Node]:
-    """The nodes, with steps halved until none can hide a pair of crossings."""
+def _sharpened(curve: Curve, nodes: list[Node]) -> tuple[Array, Array]:
+    """Halve steps until none can hide a pair of crossings. Returns the exponents' real parts and their noise."""
     settled: set[int] = set()
-    most = 3 * len(nodes) + 200
-    for _ in range(_MOST_HALVINGS):
-        lengths = np.array(
-            [0.0 if b.joined else a.normal @ (b.u - a.u) for a, b in zip(nodes, nodes[1:], strict=False)]
-        )
-        doubtful = (_may_dip(nodes, lengths) | _is_tangled(curve, nodes)) & (lengths > 1e-8 + 10 * curve.precision)
-        steps = [k for k in np.flatnonzero(doubtful).tolist() if id(nodes[k]) not in settled]
-        if not steps or len(nodes) > most:
+    most, shortest = 3 * len(nodes) + 200, 1e-8 + 10 * curve.precision
+    exponents, noise = [node.exponents for node in nodes], [node.noise for node in nodes]
+    lengths = [_length(a, b) for a, b in pairwise(nodes)]
+    for halving in range(_MOST_HALVINGS + 1):
+        table, errors = np.array(exponents), np.array(noise)
+        doubtful = may_dip(table, errors, np.array(lengths)) | is_tangled(table, errors, curve.multiplicative)
+        steps = [k for k in doubtful.nonzero()[0].tolist() if lengths[k] > shortest and id(nodes[k]) not in settled]
+        if not steps or len(nodes) > most or halving == _MOST_HALVINGS:
             break
         for k in reversed(steps):
             middle = Chord(curve, nodes[k], nodes[k + 1]).at(lengths[k] / 2)
             if middle is None:
                 settled.add(id(nodes[k]))
-            else:
-                nodes.insert(k + 1, middle)
-    return nodes
+                continue
+            lengths[k : k + 1] = _length(nodes[k], middle), _length(middle, nodes[k + 1])
+            for column, entry in ((nodes, middle), (exponents, middle.exponents), (noise, middle.noise)):
+                column.insert(k + 1, entry)  # type: ignore[attr-defined]
+    return table.real, errors
 
 
-def _may_dip(nodes: list[Node], lengths: Array) -> np.ndarray:
-    """The steps in which a rate of one sign at both ends may reach zero between them.
-
-    Around a minimum its size is convex, and so lies above the secants of the steps before and after.
-    """
-    rates, signs = _rates(nodes)
-    real = np.flatnonzero(lengths > 0)
-    dips = np.zeros(len(lengths), dtype=bool)
-    if not len(real):
-        return dips
-    length, sign = lengths[real, None], signs[real]
-    slopes = (rates[real + 1] - rates[real]) / length
-    unknown = np.full((1, rates.shape[1]), np.nan)
-    falling, rising = -sign * np.vstack([unknown, slopes[:-1]]), sign * np.vstack([slopes[1:], unknown])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # How far from each end the secant reaches zero; at the curve's ends nothing is known, so at once.
-        reach = [
-            np.where(np.isnan(slope), 0.0, np.where(slope > 0, abs(size) / slope, np.inf))
-            for size, slope in ((rates[real], falling), (rates[real + 1], rising))
-        ]
-    dips[real] = ((reach[0] + reach[1] < 1.3 * length) & (sign * signs[real + 1] > 0)).any(axis=1)
-    return dips
-
-
-def _is_tangled(curve: Curve, nodes: list[Node]) -> np.ndarray:
-    """The steps in which the unstable exponents change in a way that no one event explains."""
-    angles = abs(np.array([node.exponents for node in nodes]).imag)
-    signs = _rates(nodes)[1]
-    positive, negative = angles == 0, (angles == np.pi) & curve.multiplicative
-    counts = np.stack(
-        [(kind & (signs > 0)).sum(axis=1) for kind in (positive, negative, ~positive & ~negative)], axis=1
-    )
-    changes = np.diff(counts, axis=0)
-    kinds = np.count_nonzero(changes, axis=1)
-    collision = (kinds == 2) & (changes.sum(axis=1) == 0) & (changes[:, 2] != 0)
-    neutral = np.count_nonzero(signs == 0, axis=1)
-    return (kinds > 1) & ~collision & (neutral[:-1] == neutral[1:])
+def _length(a: Node, b: Node) -> float:
+    return 0.0 if b.joined else advance(a.u, b.u, a.tangent, a.weights)

@@ -63,16 +63,15 @@ class Node:
 
     @property
     def stable(self) -> bool:
-        return not len(self.exponents) or bool(self.exponents[0].real < -self.noise[0])
+        return not len(self.exponents) or self.exponents.item(0).real < -self.noise.item(0)
 
     def neutral(self, real: bool) -> np.ndarray:
         """The indices of the real or else the other exponents that are nearest to neutral; of a pair, the upper one."""
-        angles = self.exponents.imag
-        kind = np.flatnonzero(angles == 0 if real else angles > 0)
-        rates = abs(self.exponents.real[kind])
-        if not len(kind):
-            return kind
-        return kind[rates <= 2 * rates.min() + 1e-9 * abs(self.exponents[kind]).max() + self.noise[kind]]
+        exponents, noise = self.exponents.tolist(), self.noise.tolist()
+        kind = [k for k, exponent in enumerate(exponents) if (exponent.imag == 0 if real else exponent.imag > 0)]
+        near = min((2 * abs(exponents[k].real) for k in kind), default=0.0)
+        near += 1e-9 * max((abs(exponents[k]) for k in kind), default=0.0)
+        return np.array([k for k in kind if abs(exponents[k].real) <= near + noise[k]], dtype=int)
 
     def reversed(self) -> Node:
         return replace(self, tangent=-self.tangent, joined=False)
@@ -116,6 +115,10 @@ class Curve(ABC):
     def work(self) -> float:
         """The arithmetic spent on curves of this kind so far. Unlike time, it is the same on every run."""
         return 0.0
+
+    def stride(self, like: Node, guess: Array, normals: Array) -> Node | None:
+        """`correct` for a step of the tracer, whose tangent and exponents need fewer digits than a located point's."""
+        return self.correct(like, guess, normals)
 
     def parameters(self, node: Node) -> Array:
         return node.u[len(node.u) - self.free :]
@@ -169,10 +172,10 @@ class Curve(ABC):
 
         It is the parameter's direction times the parity of the real unstable exponents.
         """
-        slope = node.tangent[-1] * node.weights[-1]
+        slope = node.tangent.item(-1) * node.weights.item(-1)
         sign = 0 if abs(slope) < self.flat + 10 * node.residual else 1 if slope > 0 else -1
-        for exponent, noise in zip(node.exponents.tolist(), node.noise.tolist(), strict=True):
-            if exponent.imag == 0 and exponent.real >= -noise:
+        for index, exponent in enumerate(node.exponents.tolist()):
+            if exponent.imag == 0 and exponent.real >= -(noise := node.noise.item(index)):
                 sign *= -1 if exponent.real > noise else 0
         return sign
 
@@ -187,10 +190,11 @@ class Trace:
     doublings: int = 0  # the period doublings that lead to this curve
 
     def reverse(self) -> None:
-        nodes = [node.reversed() for node in reversed(self.nodes)]
-        for node, later in zip(nodes[1:], reversed(self.nodes), strict=False):
-            node.joined = later.joined
-        self.nodes, self.ends = nodes, self.ends[::-1]
+        self.nodes.reverse()
+        self.ends.reverse()
+        joined = False
+        for node in self.nodes:
+            node.tangent, node.joined, joined = -node.tangent, joined, node.joined
 
 
 INTERRUPTED = Ending("interrupted", "interrupted before it was finished")

@@ -9,13 +9,17 @@ from bifkit.curves.collocated import Collocation
 from bifkit.curves.curve import Curve, Ending, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.homoclinic import homoclinic_end
-from bifkit.curves.mesh import FEWEST_INTERVALS
 from bifkit.curves.problem import Problem
 from bifkit.curves.segments import cross_surface, drop_vanishing_segment
+from bifkit.kernels.remeshing import demands, equidistribute
 from bifkit.model.compiled import Array
 
 MOST_INTERVALS = 2000
-_MOST_GROWTH = 4.5
+_FEWEST_INTERVALS = 6
+# A new mesh is made this much more accurate than it has to be, so that it serves for some steps.
+_RESERVE = 8.0
+
+_SHRINKS = Ending("shrinks", "shrinks onto an equilibrium")
 
 
 class CycleCurve(Curve):
@@ -25,7 +29,8 @@ class CycleCurve(Curve):
     multiplicative = True
     precision = 1e-9
     flat = 1e-4
-    turn = 0.25
+    turn = 0.35
+    longest_step = 0.5
     most_steps = 1000
 
     def __init__(self, problem: Problem, equilibria: EquilibriumCurve) -> None:
@@ -36,6 +41,8 @@ class CycleCurve(Curve):
         self.degree = 6 if problem.size <= 8 else 4
         # The error inside intervals, of order m + 1, at which that of the mesh points, of order 2m, meets the tolerance.
         self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
+        # A correction of this size leaves its square in the cycle, and itself in the tangent.
+        self._rough = 0.2 * problem.tolerance**0.5
         self.most_work = 1.5e8 * max(1.0, problem.size / 8) ** 2
 
     @property
@@ -44,6 +51,12 @@ class CycleCurve(Curve):
 
     def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
         return self.collocation.solve(like.frame, guess, normals)
+
+    def stride(self, like: Node, guess: Array, normals: Array) -> Node | None:
+        # Only in the plane does the multiplier come from the cycle itself, and not from Newton's last matrix.
+        if self.problem.size > 2:
+            return self.correct(like, guess, normals)
+        return self.collocation.solve(like.frame, guess, normals, converged=self._rough)
 
     def feature_weights(self, node: Node) -> Array:
         shape = node.detail
@@ -55,19 +68,16 @@ class CycleCurve(Curve):
         if chosen is not None:
             node = self.collocation.in_logarithms(node, chosen) or node
         for _ in range(6):
-            # The multipliers need the growth of perturbations resolved, even where the orbit itself hardly moves.
-            growths = (np.maximum(node.detail.growths, 0) / _MOST_GROWTH) ** (self.degree + 1)
-            errors = np.maximum(node.detail.errors / self.mesh_tolerance, growths)
-            demands = np.clip((4 * errors) ** (1 / (self.degree + 1)), 0.4, 6.0)
-            wanted = demands.sum() + np.count_nonzero(node.frame.pins >= 0)
-            worst = errors.max()
-            if wanted > MOST_INTERVALS or (worst < 2 and max(wanted, FEWEST_INTERVALS) + 2 > 0.7 * len(errors)):
+            shape, pins = node.detail, node.frame.pins
+            wanted, total, worst = demands(shape.errors, shape.growths, self.mesh_tolerance, self.degree, _RESERVE)
+            count = max(total + (np.count_nonzero(pins >= 0) if node.frame.sides.size else 0), _FEWEST_INTERVALS)
+            if count > MOST_INTERVALS or (worst < 2 and count + 2 > 0.7 * len(pins)):
                 break
-            moved = self.collocation.remeshed(node, node.frame.equidistributed(demands))
+            moved = self.collocation.remeshed(node, equidistribute(wanted, pins, max(1.0, _FEWEST_INTERVALS / total)), self._rough)
             if moved is None:
                 break
             node = moved
-            if node.detail.errors.max() < 4 * self.mesh_tolerance:
+            if node.detail.worst < 4 * self.mesh_tolerance:
                 break
         return node
 
@@ -76,42 +86,37 @@ class CycleCurve(Curve):
         return self.collocation.remeshed(node, np.arange(2 * count + 1) / 2) if count <= MOST_INTERVALS else None
 
     def step_limit(self, node: Node) -> float:
-        stretch = abs(node.frame.log_durations(node.tangent)).max()
+        stretch = max(map(abs, node.frame.log_durations(node.tangent).tolist()))
         return min(self.longest_step, 0.8 / (stretch + 1e-300))
 
     def accepts(self, anchor: Node, node: Node) -> bool:
         # A step through zero amplitude, or through a parent cycle, would run back along the same curve.
-        overlap = (anchor.detail.asymmetries * node.detail.asymmetries).sum(axis=1)
-        whole, halves = anchor.detail.sizes
-        if overlap[0] < 0.15 * whole**2 or (halves < whole and overlap[1] < 0.15 * halves**2):
+        before, after, (whole, halves) = anchor.detail.asymmetries, node.detail.asymmetries, anchor.detail.sizes
+        if before[0].dot(after[0]) < 0.15 * whole**2 or (halves < whole and before[1].dot(after[1]) < 0.15 * halves**2):
             return False
-        return bool(node.detail.errors.max() < 60 * max(self.mesh_tolerance, anchor.detail.errors.max() / 10))
+        return node.detail.worst < 60 * max(self.mesh_tolerance, anchor.detail.worst / 10)
 
     def inspect(self, nodes: list[Node]) -> Node | Ending | None:
         node, shape, before = nodes[-1], nodes[-1].detail, nodes[-2].detail
         if shape.sizes[0] < min(before.sizes[0], 0.01) and shape.sizes[0] < 0.05 * max(
             at.detail.sizes[0] for at in nodes
         ):
-            return Ending("shrinks", "shrinks onto an equilibrium")
+            return _SHRINKS
         if shape.sizes[1] < min(before.sizes[1], 4e-3 * shape.sizes[0]):
             return Ending("halves", "merges with the cycle of half its period")
-        if shape.errors.max() > 1e3 * self.mesh_tolerance:
+        if shape.worst > 1e3 * self.mesh_tolerance:
             return Ending("failed", f"needs more than {MOST_INTERVALS} mesh intervals; try a looser tolerance")
-        relative = np.maximum(abs(shape.maximum), abs(shape.minimum)) / (
-            self.problem.scales + abs(nodes[0].detail.mean)
-        )
-        if relative.max() > 1e9:
-            return Ending("unbounded", f"{self.problem.system.states[relative.argmax()]} grows without bound")
-        fading = node.frame.logarithmic & (relative < 1e-9) & (shape.high < before.high)
-        if fading.any() and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
-            return Ending("limit", f"{self.problem.system.states[fading.argmax()]} dies out on the whole cycle")
+        if len(nodes) % 4 == 0 and (ending := self._leaves_its_scale(nodes)):
+            return ending
         return self._is_neutral(nodes) or self.ends_at_infinite_period(nodes) or drop_vanishing_segment(self, nodes)
 
     def ends_at_infinite_period(self, nodes: list[Node]) -> Ending | None:
         return homoclinic_end(self.equilibria, nodes, self.problem.tolerance)
 
     def explain_failure(self, nodes: list[Node]) -> Ending | None:
-        return homoclinic_end(self.equilibria, nodes, 1e-3)
+        if nodes[-1].detail.sizes[0] < 0.1 * max(node.detail.sizes[0] for node in nodes):
+            return _SHRINKS
+        return self._is_neutral(nodes, ended=True) or homoclinic_end(self.equilibria, nodes, 1e-3)
 
     def cross(self, node: Node, margin: int) -> Node | Ending:
         surfaces = self.problem.field.surfaces
@@ -122,15 +127,24 @@ class CycleCurve(Curve):
         bounded = np.flatnonzero(self.problem.nonnegative)[margin - surfaces - bool(surfaces)]
         return Ending("limit", f"{self.problem.system.states[bounded]} reaches zero, and may not be negative")
 
-    def _is_neutral(self, nodes: list[Node]) -> Ending | None:
+    def _leaves_its_scale(self, nodes: list[Node]) -> Ending | None:
+        node, shape, states = nodes[-1], nodes[-1].detail, self.problem.system.states
+        relative = np.maximum(shape.maximum, -shape.minimum) / (self.problem.scales + abs(nodes[0].detail.mean))
+        if relative.max() > 1e9:
+            return Ending("unbounded", f"{states[relative.argmax()]} grows without bound")
+        fading = node.frame.logarithmic & (relative < 1e-9) & (shape.high < nodes[-2].detail.high)
+        if fading.any() and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
+            return Ending("limit", f"{states[fading.argmax()]} dies out on the whole cycle")
+        return None
+
+    def _is_neutral(self, nodes: list[Node], ended: bool = False) -> Ending | None:
         """A centre's cycles all have one parameter value and the multiplier 1, and may fill the whole plane."""
         shape = nodes[-1].detail
-        if len(nodes) < 5 or shape.sizes[0] < 0.2 or (len(nodes) < 40 and shape.period < 1.4 * nodes[0].detail.period):
+        far = ended or len(nodes) > 20 or shape.period > 1.3 * nodes[0].detail.period
+        if len(nodes) < 4 or shape.sizes[0] < 0.2 or not far:
             return None
         for node in reversed(nodes):
-            if (
-                abs(node.tangent[-1] * node.weights[-1]) > 1e-6
-                or not (abs(node.exponents) < 10 * node.noise + 1e-6).any()
-            ):
+            moved = abs(node.u[-1] - nodes[0].u[-1]) * node.weights[-1]
+            if moved > 1e-5 or not (abs(node.exponents) < 10 * node.noise + 1e-5).any():
                 return None
         return Ending("neutral", "is a family of neutral cycles at one parameter value, and was not followed further")

@@ -11,10 +11,10 @@ import numpy as np
 from bifkit.curves.curve import Curve, Ending, Event, Node
 from bifkit.curves.faces import Face, Faces
 from bifkit.curves.problem import FIRST_ANGLE, Problem
-from bifkit.curves.spectrum import eigenvalues, product_exponents
 from bifkit.curves.tracer import MARGIN_TOLERANCE
 from bifkit.kernels import equilibrium as newton
-from bifkit.kernels.geometry import norm
+from bifkit.kernels.geometry import norm, unit
+from bifkit.kernels.stability import point_exponents
 from bifkit.model.compiled import Array
 
 _UNBOUNDED = 1e9
@@ -31,15 +31,15 @@ class Region:
     metric: Array
     bounded: np.ndarray  # the unknowns that must not be negative
 
-    @property
-    def period(self) -> int:
-        return len(self.sides)
+    period: int
 
 
 class EquilibriumCurve(Curve):
     """A node's `detail` holds the derivatives of [f, g] by [states, free] at each of its points."""
 
     kind = "equilibrium"
+    turn = 0.2
+    longest_step = 0.4
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -64,7 +64,8 @@ class EquilibriumCurve(Curve):
         face = self.faces.within(zeros, sides[0] if period == 1 else None)
         floors = np.concatenate([*[problem.floors] * period, problem.parameter_floors])
         metric = np.array([floors, np.concatenate([np.zeros(period * problem.size), problem.range_weights])])
-        return Region(sides, face, metric, np.flatnonzero(np.tile(problem.nonnegative & ~face.pinned, period)))
+        bounded = np.concatenate([problem.nonnegative & ~face.pinned] * period).nonzero()[0]
+        return Region(sides, face, metric, bounded, period)
 
     def starts(self, points: Array, free: Array, normals: Array | None = None) -> list[Node]:
         """The valid solutions near these points: one, or one for each region if they lie on a switching surface."""
@@ -103,31 +104,13 @@ class EquilibriumCurve(Curve):
         if region.face.singular:
             jacobians = self.faces.derivatives_along_ray(region.face, region.sides, u)
             u[: region.period * n].reshape(-1, n)[:, pinned] = 0.0
-        if not abs(jacobians[:, :n, :n].sum()) < np.inf:
+        exponents, noise = point_exponents(jacobians, n, weights, self.multiplicative, residual)
+        if not abs(exponents[0]) < np.inf:
             return None
-        if self.multiplicative:
-            scale = weights[:n]
-            exponents = product_exponents(jacobians[:, :n, :n] * (scale[:, None] / scale))
-            noise = np.full(n, 1e-12 + residual)
-        else:
-            exponents = eigenvalues(jacobians[0, :n, :n])
-            sizes = abs(exponents)
-            noise = 1e-10 * sizes + 1e-14 * max(sizes.tolist())
-        tangent = basis[0] / norm(basis[0], weights) if self.free else np.zeros(len(u))
+        tangent = unit(basis[0], weights) if self.free else np.zeros(len(u))
         margins = self._margins(region, u, weights, values, jacobians)
-        return Node(
-            u,
-            tangent,
-            basis,
-            weights,
-            region,
-            exponents,
-            noise,
-            margins,
-            self._features(region, u),
-            residual,
-            jacobians,
-        )
+        features = u if len(jacobians) == 1 else np.concatenate([newton.moments(u, len(jacobians), n), u[len(jacobians) * n :]])
+        return Node(u, tangent, basis, weights, region, exponents, noise, margins, features, residual, jacobians)
 
     def feature_weights(self, node: Node) -> Array:
         if node.frame.period == 1:
@@ -137,8 +120,7 @@ class EquilibriumCurve(Curve):
 
     def asymmetry(self, node: Node) -> Array:
         """How the two halves of a periodic orbit differ, in weighted units."""
-        points = self.points(node)
-        return ((points - np.roll(points, len(points) // 2, axis=0)) / (abs(points) + self.problem.floors)).ravel()
+        return newton.asymmetry(node.u, node.frame.period, self.problem.floors)
 
     def accepts(self, anchor: Node, node: Node) -> bool:
         if node.frame.period % 2:
@@ -149,10 +131,14 @@ class EquilibriumCurve(Curve):
     def inspect(self, nodes: list[Node]) -> Ending | None:
         node, problem = nodes[-1], self.problem
         if node.frame.period % 2 == 0:
-            now, before = (np.linalg.norm(self.asymmetry(at)) for at in (node, nodes[-2]))
-            if now < min(before, 2e-3):
+            now = self.asymmetry(node)
+            if now @ now < 2e-3**2 and now @ now < (self.asymmetry(nodes[-2]) ** 2).sum():
                 return Ending("halves", "merges with the orbit of half its period")
-        if node.weights.min() * _UNBOUNDED < nodes[0].weights.max():
+        for index, slot, low, high in problem.bounds:
+            gaps = [min(at.u.item(slot) - low, high - at.u.item(slot)) for at in nodes[-2:]]
+            if 0 < gaps[1] < gaps[0] < 1e-13 * (high - low):
+                return Ending("bound", f"runs off as {problem.names[index]} tends to the end of its range")
+        if len(nodes) % 4 == 0 and node.weights.min() * _UNBOUNDED < nodes[0].weights.max():
             growth = abs(self.points(node)).max(axis=0) / (abs(self.points(nodes[0])).max(axis=0) + problem.scales)
             if growth.max() > _UNBOUNDED:
                 return Ending("unbounded", f"{problem.system.states[growth.argmax()]} grows without bound")
@@ -239,10 +225,4 @@ class EquilibriumCurve(Curve):
         if len(self.problem.angles) and region.period == 1:
             parts = u[self.problem.angles] / self.problem.periods[self.problem.angles] - FIRST_ANGLE
             margins.append(np.stack([parts, 1 - parts], axis=1).ravel())
-        return np.concatenate(margins) if margins else _NO_MARGINS
-
-    def _features(self, region: Region, u: Array) -> Array:
-        if region.period == 1:
-            return u
-        points = u[: len(u) - self.free].reshape(region.period, -1)
-        return np.concatenate([points.mean(axis=0), points.std(axis=0), u[len(u) - self.free :]])
+        return np.concatenate(margins) if len(margins) > 1 else margins[0] if margins else _NO_MARGINS

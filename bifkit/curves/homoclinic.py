@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from itertools import takewhile
 
 import numpy as np
 
 from bifkit.curves.curve import Ending, Event, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
+from bifkit.curves.spectrum import eigenvalues
 from bifkit.model.compiled import Array
 
 # How close the cycle must come to an equilibrium, as a part of its range. A canard comes near one too, but not so.
@@ -17,6 +19,8 @@ _NEAR = 3e-3
 def homoclinic_end(equilibria: EquilibriumCurve, nodes: list[Node], tolerance: float) -> Ending | None:
     """If the last cycle is, within the tolerance on the parameter, an orbit of infinite period: mark it, and say so."""
     node = nodes[-1]
+    if abs(node.tangent[-1] * node.weights[-1]) > 1e3 * tolerance * max(1.0, abs(node.u[-1]) * node.weights[-1]):
+        return None
     drift = _drift(node)
     scale = max(abs(node.u[-1]), 1 / node.weights[-1])
     if not abs(drift) < tolerance * scale or node.detail.period < 1.5 * min(at.detail.period for at in nodes):
@@ -28,14 +32,22 @@ def homoclinic_end(equilibria: EquilibriumCurve, nodes: list[Node], tolerance: f
         return None
     saddles = approached_saddles(equilibria, node)
     if saddles:
-        form, state = "saddle loop" if len(saddles) == 1 else "heteroclinic", equilibria.points(saddles[0])[0]
+        form: str | None = "saddle loop" if len(saddles) == 1 else "heteroclinic"
+        state = equilibria.points(saddles[0])[0]
         error = max(abs(drift), moved)
     else:
-        # Past a saddle-node the period grows as |p - p*|^(-1/2), whence drift = 2 (p* - p).
-        ratio = _drift(earlier) / drift * (earlier.detail.period / node.detail.period) ** 2 if drift else 0.0
-        if not 0.5 < ratio < 2 and node.detail.period < 1e3 * min(at.detail.period for at in nodes):
+        state = slowest_points(node)[0]
+        if _is_ghost(equilibria, state, node):
+            # Past a saddle-node the period grows as |p - p*|^(-1/2).
+            form, error = "SNIC", max(abs(drift), 2 * moved / ((node.detail.period / earlier.detail.period) ** 2 - 1))
+        elif node.detail.period > 1e3 * min(at.detail.period for at in nodes):
+            form, error = None, max(abs(drift), moved)
+        else:
             return None
-        form, state, error = "SNIC" if 0.5 < ratio < 2 else None, slowest_points(node)[0], abs(drift)
+    # In more than two dimensions, multipliers depend on the direction of the flow where it almost stops.
+    for late in takewhile(lambda at: abs(at.u[-1] - node.u[-1]) < 1e-6 * scale, reversed(nodes)):
+        if len(late.noise) > 1 and late.detail.period > 2 * nodes[0].detail.period:
+            late.noise = np.full(len(late.noise), np.inf)
     node.event = Event("homoclinic", node, float(error + 1e-9 * scale), form, state=state)
     return Ending("homoclinic", f"the period grows without bound{f' ({form})' if form else ''}")
 
@@ -64,6 +76,17 @@ def approached_saddles(equilibria: EquilibriumCurve, node: Node) -> list[Node]:
             if lingers and rates[0] > 0 > rates[-1] and not known:
                 saddles.append(found)
     return saddles
+
+
+def _is_ghost(equilibria: EquilibriumCurve, state: Array, node: Node) -> bool:
+    """Whether the cycle spends its time near this state, in a passage as slow as that past a saddle-node."""
+    problem, shape, mesh = equilibria.problem, node.detail, node.frame
+    ranges = shape.maximum - shape.minimum + 1e-3 * problem.floors
+    near = abs((mesh.plain(mesh.values(node.u)[:, 0]) - state) / ranges).max(axis=1) < 10 * _NEAR
+    if np.exp(mesh.log_durations(node.u))[near].sum() < 0.5 * shape.period:
+        return False
+    jacobian = problem.field.evaluate(problem.inputs(state, mesh.free(node.u)))[1][: len(state), : len(state)]
+    return bool(abs(eigenvalues(jacobian)).min() * shape.period < 30)
 
 
 def _drift(node: Node) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -11,17 +11,29 @@ from bifkit.kernels.collocation import NODES
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.field import Integers
 from bifkit.kernels.piecewise import polynomials, sample
+from bifkit.kernels.remeshing import resample
 from bifkit.model.compiled import Array
-
-FEWEST_INTERVALS = 6
 
 
 @cache
 def gauss_scheme(degree: int) -> tuple[Array, Array]:
     """The `scheme` and `powers` that the kernels take, for the nodes 0 and `degree` Gauss points in (0, 1)."""
-    points, weights = np.polynomial.legendre.leggauss(degree)
+    return _scheme(*np.polynomial.legendre.leggauss(degree))
+
+
+@cache
+def radau_scheme(degree: int) -> tuple[Array, Array]:
+    """The `scheme` for 0 and `degree` Radau points in (0, 1], and the matrix that takes Gauss nodes' values there."""
+    points = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1])
+    points[-1] = 1.0
+    with np.errstate(all="ignore"):  # The last node is the end, so there is nothing to extrapolate.
+        scheme = _scheme(points, np.zeros(degree))[0]
+    return scheme, np.vander(scheme[NODES] - 0.5, increasing=True) @ gauss_scheme(degree)[1]
+
+
+def _scheme(points: Array, weights: Array) -> tuple[Array, Array]:
     nodes = np.concatenate([[0.0], (points + 1) / 2])
-    differences = nodes[:, None] - nodes + np.eye(degree + 1)
+    differences = nodes[:, None] - nodes + np.eye(len(nodes))
     # Barycentric formulas (Berrut and Trefethen 2004).
     barycentric = 1 / differences.prod(axis=1)
     derivative = barycentric / barycentric[:, None] / differences
@@ -59,7 +71,9 @@ class Mesh:
         return u[len(self.pins) * ((self.degree + 1) * len(self.logarithmic) + 1) :]
 
     def edges(self, u: Array) -> Array:
-        return np.concatenate([[0.0], np.cumsum(np.exp(self.log_durations(u)))])
+        edges = np.zeros(len(self.pins) + 1)
+        np.add.accumulate(np.exp(self.log_durations(u)), out=edges[1:])
+        return edges
 
     def times(self, edges: Array) -> Array:
         """The times of all nodes, a row for each interval between these edges."""
@@ -77,26 +91,12 @@ class Mesh:
 
     def moved(self, places: Array) -> Mesh:
         """The mesh whose points are at these places: j + θ is the part θ into interval j. They span a period."""
+        if not self.sides.size:
+            return Mesh(self.degree, np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1), self.logarithmic)
         starts = np.floor(places[:-1]).astype(np.int64)
         pins = np.where(places[:-1] == starts, self.pins[starts % len(self)], -1)
-        return replace(self, sides=self.sides[starts % len(self)], pins=pins)
+        return Mesh(self.degree, self.sides[starts % len(self)], pins, self.logarithmic)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""
-        edges = self.edges(u)
-        turns, within = np.divmod(places, len(self))
-        moved = np.interp(within, np.arange(len(edges)), edges) + turns * edges[-1]
-        return self.packed(self.at(u, self.times(moved)), moved, self.free(u))
-
-    def equidistributed(self, demands: Array) -> Array:
-        """Places that give each old interval its demanded number of new ones (de Boor 1973), and keep the pins."""
-        demands = demands * max(1.0, FEWEST_INTERVALS / demands.sum())
-        cumulative = np.concatenate([[0.0], np.cumsum(demands)])
-        breaks = sorted({0, len(self), *np.flatnonzero(self.pins >= 0).tolist()})
-        places = []
-        for first, last in zip(breaks, breaks[1:], strict=False):
-            span = cumulative[last] - cumulative[first]
-            count = int(span + 0.999) or 1
-            levels = cumulative[first] + span / count * np.arange(1, count)
-            places += [first, *np.interp(levels, cumulative, np.arange(len(cumulative))).tolist()]
-        return np.array([*places, len(self)], dtype=float)
+        return resample(u, len(self.pins), len(self.logarithmic), *gauss_scheme(self.degree), places)

@@ -32,6 +32,8 @@ class Problem:
         self.names = tuple(ranges)
         self.low = np.array([min(ends) for ends in ranges.values()], dtype=float)
         self.high = np.array([max(ends) for ends in ranges.values()], dtype=float)
+        #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
+        self.bounds = [(k, k - len(ranges), float(min(ends)), float(max(ends))) for k, ends in enumerate(ranges.values())]
         self.width = self.high - self.low
         self.tolerance, self.effort = tolerance, effort
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
@@ -75,8 +77,8 @@ class Problem:
     def whole_turns(self, state: Array) -> Array:
         """What to subtract from a state to bring its angles into their turn."""
         turns = np.zeros(state.shape)
-        periods = self.periods[self.angles]
-        turns[..., self.angles] = periods * np.floor(state[..., self.angles] / periods - FIRST_ANGLE)
+        for angle in self.angles.tolist():
+            turns[..., angle] = self.periods[angle] * np.floor(state[..., angle] / self.periods[angle] - FIRST_ANGLE)
         return turns
 
     def named(self, free: Array) -> dict[str, float]:
@@ -84,7 +86,7 @@ class Problem:
 
     def holds(self, free: Array) -> bool:
         """Whether these values of the free parameters lie in their ranges."""
-        return bool((free >= self.low).all() and (free <= self.high).all())
+        return all(low <= free[index] <= high for index, _, low, high in self.bounds)
 
     def switch_matters(self, state: Array, free: Array, sides: Array, surface: int) -> bool:
         """Whether the equations differ across the surface here. In max(1, |x|) they do not at x = 0."""

@@ -51,7 +51,7 @@ def drop_vanishing_segment(curve: CycleCurve, nodes: list[Node]) -> Node | None:
     """
     node = nodes[-1]
     mesh = node.frame
-    starts = np.flatnonzero(mesh.pins >= 0).tolist()
+    starts = np.flatnonzero(mesh.pins >= 0).tolist() if mesh.sides.size else []
     if len(starts) < 2:
         return None
     lengths, stretches = np.tile(_lengths(node), 2), np.tile(mesh.log_durations(node.tangent), 2)

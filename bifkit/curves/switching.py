@@ -20,7 +20,7 @@ from bifkit.model.compiled import Array
 
 _DISTANCES = (1e-2, 2e-3, 4e-4, 8e-5, 1e-5)
 # Only terms of high order tell apart the curves that leave a symmetric point, so these are sought further out.
-_SYMMETRIC_DISTANCES = (0.3, 0.1, 3e-2, 1e-2)
+_SYMMETRIC_DISTANCES = (0.3, 0.15, 0.05)
 _INTERVALS_AT_HOPF = 8
 
 
@@ -81,7 +81,7 @@ def from_border_collision(curve: EquilibriumCurve, node: Node) -> list[Node]:
     return [beside] if beside and (beside.margins > 0).all() else []
 
 
-def from_hopf(cycles: CycleCurve, point: Node) -> list[Node]:
+def from_hopf(cycles: CycleCurve, point: Node, criticality: str | None = None) -> list[Node]:
     """Small cycles beside a Hopf point: x + ε Re(q exp(iωt)). Equal pairs give standing and travelling waves."""
     equilibria, n = cycles.equilibria, cycles.problem.size
     pairs = point.neutral(real=False)
@@ -99,9 +99,10 @@ def from_hopf(cycles: CycleCurve, point: Node) -> list[Node]:
     for q in modes:
         direction = np.zeros(len(centre))
         mesh.values(direction)[:] = (np.exp(1j * omega * mesh.times(edges))[..., None] * q / point.weights[:n]).real
-        if node := _beside(
-            cycles, like, direction, (3e-2, *_DISTANCES) if len(modes) == 1 else _SYMMETRIC_DISTANCES[1:]
-        ):
+        node = _beside(cycles, like, direction, (0.25,)) if criticality in ("supercritical", "subcritical") else None
+        if node is None or not _is_as_born(cycles, node, point, criticality):
+            node = _beside(cycles, like, direction, (3e-2, *_DISTANCES) if len(modes) == 1 else _SYMMETRIC_DISTANCES)
+        if node is not None:
             found.append(node)
     return found
 
@@ -113,6 +114,14 @@ def side_criticality(node: Node) -> str | None:
         return None
     rate, noise = node.exponents[indices[0]].real, node.noise[indices[0]]
     return "degenerate" if abs(rate) < noise else "supercritical" if rate < 0 else "subcritical"
+
+
+def _is_as_born(cycles: CycleCurve, cycle: Node, point: Node, criticality: str | None) -> bool:
+    """Whether a cycle still has the stability that its Hopf point gave it, so that no bifurcation lies between."""
+    rates = sorted(point.exponents.real.tolist(), key=abs)
+    unstable = sum(rate > 0 for rate in rates[2:]) + (criticality == "subcritical")
+    certain = (abs(cycle.exponents.real) > cycle.noise).all() and cycles.problem.holds(cycles.parameters(cycle))
+    return certain and np.count_nonzero(cycle.exponents.real > 0) == unstable and cycle.margins.min(initial=1) > 0
 
 
 def _waves(modes: Complex) -> Complex:
@@ -138,7 +147,8 @@ def _beside(curve: Curve, like: Node, direction: Array, distances: tuple[float, 
         reach = max(1.5 * distance, 0.05 * isinstance(curve, EquilibriumCurve))
         if node is None or norm(node.u - like.u, like.weights) > reach:
             continue
-        if not curve.multiplicative or abs(node.exponents).min() < 0.05 + node.noise.min():
+        inside = node.margins.min(initial=0.0) >= 0 or distance == distances[-1] or isinstance(curve, EquilibriumCurve)
+        if inside and (not curve.multiplicative or abs(node.exponents).min() < 0.05 + node.noise.min()):
             return node
     return None
 

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bifkit.curves.atlas import passes_through
 from bifkit.curves.branch_point import locate_branch_point
-from bifkit.curves.chord import Chord, hold_parameter, sharply_held
+from bifkit.curves.chord import Chord, heads_on, hold_parameter, sharply_held
 from bifkit.curves.curve import Curve, Ending, Node, Trace
-from bifkit.kernels.geometry import bend
+from bifkit.kernels.geometry import advance, bend, predict
 
-FIRST_STEP = 0.03
+FIRST_STEP = 0.1
+_STEP_AFTER_JOINT = 0.03
+_TWIST_AT_NEAR_MISS = 0.015
 _SHORTEST_STEP = 1e-9
 # A margin that is zero all along a curve, as for an equilibrium that stays on a surface, is not violated by rounding.
 MARGIN_TOLERANCE = 1e-10
@@ -65,30 +68,28 @@ def extend(trace: Trace, watch: Watcher | None = None, step: float = FIRST_STEP)
         if outcome is not None:
             outcome.joined = True
             nodes.append(outcome)
-            step = min(max(step, 1e-3), FIRST_STEP)
+            step = min(max(step, 1e-3), _STEP_AFTER_JOINT)
     trace.ends[1] = Ending("budget", f"used up its budget after {count} steps; raise the effort to go on")
 
 
 def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], float]:
     """The nodes that one successful step adds, and the length for the next one."""
     anchor = nodes[-1]
-    normal = anchor.normal
+    earlier = nodes[-2] if len(nodes) > 1 and not anchor.joined and nodes[-2].frame is anchor.frame else anchor
     growth = 2.0
     while step > _SHORTEST_STEP:
-        guess = anchor.u + step * anchor.tangent
-        if len(nodes) > 1 and not anchor.joined and nodes[-2].frame is anchor.frame:
-            distance, before = normal @ (anchor.u - nodes[-2].u), nodes[-2].tangent
-            if distance > step / 4:
-                guess += step**2 / (2 * distance) * (anchor.tangent - before / (normal @ before))
-        node = _solve_in_range(curve, anchor, guess, normal)
+        guess, normals = predict(anchor.u, anchor.tangent, anchor.weights, earlier.u, earlier.tangent, step)
+        node = _solve_in_range(curve, anchor, guess, normals)
         shrink = 0.4
         if node is not None:
-            length, turn, _ = bend(anchor.u, node.u, anchor.tangent, node.tangent, anchor.weights)
+            length, turn, twist = bend(anchor.u, node.u, anchor.tangent, node.tangent, anchor.weights)
             if length < 1e4 * curve.precision:
                 turn = 0.0
-            if turn < 2.2 * curve.turn and length < 2 * step and curve.accepts(anchor, node):
+            if turn and twist > _TWIST_AT_NEAR_MISS and _is_near_miss(curve, nodes, node, length):
+                shrink = 0.5
+            elif turn < 2.2 * curve.turn and length < 2 * step and curve.accepts(anchor, node):
                 # A gap narrower than the solutions' own error cannot be followed, and is no reason to stop.
-                arc = _with_branch_point(curve, anchor, node) or ([node] if length < 1e6 * curve.precision else [])
+                arc = _with_branch_point(curve, nodes, node) or ([node] if length < 1e6 * curve.precision else [])
                 if arc:
                     return arc, step * min(growth, curve.turn / (turn + 1e-9))
             elif turn > 2.2 * curve.turn:
@@ -97,15 +98,34 @@ def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], flo
     return [], step
 
 
-def _solve_in_range(curve: Curve, anchor: Node, guess: np.ndarray, normal: np.ndarray) -> Node | None:
+def _is_near_miss(curve: Curve, nodes: list[Node], node: Node, length: float) -> bool:
+    """Whether a real exponent was about to vanish in this step, and did not.
+
+    A step that cuts the corner between two curves at a branch point looks just so, and keeps its orientation.
+    """
+    last = len(nodes) - 1
+    while last > 0 and nodes[last].joined:
+        last -= 1
+    if curve.free > 1 or last == 0 or curve.orientation(nodes[-1]) != curve.orientation(node):
+        return False
+    a, b = nodes[last - 1 : last + 1]
+    reach = 1.3 * length / (advance(a.u, b.u, b.tangent, b.weights) + 1e-300)
+    rows = zip(a.exponents.tolist(), b.exponents.tolist(), node.exponents.tolist(), b.noise.tolist(), strict=True)
+    return any(
+        now.imag == 0 and noise < abs(now) and (before.real / now.real - 1) * reach > 1 and now.real * after.real > 0
+        for before, now, after, noise in rows
+    )
+
+
+def _solve_in_range(curve: Curve, anchor: Node, guess: np.ndarray, normals: np.ndarray) -> Node | None:
     """The solution for this guess, or the one exactly on the bound that it would pass."""
     node = None
     passed = _bound_passed(curve, anchor, guess)
     if passed is None:
-        node = curve.correct(anchor, guess, normal[None])
+        node = curve.stride(anchor, guess, normals)
         if node is None or (passed := _bound_passed(curve, anchor, node.u)) is None:
             return node
-    if node is not None and normal @ node.tangent > 0.7:
+    if node is not None and heads_on(normals[0], anchor.weights, node):
         return Chord(curve, anchor, node).at_parameter(*passed)
     node = hold_parameter(curve, anchor, *passed)
     return node if node is not None and _bound_passed(curve, anchor, node.u) is None else None
@@ -114,34 +134,45 @@ def _solve_in_range(curve: Curve, anchor: Node, guess: np.ndarray, normal: np.nd
 def _bound_passed(curve: Curve, anchor: Node, u: np.ndarray) -> tuple[int, float] | None:
     """The parameter that first leaves its range on the way to u, and the bound."""
     passed = []
-    for index in range(curve.free):
-        slot = index - curve.free
-        bound = min(max(u[slot], curve.problem.low[index]), curve.problem.high[index])
-        if bound != u[slot]:
-            passed.append(((bound - anchor.u[slot]) / (u[slot] - anchor.u[slot]), index, float(bound)))
+    for index, slot, low, high in curve.problem.bounds:
+        if not low <= (value := u.item(slot)) <= high:
+            bound = min(max(value, low), high)
+            passed.append(((bound - anchor.u[slot]) / (value - anchor.u[slot]), index, bound))
     return min(passed)[1:] if passed else None
 
 
 def _left_range(curve: Curve, nodes: list[Node]) -> Ending | None:
     problem, node = curve.problem, nodes[-1]
-    for index, name in enumerate(problem.names):
-        value, rate = node.u[index - curve.free], node.tangent[index - curve.free]
-        if (value <= problem.low[index] and rate < 0) or (value >= problem.high[index] and rate > 0):
+    for index, slot, low, high in problem.bounds:
+        value = node.u.item(slot)
+        if (value <= low and node.tangent[slot] < 0) or (value >= high and node.tangent[slot] > 0):
             fine = sharply_held(curve, node, index)
             if fine is not node:
                 fine.joined = True
                 nodes.append(fine)
-            return Ending("bound", f"reached the end of the range, {name} = {value:.10g}")
+            return Ending("bound", f"reached the end of the range, {problem.names[index]} = {value:.10g}")
     return None
 
 
-def _with_branch_point(curve: Curve, anchor: Node, node: Node) -> list[Node]:
-    """The step's nodes, a branch point among them if there is one; none if the step jumped to another curve."""
-    if curve.free > 1 or curve.orientation(anchor) * curve.orientation(node) >= 0:
+def _with_branch_point(curve: Curve, nodes: list[Node], node: Node) -> list[Node]:
+    """The step's nodes, a branch point among them if there is one; none if the step jumped to another curve.
+
+    Nodes so close to a branch point that their orientation is unknown give way to it.
+    """
+    if curve.free > 1 or not (orientation := curve.orientation(node)):
+        return [node]
+    back = 1
+    while not (before := curve.orientation(nodes[-back])) and back < min(4, len(nodes)):
+        if nodes[-back].joined or nodes[-back].event:
+            break
+        back += 1
+    anchor = nodes[-back]
+    if before * orientation >= 0 or (back > 1 and not heads_on(anchor.normal, anchor.weights, node)):
         return [node]
     located = locate_branch_point(curve, anchor, node)
-    if located is None:
-        return []
+    if not located:
+        return [node] if located is not None or back > 1 else []
+    del nodes[len(nodes) - back + 1 :]
     normal = anchor.normal
     start, end = normal @ anchor.u, normal @ node.u
     return [*(inner for inner in located if inner.event or start < normal @ inner.u < end), node]
@@ -149,9 +180,8 @@ def _with_branch_point(curve: Curve, anchor: Node, node: Node) -> list[Node]:
 
 def _append(curve: Curve, nodes: list[Node], arc: list[Node]) -> Node | Ending | None:
     """Add the nodes up to the first zero of a margin, and return what happens there."""
-    for position, node in enumerate(arc):
-        following = arc[min(position + 1, len(arc) - 1)]
-        if not len(node.margins) or min(node.margins.min(), following.margins.min()) >= -MARGIN_TOLERANCE:
+    for node, following in zip(arc, arc[1:] + arc[-1:], strict=True):
+        if not len(node.margins) or min(node.margins.tolist() + following.margins.tolist()) >= -MARGIN_TOLERANCE:
             nodes.append(node)
             continue
         if node.event is not None:
@@ -167,15 +197,19 @@ def _append(curve: Curve, nodes: list[Node], arc: list[Node]) -> Node | Ending |
         anchor = nodes[-1]
         margin = min(violated, key=lambda k: anchor.margins[k] / (anchor.margins[k] - node.margins[k] or 1.0))
         if anchor.margins[margin] > 0:
-            nodes.append(
-                replace(Chord(curve, anchor, node).root(lambda at, k=margin: at.margins[k]).node, joined=False)
-            )  # type: ignore[misc]
+            nodes.append(replace(Chord(curve, anchor, node).root(partial(_margin, margin)).node, joined=False))
         return curve.cross(nodes[-1], margin)
     return None
 
 
+def _margin(index: int, node: Node) -> float:
+    return node.margins[index]
+
+
 def _closes(curve: Curve, nodes: list[Node], start: Node) -> bool:
     """Whether the last step passed the start. If so, the curve is cut there."""
+    if abs(nodes[-1].u.item(-1) - start.u.item(-1)) * start.weights.item(-1) > 2 * curve.longest_step:
+        return False
     for back in (1, 2, 3, 4):
         if nodes[-back].joined:
             break

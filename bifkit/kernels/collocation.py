@@ -54,17 +54,17 @@ def place(layout: Integers, inputs: Array, state: Array, sides: Array) -> None:
 @kernel
 def condense(
     layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array, weights: Array
-) -> tuple[Array, Array]:
+) -> Array:
     """Solve each interval's linearised collocation equations for the changes at its Gauss points.
 
     Returns those, weighted, as multiples of [weighted change of the start, change of log duration, changes of the
-    free parameters, 1]; and the integral of the Jacobian's trace and of its size.
+    free parameters, 1].
     """
     count, m, n, free = values.shape[0], values.shape[1] - 1, layout[STATES], layout[FREE]
     size = m * n
     outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + free))
     matrix = np.empty((size, size + n + free + 2))
-    responses, divergence = np.empty((count, size, n + free + 2)), np.zeros(2)
+    responses = np.empty((count, size, n + free + 2))
     for j in range(count):
         h = durations[j]
         matrix.fill(0.0)
@@ -84,13 +84,11 @@ def condense(
                 for a in range(free):
                     matrix[row, size + n + 1 + a] = h * w * jacobian[i, n + a]
                 matrix[row, size + n + 1 + free] = w * (h * outputs[i] - slope)
-                divergence[0] += h * scheme[QUADRATURE, stage] * jacobian[i, i]
-                divergence[1] += h * scheme[QUADRATURE, stage] * abs(jacobian[i, i])
         regular = solve_in_place(matrix) != 0.0
         for row in range(size):
             for c in range(n + free + 2):
                 responses[j, row, c] = matrix[row, size + c] if regular else np.nan
-    return responses, divergence
+    return responses
 
 
 @kernel
@@ -105,8 +103,8 @@ def newton_step(
     u: Array,
     normals: Array,
     kick: float,
-) -> tuple[Array, Array, Array]:
-    """The correction and the tangents as rows; each interval's weighted transition matrix; the divergence.
+) -> tuple[Array, Array]:
+    """The correction and the tangents as rows, and each interval's weighted transition matrix.
 
     `scales` are those of the free parameters. A `kick` perturbs the equations, so that at a branch point the
     correction is the null vector.
@@ -118,7 +116,7 @@ def newton_step(
         durations[j] = np.exp(u[total + j])
     for a in range(free):
         inputs[free_slot(layout, a)] = u[total + count + a]
-    responses, divergence = condense(layout, inputs, scheme, sides, values, durations, weights)
+    responses = condense(layout, inputs, scheme, sides, values, durations, weights)
 
     # Block j holds [weighted state, log duration, running sums of the normal conditions]. The sums start from
     # zero, so block 0 holds the weighted parameters in their place.
@@ -187,7 +185,7 @@ def newton_step(
                 for a in range(free):
                     response += responses[j, k, n + 1 + a] * change[total + count + a]
                 change[first + n + k] = response / weights[j, k % n]
-    return changes, transitions, divergence
+    return changes, transitions
 
 
 @kernel

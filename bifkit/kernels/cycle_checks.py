@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.collocation import place
+from bifkit.kernels.collocation import QUADRATURE, place
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import (
     ADDRESS,
@@ -46,6 +46,22 @@ def defects(
             errors[j] = max(errors[j], error) if error < np.inf else np.inf
             velocities[j, i] = weights[j, i] * (slope / durations[j] if damping > 2.0 else outputs[i])
     return errors, velocities
+
+
+@kernel
+def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array) -> Array:
+    """The integral of the Jacobian's trace over the cycle, and that of the sizes of its terms."""
+    count, nodes, n = values.shape
+    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + layout[FREE]))
+    integrals = np.zeros(2)
+    for j in range(count):
+        for node in range(1, nodes):
+            place(layout, inputs, values[j, node], sides[j])
+            evaluate(layout, inputs, outputs, jacobian)
+            for i in range(n):
+                integrals[0] += durations[j] * scheme[QUADRATURE, node] * jacobian[i, i]
+                integrals[1] += durations[j] * scheme[QUADRATURE, node] * abs(jacobian[i, i])
+    return integrals
 
 
 @kernel

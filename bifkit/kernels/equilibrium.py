@@ -112,3 +112,26 @@ def correct(
         if not change < np.inf:
             break
     return np.inf, u, weights, tangents, values, jacobians
+
+
+@kernel
+def moments(u: Array, points: int, n: int) -> Array:
+    """The mean of each state over an orbit, then its standard deviation."""
+    result = np.zeros(2 * n)
+    for k in range(points * n):
+        result[k % n] += u[k] / points
+    for k in range(points * n):
+        result[n + k % n] += (u[k] - result[k % n]) ** 2 / points
+    for i in range(n):
+        result[n + i] = np.sqrt(result[n + i])
+    return result
+
+
+@kernel
+def asymmetry(u: Array, points: int, floors: Array) -> Array:
+    """How each point of an orbit differs from the one half a period later, relative to its own size."""
+    count = points * floors.size
+    differences = np.empty(count)
+    for k in range(count):
+        differences[k] = (u[k] - u[(k + points // 2 * floors.size) % count]) / (abs(u[k]) + floors[k % floors.size])
+    return differences

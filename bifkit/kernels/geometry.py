@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import Array
+from bifkit.kernels.field import Array, Integers
 
 
 @kernel
@@ -14,6 +14,53 @@ def norm(vector: Array, weights: Array) -> float:
     for i in range(vector.size):
         total += (vector[i] * weights[i]) ** 2
     return np.sqrt(total)
+
+
+@kernel
+def unit(vector: Array, weights: Array) -> Array:
+    scaled, length = np.empty(vector.size), norm(vector, weights)
+    for i in range(vector.size):
+        scaled[i] = vector[i] / length
+    return scaled
+
+
+@kernel
+def normal_to(directions: Array, weights: Array) -> Array:
+    """For each row, the linear form that measures distance along it."""
+    normals = np.empty(directions.shape)
+    for row in range(directions.shape[0]):
+        length = norm(directions[row], weights)
+        for i in range(weights.size):
+            normals[row, i] = directions[row, i] * weights[i] ** 2 / length
+    return normals
+
+
+@kernel
+def advance(start: Array, end: Array, tangent: Array, weights: Array) -> float:
+    """How far `end` lies beyond `start` along a tangent."""
+    total = 0.0
+    for i in range(start.size):
+        total += (end[i] - start[i]) * tangent[i] * weights[i] ** 2
+    return total
+
+
+@kernel
+def predict(u: Array, tangent: Array, weights: Array, earlier: Array, before: Array, step: float) -> tuple[Array, Array]:
+    """The guess a step beyond u, and the normal of its plane as a row.
+
+    Where an `earlier` solution with the tangent `before` lies far enough back, the guess bends as the tangent did.
+    """
+    normals, guess = np.empty((1, u.size)), np.empty(u.size)
+    for i in range(u.size):
+        normals[0, i], guess[i] = tangent[i] * weights[i] ** 2, u[i] + step * tangent[i]
+    distance = advance(earlier, u, tangent, weights)
+    if distance > step / 4:
+        rate = 0.0
+        for i in range(u.size):
+            rate += normals[0, i] * before[i]
+        for i in range(u.size):
+            guess[i] += step**2 / (2 * distance) * (tangent[i] - before[i] / rate)
+    return guess, normals
 
 
 @kernel
@@ -70,3 +117,21 @@ def project(starts: Array, ends: Array, point: Array, weights: Array) -> tuple[A
             distance += ((point[i] - starts[k, i] - foot * (ends[k, i] - starts[k, i])) * weights[i]) ** 2
         distances[k], lengths[k] = np.sqrt(distance), np.sqrt(squared)
     return fractions, distances, lengths
+
+
+@kernel
+def nearest_chords(starts: Array, ends: Array, points: Array, metric: Array, sag: float, slack: float) -> Integers:
+    """For each point, the nearest chord whose arc may pass within `slack` of it, or -1.
+
+    A change du at the point u has the size |du (1/(|u| + metric[0]) + metric[1])|.
+    """
+    nearest, weights = np.full(points.shape[0], -1), np.empty(points.shape[1])
+    for row in range(points.shape[0]):
+        for i in range(weights.size):
+            weights[i] = 1.0 / (abs(points[row, i]) + metric[0, i]) + metric[1, i]
+        _, distances, lengths = project(starts, ends, points[row], weights)
+        least = np.inf
+        for k in range(distances.size):
+            if distances[k] < min(least, sag * min(lengths[k], 1.0) + slack):
+                nearest[row], least = k, distances[k]
+    return nearest
