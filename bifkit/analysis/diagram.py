@@ -54,7 +54,7 @@ def diagram(
             raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
         from bifkit.pydstool.pycont import pycont_diagram
 
-        return pycont_diagram(system, ranges)
+        return pycont_diagram(system, ranges, progress)
     if len(ranges) == 2:
         if start is not None or values:
             raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")

@@ -56,7 +56,9 @@ def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | No
         period, eigenvalues = np.array([row.period for row in rows]), np.array([row.eigenvalues for row in rows])
         orbits = tuple(row.orbit for row in rows if row.orbit is not None)
     else:
-        states = np.array([node.u[: problem.size] for node in nodes])
+        states = np.array([node.u for node in nodes])[:, : problem.size]
+        # A branch point on a face is interpolated, and may lie a rounding error beyond it.
+        states = np.where(problem.nonnegative & (states < 0), 0.0, states)
         columns = [problem.reduction.observe(states, dict(zip(problem.names, free.T, strict=True)))] * 3
         period, exponents, orbits = np.full(len(nodes), np.nan), np.array([node.exponents for node in nodes]), ()
         eigenvalues = multipliers(exponents) if curve.multiplicative else exponents
@@ -78,12 +80,12 @@ def points_of(traces: list[Trace]) -> tuple[Point, ...]:
     kept: list[tuple[int, Event]] = []
     events = [(index, node.event) for index, trace in enumerate(traces) for node in trace.nodes if node.event]
     # Of two sightings of one point, the more accurate stands; a branch point stands for what else is seen at it.
-    for index, event in sorted(events, key=lambda entry: (entry[1].kind in _LIKE_BRANCH_POINTS, entry[1].error)):
+    for index, event in sorted(events, key=lambda entry: (entry[1].form != "multiple", entry[1].kind in _LIKE_BRANCH_POINTS, entry[1].error)):
         curve = traces[index].curve
         twin = next((other for _, other in kept if _coincide(curve, event, other)), None)
         if twin is None and curve.problem.holds(curve.parameters(event.node)):
             kept.append((index, event))
-        elif twin is not None and event.form == "pitchfork":
+        elif twin is not None and event.form == "pitchfork" and twin.form != "multiple":
             twin.form, twin.criticality = event.form, twin.criticality or event.criticality
     points = [(traces[index].doublings, _point(traces[index].curve, event, index)) for index, event in kept]
     points.sort(key=lambda entry: (entry[0], *entry[1].parameters.values(), *entry[1].state.values()))
@@ -184,6 +186,9 @@ def _stability(nodes: list[Node]) -> list[bool]:
 
 def _coincide(curve: Curve, event: Event, other: Event) -> bool:
     a, b = event.node, other.node
+    if other.form == "multiple" and other.kind == "branch_point" and curve.family(a) == "equilibrium":
+        # On the curves that leave a symmetric point, rounding decides what is seen right beside it.
+        return norm(a.u - b.u, b.weights) < 1e-3
     if event.kind != other.kind and not (event.kind in _LIKE_BRANCH_POINTS and other.kind.endswith("branch_point")):
         return False
     if len(a.features) != len(b.features) or curve.family(a) != curve.family(b):
@@ -211,10 +216,11 @@ def _point(curve: Curve, event: Event, branch: int) -> Point:
     cyclic = isinstance(node.frame, Mesh) or node.frame.period > 1
     first = node.frame.plain(node.u[: problem.size]) if isinstance(node.frame, Mesh) else node.u[: problem.size]
     state = problem.reduction.observe(first if event.state is None else event.state, problem.named(free))
+    nonnegative = problem.reduction.original.nonnegative
     return Point(
         event.kind,
         problem.named(free),
-        {name: float(value) for name, value in state.items()},
+        {name: max(float(value), 0.0 if name in nonnegative else -math.inf) for name, value in state.items()},
         event.error,
         _period(event),
         event.criticality,

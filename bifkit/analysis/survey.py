@@ -51,7 +51,7 @@ class Survey:
         # Equilibria come first, so that a cycle finds the Hopf point that it ends on.
         self._waiting: tuple[deque[Start], deque[Start]] = deque(), deque()
         # The work on one branch grows about as the square of the number of states.
-        branches = [min(max(4e4 / problem.size**2, 2), 100), min(max(600 / problem.size**2, 4), 40)]
+        branches = [min(max(4e4 / problem.size**2, 3), 100), min(max(600 / problem.size**2, 4), 40)]
         self._budgets = [math.ceil(problem.effort * count) for count in branches]
         self._counts = [0, 0]
         # Cascades have a purse of their own, so that they cannot use up the work that other cycles need.

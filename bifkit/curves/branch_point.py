@@ -18,10 +18,11 @@ from bifkit.kernels.geometry import bend, norm
 _SHRINK = 6.0
 
 
-def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | None:
+def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None = None) -> list[Node] | None:
     """The branch point between nodes of opposite orientation, with a close neighbour on either side.
 
-    None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation.
+    None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation. Where a
+    symmetry makes several exponents vanish together the orientation may stay, and the one at `index` is the test.
     """
     if curve.multiplicative and _same_stability(first, last) and min(map(_nearest_real, (first, last))) > 1:
         return []
@@ -29,6 +30,8 @@ def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | N
     reference = _logarithmic_determinant(curve, first)[1]
 
     def test(node: Node) -> float:
+        if index is not None:
+            return node.exponents[index].real
         sign, logarithm = _logarithmic_determinant(curve, node)
         return sign * float(np.exp(np.clip(logarithm - reference, -600, 600)))
 
@@ -77,7 +80,7 @@ def locate_branch_point(curve: Curve, first: Node, last: Node) -> list[Node] | N
     critical = int(real[np.argmin(abs(point.exponents[real]))])
     if _same_stability(a, b) and _nearest_real(a) > 0.3 * max(map(_nearest_real, (first, last))) + a.noise[critical]:
         return []
-    point.exponents[critical] = 0
+    point.exponents[abs(point.exponents) <= abs(point.exponents[critical]) + 1e-3 * _nearest_real(a)] = 0
     kind = curve.classify(point, critical, turns=False) or "branch_point"
     point.event = Event(kind, point, float(error + 4e-16 * abs(point.u[-1])), "pitchfork" if turns else None)
     if turns:

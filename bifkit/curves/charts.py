@@ -39,12 +39,9 @@ def _stays_positive(problem: Problem, state: int, points: Array, node: Node) -> 
     """Whether the flow cannot carry this state through zero, with the others as they are on the cycle."""
     inputs = np.tile(problem.inputs(0.0, node.frame.free(node.u)), (len(points), 1))
     inputs[:, : problem.size] = points
-    n, surfaces, rates = problem.size, problem.field.surfaces, []
+    rates = []
     for height in (1e-40, 1e-80):
         inputs[:, state] = height * problem.scales[state]
-        # A surface may depend on earlier sides, so each pass settles at least one more.
-        for _ in range(surfaces):
-            inputs[:, n : n + surfaces] = problem.field.function(inputs)[:, n : n + surfaces] >= 0
-        rates.append(problem.field.function(inputs)[:, state])
+        rates.append(problem.field.function(problem.field.with_own_sides(inputs))[:, state])
     rounding = 1e-12 * np.ptp(points[:, state]) / np.exp(node.frame.log_durations(node.u).min())
     return bool(((rates[1] >= -rounding) | (abs(rates[1]) < 1e-30 * abs(rates[0]))).all())

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from bifkit.curves.branch_point import locate_branch_point
 from bifkit.curves.chord import Chord, polish
 from bifkit.curves.curve import Curve, Event, Node, Trace
 from bifkit.kernels.geometry import advance
@@ -91,6 +92,8 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
     def rate(node: Node) -> float:
         return node.exponents[index].real
 
+    if _is_multiple(a, b) and a.tangent[-1] * b.tangent[-1] > 0 and (arc := locate_branch_point(curve, a, b, index)):
+        return [(_length(a, arc[1]), arc[1])]
     root = Chord(curve, a, b).root(rate, noise=1e-3 * min(a.noise[index], b.noise[index]))
     slopes = [node.tangent[-1] * node.weights[-1] for node in (before, root.node, after)]
     least = 10 * curve.flat + 1e-2 * max(map(abs, slopes))
@@ -100,6 +103,13 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
         return []
     best, error = polish(curve, root, rate)
     return [(root.place, replace(root.node, joined=False, event=Event(kind, best, error)))]
+
+
+def _is_multiple(a: Node, b: Node) -> bool:
+    """Whether two equal real exponents cross in this step."""
+    pairs = zip(a.exponents.tolist(), b.exponents.tolist(), strict=True)
+    crossing = [first for first, last in pairs if first.imag == 0 == last.imag and first.real * last.real < 0]
+    return len(crossing) > 1 and abs(crossing[0] - crossing[-1]) < 1e-4 * abs(crossing[0])
 
 
 def _sharpened(curve: Curve, nodes: list[Node]) -> tuple[Array, Array]:

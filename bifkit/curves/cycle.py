@@ -42,7 +42,7 @@ class CycleCurve(Curve):
         # The error inside intervals, of order m + 1, at which that of the mesh points, of order 2m, meets the tolerance.
         self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
         # A correction of this size leaves its square in the cycle, and itself in the tangent.
-        self._rough = 0.2 * problem.tolerance**0.5
+        self._rough = 0.03 * problem.tolerance**0.5
         self.most_work = 1.5e8 * max(1.0, problem.size / 8) ** 2
 
     @property
@@ -73,7 +73,7 @@ class CycleCurve(Curve):
             count = max(total + (np.count_nonzero(pins >= 0) if node.frame.sides.size else 0), _FEWEST_INTERVALS)
             if count > MOST_INTERVALS or (worst < 2 and count + 2 > 0.7 * len(pins)):
                 break
-            moved = self.collocation.remeshed(node, equidistribute(wanted, pins, max(1.0, _FEWEST_INTERVALS / total)), self._rough)
+            moved = self.collocation.remeshed(node, equidistribute(wanted, pins, max(1.0, _FEWEST_INTERVALS / total)), 3 * self._rough)
             if moved is None:
                 break
             node = moved

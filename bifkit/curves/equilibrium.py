@@ -183,6 +183,8 @@ class EquilibriumCurve(Curve):
 
     def explain_failure(self, nodes: list[Node]) -> Ending | None:
         node, problem = nodes[-1], self.problem
+        if node.frame.face.singular:
+            return Ending("limit", "the equations are 0/0 here, and further on no limit of their derivatives was found")
         vanishing = (abs(self.points(node)) < 1e-5 * problem.floors).all(axis=0) & ~node.frame.face.pinned
         state, free = np.where(vanishing, 0.0, self.points(node)[0]), self.parameters(node)
         if not (vanishing.any() and self._is_singular_at(state, free, node.frame.sides[0])):

@@ -19,17 +19,17 @@ _NEAR = 3e-3
 def homoclinic_end(equilibria: EquilibriumCurve, nodes: list[Node], tolerance: float) -> Ending | None:
     """If the last cycle is, within the tolerance on the parameter, an orbit of infinite period: mark it, and say so."""
     node = nodes[-1]
-    if abs(node.tangent[-1] * node.weights[-1]) > 1e3 * tolerance * max(1.0, abs(node.u[-1]) * node.weights[-1]):
+    scale = max(abs(node.u.item(-1)), 1 / node.weights.item(-1))
+    if len(nodes) < 2 or abs(node.u.item(-1) - nodes[-2].u.item(-1)) > 1e4 * tolerance * scale:
         return None
-    drift = _drift(node)
-    scale = max(abs(node.u[-1]), 1 / node.weights[-1])
-    if not abs(drift) < tolerance * scale or node.detail.period < 1.5 * min(at.detail.period for at in nodes):
+    if node.detail.period < 1.5 * min(at.detail.period for at in nodes):
         return None
-    # At a fold, such as each turn of a snake towards a saddle-focus, the drift is small only for a moment.
+    # At a fold, such as each turn of a snake towards a saddle-focus, the parameter rests only for a moment.
     earlier = next(at for at in reversed(nodes) if at.detail.period < node.detail.period / 1.1)
-    moved = abs(earlier.u[-1] - node.u[-1])
-    if moved > 10 * tolerance * scale:
+    moved, drift = abs(earlier.u[-1] - node.u[-1]), _drift(node)
+    if drift == math.inf or moved > (10 if abs(drift) < tolerance * scale else 0.3) * tolerance * scale:
         return None
+    drift = min(abs(drift), 10 * moved)
     saddles = approached_saddles(equilibria, node)
     if saddles:
         form: str | None = "saddle loop" if len(saddles) == 1 else "heteroclinic"
@@ -44,10 +44,12 @@ def homoclinic_end(equilibria: EquilibriumCurve, nodes: list[Node], tolerance: f
             form, error = None, max(abs(drift), moved)
         else:
             return None
-    # In more than two dimensions, multipliers depend on the direction of the flow where it almost stops.
-    for late in takewhile(lambda at: abs(at.u[-1] - node.u[-1]) < 1e-6 * scale, reversed(nodes)):
-        if len(late.noise) > 1 and late.detail.period > 2 * nodes[0].detail.period:
-            late.noise = np.full(len(late.noise), np.inf)
+    # What happens this close to the end cannot be told from it. Outside the plane that starts sooner, since the
+    # multipliers then depend on the direction of the flow where it almost stops.
+    blind = (1e-6 if len(node.noise) > 1 else 1e-8) * scale
+    for late in takewhile(lambda at: abs(at.u[-1] - node.u[-1]) < blind, reversed(nodes)):
+        if late.detail.period > 2 * nodes[0].detail.period:
+            late.noise, late.event = np.full(len(late.noise), np.inf), None
     node.event = Event("homoclinic", node, float(error + 1e-9 * scale), form, state=state)
     return Ending("homoclinic", f"the period grows without bound{f' ({form})' if form else ''}")
 

@@ -78,6 +78,16 @@ class Field:
         slots = [self.inputs.index(variable) for variable in free or ()]
         self.layout = np.concatenate([header, self.rows, self.columns, slots]).astype(np.int64)
 
+    def with_own_sides(self, rows: Array) -> Array:
+        """Rows of inputs, changed in place to have the sides on which their states lie."""
+        sides = slice(self.states, self.states + self.surfaces)
+        # A surface may depend on earlier sides, so each pass settles at least one more.
+        for _ in range(self.surfaces):
+            before, rows[:, sides] = rows[:, sides].copy(), self.function(rows)[:, sides] >= 0
+            if (before == rows[:, sides]).all():
+                break
+        return rows
+
     def evaluate(self, inputs: Array) -> tuple[Array, Array]:
         """The values [f, g], and their dense derivative by [states, free]."""
         outputs = self.function(inputs)

@@ -1,7 +1,7 @@
 """Conserved totals, and the smaller system that is left when they are held at their initial values.
 
 A conserved quantity gives every equilibrium a zero eigenvalue and a line of neighbours, so nothing can be continued
-until it is removed. Two kinds are found: weighted sums of states, and products of their powers.
+until it is removed. Two kinds are found: weighted sums of states, and ratios of their powers.
 """
 
 from __future__ import annotations
@@ -64,7 +64,7 @@ def reduce_by_totals(system: System, typical: Mapping[str, float], scales: Array
             eliminated[system.states[state]] = total + sum(_exact(w) * names[i] for i, w in weights.items())
         if not eliminated and not system.discrete:
             for state, weights in _relations(changes / states).items():
-                if weights and (start[list(weights)] > 0).all():
+                if weights and min(weights.values()) > 0 and (start[list(weights)] > 0).all():
                     factor = _exact(float(start[state] / np.prod([start[i] ** w for i, w in weights.items()])))
                     eliminated[system.states[state]] = factor * se.Mul(
                         *(names[i] ** _exact(w) for i, w in weights.items())
@@ -86,16 +86,16 @@ def reduce_by_totals(system: System, typical: Mapping[str, float], scales: Array
 
 
 def _sampled_changes(system: System, typical: Mapping[str, float], scales: Array) -> tuple[Array, Array]:
-    """Random positive states in random regions, and the rate or step of each."""
+    """Random positive states, and the rate or step of each."""
     n, compiled = len(system.states), compile_field(system, tuple(typical))
     random = np.random.default_rng(0)
-    count = 2 * n + 12
-    states = scales * np.exp(random.uniform(-2, 1, (count, n)))
+    count, reach = (2 * n + 100, 4) if compiled.surfaces else (2 * n + 12, 1.5)
+    states = scales * np.exp(random.uniform(-reach, reach, (count, n)) - 0.5)
     parameters = np.array([typical.get(name, value) for name, value in system.parameters.items()])
     varied = np.array([name in typical for name in system.parameters])
     parameters = parameters * np.where(varied, random.uniform(0.7, 1.3, (count, len(varied))), 1.0)
-    sides = random.integers(0, 2, (count, compiled.surfaces))
-    images = compiled.function(np.hstack([states, sides, parameters, np.zeros((count, 1))]))[:, :n]
+    inputs = np.hstack([states, np.zeros((count, compiled.surfaces)), parameters, np.zeros((count, 1))])
+    images = compiled.function(compiled.with_own_sides(inputs))[:, :n]
     finite = np.isfinite(images).all(axis=1)
     return states[finite], (images - states if system.discrete else images)[finite]
 

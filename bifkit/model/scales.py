@@ -20,6 +20,9 @@ from bifkit.model.system import TIME, Expr, System
 
 # Small enough to matter only where the equations leave a size open, as linear ones do.
 _WEIGHT_OF_INITIAL_STATE = 1e-4
+# As logarithms: how unlike two terms of a sum must come out before guards are looked for, and how small a guard is.
+_MISFIT, _NEGLIGIBLE = 3.0, math.log(1e-5)
+_MOST_GUARDS = 12
 
 
 @dataclass(frozen=True)
@@ -30,30 +33,43 @@ class Scales:
 
 def natural_scales(system: System, typical: Mapping[str, float] | None = None) -> Scales:
     """The sizes of the states and of time, with parameters at their values or at the `typical` ones."""
-    n = len(system.states)
-    balance = _Balance(system, {**system.parameters, **(typical or {})})
-    for state, equation in enumerate(system.equations):
-        size = balance.size(equation)
-        if size is not None:
-            balance.conditions.append(size - balance.unit[state] + (0 if system.discrete else balance.unit[n]))
-    hints = [math.log(abs(value)) if value else 0.0 for value in system.initial.values()] + [0.0]
-    rows = np.reshape(balance.conditions, (-1, n + 2))
-    matrix, ridge = rows[:, :-1], _WEIGHT_OF_INITIAL_STATE**2
-    logarithms = np.linalg.solve(
-        matrix.T @ matrix + ridge * np.eye(n + 1), ridge * np.array(hints) - rows[:, -1] @ matrix
-    )
-    sizes = np.exp(np.clip(logarithms, -200, 200))
-    return Scales(sizes[:n], float(sizes[n]))
+    fit = _Balance(system, {**system.parameters, **(typical or {})})
+    # A tiny constant that guards a division, as in z / (x + 1e-10), says nothing of sizes, and fits with no others.
+    for constant in list(fit.sums)[:_MOST_GUARDS] if fit.worst > _MISFIT else ():
+        without = _Balance(system, {**system.parameters, **(typical or {})}, fit.ignored | {constant})
+        if without.misfit < 0.7 * fit.misfit and without.is_negligible(constant):
+            fit = without
+    sizes = np.exp(np.clip(fit.logarithms, -200, 200))
+    return Scales(sizes[:-2], float(sizes[-2]))
 
 
 class _Balance:
-    """The logarithm of an expression's size, as coefficients of [log states, log time, 1]; None for a zero."""
+    """The sizes that fit best, with some constants `ignored` in sums.
 
-    def __init__(self, system: System, parameters: Mapping[str, float]) -> None:
-        self.unit = np.eye(len(system.states) + 2)
+    The logarithm of an expression's size is held as coefficients of [log states, log time, 1], and None for a zero.
+    """
+
+    def __init__(self, system: System, parameters: Mapping[str, float], ignored: frozenset[Expr] = frozenset()) -> None:
+        n = len(system.states)
+        self.unit, self.ignored = np.eye(n + 2), ignored
         self.values = dict(zip(symbols(parameters), parameters.values(), strict=True))
         self.conditions: list[Array] = []
         self.known: dict[Expr, Array | None] = dict(zip([*symbols(system.states), TIME], self.unit, strict=False))
+        #: For each constant that is added to something that varies: its size relative to that, in each such sum.
+        self.sums: dict[Expr, list[Array]] = {}
+        for state, equation in enumerate(system.equations):
+            if (size := self.size(equation)) is not None:
+                self.conditions.append(size - self.unit[state] + (0 if system.discrete else self.unit[n]))
+        hints = np.array([math.log(abs(value)) if value else 0.0 for value in system.initial.values()] + [0.0])
+        rows = np.reshape(self.conditions, (-1, n + 2))
+        matrix, ridge = rows[:, :-1], _WEIGHT_OF_INITIAL_STATE**2
+        best = np.linalg.solve(matrix.T @ matrix + ridge * self.unit[1:, 1:], ridge * hints - rows[:, -1] @ matrix)
+        self.logarithms = np.append(best, 1.0)
+        residuals = rows @ self.logarithms
+        self.misfit, self.worst = residuals @ residuals, abs(residuals).max(initial=0.0)
+
+    def is_negligible(self, constant: Expr) -> bool:
+        return all(relative @ self.logarithms < _NEGLIGIBLE for relative in self.sums.get(constant, ()))
 
     def size(self, node: Expr) -> Array | None:
         if node not in self.known:
@@ -86,7 +102,13 @@ class _Balance:
         return 0 * self.unit[-1]
 
     def alike(self, terms: tuple[Expr, ...]) -> Array | None:
-        sizes = [size for size in map(self.size, terms) if size is not None]
+        known = {term: size for term in terms if (size := self.size(term)) is not None}
+        varying = [size for size in known.values() if size[:-1].any()]
+        for term in [term for term, size in known.items() if varying and not size[:-1].any()]:
+            self.sums.setdefault(term, []).append(known[term] - varying[0])
+            if term in self.ignored:
+                del known[term]
+        sizes = list(known.values())
         if len(sizes) < 2:
             return sizes[0] if sizes else None
         mean = sum(sizes[1:], sizes[0]) / len(sizes)

@@ -1,6 +1,6 @@
 """Textbook models, each against a closed form or a simulation."""
 
-from math import sqrt
+from math import pi, sqrt
 
 import numpy as np
 import pytest
@@ -124,6 +124,36 @@ def test_a_symmetric_ring_has_all_its_equilibria():
         (pytest.approx(0.3), "multiple"),
     ]
     assert not [end for branch in diagram.branches for end in branch.ends if "no step" in end]
+
+
+def test_a_symmetric_turing_point_is_reported_once_and_exactly():
+    cells = "; ".join(
+        f"x{k}' = 1 - (b + 1)*x{k} + x{k}^2*y{k} + (x1 + x2 + x3 - 3*x{k})/10; "
+        f"y{k}' = b*x{k} - x{k}^2*y{k} + 2*(y1 + y2 + y3 - 3*y{k})"
+        for k in "123"
+    )
+    (point,) = diagram_of("par b=1; " + cells, 1, 1.8).find("branch_point")
+    assert point.form == "multiple"
+    assert abs(point.parameters["b"] - 91 / 60) < 10 * point.error < 1e-8
+
+
+def test_a_tiny_guard_in_a_denominator_sets_no_scale():
+    text = "par k=1; x' = x*(1 - x/k) - 2*x*y/(x + y + 1e-20); y' = y*(x/(x + y + 1e-20) - 0.6); init x=0.3, y=0.2"
+    (coexisting,) = (found for found in diagram_of(text, 1, 3).at(3) if found.state["y"] > 1e-9)
+    assert (coexisting.state["x"], coexisting.state["y"]) == pytest.approx((0.6, 0.4))
+
+
+def test_the_symmetry_breaking_of_a_lorenz_cycle_is_not_stepped_over():
+    for low in (240, 255, 270, 285, 300):
+        diagram = diagram_of("par r=330; x' = 10*(y - x); y' = r*x - y - x*z; z' = x*y - 8/3*z; init x=1", low, 350)
+        assert places(diagram.points) == [("cycle_branch_point", pytest.approx(312.9735, abs=1e-3))]
+
+
+def test_a_stiff_state_leaves_the_other_multipliers_alone():
+    text = "par p=1; g = p - z; x' = g*x - y; y' = g*y + x; z' = 1e6*(x^2 + y^2 - z); w' = -w/10"
+    (cycle,) = (found for found in diagram_of(text, -1, 1).at(1) if found.orbit)
+    assert cycle.eigenvalues[:2] == pytest.approx(np.exp(-2 * pi * np.array([0.1, 2])), rel=1e-4)
+    assert abs(cycle.eigenvalues[2]) < 1e-12
 
 
 def test_a_double_hopf_point_of_a_ring_gives_the_three_kinds_of_wave():
