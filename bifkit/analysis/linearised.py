@@ -99,7 +99,8 @@ def _sink(run: Run) -> _Sink | None:
     with np.errstate(all="ignore"):
         try:
             while True:
-                (outputs,), (jacobian,) = run.linearised(centre[None])
+                (outputs,), (derivative,) = run.linearised(centre[None])
+                jacobian = derivative[: run.size]
                 correction = np.linalg.solve(jacobian, outputs[: run.size])
                 centre -= correction
                 if (last := abs(correction / sizes).max()) <= run.stillness / 10:
@@ -125,7 +126,8 @@ def _nearly_linear(run: Run, sink: _Sink, offsets: Array, rates: Array) -> bool:
     outputs, jacobians = run.linearised(sink.centre + offsets)
     weights = rates**-0.5
     with np.errstate(all="ignore"):
-        changes = abs((weights[:, None] * sink.left) @ (jacobians - sink.jacobian) @ (sink.right * weights))
+        differences = jacobians[:, : run.size] - sink.jacobian
+        changes = abs((weights[:, None] * sink.left) @ differences @ (sink.right * weights))
         return bool((changes**2).sum(axis=(1, 2)).max() < 0.5 and (outputs[:, run.size :] * sink.surfaces > 0).all())
 
 

@@ -108,10 +108,15 @@ def collapse_time(
     return Measurement("collapse time", None, end.reason + advice)
 
 
-def passage_time(system: System, condition: str, *, steps: int = _STEPS) -> Measurement:
-    """When a condition such as "n > 5 and p < 1" first holds: the time of escape from a ghost, for one."""
+def passage_time(system: System, condition: str, *, time: float | None = None, steps: int = _STEPS) -> Measurement:
+    """When a condition such as "n > 5 and p < 1" first holds: the time of escape from a ghost, for one.
+
+    `time` ends the search. Give it where the run never settles, as under a ramp that grows for ever.
+    """
     check_system(system)
-    return _passage("passage time", system, margin(system, condition), steps)
+    if not (time is None or (isinstance(time, Real) and float(time) > 0)):
+        raise SettingError(f"the time must be a positive number, not {time!r}")
+    return _passage("passage time", system, margin(system, condition), steps, time or math.inf)
 
 
 def time_near(
@@ -174,12 +179,12 @@ def power_law(x: ArrayLike, y: ArrayLike) -> PowerLaw:
     )
 
 
-def _passage(name: str, system: System, positive: Expr, steps: int) -> Measurement:
-    times, reason = _visit(system, positive, 1, steps)
+def _passage(name: str, system: System, positive: Expr, steps: int, end: float = math.inf) -> Measurement:
+    times, reason = _visit(system, positive, 1, steps, end)
     return Measurement(name, times[0], "the condition holds") if times else Measurement(name, None, reason)
 
 
-def _visit(system: System, positive: Expr, count: int, steps: int) -> tuple[list[float], str]:
+def _visit(system: System, positive: Expr, count: int, steps: int, end: float = math.inf) -> tuple[list[float], str]:
     """The first `count` times at which the run enters and leaves where an expression is positive, or why fewer."""
     watch = Watch(system, system.parameters, positive)
     times: list[float] = []
@@ -187,10 +192,12 @@ def _visit(system: System, positive: Expr, count: int, steps: int) -> tuple[list
     def enough(stretch: Stretch) -> bool:
         changes = watch.changes(stretch)[0].tolist()
         times.extend([0.0, *changes] if watch.held_at_start and not times else changes)
-        return len(times) >= count
+        return len(times) >= count or stretch.time[-1] >= end
 
-    reason = follow(start(system, tolerance=_TIMING_TOLERANCE), steps, enough).reason
-    return times[:count], reason
+    run = start(system, tolerance=_TIMING_TOLERANCE)
+    reason = follow(run, steps, enough).reason
+    early = [time for time in times[:count] if time <= end]
+    return early, f"the condition does not hold by t = {end:g}" if run.time >= end else reason
 
 
 # What a sweep can measure by name. Each is called as measure(system, state), where the state may be None.

@@ -50,7 +50,19 @@ def _slide(run: Run, surface: int) -> None:
     elif surface >= run.motion.first_exit or not run.motion.independent(sliding):
         run.stop("singular", "the run slides along two switching surfaces at once, which has no unique solution")
     else:
+        _land(run, surface)
         run.compile(sliding)
+
+
+def _land(run: Run, surface: int) -> None:
+    """Put the run exactly on the surface. What rounding leaves of a velocity would move a stuck body for ever."""
+    (outputs,), (jacobian,) = run.linearised(run.values[None])
+    gradient = jacobian[run.size + surface]
+    direction = gradient * run.sizes() ** 2
+    change = direction / (gradient @ direction) * outputs[run.size + surface]
+    if np.isfinite(change).all():
+        landed = run.values - change
+        run.values[:] = np.where(abs(landed) <= 4 * w.EPSILON * abs(change), 0.0, landed)
 
 
 def _map_dwindles(run: Run, index: int) -> None:

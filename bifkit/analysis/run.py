@@ -150,15 +150,15 @@ class Run:
 
     def jacobian(self) -> Array:
         """The derivative of the right-hand side by `values`, where the run now is."""
-        return self.linearised(self.values[None])[1][0]
+        return self.linearised(self.values[None])[1][0, : self.size]
 
     def linearised(self, values: Array) -> tuple[Array, Array]:
-        """For each row of values, the right-hand side followed by the surfaces, and the derivative of the former."""
+        """For each row of values, the right-hand side followed by the surfaces, and their derivative."""
         field, width = self.motion.with_jacobian, self.work.shape[1]
         outputs = self._outputs(field, values)
         jacobians = np.zeros((len(values), width, self.size + field.free))
         jacobians[:, field.rows, field.columns] = outputs[:, width:]
-        return outputs[:, :width], jacobians[:, : self.size, : self.size]
+        return outputs[:, :width], jacobians[:, :, : self.size]
 
     def _outputs(self, field: Field, values: Array) -> Array:
         outputs = np.empty((len(values), field.function.outputs))

@@ -46,6 +46,7 @@ def threshold(
     vary: Mapping[str, ArrayLike],
     *,
     outcome: str | Callable[[System], object] | None = None,
+    time: float | None = None,
     grid: int = 17,
     tolerance: float = 1e-6,
     steps: int = 100_000,
@@ -55,9 +56,9 @@ def threshold(
     """The values of one parameter, or of one state's initial value, at which the outcome of the run changes.
 
     The outcome is by default where the run ends: it changes with the kind of end, when a state dies out, and when the
-    attractor jumps. `outcome` may instead be a condition such as "R < K_min", which comes to hold or not, or a function
-    of the System whose values are compared with ==. Each change between `grid` evenly spaced values is narrowed to
-    `tolerance` times the range.
+    attractor jumps. `outcome` may instead be a condition such as "R < K_min", which comes to hold (by `time`, if that
+    is given) or not, or a function of the System whose values are compared with ==. Each change between `grid` evenly
+    spaced values is narrowed to `tolerance` times the range.
     """
     check_runs(system, steps)
     axes = grid_axes(vary, grid, partial(state_or_parameter, system))
@@ -67,8 +68,10 @@ def threshold(
         raise SettingError(f"the tolerance must lie between 1e-12 and 0.01, not {tolerance!r}")
     if not (outcome is None or callable(outcome)):
         margin(system, outcome)
+    elif time is not None:
+        raise SettingError("a time goes with an outcome that is a condition, such as 'x > 1'")
     ((name, values),) = axes.items()
-    sample = partial(_sample, system, name, outcome, steps, min(float(tolerance), 1e-6))
+    sample = partial(_sample, system, name, outcome, time, steps, min(float(tolerance), 1e-6))
     run_all = partial(_all_of, executor=executor, progress=progress)
     scan = run_all(sample, values.tolist(), noun="runs")
     sizes = [abs(found.marks) for found in scan if found.marks.size]
@@ -95,14 +98,20 @@ def _all_of(
 
 
 def _sample(
-    system: System, name: str, outcome: str | Callable | None, steps: int, tolerance: float, value: float
+    system: System,
+    name: str,
+    outcome: str | Callable | None,
+    time: float | None,
+    steps: int,
+    tolerance: float,
+    value: float,
 ) -> _Sample:
     system = (system.with_initial if name in system.states else system.with_parameters)({name: value})
     if callable(outcome):
         found = outcome(system)
         return _Sample(value, found, str(found))
     if outcome is not None:
-        holds = passage_time(system, outcome, steps=steps).value is not None
+        holds = passage_time(system, outcome, time=time, steps=steps).value is not None
         return _Sample(value, holds, f"{outcome} {'comes' if holds else 'does not come'} to hold")
     end = ending(start(system, tolerance=tolerance), steps)
     # At a bifurcation, stability is a matter of rounding.

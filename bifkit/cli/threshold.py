@@ -16,6 +16,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--outcome", metavar="CONDITION", help="whether this comes to hold (default: where the run ends)"
     )
+    parser.add_argument("--time", metavar="T", help="the time by which the outcome must come to hold")
     parser.add_argument("--grid", type=int, default=17, metavar="N", help="values to scan first (default 17)")
     parser.add_argument("--tolerance", default="1e-6", help="the accuracy, as a share of the range (default 1e-6)")
     parser.add_argument("--steps", type=int, default=100_000, metavar="N", help="the most steps of one run")
@@ -37,6 +38,7 @@ def run(arguments: Namespace) -> int:
             system,
             ranges,
             outcome=arguments.outcome,
+            time=None if arguments.time is None else options.number(arguments.time, "--time"),
             grid=arguments.grid,
             tolerance=options.number(arguments.tolerance, "--tolerance"),
             steps=arguments.steps,

@@ -131,3 +131,10 @@ def test_the_command_prints_saves_and_draws(tmp_path, capsys):
     assert document["attractors"][document["index"][2][2]]["state"]["R"] == pytest.approx(41370.803, rel=1e-5)
     assert len((tmp_path / "b.csv").read_text().splitlines()) == 26 and (tmp_path / "b.svg").stat().st_size
     assert main(["basins", "eppinga", "--vary", "c=0:1"]) == main(["basins", "eppinga"]) == 2
+
+
+def test_tipping_by_the_rate_of_a_ramp():
+    # y = x + r t obeys y' = y^2 + r - 1, so it runs from -1 to 5 in a time that is finite only for r > 1.
+    ramp = bk.parse("par r=0\nx' = (x + r*t)^2 - 1\ninit x=-1")
+    (change,) = bk.threshold(ramp, {"r": (0.1, 2)}, outcome="x + r*t > 5", time=1000).changes
+    assert change.value == pytest.approx(1 + (math.pi / 1000) ** 2, abs=2 * change.error)

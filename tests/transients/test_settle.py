@@ -203,3 +203,9 @@ def test_a_close_pass_by_a_singular_origin_is_no_rest():
     system = bk.load("eppinga").with_parameters(c=0.02, h=0.0035)
     end = settle(system, state=np.array([6.7e-5, 1.47e4]), tolerance=1e-5)
     assert end.state == pytest.approx([57750, 57750], rel=1e-4)
+
+
+@pytest.mark.parametrize("force", ["-x", "x - x^3", "0.05 - x"])
+def test_a_body_that_starts_stuck_stays_so(force):
+    end = settle(bk.parse(f"x' = v\nv' = {force} - sign(v)/10"))
+    assert (end.kind, end.state) == ("equilibrium", pytest.approx([0, 0]))
