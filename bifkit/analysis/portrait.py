@@ -137,7 +137,7 @@ def _map_manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[b
     repeats *= math.ceil(min(0.1 / math.log(abs(multiplier)), 100))
     offsets = np.geomspace(1, abs(multiplier) ** repeats, _PIECE)[:, None] * direction * _OFFSET * width
     for piece in (point + offsets, point - offsets):
-        pieces = []
+        pieces: list[Array] = []
         # It ends where it leaves the window far behind, or has stretched beyond what its points resolve.
         while len(pieces) < _MOST_IMAGES and (abs(piece - box.mean(axis=0)) < 3 * width).any():
             if not abs(np.diff(piece, axis=0) / width).max() < 0.05 or (piece[:, run.declared] < 0).any():
