@@ -21,7 +21,8 @@ def simulation(ring: bk.System) -> str:
 
 def equilibria(ring: bk.System) -> str:
     diagram = bk.diagram(ring, {"c": (0.01, 0.2)}, cycles=False)
-    return f"{len(diagram.branches)} branches, {len(diagram.points)} points"
+    stable = sum(bool(branch.stable.any()) for branch in diagram.branches)
+    return f"{len(diagram.branches)} branches ({stable} stable in part), {len(diagram.points)} points"
 
 
 JOBS = {"simulation": simulation, "equilibria": equilibria}
