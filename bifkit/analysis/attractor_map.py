@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +40,12 @@ def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 
 
+def _counted(census: Deferred[Census], free: Array) -> tuple[list[Sighting], int]:
+    """The attractors, and the steps that it took to find them."""
+    before = census().observer.steps
+    return census()(free), census().observer.steps - before
+
+
 class _Judge:
     """An attractor with a small basin is easily missed, so each sample also starts on those of its neighbours."""
 
@@ -51,7 +58,8 @@ class _Judge:
         census, new = self.census, range(len(self._found), len(self._found) + len(places))
         self._places = np.vstack([self._places, places])
         values = self.plane.values(self._places)
-        self._found += self.plane.each(lambda free: census()(free), list(values[new]))
+        first = self.plane.each(partial(_counted, census), list(values[new]))
+        self._found += [result if isinstance(result, Failure) else result[0] for result in first]
         tried: set[tuple[int, Sighting]] = set()
         for _ in range(_PASSES):
             offers = {k: [end for end in self._offers(k) if (k, end) not in tried] for k in new}
@@ -59,7 +67,10 @@ class _Judge:
             tried |= {(k, end) for k, ends in offers.items() for end in ends}
             for k, found in zip(jobs, self.plane.each(lambda job: census()(*job), list(jobs.values())), strict=True):
                 self._found[k] = found
-        return [self._verdict(k) for k in new]
+        return [
+            self._verdict(k)._replace(steps=0 if isinstance(result, Failure) else result[1])
+            for k, result in zip(new, first, strict=True)
+        ]
 
     def _verdict(self, index: int) -> Verdict:
         found = self._found[index]

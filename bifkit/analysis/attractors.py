@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifkit.analysis.case_findings import Finder
+from bifkit.analysis.case_findings import Finder, Loss
 from bifkit.analysis.partition import Verdict
 from bifkit.analysis.populations import populations
 from bifkit.analysis.sightings import Observer, Sighting
@@ -23,7 +23,7 @@ from bifkit.model.system import System
 EXTINCTION = "extinction"
 
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
-_RANDOM_STARTS, _MOST_ALONE = 5, 3
+_RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
 
 
 class Census:
@@ -52,22 +52,26 @@ class Census:
         with np.errstate(all="ignore"):
             found = list(known or ())
             if known is None:
-                roots = find_equilibria(self.curve, free[None], 30 + 15 * self.problem.size)[0][:, : self.problem.size]
-                groups = [nodes for root in roots if (nodes := self.curve.starts(root[None], free))]
-                # On a switching surface, eigenvalues do not settle the matter.
-                stable = [len(nodes) == 1 and nodes[0].stable and not self._on_surface(nodes[0]) for nodes in groups]
+                groups = list(self._equilibria(free))
+                stable = [len(nodes) == 1 and self._surely_stable(nodes[0]) for nodes in groups]
                 for nodes in (nodes for nodes, attracts in zip(groups, stable, strict=True) if attracts):
                     self._include(found, self.observer.at_rest(free, self.curve.points(nodes[0])[0]))
+                if self._origin_attracts(free):
+                    self._include(found, self.observer.at_rest(free, np.zeros(2)))
                 starts = list(self._starts([nodes[0] for nodes in groups], stable))
-            ends = [self._checked(self.observer.run(free, state), free) for state in starts]
-            for end in sorted(filter(None, ends), key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
-                self._include(found, end)
-            for end in [
-                end for end in found if end.kind == "irregular" and end not in (known or ()) and len(found) > 1
-            ]:
-                # Beside other attractors, chaos is often a long transient.
+            ends: list[Sighting] = []
+            for state in starts:
+                seen = any(end.kind == "irregular" for end in (*found, *ends))
+                ends.append(self.observer.run(free, state, looks=1 if seen else 2))
+            for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
+                repeated = self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)
+                if not repeated and (checked := self._checked(end, free)):
+                    self._include(found, checked)
+            # Beside other attractors, chaos is often a long transient.
+            new = [end for end in found if end.kind == "irregular" and end not in (known or ())]
+            for end in new if len(found) > 1 else ():
                 found.remove(end)
-                if later := self._checked(self.observer.run(free, end.state, patient=True), free):
+                if later := self._checked(self.observer.run(free, end.state, looks=4), free):
                     self._include(found, later)
         return found
 
@@ -85,6 +89,23 @@ class Census:
                 words.append(" without ".join([f"{many} {'× ' * first.startswith('period')}{plural}", *rest]))
         reasons = dict.fromkeys(end.describe(self.states) for end in found[:6])
         return Verdict(" + ".join(words) or "none found", "; ".join(reasons) or "no run has settled")
+
+    def _equilibria(self, free: Array) -> Iterator[list[Node]]:
+        """The solutions for each equilibrium that a search finds, with only a few of a line of them."""
+        n, degenerate = self.problem.size, Counter[bytes]()
+        for root in find_equilibria(self.curve, free[None], 30 + 15 * n)[0][:, :n]:
+            face = (abs(root) < 1e-8 * self.problem.floors).tobytes()
+            if degenerate[face] < _MOST_DEGENERATE and (nodes := self.curve.starts(root[None], free)):
+                degenerate[face] += any((abs(node.exponents) <= node.noise).any() for node in nodes)
+                yield nodes
+
+    def _origin_attracts(self, free: Array) -> bool:
+        """Whether both populations shrink in a direction that attracts, however narrow its basin."""
+        if self.finder is None:
+            return False
+        model, loss = self.finder.model, self.finder(free[None]).loss[0]
+        crowded = model.linearized(np.append(model.edges()[1], free)[None])[0]
+        return loss in (Loss.CRUMBLING, Loss.DEPENSATION) or bool(loss == Loss.OUTRUN and (crowded < 0).all())
 
     def _name(self, end: Sighting) -> str:
         gone = end.absent & self.populations
@@ -167,5 +188,7 @@ class Census:
         for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
             yield problem.scales * np.where(positive & (np.arange(n) != index), 1e-9, 0.1) * random.uniform(1, 2, n)
 
-    def _on_surface(self, node: Node) -> bool:
-        return bool((abs(node.margins[: node.frame.sides.size]) < 1e-9).any())
+    def _surely_stable(self, node: Node) -> bool:
+        """On a switching surface, or where the equations are 0/0, eigenvalues do not settle the matter."""
+        on_surface = (abs(node.margins[: node.frame.sides.size]) < 1e-9).any()
+        return node.stable and not (on_surface or node.frame.face.singular)

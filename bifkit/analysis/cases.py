@@ -55,8 +55,11 @@ class Cases:
 
     def __call__(self, values: Array) -> list[Verdict]:
         with np.errstate(all="ignore"):
-            found = self.finder(values)
-            return [self._verdict(found, row, free) for row, free in enumerate(values)]
+            found, verdicts = self.finder(values), []
+            for row, free in enumerate(values):
+                before = self.observer.steps
+                verdicts.append(self._verdict(found, row, free)._replace(steps=self.observer.steps - before))
+        return verdicts
 
     def cubic(self, logarithms: Array, free: Array) -> float:
         """The normal form's coefficient at a neutral pair or a multiplier -1, as a part of the size of its terms.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,11 +18,13 @@ from bifkit.model.compiled import Array
 # Where several curves touch, their chords cross in pieces shorter than this, which mean nothing.
 _SHORTEST = 5e-5
 _SCANS = 12
+_MOST_STEPS = 1.2e7  # for refining one map
 
 
 class Verdict(NamedTuple):
     label: str
     reason: str = ""
+    steps: int = 0  # of the runs that it took
 
 
 Judge = Callable[[Array], Sequence[Verdict]]
@@ -113,11 +116,12 @@ class Partition:
             return
         for face in self.mixed:
             places = self._samples[face.holds(self._samples)]
-            mesh = Mesh(face.polygon, face.margin(self.effort), self.labels, self.effort)
+            effort = self._affordable(places)
+            mesh = Mesh(face.polygon, face.margin(effort), self.labels, effort)
             surround = face.polygon.buffer(1e-7, quad_segs=1) & SQUARE
             for vertices in mesh.boundaries(places, self.labels(places)):
                 for part in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
-                    error = self.effort.precision + sags(part, self.effort.precision)[1].max(initial=0.0)
+                    error = effort.precision + sags(part, effort.precision)[1].max(initial=0.0)
                     self.lines.append(Line(REFINED, shapely.get_coordinates(part), error))
             known = np.array([place in self._verdicts for place in map(tuple, mesh.places.tolist())])
             self._samples = np.vstack([self._samples, mesh.places[known]])
@@ -153,6 +157,15 @@ class Partition:
             for part in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(edges))):
                 if part.length > _SHORTEST:
                     yield line, between, shapely.get_coordinates(part)
+
+    def _affordable(self, places: Array) -> Effort:
+        """Less effort where runs are slow to settle. Steps are counted, not seconds, so that results repeat."""
+        steps, labels = np.array([verdict.steps for verdict in self.verdicts(places)]), self.labels(places)
+        each = np.mean([steps[labels == label].mean() for label in dict.fromkeys(labels)])
+        budget = int(_MOST_STEPS / len(self.mixed) / (each + 1))
+        if budget >= self.effort.budget:
+            return self.effort
+        return replace(self.effort, budget=budget, precision=max(self.effort.precision, min(0.5 / (budget + 1), 0.01)))
 
     def _cut(self) -> None:
         self._sources = joined(self.lines, self.effort.resolution)

@@ -76,7 +76,7 @@ def classify(system: System, by: str | Classifier = "attractors", *, consumer: s
     else:
         census = Census(system, _consumer(system, consumer), {})
         verdict = census.verdict(census(none))
-    return Regime(record(system), name, *verdict)
+    return Regime(record(system), name, verdict.label, verdict.reason)
 
 
 def _checked(system: System, by: str | Classifier, consumer: str | None) -> str:

@@ -45,7 +45,7 @@ class Sighting:
         if self.kind in ("equilibrium", "drifting"):
             return "rest at " + cell(dict(zip(states[:4], high, strict=False))) + ", ..." * (len(states) > 4)
         moving = int(np.argmax(np.subtract(high, low) > 0))
-        what = f"a cycle of period {self.period:.5g}" if self.period else "a cycle"
+        what = f"a cycle of period {self.period:.5g}" if self.period else "a spiral that has not yet closed,"
         what = "irregular motion" if self.kind == "irregular" else what
         return f"{what} with {states[moving]} from {low[moving]:.4g} to {high[moving]:.4g}"
 
@@ -59,6 +59,7 @@ class Observer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.system = problem, problem.reduction.original
         self.states = self.system.states
+        self.steps = 0  # of all runs so far, where ten of a map's count as one
         self.kept = np.array([name in problem.system.states for name in self.states])
         initial = np.array(list(self.system.initial.values()))
         self.scales = np.full(len(initial), abs(initial).max() or 1.0)
@@ -69,8 +70,8 @@ class Observer:
         whole = self._whole(values, state)
         return Sighting("equilibrium", state, whole, whole, abs(whole) < _ABSENT * self.scales)
 
-    def run(self, values: Array, state: Array, patient: bool = False) -> Sighting:
-        """Where the run from this state goes. Unless it is `patient`, it soon stops on irregular motion."""
+    def run(self, values: Array, state: Array, looks: int = 2) -> Sighting:
+        """Where the run from this state goes. Irregular motion is followed for so many `looks`, each longer."""
         system = self.system
         run = start(system, self.problem.named(values), self._start(values, state), tolerance=1e-5)
         kind: Kind = "irregular"
@@ -80,8 +81,9 @@ class Observer:
                 kind = end.kind
                 break
             kind = _trend(end, planar=self.problem.size < 3 and not system.discrete)
-            if kind == "irregular" and look and not patient:
+            if kind == "irregular" and look + 1 >= looks:
                 break
+        self.steps += run.steps // (10 if system.discrete else 1)
         sizes = np.maximum(abs(end.minimum), abs(end.maximum))
         if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:
             kind = "irregular"

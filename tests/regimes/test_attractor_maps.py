@@ -104,6 +104,15 @@ def test_a_singular_origin_attracts_just_where_overexploitation_is_possible():
     assert boundary.parameters["h"] == pytest.approx(0.0044, rel=1e-6)
 
 
+def test_a_ratio_dependent_origin_attracts_once_the_resource_falls_faster():
+    """With next to no resource, it has the rate 1 - a and the consumer -d/2."""
+    system = bk.parse("par a=1, d=0.3\nn' = n*(1 - n) - a*n*p/(n + p)\np' = p*(n/(n + p) - d)/2")
+    found = bk.regimes(system, {"a": (0.8, 1.6), "d": (0.7, 0.9)})
+    (boundary,) = found.boundaries
+    assert boundary.between == ("equilibrium", "extinction + equilibrium")
+    assert boundary.parameters["a"] == pytest.approx(1 + boundary.parameters["d"] / 2, abs=1e-6)
+
+
 def test_a_map_names_its_periods():
     found = bk.regimes(
         bk.parse("par a=1, b=0.3\nx(t+1) = 1 - a*x^2 + y\ny(t+1) = b*x"), {"a": (0.1, 0.8), "b": (0.1, 0.3)}
