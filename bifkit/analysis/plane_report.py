@@ -73,7 +73,9 @@ def _carried_on(branch: Branch, side: int, problem: Problem, point: Event) -> Br
     return Branch(
         branch.kind,
         extended(branch.parameters, free),
-        *(extended(columns, state) for columns in (branch.state, branch.minimum, branch.maximum)),
+        extended(branch.state, state),
+        extended(branch.minimum, state),
+        extended(branch.maximum, state),
         period=repeated(branch.period),
         stable=repeated(branch.stable),
         eigenvalues=repeated(branch.eigenvalues),

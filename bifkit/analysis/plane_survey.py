@@ -103,10 +103,13 @@ class PlaneSurvey:
         if ("cycles" if sighting.is_cycle else "equilibria") in self._exhausted:
             return
         event = sighting.event
+        free = np.insert(event.node.u[-1:], sighting.held, sighting.value)
+        if self._is_at_edge(free, 1e-6):  # where models are often degenerate
+            return
         start = starts.from_slice(self.families, event, sighting.held, sighting.value)
         # Without a symmetry or an invariant face a branch point is isolated in the plane, and rightly has no curve.
         if (start is None or not self.add(start)) and not event.kind.endswith("branch_point"):
-            self._missed.append((event.kind, np.insert(event.node.u[-1:], sighting.held, sighting.value)))
+            self._missed.append((event.kind, free))
 
     def add(self, start: starts.Start) -> bool:
         """Trace the curve through a start unless known, then those that cross it. False if it has no length."""
@@ -158,7 +161,9 @@ class PlaneSurvey:
         trace_both_ways(trace, self._watch if self.progress else None)
         nodes = trace.nodes
         extent = max(norm(at.u[-2:] - node.u[-2:], node.weights[-2:]) for at in nodes)
-        if extent < (0.02 if locus.kind.endswith("branch_point") else 1e-4):
+        # A crumb that goes nowhere is rounding around a degenerate point, such as a line of equilibria.
+        stuck = all(end.cause in ("failed", "loop", "closed", "halves") for end in trace.ends) and len(nodes) < 12
+        if extent < (0.1 if stuck else 0.02 if locus.kind.endswith("branch_point") else 1e-4):
             self.traces.pop()
             return None
         # A start close to a degenerate point may be too rough to be recognised, which the curve as a whole is not.
@@ -201,9 +206,6 @@ class PlaneSurvey:
         return bool((np.minimum(free - self.problem.low, self.problem.high - free) < part * self.problem.width).any())
 
     def _is_on_a_curve(self, free: Array) -> bool:
-        """The edges count too, since what happens there is often degenerate."""
-        if self._is_at_edge(free, 1e-6):
-            return True
         lines = [np.array([node.u[-2:] for node in trace.nodes]) for trace in self.traces]
         weights = 1 / self.problem.width
         return any(project(line[:-1], line[1:], free, weights)[1].min(initial=1.0) < 2 * SAG for line in lines)

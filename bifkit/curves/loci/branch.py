@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
@@ -65,14 +66,17 @@ class BranchLocus(Locus):
             return None  # the two lie on different families
         if np.linalg.det(a.basis[:, -2:]) * np.linalg.det(b.basis[:, -2:]) <= 0:
             return None  # the family folds over between the two
-        alike = (a.exponents.imag == 0) == (b.exponents.imag == 0)
+        # A curve that lies all along the edge of its region, as where a species dies out, does not end for that.
+        along_edge = abs(a.margins + b.margins) < 0.02 * abs(a.margins - b.margins)
+        partners = b.exponents[linear_sum_assignment(abs(a.exponents[:, None] - b.exponents) ** 2)[1]]
+        alike = (a.exponents.imag == 0) == (partners.imag == 0)
         u = (a.u + b.u) / 2 + _STRADDLE / 4 * (a.basis[1] - b.basis[1])
         middle = replace(
             a,
             u=u,
             basis=(a.basis + b.basis) / 2,
-            exponents=np.where(alike, (a.exponents + b.exponents) / 2, a.exponents),
-            margins=(a.margins + b.margins) / 2,
+            exponents=np.sort(np.where(alike, (a.exponents + partners) / 2, a.exponents))[::-1],
+            margins=np.where(along_edge, 1.0, (a.margins + b.margins) / 2),
             features=u if a.features is a.u else (a.features + b.features) / 2,
             detail=a.detail if self.of_cycles else (a.detail + b.detail) / 2,
         )

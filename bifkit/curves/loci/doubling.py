@@ -15,7 +15,7 @@ from bifkit.curves.spectrum import Complex
 from bifkit.kernels.geometry import norm
 
 # How far from the doubling the cycle is solved for whose stability tells the criticality.
-_BESIDE = 5e-3
+_BESIDE = (5e-3, 4e-2, 5e-4)
 
 
 class DoublingLocus(Locus):
@@ -32,18 +32,19 @@ class DoublingLocus(Locus):
     def coefficient(self, node: LocusNode) -> Coefficient:
         if not isinstance(self.base, CycleCurve):
             return doubling_coefficient(Expansion(self.base, node))
-        doubled = doubled_cycle(self.base, node, _BESIDE)
-        if doubled is None:
-            return UNKNOWN
-        index = abs(doubled.exponents).argmin()
-        exponent = doubled.exponents[index]
-        return (
-            Coefficient(exponent.real, 0.0) if exponent.imag == 0 and abs(exponent) > doubled.noise[index] else UNKNOWN
-        )
+        for distance in _BESIDE:
+            doubled = _doubled_cycle(self.base, node, distance)
+            if doubled is None:
+                continue
+            exponent = doubled.exponents[abs(doubled.exponents).argmin()]
+            # The mesh is the node's own twice over, so most of its error is the same in both and cancels.
+            if exponent.imag == 0 and 3e-7 + 0.03 * doubled.noise[0] < abs(exponent) < 0.5:
+                return Coefficient(exponent.real, 0.0)
+        return UNKNOWN
 
 
-def doubled_cycle(cycles: CycleCurve, node: Node, distance: float) -> Node | None:
-    """The cycle of twice the period at this distance from a node. Its basis leads away, then along the curve."""
+def _doubled_cycle(cycles: CycleCurve, node: Node, distance: float) -> Node | None:
+    """The cycle of twice the period at this distance from a node, at the same place along the curve."""
     collocation = cycles.collocation
     mesh, u, basis = collocation.moved(node, np.arange(2.0 * len(node.frame) + 1))
     normals, weights = collocation.across(mesh, u, basis), collocation.metric(mesh, u)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from bifkit.curves.curve import Ending, Node
@@ -11,6 +13,7 @@ from bifkit.kernels.geometry import norm
 # What is left of the curve, in the parameters' weighted units. A range is at least five of them.
 _ARRIVED = 1e-3
 _SMALL = 0.1
+_CREEPING = 40
 
 
 def amplitude(problem: Problem, node: Node) -> float:
@@ -37,6 +40,13 @@ def slows(nodes: list[Node], factor: float = 2.0) -> Ending | None:
     if earlier is None or period < nodes[-2].detail.period or _moved(earlier, nodes) > _ARRIVED:
         return None
     return Ending("homoclinic", "the period grows without bound, as on a homoclinic orbit")
+
+
+def creeps(nodes: list[Node]) -> bool:
+    """Whether many steps have led nowhere, as when noise in the condition rules the tangent."""
+    recent = nodes[-_CREEPING - 1 :]
+    length = sum(abs(a.normal @ (b.u - a.u)) for a, b in pairwise(recent) if not b.joined)
+    return len(recent) > _CREEPING and length < 0.01
 
 
 def _moved(earlier: Node, nodes: list[Node]) -> float:

@@ -29,6 +29,8 @@ Family = EquilibriumCurve | CycleCurve
 UNKNOWN = Coefficient(math.nan, 0.0)
 
 _DIFFERENCE = 1e-5
+# Steps on equilibria are cheap, and short ones keep codimension-two points apart.
+_LONGEST_STEP = 0.25
 _STEEP = 0.5
 # However short the way to the curve, a multiplier must be this close to where it belongs.
 _NEUTRAL = 1e-3
@@ -219,7 +221,7 @@ class Locus(Curve):
         return None if moved is None or moved is node else self.onto(moved, node.critical)
 
     def step_limit(self, node: Node) -> float:
-        return self.base.step_limit(node)
+        return min(self.base.step_limit(node), math.inf if self.of_cycles else _LONGEST_STEP)
 
     def accepts(self, anchor: Node, node: Node) -> bool:
         return self.base.accepts(anchor, node)
@@ -230,6 +232,8 @@ class Locus(Curve):
             return _TOO_SENSITIVE
         if self.doubt(nodes[-2]) > 0 and nodes[-2].joined and _jumps(*nodes[-3:-1]):
             del nodes[-2:]
+            return _TOO_SENSITIVE
+        if self.doubt(nodes[-1]) > 0 and limits.creeps(nodes):
             return _TOO_SENSITIVE
         outcome = self.base.inspect(nodes)
         if isinstance(outcome, Node):

@@ -71,7 +71,7 @@ def _regularity(locus: Locus, *nodes: Node) -> float:
 def _mark_crossings(locus: Locus, nodes: list[Node]) -> None:
     """The other eigenvalues cross the imaginary axis at Bogdanov–Takens, zero-Hopf and double Hopf points."""
     others = cache(locus.others)
-    count = min(len(others(node)) for node in nodes)  # type: ignore[arg-type]
+    count = min(len(others(node)) for node in nodes)
     for index in range(count):
 
         def rate(node: Any, index: int = index) -> float:
@@ -81,7 +81,7 @@ def _mark_crossings(locus: Locus, nodes: list[Node]) -> None:
             return node.event is None and abs(rate(node)) > 1e-11 * abs(node.exponents).max()
 
         for point, root in _roots(locus, nodes, rate, certain):
-            exponent = complex(others(point)[index])  # type: ignore[arg-type]
+            exponent = complex(others(point)[index])
             if abs(exponent.imag) < 1e-6 * abs(point.exponents).max():
                 exponent = complex(exponent.real)
             kind = locus.name_crossing(exponent)

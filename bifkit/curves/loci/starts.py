@@ -138,6 +138,9 @@ def _crossing(equilibria: EquilibriumCurve, locus: Locus, event: Event) -> list[
     for other, critical in wanted:
         node = other.onto(turned, critical)
         beside = node and _beside(other, node)
+        if beside is not None and other.kind == "hopf":
+            other = HopfLocus(equilibria, math.sqrt(beside.critical))
+            beside = other.onto(beside, beside.critical)
         if beside is not None and _is_of_its_kind(other, beside):
             return [(other, beside)]
     return []
@@ -157,7 +160,7 @@ def _is_of_its_kind(locus: Locus, node: Node) -> bool:
     slant = abs(np.linalg.det(node.basis[:, -2:] * node.weights[-2:]))
     if isinstance(locus, BranchLocus):
         return bool(locus.transverse or slant > 1e-3)
-    return bool(slant < (0.03 if locus.of_cycles else 1e-4) or not isinstance(locus, FoldLocus))
+    return bool(slant < (1e-3 if locus.of_cycles else 1e-4) or not isinstance(locus, FoldLocus))
 
 
 def small_cycles(cycles: CycleCurve, event: Event) -> Start | None:
