@@ -37,7 +37,7 @@ def judge(claim: Claim, paper: str) -> Finding:
     return Finding(
         paper=paper,
         name=claim.name,
-        stated=claim.stated if isinstance(claim.stated, str) else f"{claim.stated:.10g}",
+        stated=claim.stated.removesuffix(".") if isinstance(claim.stated, str) else f"{claim.stated:.9g}",
         computed=computed,
         words=words,
         error=error,

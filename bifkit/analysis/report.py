@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from dataclasses import dataclass
 
@@ -16,7 +17,6 @@ from bifkit.kernels.remeshing import knots
 from bifkit.model.compiled import Array
 from bifkit.results.diagram import Branch, Point
 from bifkit.results.orbit import Orbit
-
 
 _LIKE_BRANCH_POINTS = ("border_collision", "cycle_fold")
 _MEAN_AND_EXTREMES = np.array([0, 2, 3])
@@ -52,20 +52,22 @@ def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | No
                 rows.insert(side * len(rows), _junction_row(problem, ending.junction, nodes[-side]))
                 stable.insert(side * len(stable), stable[-side])
         free, summaries = np.array([row.free for row in rows]), np.array([row.summary for row in rows])
-        columns = [dict(zip(_names(problem), summaries[:, k].T.copy(), strict=True)) for k in range(3)]
+        mean, least, most = (dict(zip(_names(problem), summaries[:, k].T.copy(), strict=True)) for k in range(3))
         period, eigenvalues = np.array([row.period for row in rows]), np.array([row.eigenvalues for row in rows])
         orbits = tuple(row.orbit for row in rows if row.orbit is not None)
     else:
         states = np.array([node.u for node in nodes])[:, : problem.size]
         # A branch point on a face is interpolated, and may lie a rounding error beyond it.
         states = np.where(problem.nonnegative & (states < 0), 0.0, states)
-        columns = [problem.reduction.observe(states, dict(zip(problem.names, free.T, strict=True)))] * 3
+        mean = least = most = problem.reduction.observe(states, dict(zip(problem.names, free.T, strict=True)))
         period, exponents, orbits = np.full(len(nodes), np.nan), np.array([node.exponents for node in nodes]), ()
         eigenvalues = multipliers(exponents) if curve.multiplicative else exponents
     return Branch(
         kind or ("cycle" if cyclic else "equilibrium"),
         dict(zip(problem.names, free.T.copy(), strict=True)),
-        *columns,
+        mean,
+        least,
+        most,
         period=period,
         stable=np.array(stable, dtype=bool),
         eigenvalues=eigenvalues,
@@ -80,7 +82,8 @@ def points_of(traces: list[Trace]) -> tuple[Point, ...]:
     kept: list[tuple[int, Event]] = []
     events = [(index, node.event) for index, trace in enumerate(traces) for node in trace.nodes if node.event]
     # Of two sightings of one point, the more accurate stands; a branch point stands for what else is seen at it.
-    for index, event in sorted(events, key=lambda entry: (entry[1].form != "multiple", entry[1].kind in _LIKE_BRANCH_POINTS, entry[1].error)):
+    events.sort(key=lambda entry: (entry[1].form != "multiple", entry[1].kind in _LIKE_BRANCH_POINTS, entry[1].error))
+    for index, event in events:
         curve = traces[index].curve
         twin = next((other for _, other in kept if _coincide(curve, event, other)), None)
         if twin is None and curve.problem.holds(curve.parameters(event.node)):
@@ -101,7 +104,7 @@ def orbit_of(problem: Problem, node: Node, factors: Complex | None = None) -> Or
         degree, logarithmic = frame.degree, frame.logarithmic
     else:
         points = node.u[: len(node.u) - len(free)].reshape(-1, problem.size)
-        time, values = np.arange(len(points) + 1.0), np.vstack([points, points[:1]])
+        time, values = np.arange(len(points) + 1.0), np.concatenate([points, points[:1]])
         degree, logarithmic = 0, np.zeros(problem.size, dtype=bool)
     names = problem.reduction.original.states
     held = tuple(name for name, chosen in zip(problem.system.states, logarithmic.tolist(), strict=True) if chosen)
@@ -175,12 +178,13 @@ def _distinct(curve: Curve, nodes: list[Node]) -> list[Node]:
 
 def _stability(nodes: list[Node]) -> list[bool]:
     """A bifurcation point counts as stable if a neighbour is, and a node with unknown multipliers as the last known."""
-    known = [k for k, node in enumerate(nodes) if not node.event and math.inf not in node.noise.tolist()] or range(len(nodes))
-    places = np.searchsorted(known, np.arange(len(nodes)))
-    stable = []
-    for k, place in enumerate(places.tolist()):
+    known = [k for k, node in enumerate(nodes) if not node.event and math.inf not in node.noise.tolist()]
+    known = known or list(range(len(nodes)))
+    own, stable = [node.stable for node in nodes], []
+    for k in range(len(nodes)):
+        place = bisect.bisect_left(known, k)
         before, after = known[max(place - 1, 0)], known[min(place, len(known) - 1)]
-        stable.append(nodes[after].stable or (after != k and nodes[before].stable))
+        stable.append(own[after] or (after != k and own[before]))
     return stable
 
 
@@ -197,7 +201,8 @@ def _coincide(curve: Curve, event: Event, other: Event) -> bool:
     if abs(a.u[slot] - b.u[slot]) > 10 * (event.error + other.error) + 1e-7 / a.weights[slot]:
         return False
     # A mesh breaks a cycle's symmetry a little, which opens a pitchfork into a fold some way from its place.
-    near = 0.02 if event.kind == "cycle_fold" != other.kind and isinstance(a.frame, Mesh) else 1e-5 + 1e6 * curve.precision
+    opened = event.kind == "cycle_fold" != other.kind and isinstance(a.frame, Mesh)
+    near = 0.02 if opened else 1e-5 + 1e6 * curve.precision
     return norm(a.features - b.features, curve.feature_weights(a)) < near
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -40,7 +41,9 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
     starts = math.ceil(problem.effort * (10 + 5 * problem.size))
     fixed, roamed = find_equilibria(survey.equilibria, values[:, None], starts, math.ceil(problem.effort * 40))
     # Where the budget of branches is small, those on which every state is positive matter most.
-    _seed_equilibria(survey, fixed[np.argsort((fixed[:, :-1] <= 0).any(axis=1), kind="stable")] if problem.size > 8 else fixed, True)
+    if problem.size > 8:
+        fixed = fixed[np.argsort((fixed[:, :-1] <= 0).any(axis=1), kind="stable")]
+    _seed_equilibria(survey, fixed, True)
     _seed_equilibria(survey, roamed, False)
     survey.finish()
     if problem.size > 1 or problem.system.discrete:
@@ -48,9 +51,12 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
         # Iterating is cheap, and a map's chaos, with the short orbits in it, is often at the very end of the range.
         ends = problem.low[0] + problem.width[0] * np.array([0.0017, 0.9983] if problem.system.discrete else [])
         simulated = [*chosen, *slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES)), *ends]
-        for value in simulated[: max(2, int(problem.effort * 400 / problem.size))]:
-            for state in _simulation_starts(survey, value, random):
-                seed_from_run(survey, state, np.array([value]))
+        for number, value in enumerate(simulated[: max(2, int(problem.effort * 400 / problem.size))]):
+            steps = math.ceil(problem.effort * _SIMULATION_STEPS)
+            for state in _simulation_starts(survey, value, random, number < len(chosen) or number % 2 == 0):
+                # Where one run is chaotic the others mostly are too, and one that is not shows it early.
+                if not seed_from_run(survey, state, np.array([value]), steps):
+                    steps = math.ceil(problem.effort * _SIMULATION_STEPS / 4)
             survey.finish()
 
 
@@ -96,7 +102,8 @@ def _beside(survey: Survey, points: Array, free: Array) -> list[Start]:
     return [Start(curve, node) for node in nodes]
 
 
-def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMULATION_STEPS) -> None:
+def seed_from_run(survey: Survey, state: Array, free: Array, steps: int) -> bool:
+    """Trace the curve through the attractor that a run settles on, and say whether it did settle."""
     problem = survey.problem
     bounds = 1e6 * (abs(state) + problem.scales)
     bounds[problem.angles] = abs(state[problem.angles]) + _MOST_TURNS * problem.periods[problem.angles]
@@ -106,13 +113,14 @@ def seed_from_run(survey: Survey, state: Array, free: Array, steps: int = _SIMUL
     if end.kind == "equilibrium":
         _seed_equilibria(survey, np.concatenate([end.state - problem.whole_turns(end.state), free])[None], False)
     elif not survey.with_cycles:
-        return
+        pass
     elif end.kind == "cycle":
         _seed_cycle(survey, end.time, end.values, end.logarithmic, free)
     elif end.kind == "unbounded" and (abs(end.state) >= 0.9 * bounds)[problem.angles].any():
         survey.note("On some orbits an angle keeps turning. Such rotations are not traced.")
     elif end.kind == "unsettled" and problem.system.discrete:
         _seed_close_returns(survey, natural(end.values, end.logarithmic), free)
+    return end.kind != "unsettled"
 
 
 def _seed_close_returns(survey: Survey, points: Array, free: Array) -> None:
@@ -194,18 +202,19 @@ def _is_centre(node: Node) -> bool:
     return bool(((abs(node.exponents.real) <= node.noise) & (node.exponents.imag != 0)).any())
 
 
-def _simulation_starts(survey: Survey, value: float, random: np.random.Generator) -> list[Array]:
-    """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all."""
+def _simulation_starts(survey: Survey, value: float, random: np.random.Generator, always: bool) -> list[Array]:
+    """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all.
+
+    Unless `always`, the initial state gives way to points beside equilibria.
+    """
     problem, n = survey.problem, survey.problem.size
     crossing = survey.atlas.passing(value)
+    leaving = 0 if problem.system.discrete else 1
     repelling = [
-        node
-        for node in crossing
-        if not node.frame.face.pinned.any()
-        and np.count_nonzero(node.exponents.real > 0) > (not problem.system.discrete)
+        node for node in crossing if node.exponents.item(leaving).real > 0 and not node.frame.face.pinned.any()
     ]
     states = [node.u[:n] * (1 + 0.05 * random.standard_normal(n)) + 0.01 * problem.floors for node in repelling[:2]]
-    reach = np.max([problem.scales, *(abs(node.u[:n]) for node in crossing)], axis=0)
+    reach = reduce(np.maximum, [abs(node.u[:n]) for node in crossing], problem.scales)
     states.append(reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n))
     initial = np.array(list(problem.system.initial.values()))
-    return [initial, *states] if initial.any() else states
+    return [initial, *states] if initial.any() and (always or not repelling) else states

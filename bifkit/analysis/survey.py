@@ -7,8 +7,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from bifkit.curves import switching
 from bifkit.curves.atlas import Atlas
 from bifkit.curves.crossings import mark_crossings
@@ -166,7 +164,8 @@ class Survey:
         elif event.kind == "period_doubling" and self.with_cycles:
             self._doublings[event] = doublings
             doubled = switching.from_doubling(curve, point)
-            event.criticality = event.criticality or (doubled and switching.side_criticality(doubled))
+            if doubled is not None and event.criticality is None:
+                event.criticality = switching.side_criticality(doubled)
             if doubled is None:
                 self.note_place("No doubled cycle could be started", point.u[-1])
             elif doublings < self.max_doublings:
@@ -176,11 +175,9 @@ class Survey:
                     f"Period doublings go on beyond the budget of {self.max_doublings}; raise max_doublings for more."
                 )
         elif event.kind == "border_collision" and isinstance(curve, EquilibriumCurve) and curve.multiplicative:
-            if self.with_cycles and doublings < self.max_doublings:
-                starts = [
-                    Start(curve, node, event, doublings + 1)
-                    for node in switching.from_border_collision(curve, event.node)
-                ]
+            wanted = self.with_cycles and doublings < self.max_doublings
+            born = switching.from_border_collision(curve, event.node) if wanted else []
+            starts = [Start(curve, node, event, doublings + 1) for node in born]
         for start in starts:
             self._waiting[self._is_cycle(start)].append(start)
 

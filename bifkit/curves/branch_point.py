@@ -7,6 +7,8 @@ meet, or whether a step has jumped the gap of an imperfect bifurcation.
 
 from __future__ import annotations
 
+import cmath
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +35,7 @@ def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None
         if index is not None:
             return node.exponents[index].real
         sign, logarithm = _logarithmic_determinant(curve, node)
-        return sign * float(np.exp(np.clip(logarithm - reference, -600, 600)))
+        return sign * math.exp(min(max(logarithm - reference, -600), 600))
 
     closest = min(0.7 * curve.precision**0.23, chord.length / 40)
     low, high, at_low, at_high = 0.0, chord.length, test(first), test(last)
@@ -62,9 +64,9 @@ def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None
     outer, inner = (bend(a.u, b.u, a.tangent, b.tangent, a.weights)[2] for _, _, a, b in pairs[-2:])
     if inner > max(outer, 100 * curve.precision / radius**2):
         return None
-    places = np.array([place for pair in pairs[-2:] for place in pair[:2]]) - centre
-    values = np.array([test(node) for pair in pairs[-2:] for node in pair[2:]])
-    cubic, quadratic = (_interpolated_root(places[skip:] / radius, values[skip:]) * radius for skip in (0, 1))
+    places = [(place - centre) / radius for pair in pairs[-2:] for place in pair[:2]]
+    values = [test(node) for pair in pairs[-2:] for node in pair[2:]]
+    cubic, quadratic = (_interpolated_root(places[skip:], values[skip:]) * radius for skip in (0, 1))
     if not abs(cubic) < radius:
         return None
     _, _, a, b = pairs[-1]
@@ -89,34 +91,39 @@ def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None
 
 
 def _nearest_real(node: Node) -> float:
-    return float(abs(node.exponents[node.exponents.imag == 0]).min(initial=np.inf))
+    return min((abs(value) for value in node.exponents.tolist() if value.imag == 0), default=math.inf)
 
 
 def _same_stability(a: Node, b: Node) -> bool:
-    return np.count_nonzero(a.exponents.real > 0) == np.count_nonzero(b.exponents.real > 0)
+    return not sum((x.real > 0) - (y.real > 0) for x, y in zip(a.exponents.tolist(), b.exponents.tolist(), strict=True))
 
 
 def _logarithmic_determinant(curve: Curve, node: Node) -> tuple[float, float]:
     """The sign and logarithm of the bordered Jacobian's determinant, up to a smooth factor without zeros."""
-    factors = node.exponents
-    if curve.multiplicative:
-        # (μ - 1) / sqrt(1 + |μ|²), in a form that no huge multiplier overflows
-        shrink = np.exp(-np.maximum(factors.real, 0))
-        scaled = np.exp(np.minimum(factors.real, 0) + 1j * factors.imag)
-        factors = (scaled - shrink) / np.hypot(shrink, abs(scaled))
-    slope = node.tangent[-1] or 1e-300
-    sign = np.sign(slope) * (-1) ** np.count_nonzero((node.exponents.imag == 0) & (node.exponents.real > 0))
-    return float(sign), float(np.log(abs(factors) + 1e-300).sum() - np.log(abs(slope)))
+    slope = node.tangent.item(-1) or 1e-300
+    sign, logarithm = math.copysign(1.0, slope), -math.log(abs(slope))
+    for exponent in node.exponents.tolist():
+        size = abs(exponent)
+        if curve.multiplicative:
+            # |μ - 1| / sqrt(1 + |μ|²) is the same for 1/μ, which cannot overflow.
+            inner = cmath.exp(complex(-abs(exponent.real), exponent.imag))
+            size = abs(inner - 1) / math.hypot(1.0, abs(inner))
+        logarithm += math.log(size + 1e-300)
+        sign *= -1 if exponent.imag == 0 and exponent.real > 0 else 1
+    return sign, logarithm
 
 
-def _interpolated_root(places: np.ndarray, values: np.ndarray) -> float:
-    """The root nearest zero of the polynomial through the values, by Newton's method."""
-    coefficients = np.linalg.solve(np.vander(places, increasing=True), values / abs(values).max()).tolist()
+def _interpolated_root(places: list[float], values: list[float]) -> float:
+    """The root nearest zero of the polynomial through the values, by Newton's method on divided differences."""
+    differences = list(values)
+    for order in range(1, len(places)):
+        for k in range(len(places) - 1, order - 1, -1):
+            differences[k] = (differences[k] - differences[k - 1]) / (places[k] - places[k - order] or math.nan)
     root = 0.0
-    for _ in range(6):
+    for _ in range(5):
         value = slope = 0.0
-        for coefficient in reversed(coefficients):
-            value, slope = value * root + coefficient, slope * root + value
+        for place, difference in zip(reversed(places), reversed(differences), strict=True):
+            value, slope = value * (root - place) + difference, slope * (root - place) + value
         root -= value / slope if slope else 0.0
     return root
 

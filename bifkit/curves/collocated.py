@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Shape:
     growths: Array
     velocities: Array
     asymmetries: Array
-    closest: Array
+    closest: Array = field(default_factory=lambda: _NOTHING)
 
     @property
     def mean(self) -> Array:
@@ -79,8 +79,10 @@ class Collocation:
             self._fields[key] = compile_field(self.problem.system, self.problem.names, logarithmic.tolist())
         return self._fields[key]
 
-    def solve(self, mesh: Mesh, guess: Array, normals: Array, patience: int = _MOST_ITERATIONS, converged: float = _CONVERGED) -> Node | None:
-        """The cycle with normals @ (u - guess) = 0, or None. A looser `converged` holds unless stability is in doubt."""
+    def solve(
+        self, mesh: Mesh, guess: Array, normals: Array, patience: int = _MOST_ITERATIONS, converged: float = _CONVERGED
+    ) -> Node | None:
+        """The cycle with normals @ (u - guess) = 0, or None. A loose `converged` holds unless stability is in doubt."""
         layout, inputs, (scheme, powers) = self.field(mesh.logarithmic).layout, self._inputs, gauss_scheme(mesh.degree)
         u = guess.copy()
         weights, scales = self._scaling(mesh, u)
@@ -95,7 +97,7 @@ class Collocation:
         )
         if not (whole > 1e-9 and worst < math.inf):
             return None
-        shape, margins = Shape(period, worst, (whole, halves), *arrays, closest=_NOTHING), _NOTHING
+        shape, margins = Shape(period, worst, (whole, halves), *arrays), _NOTHING
         if self.problem.size > 2 and divergence[1] > STIFF * len(mesh.pins) / 2:
             parts = mesh.sides, mesh.values(u), mesh.log_durations(u), weights, transitions
             damp_stiff_transitions(layout, inputs, *radau_scheme(mesh.degree), *parts)
@@ -116,7 +118,9 @@ class Collocation:
         exponents, noise = floquet_exponents(transitions, shape.velocities, divergence, worst**1.5, size)
         if converged > size > _CONVERGED and min(map(abs, exponents.real.tolist())) < 3 * noise.item(0):
             return self.solve(mesh, u, normals)
-        return Node(u, unit(basis[0], metric), basis, metric, mesh, exponents, noise, margins, features, residual, shape)
+        return Node(
+            u, unit(basis[0], metric), basis, metric, mesh, exponents, noise, margins, features, residual, shape
+        )
 
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:
         """At a branch point, the other curve's direction within normals @ du = 0: a step of inverse iteration."""

@@ -31,7 +31,7 @@ def mark_crossings(trace: Trace) -> None:
     for _ in range(_MOST_ROUNDS):
         found = _crossings(curve, nodes, located)
         # A pair of exponents may cross, meet on the real axis and send one back, all within a step.
-        extra = {left: _beside_unexplained(curve, *nodes[left : left + 2], found[left]) for left in found}
+        extra = {left: _beside_unexplained(curve, nodes[left], nodes[left + 1], found[left]) for left in found}
         if not any(extra.values()):
             break
         for left in sorted(extra, reverse=True):
@@ -130,8 +130,9 @@ def _sharpened(curve: Curve, nodes: list[Node]) -> tuple[Array, Array]:
                 settled.add(id(nodes[k]))
                 continue
             lengths[k : k + 1] = _length(nodes[k], middle), _length(middle, nodes[k + 1])
-            for column, entry in ((nodes, middle), (exponents, middle.exponents), (noise, middle.noise)):
-                column.insert(k + 1, entry)  # type: ignore[attr-defined]
+            nodes.insert(k + 1, middle)
+            exponents.insert(k + 1, middle.exponents)
+            noise.insert(k + 1, middle.noise)
     return table.real, errors
 
 

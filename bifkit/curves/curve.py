@@ -86,6 +86,9 @@ class Ending:
     junction: Event | None = None
 
 
+INTERRUPTED = Ending("interrupted", "interrupted before it was finished")
+
+
 class Curve(ABC):
     """A curve F(u) = 0. A subclass supplies the corrector; the other methods are hooks that it may leave alone."""
 
@@ -195,6 +198,3 @@ class Trace:
         joined = False
         for node in self.nodes:
             node.tangent, node.joined, joined = -node.tangent, joined, node.joined
-
-
-INTERRUPTED = Ending("interrupted", "interrupted before it was finished")

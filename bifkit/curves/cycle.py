@@ -39,7 +39,7 @@ class CycleCurve(Curve):
         self.collocation = Collocation(problem)
         # High order pays in few dimensions, where the work on each interval's dense block is small.
         self.degree = 6 if problem.size <= 8 else 4
-        # The error inside intervals, of order m + 1, at which that of the mesh points, of order 2m, meets the tolerance.
+        # The error inside intervals, of order m + 1, at which that at mesh points, of order 2m, meets the tolerance.
         self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
         # A correction of this size leaves its square in the cycle, and itself in the tangent.
         self._rough = 0.03 * problem.tolerance**0.5
@@ -73,7 +73,8 @@ class CycleCurve(Curve):
             count = max(total + (np.count_nonzero(pins >= 0) if node.frame.sides.size else 0), _FEWEST_INTERVALS)
             if count > MOST_INTERVALS or (worst < 2 and count + 2 > 0.7 * len(pins)):
                 break
-            moved = self.collocation.remeshed(node, equidistribute(wanted, pins, max(1.0, _FEWEST_INTERVALS / total)), 3 * self._rough)
+            places = equidistribute(wanted, pins, max(1.0, _FEWEST_INTERVALS / total))
+            moved = self.collocation.remeshed(node, places, 3 * self._rough)
             if moved is None:
                 break
             node = moved
@@ -97,10 +98,9 @@ class CycleCurve(Curve):
         return node.detail.worst < 60 * max(self.mesh_tolerance, anchor.detail.worst / 10)
 
     def inspect(self, nodes: list[Node]) -> Node | Ending | None:
-        node, shape, before = nodes[-1], nodes[-1].detail, nodes[-2].detail
-        if shape.sizes[0] < min(before.sizes[0], 0.01) and shape.sizes[0] < 0.05 * max(
-            at.detail.sizes[0] for at in nodes
-        ):
+        shape, before = nodes[-1].detail, nodes[-2].detail
+        size = shape.sizes[0]
+        if size < min(before.sizes[0], 0.01) and size < 0.05 * max(node.detail.sizes[0] for node in nodes):
             return _SHRINKS
         if shape.sizes[1] < min(before.sizes[1], 4e-3 * shape.sizes[0]):
             return Ending("halves", "merges with the cycle of half its period")

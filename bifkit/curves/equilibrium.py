@@ -72,7 +72,7 @@ class EquilibriumCurve(Curve):
         problem = self.problem
         if len(problem.angles):
             points = points - problem.whole_turns(points.mean(axis=0))
-        zeros = (abs(points) < 1e-8 * problem.floors).all(axis=0)
+        zeros = abs(points).max(axis=0) < 1e-8 * problem.floors
         sides = np.array([problem.sides(point, free) for point in points])
         guess = np.concatenate([points.ravel(), free])
         if normals is None:
@@ -109,7 +109,8 @@ class EquilibriumCurve(Curve):
             return None
         tangent = unit(basis[0], weights) if self.free else np.zeros(len(u))
         margins = self._margins(region, u, weights, values, jacobians)
-        features = u if len(jacobians) == 1 else np.concatenate([newton.moments(u, len(jacobians), n), u[len(jacobians) * n :]])
+        count = region.period * n
+        features = u if count == n else np.concatenate([newton.moments(u, region.period, n), u[count:]])
         return Node(u, tangent, basis, weights, region, exponents, noise, margins, features, residual, jacobians)
 
     def feature_weights(self, node: Node) -> Array:

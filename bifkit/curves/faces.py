@@ -110,7 +110,7 @@ class Faces:
         """The states whose equations tend to zero from every direction, while the others stay bounded."""
         problem, n = self.problem, self.problem.size
         vanishing = np.ones(n, dtype=bool)
-        for lowered in [[], *np.flatnonzero(zeros)[:8, None].tolist()]:
+        for lowered in [slice(0), *np.flatnonzero(zeros)[:8].tolist()]:
             state = np.where(zeros, HOVER, 1.0) * self._state
             state[lowered] *= 1e-40
             rates = abs(problem.field.function(problem.inputs(state, self._free, sides))[:n]) / problem.scales

@@ -9,10 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgeev
 
 from bifkit.curves.curve import Event, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.spectrum import Complex
+from bifkit.kernels.jets import jets
 from bifkit.model.compiled import Array
 from bifkit.model.forms import directional_derivatives
 
@@ -24,7 +26,7 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Coefficient:
-    """A normal form's coefficient, for |q| = 1 in the model's units, and the size of the terms that it is the sum of."""
+    """A normal form's coefficient, for |q| = 1 in the model's units, and the size of the terms in its sum."""
 
     value: float
     size: float
@@ -46,31 +48,33 @@ class Expansion:
         self.weights = node.weights[:n]
         self._derivatives = directional_derivatives(problem.field)
         free = curve.parameters(node)
-        self._inputs = [
-            problem.inputs(x, free, sides) for x, sides in zip(curve.points(node), node.frame.sides, strict=True)
-        ]
-        self._jacobians = node.detail[:, :n, :n]
-        product = np.eye(n)
-        for jacobian in self._jacobians:
+        points = zip(curve.points(node), node.frame.sides, strict=True)
+        self._inputs = np.array([problem.inputs(x, free, sides) for x, sides in points])
+        self._jacobians = node.detail
+        product, *later = node.detail[:, :n, :n]
+        for jacobian in later:
             product = jacobian @ product
         self.A = self.weights[:, None] * product / self.weights
 
     def eigenvectors(self, near: complex) -> tuple[complex, Complex, Complex]:
         """The eigenvalue nearest this one, q, and the row for which row @ x = <p, x>."""
-        values, vectors = np.linalg.eig(self.A)
-        index = abs(values - near).argmin()
-        left_values, left = np.linalg.eig(self.A.T)
-        q, row = vectors[:, index].astype(complex), left[:, abs(left_values - values[index]).argmin()]
+        real, imaginary, left, right, _ = dgeev(self.A)
+        values = real + 1j * imaginary
+        index = int(abs(values - near).argmin())
+        # LAPACK keeps a complex pair's vectors as their real and imaginary parts, in neighbouring columns.
+        sign = np.sign(imaginary[index])
+        first, second = index - int(sign < 0), index + int(sign > 0)
+        q, row = right[:, first] + 1j * sign * right[:, second], left[:, first] - 1j * sign * left[:, second]
         return complex(values[index]), q, row / (row @ q)
 
     def B(self, x: Complex, y: Complex) -> Complex:
         """By polarisation, from derivatives along real directions."""
-        sizes = np.linalg.norm(x), np.linalg.norm(y)
+        sizes = np.vdot(x, x).real ** 0.5, np.vdot(y, y).real ** 0.5
         if not min(sizes) > 0:
             return np.zeros(len(x), dtype=complex)
         x, y = x / sizes[0], y / sizes[1]
         first, second = np.array([x.real, x.imag, x.real, x.imag]), np.array([y.real, y.imag, y.imag, y.real])
-        squares = self._along(np.vstack([first + second, first - second]))[0]
+        squares = self._along(np.concatenate([first + second, first - second]))[0]
         return np.array([1, -1, 1j, 1j]) @ (squares[:4] - squares[4:]) * (sizes[0] * sizes[1] / 4)
 
     def C(self, q: Complex) -> Complex:
@@ -80,20 +84,8 @@ class Expansion:
 
     def _along(self, directions: Array) -> tuple[Array, Array]:
         """The second and third derivatives along each row, through all points of the orbit by the chain rule."""
-        n, first = len(self.weights), directions / self.weights
-        second = third = np.zeros(first.shape)
-        for step, (inputs, jacobian) in enumerate(zip(self._inputs, self._jacobians, strict=True)):
-
-            def at(rows: Array, inputs: Array = inputs) -> Array:
-                return self._derivatives(np.hstack([np.tile(inputs, (len(rows), 1)), rows]))
-
-            own = at(first)
-            mixed = (at(first + second) - at(first - second))[:, :n] / 4 if step else 0.0
-            first, second, third = (
-                first @ jacobian.T,
-                second @ jacobian.T + own[:, :n],
-                third @ jacobian.T + 3 * mixed + own[:, n:],
-            )
+        code = self._derivatives
+        second, third = jets(code.address, code.data, self._inputs, self._jacobians, directions / self.weights)
         return second * self.weights, third * self.weights
 
 
@@ -147,7 +139,7 @@ def _coefficient(at: Expansion, q: Complex, row: Complex, terms: list[Complex]) 
     return Coefficient(float((row @ sum(terms)).real / length), float(size / length))
 
 
-def _solve(matrix: np.ndarray, vector: Complex) -> Complex:
+def _solve(matrix: np.ndarray, vector: Complex) -> np.ndarray:
     try:
         return np.linalg.solve(matrix, vector)
     except np.linalg.LinAlgError:

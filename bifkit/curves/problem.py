@@ -33,7 +33,9 @@ class Problem:
         self.low = np.array([min(ends) for ends in ranges.values()], dtype=float)
         self.high = np.array([max(ends) for ends in ranges.values()], dtype=float)
         #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
-        self.bounds = [(k, k - len(ranges), float(min(ends)), float(max(ends))) for k, ends in enumerate(ranges.values())]
+        self.bounds = [
+            (k, k - len(ranges), float(min(ends)), float(max(ends))) for k, ends in enumerate(ranges.values())
+        ]
         self.width = self.high - self.low
         self.tolerance, self.effort = tolerance, effort
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from bifkit.curves.curve import Node
@@ -14,6 +16,8 @@ from bifkit.model.compiled import Array
 
 # Floating-point operations for one search, which limits the starts only for models with dozens of states.
 _WORK = 3e9
+# How far the logarithms of the starts stray from those of the scales.
+_SPREADS = np.array([0.7, 1.5, 2.5, 4.0])
 
 
 def slices(curve: EquilibriumCurve, count: int) -> list[float]:
@@ -23,7 +27,8 @@ def slices(curve: EquilibriumCurve, count: int) -> list[float]:
     values = (low + (high - low) * (np.arange(count) + 0.4142) / (count - 0.2)).tolist()
     if high - low > 20 * floor:
         small, sign = (low, 1) if low >= 0 else (high, -1)
-        decades = np.geomspace(floor / (10 if small else 50), (high - low) / count, 2 + count // 3)[:-1]
+        least, steps = floor / (10 if small else 50), 1 + count // 3
+        decades = least * ((high - low) / count / least) ** (np.arange(steps) / steps)
         values += (small + sign * 1.0987 * decades).tolist()
     return values
 
@@ -46,13 +51,14 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
         looseness[-roaming:] = problem.width[0]
 
     count = len(values)
-    spread = random.choice([0.7, 1.5, 2.5, 4.0], (count, 1))
+    spread = _SPREADS[random.integers(0, len(_SPREADS), (count, 1))]
     logarithms = spread * random.standard_normal((count, n))
     # States of one size are often copies of each other, so some starts keep them equal.
-    copies = np.unique(np.round(np.log(problem.scales), 4), return_inverse=True)[1]
+    sizes = [round(math.log(scale), 4) for scale in problem.scales.tolist()]
+    copies = [sizes.index(size) for size in sizes]
     logarithms[1::3] = logarithms[1::3, copies]
     positive = (random.random((count, 1)) < 0.4) | problem.nonnegative
-    states = problem.scales * np.exp(logarithms) * np.where(positive, 1, random.choice([-1, 1], (count, n)))
+    states = problem.scales * np.exp(logarithms) * np.where(positive | (random.random((count, n)) < 0.5), 1, -1)
     states[: len(free)], positive[: len(free)] = list(problem.system.initial.values()), problem.nonnegative
     pinned = np.array([face.pinned for face in faces])[face_of]
     singular = np.array([face.singular for face in faces])[face_of, None]

@@ -121,7 +121,7 @@ def _is_as_born(cycles: CycleCurve, cycle: Node, point: Node, criticality: str |
     rates = sorted(point.exponents.real.tolist(), key=abs)
     unstable = sum(rate > 0 for rate in rates[2:]) + (criticality == "subcritical")
     certain = (abs(cycle.exponents.real) > cycle.noise).all() and cycles.problem.holds(cycles.parameters(cycle))
-    return certain and np.count_nonzero(cycle.exponents.real > 0) == unstable and cycle.margins.min(initial=1) > 0
+    return bool(certain and (cycle.exponents.real > 0).sum() == unstable and cycle.margins.min(initial=1) > 0)
 
 
 def _waves(modes: Complex) -> Complex:

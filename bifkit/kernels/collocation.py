@@ -16,7 +16,21 @@ import numpy as np
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.cyclic import solve_cyclic
 from bifkit.kernels.equilibrium import Mask
-from bifkit.kernels.field import FREE, STATES, SURFACES, Array, Integers, evaluate, free_slot, output_buffer
+from bifkit.kernels.field import (
+    ADDRESS,
+    DATA,
+    ENTRIES,
+    FREE,
+    HEADER,
+    STATES,
+    SURFACES,
+    Array,
+    Integers,
+    call,
+    evaluate,
+    free_slot,
+    output_buffer,
+)
 from bifkit.kernels.linear import solve_in_place
 
 NODES, QUADRATURE, EXTRAPOLATION = -3, -2, -1
@@ -61,29 +75,36 @@ def condense(
     free parameters, 1].
     """
     count, m, n, free = values.shape[0], values.shape[1] - 1, layout[STATES], layout[FREE]
-    size = m * n
-    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + free))
-    matrix = np.empty((size, size + n + free + 2))
-    responses = np.empty((count, size, n + free + 2))
+    size, surfaces, entries = m * n, layout[SURFACES], layout[ENTRIES]
+    outputs, matrix = output_buffer(layout), np.empty((size, size + n + free + 2))
+    responses, factors = np.empty((count, size, n + free + 2)), np.empty(entries)
+    # This loop is the hottest of all, so it calls the field itself: views of arrays would cost as much as its sums.
     for j in range(count):
         h = durations[j]
         matrix.fill(0.0)
+        for k in range(surfaces):
+            inputs[n + k] = sides[j, k]
+        for e in range(entries):
+            i, k = layout[HEADER + e], layout[HEADER + entries + e]
+            factors[e] = 0.0 if i >= n else -h * weights[j, i] / weights[j, k] if k < n else h * weights[j, i]
         for stage in range(1, m + 1):
-            place(layout, inputs, values[j, stage], sides[j])
-            evaluate(layout, inputs, outputs, jacobian)
+            first = (stage - 1) * n
             for i in range(n):
-                row, w = (stage - 1) * n + i, weights[j, i]
-                slope = 0.0
+                inputs[i] = values[j, stage, i]
+            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            for i in range(n):
+                row, slope = np.uint64(first + i), 0.0
                 for node in range(1, m + 1):
                     slope += scheme[stage, node] * (values[j, node, i] - values[j, 0, i])
-                    matrix[row, (node - 1) * n + i] = scheme[stage, node]
-                for k in range(n):
-                    matrix[row, row - i + k] -= h * w * jacobian[i, k] / weights[j, k]
+                    matrix[row, np.uint64((node - 1) * n + i)] = scheme[stage, node]
                 matrix[row, size + i] = -scheme[stage, 0]
-                matrix[row, size + n] = h * w * outputs[i]
-                for a in range(free):
-                    matrix[row, size + n + 1 + a] = h * w * jacobian[i, n + a]
-                matrix[row, size + n + 1 + free] = w * (h * outputs[i] - slope)
+                matrix[row, size + n] = h * weights[j, i] * outputs[i]
+                matrix[row, size + n + 1 + free] = weights[j, i] * (h * outputs[i] - slope)
+            for e in range(entries):
+                i, k = layout[HEADER + e], layout[HEADER + entries + e]
+                if i < n:
+                    column = np.uint64(first + k if k < n else size + 1 + k)
+                    matrix[np.uint64(first + i), column] += factors[e] * outputs[n + surfaces + e]
         regular = solve_in_place(matrix) != 0.0
         for row in range(size):
             for c in range(n + free + 2):
@@ -140,7 +161,7 @@ def newton_step(
             for c in range(n):
                 transitions[j, i, c] = row[i, own + c]
             row[i, following + i] = -1.0
-            row[i, right] += gap * weights[after, i] + kick * np.cos(1.0 + (j * n + i) ** 2)
+            row[i, right] += gap * weights[after, i] + (kick * np.cos(1.0 + (j * n + i) ** 2) if kick else 0.0)
         if pins[after] >= 0:
             surface = n + pins[after]
             place(layout, inputs, values[after, 0], sides[after])
@@ -168,23 +189,26 @@ def newton_step(
                     row[n + 1 + a, parameters + c] = normals[a, total + count + c] * scales[c]
     solution = solve_cyclic(rows)
 
-    changes = np.empty((1 + free, u.size))
+    changes, known = np.empty((1 + free, u.size)), np.empty(n + 2 + free)
     for column in range(1 + free):
         change = changes[column]
         for a in range(free):
-            change[total + count + a] = solution[0, n + 1 + a, column] * scales[a]
+            known[n + 1 + a] = change[total + count + a] = solution[0, n + 1 + a, column] * scales[a]
+        known[n + 1 + free] = 0.0 if column else 1.0
         for j in range(count):
             first = j * (m + 1) * n
             change[total + j] = solution[j, n, column]
             for i in range(n):
                 change[first + i] = solution[j, i, column] / weights[j, i]
-            for k in range(m * n):
-                response = responses[j, k, n + 1 + free] if column == 0 else 0.0
-                for c in range(n + 1):
-                    response += responses[j, k, c] * solution[j, c, column]
-                for a in range(free):
-                    response += responses[j, k, n + 1 + a] * change[total + count + a]
-                change[first + n + k] = response / weights[j, k % n]
+            for c in range(n + 1):
+                known[c] = solution[j, c, column]
+            for i in range(n):
+                size = 1.0 / weights[j, i]
+                for k in range(i, m * n, n):
+                    response = 0.0
+                    for c in range(known.size):
+                        response += responses[j, np.uint64(k), c] * known[c]
+                    change[first + n + k] = response * size
     return changes, transitions
 
 
@@ -200,7 +224,8 @@ def apply_correction(u: Array, change: Array, weights: Array, scales: Array) -> 
         for i in range(n):
             metric[j * nodes * n + i] = weights[j, i] * share
             for node in range(nodes):
-                squares += (change[(j * nodes + node) * n + i] * weights[j, i]) ** 2 / (count * nodes)
+                squares += (change[(j * nodes + node) * n + i] * weights[j, i]) ** 2
+    squares /= count * nodes
     for a in range(scales.size):
         metric[total + count + a] = 1.0 / scales[a]
     for k in range(total, u.size):

@@ -9,8 +9,9 @@ from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import (
     ADDRESS,
     DATA,
+    ENTRIES,
     FREE,
-    STATES,
+    HEADER,
     SURFACES,
     Array,
     Integers,
@@ -52,16 +53,20 @@ def defects(
 def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array) -> Array:
     """The integral of the Jacobian's trace over the cycle, and that of the sizes of its terms."""
     count, nodes, n = values.shape
-    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + layout[FREE]))
-    integrals = np.zeros(2)
+    outputs, surfaces, entries = output_buffer(layout), layout[SURFACES], layout[ENTRIES]
+    total = sizes = 0.0
     for j in range(count):
+        for k in range(surfaces):
+            inputs[n + k] = sides[j, k]
         for node in range(1, nodes):
-            place(layout, inputs, values[j, node], sides[j])
-            evaluate(layout, inputs, outputs, jacobian)
             for i in range(n):
-                integrals[0] += durations[j] * scheme[QUADRATURE, node] * jacobian[i, i]
-                integrals[1] += durations[j] * scheme[QUADRATURE, node] * abs(jacobian[i, i])
-    return integrals
+                inputs[i] = values[j, node, i]
+            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            for e in range(entries):
+                if layout[HEADER + e] == layout[HEADER + entries + e] < n:
+                    term = durations[j] * scheme[QUADRATURE, node] * outputs[n + surfaces + e]
+                    total, sizes = total + term, sizes + abs(term)
+    return np.array([total, sizes])
 
 
 @kernel

@@ -50,9 +50,7 @@ def converge(
     """
     previous, iteration = np.inf, 0
     while True:
-        changes, transitions = newton_step(
-            layout, inputs, scheme, sides, pins, weights, scales, u, normals, 0.0
-        )
+        changes, transitions = newton_step(layout, inputs, scheme, sides, pins, weights, scales, u, normals, 0.0)
         size, metric = apply_correction(u, changes[0], weights, scales)
         iteration += 1
         if not (size < converged or 0.3 * previous < size < _STAGNATED):
@@ -96,9 +94,10 @@ def measure(
         errors[j] /= min(1.0, 2.5 * np.sqrt(whole))
         worst = max(worst, errors[j])
         # In the plane the multiplier does not come from the transitions.
-        for k in range(n * n if n > 2 else 0):
-            growths[j] = max(growths[j], abs(transitions[j, k // n, k % n]))
-        growths[j] = np.log(max(growths[j], 1.0))
+        for i in range(n if n > 2 else 0):
+            for k in range(n):
+                growths[j] = max(growths[j], abs(transitions[j, i, k]))
+        growths[j] = np.log(growths[j]) if growths[j] > 1.0 else 0.0
     features = np.empty(2 * n + 1 + free)
     for i in range(n):
         features[i], features[n + i] = summary[0, i], summary[1, i]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
-from bifkit.kernels.linear import equilibrate_rows, triangularize
+from bifkit.kernels.linear import triangularize
 
 
 @kernel
@@ -18,17 +18,21 @@ def solve_cyclic(rows: Array) -> Array:
     count, b, width = rows.shape
     pair = np.zeros((2 * b, width))
     for j in range(count):
-        equilibrate_rows(rows[j], 3 * b)
         for i in range(b):
+            largest = 1e-300
+            for c in range(3 * b):
+                largest = max(largest, abs(rows[j, i, c]))
+            inverse = 1.0 / largest
             for c in range(width):
-                pair[b + i, c] = rows[j, i, c]
+                pair[b + i, c] = rows[j, i, c] * inverse
         if j > 0:
             triangularize(pair, b)
         # The upper rows now determine z_j; the lower ones tie z_(j+1) to z_0, and move up.
         for i in range(b):
             for c in range(width):
-                rows[j, i, c] = pair[i, c]
-                pair[i, c] = pair[b + i, b + c] if c < b else 0.0 if c < 2 * b else pair[b + i, c]
+                rows[j, i, c], pair[i, c] = pair[i, c], pair[b + i, c]
+            for c in range(b):
+                pair[i, c], pair[i, b + c] = pair[i, b + c], 0.0
     for i in range(b):
         for c in range(width):
             rows[0, i, c] = pair[i, 2 * b + c] if c < b else 0.0 if c < 3 * b else pair[i, c]

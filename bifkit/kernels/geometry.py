@@ -45,7 +45,9 @@ def advance(start: Array, end: Array, tangent: Array, weights: Array) -> float:
 
 
 @kernel
-def predict(u: Array, tangent: Array, weights: Array, earlier: Array, before: Array, step: float) -> tuple[Array, Array]:
+def predict(
+    u: Array, tangent: Array, weights: Array, earlier: Array, before: Array, step: float
+) -> tuple[Array, Array]:
     """The guess a step beyond u, and the normal of its plane as a row.
 
     Where an `earlier` solution with the tangent `before` lies far enough back, the guess bends as the tangent did.

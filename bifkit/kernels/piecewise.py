@@ -12,14 +12,19 @@ from bifkit.kernels.collocation import NODES, QUADRATURE
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.field import Array
-from bifkit.kernels.linear import multiply
 
 
 @kernel
 def polynomials(values: Array, powers: Array) -> Array:
+    count, nodes, columns = values.shape
     coefficients = np.empty(values.shape)
-    for j in range(values.shape[0]):
-        multiply(powers, values[j], coefficients[j])
+    for j in range(count):
+        for i in range(columns):
+            for power in range(nodes):
+                total = 0.0
+                for node in range(nodes):
+                    total += powers[power, node] * values[j, node, i]
+                coefficients[j, power, i] = total
     return coefficients
 
 
@@ -69,7 +74,7 @@ def lowest_near(coefficients: Array, scheme: Array, interval: int, node: int, co
 
 @kernel
 def statistics(values: Array, coefficients: Array, scheme: Array, durations: Array, logarithmic: Mask) -> Array:
-    """Rows of each state's mean, standard deviation, least and greatest value, then those two as the mesh holds them."""
+    """Rows of each state's mean, standard deviation, least and greatest value, then those two as in the mesh."""
     count, nodes, n = values.shape
     rows = np.zeros((6, n))
     period = 0.0
@@ -78,18 +83,19 @@ def statistics(values: Array, coefficients: Array, scheme: Array, durations: Arr
     for i in range(n):
         origin = np.exp(values[0, 0, i]) if logarithmic[i] else values[0, 0, i]
         low = high = 0
+        least, greatest, mean, square = np.inf, -np.inf, 0.0, 0.0
         for j in range(count):
+            part = durations[j] / period
             for node in range(nodes):
-                if values[j, node, i] < values[low // nodes, low % nodes, i]:
-                    low = j * nodes + node
-                if values[j, node, i] > values[high // nodes, high % nodes, i]:
-                    high = j * nodes + node
-                offset = (np.exp(values[j, node, i]) if logarithmic[i] else values[j, node, i]) - origin
-                share = durations[j] * scheme[QUADRATURE, node] / period
-                rows[0, i] += share * offset
-                rows[1, i] += share * offset * offset
-        rows[1, i] = np.sqrt(max(rows[1, i] - rows[0, i] ** 2, 0.0))
-        rows[0, i] += origin
+                value = values[j, node, i]
+                if value < least:
+                    low, least = j * nodes + node, value
+                if value > greatest:
+                    high, greatest = j * nodes + node, value
+                offset = (np.exp(value) if logarithmic[i] else value) - origin
+                mean += part * scheme[QUADRATURE, node] * offset
+                square += part * scheme[QUADRATURE, node] * offset * offset
+        rows[0, i], rows[1, i] = origin + mean, np.sqrt(max(square - mean**2, 0.0))
         rows[4, i] = lowest_near(coefficients, scheme, low // nodes, low % nodes, i, 1.0)[0]
         rows[5, i] = -lowest_near(coefficients, scheme, high // nodes, high % nodes, i, -1.0)[0]
         for k in range(2, 4):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import llvmlite.binding
 import numpy as np
 from numba import types
@@ -16,7 +18,7 @@ Complex = NDArray[np.complex128]
 
 # SciPy's LAPACK under a name, since a kernel that held its address could not be cached. All arguments are pointers.
 llvmlite.binding.add_symbol("bifkit_dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
-_dgeev = types.ExternalFunction("bifkit_dgeev", types.void(*[types.intp] * 14))
+_dgeev: Any = types.ExternalFunction("bifkit_dgeev", types.void(*[types.intp] * 14))
 
 
 @kernel

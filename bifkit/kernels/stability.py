@@ -36,7 +36,9 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
 
 
 @kernel
-def floquet_exponents(transitions: Array, velocities: Array, divergence: Array, error: float, lag: float) -> tuple[Complex, Array]:
+def floquet_exponents(
+    transitions: Array, velocities: Array, divergence: Array, error: float, lag: float
+) -> tuple[Complex, Array]:
     """The logarithms of a cycle's non-trivial multipliers. The `transitions` are those at a distance `lag`."""
     count = velocities.shape[1] - 1
     exponents, noise = np.zeros(count, np.complex128), np.empty(count)

@@ -111,7 +111,7 @@ def _tex(text: str) -> str:
     """Text for pdfLaTeX, which knows no Greek. In a name such as δ_H the end becomes a subscript."""
     parts = re.split(r"(?<=\b[^\W\d_])_([A-Za-z0-9]+)", printable(text))
     pieces = (rf"$_{{\mathrm{{{part}}}}}$" if i % 2 else "".join(map(_letter, part)) for i, part in enumerate(parts))
-    return "".join(pieces)
+    return re.sub(r"\$\*\$(?![\w($])", "$^*$", "".join(pieces))  # a*, but not 3*x
 
 
 def _letter(character: str) -> str:

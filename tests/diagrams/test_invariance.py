@@ -83,7 +83,7 @@ def test_the_same_input_gives_the_same_output():
 
 
 def hidden(text, seed):
-    """The system in the coordinates y, where x = A (y + a y₁² e₂) + b, and with its point moved from 0 to a random p."""
+    """The system in the coordinates y, where x = A (y + a y₁² e₂) + b, with its point moved from 0 to a random p."""
     system, random = bk.parse("par p=0\n" + text), np.random.default_rng(seed)
     n, p = len(system.states), se.Symbol("p")
 

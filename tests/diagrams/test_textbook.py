@@ -139,7 +139,7 @@ def test_a_symmetric_turing_point_is_reported_once_and_exactly():
 
 def test_a_tiny_guard_in_a_denominator_sets_no_scale():
     text = "par k=1; x' = x*(1 - x/k) - 2*x*y/(x + y + 1e-20); y' = y*(x/(x + y + 1e-20) - 0.6); init x=0.3, y=0.2"
-    (coexisting,) = (found for found in diagram_of(text, 1, 3).at(3) if found.state["y"] > 1e-9)
+    (coexisting,) = (found for found in diagram_of(text, 1, 3).at(3) if not found.orbit and found.state["y"])
     assert (coexisting.state["x"], coexisting.state["y"]) == pytest.approx((0.6, 0.4))
 
 

@@ -46,7 +46,7 @@ def creeps(nodes: list[Node]) -> bool:
     """Whether many steps have led nowhere, as when noise in the condition rules the tangent."""
     recent = nodes[-_CREEPING - 1 :]
     length = sum(abs(a.normal @ (b.u - a.u)) for a, b in pairwise(recent) if not b.joined)
-    return len(recent) > _CREEPING and length < 0.01
+    return len(recent) > _CREEPING and bool(length < 0.01)
 
 
 def _moved(earlier: Node, nodes: list[Node]) -> float:

@@ -35,7 +35,7 @@ class CycleFamily(CycleCurve):
     def ends_at_infinite_period(self, nodes: list[Node]) -> Ending | None:
         return None
 
-    def _is_neutral(self, nodes: list[Node]) -> Ending | None:
+    def _is_neutral(self, nodes: list[Node], ended: bool = False) -> Ending | None:
         return None
 
 
