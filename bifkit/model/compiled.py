@@ -33,7 +33,7 @@ class Compiled:
         except (RuntimeError, NotImplementedError) as error:
             raise ModelError(f"the equations cannot be compiled: {error}") from error
         pointer, data = self._function.as_ctypes()
-        self.address = ctypes.cast(pointer, ctypes.c_void_p).value
+        self.address = ctypes.cast(pointer, ctypes.c_void_p).value or 0
         self.data = data.value
         self.inputs = len(inputs)
         self.outputs = len(outputs)
