@@ -50,7 +50,8 @@ class Line(Survey):
                     rank = 2 * shortest if node.event.kind == "homoclinic" else _period(node)
                     attracts = any(near.stable and not near.event for near in trace.nodes[max(k - 2, 0) : k + 3])
                     found.append(Sighting(node.event, self.held, self.value, rank / 2 if attracts else rank))
-        return found
+        # A branch point is regular within an invariant face, so its curve is best started there.
+        return sorted(found, key=lambda sighting: sighting.is_cycle or not sighting.event.node.frame.face.pinned.any())
 
 
 def survey_lines(plane: PlaneSurvey) -> None:

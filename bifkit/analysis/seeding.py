@@ -40,9 +40,8 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
     values = np.array([*slices(survey.equilibria, _SEARCHED_SLICES), *chosen, problem.low[0], problem.high[0]])
     starts = math.ceil(problem.effort * (10 + 5 * problem.size))
     fixed, roamed = find_equilibria(survey.equilibria, values[:, None], starts, math.ceil(problem.effort * 40))
-    # Where the budget of branches is small, those on which every state is positive matter most.
     if problem.size > 8:
-        fixed = fixed[np.argsort((fixed[:, :-1] <= 0).any(axis=1), kind="stable")]
+        fixed = fixed[sorted(range(len(fixed)), key=lambda k: _obscurity(fixed[k, :-1], problem.floors))]
     _seed_equilibria(survey, fixed, True)
     _seed_equilibria(survey, roamed, False)
     survey.finish()
@@ -58,6 +57,12 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
                 if not seed_from_run(survey, state, np.array([value]), steps):
                     steps = math.ceil(problem.effort * _SIMULATION_STEPS / 4)
             survey.finish()
+
+
+def _obscurity(state: Array, floors: Array) -> tuple[int, bool]:
+    """Where the budget of branches is small, the most symmetric equilibria matter most, and first the positive ones."""
+    ordered = np.sort(state / floors)
+    return int((np.diff(ordered) > 1e-6 * (abs(ordered[1:]) + 1)).sum()) > 4, bool(ordered[0] < 1e-8)
 
 
 def seed_from_user(survey: Survey, start: UserStart) -> None:

@@ -20,6 +20,9 @@ from bifkit.curves.tracer import extend, trace_both_ways
 
 Progress = Callable[[str, float | None], None]
 
+# About five seconds, which only models with a hundred states or more reach.
+_WORK_ON_EQUILIBRIA = 3e9
+
 
 @dataclass(frozen=True)
 class Start:
@@ -94,12 +97,12 @@ class Survey:
         curve, node, cyclic = start.curve, start.node, self._is_cycle(start)
         if not self.problem.holds(curve.parameters(node)) or self._is_known(start):
             return
-        if self._counts[cyclic] >= self._budgets[cyclic] or (cyclic and self._purses[start.doublings > 0] <= 0):
-            what = "cycles" if cyclic else "equilibria"
-            self.note(f"More branches of {what} exist than the budget allows; raise the effort or narrow the range.")
+        # The many unstable branches of a network must not crowd out an attractor.
+        if self._is_spent(cyclic, start.doublings, 2.0 if node.stable else 1.0):
+            self._note_budget(cyclic)
             return
         self._counts[cyclic] += 1
-        work = curve.work
+        work = self.cycles.work
         trace = Trace(curve, [node])
         self.traces.append(trace)
         watch = self._watch if self.progress else None
@@ -111,12 +114,23 @@ class Survey:
             trace.ends[0] = Ending("junction", f"starts at a {_WORDS[start.origin.kind]}", start.origin)
             extend(trace, watch)
         mark_crossings(trace)
-        self._purses[start.doublings > 0] -= curve.work - work
+        self._purses[start.doublings > 0] -= self.cycles.work - work
         self.atlas.add(trace)
         trace.doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))
         for marked in trace.nodes:
             if marked.event is not None:
                 self._branch_off(curve, marked, marked.event, trace.doublings)
+
+    def _is_spent(self, cyclic: bool, doublings: int, allowance: float = 1.0) -> bool:
+        if self._counts[cyclic] >= allowance * self._budgets[cyclic]:
+            return True
+        if cyclic:
+            return self._purses[doublings > 0] <= 0
+        return self.equilibria.work > allowance * self.problem.effort * _WORK_ON_EQUILIBRIA
+
+    def _note_budget(self, cyclic: bool) -> None:
+        what = "cycles" if cyclic else "equilibria"
+        self.note(f"More branches of {what} exist than the budget allows; raise the effort or narrow the range.")
 
     def _is_known(self, start: Start) -> bool:
         if start.origin in self._reached and len(start.origin.node.neutral(real=False)) < 2:
@@ -154,7 +168,10 @@ class Survey:
         starts: list[Start] = []
         if isinstance(curve, EquilibriumCurve):
             add_criticality(curve, event)
-        if event.kind.endswith("branch_point"):
+        if event.kind == "branch_point" and len(point.neutral(real=True)) > 1 and self._is_spent(False, 0):
+            event.form = "multiple"
+            self._note_budget(cyclic=False)
+        elif event.kind.endswith("branch_point"):
             starts = [Start(curve, node, None, doublings) for node in switching.from_branch_point(curve, event)]
         elif event.kind == "hopf" and self.with_cycles:
             born = switching.from_hopf(self.cycles, event.node, event.criticality)

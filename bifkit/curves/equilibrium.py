@@ -45,10 +45,14 @@ class EquilibriumCurve(Curve):
         super().__init__(problem)
         self.multiplicative = problem.system.discrete
         self.faces = Faces(problem)
-        self._inputs = problem.inputs()
+        self._inputs, self._solved = problem.inputs(), 0
         self._eliminated = [
             name for name in problem.reduction.eliminated if name in problem.reduction.original.nonnegative
         ]
+
+    @property
+    def work(self) -> float:
+        return self._solved * float(self.problem.size) ** 3
 
     def points(self, node: Node) -> Array:
         return node.u[: len(node.u) - self.free].reshape(node.frame.period, -1)
@@ -104,6 +108,7 @@ class EquilibriumCurve(Curve):
         if region.face.singular:
             jacobians = self.faces.derivatives_along_ray(region.face, region.sides, u)
             u[: region.period * n].reshape(-1, n)[:, pinned] = 0.0
+        self._solved += 1
         exponents, noise = point_exponents(jacobians, n, weights, self.multiplicative, residual)
         if not abs(exponents[0]) < np.inf:
             return None

@@ -63,11 +63,15 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     pinned = np.array([face.pinned for face in faces])[face_of]
     singular = np.array([face.singular for face in faces])[face_of, None]
     starts = np.hstack([np.where(pinned, singular * HOVER * problem.scales, states), values])
+    # An invariant face draws most starts to itself, unless its factor is divided out. The faces have their own starts.
+    invariant = np.array([curve.faces.is_invariant(state) for state in range(n)])
+    factors = invariant & (starts[:, :n] != 0) & (np.arange(count)[:, None] % 2 == 0)
 
     kept = slice(max(int(_WORK / (10 * n**3)), 2 * len(free)))
-    starts, looseness, pinned = starts[kept], looseness[kept], pinned[kept]
-    layout, discrete = problem.field.layout, problem.system.discrete
-    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, pinned, positive[kept], looseness)
+    starts, looseness = starts[kept], looseness[kept]
+    layout, discrete, pinned = problem.field.layout, problem.system.discrete, pinned[kept]
+    masks = pinned, positive[kept], factors[kept]
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, *masks, looseness)
     starts[:, :n][pinned] = 0.0
     starts[:, :n] -= problem.whole_turns(starts[:, :n])
     arrived &= (abs(starts[:, :n]) < 1e8 * (problem.scales + abs(states[0]))).all(axis=1)
@@ -92,7 +96,7 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     step[:n] *= 0.1 * sizes
     starts, never = np.array([u + step, u - step]), np.zeros((2, n), dtype=bool)
     layout, discrete = problem.field.layout, problem.system.discrete
-    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, never, never, np.zeros(2))
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, never, never, never, np.zeros(2))
     distances = np.linalg.norm((starts - u)[:, :n] / sizes, axis=1)
     return bool((arrived & (distances > 0.05) & (distances < 0.2)).any())
 

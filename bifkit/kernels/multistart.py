@@ -32,13 +32,15 @@ def find_roots(
     starts: Array,
     pinned: Mask,
     positive: Mask,
+    factors: Mask,
     looseness: Array,
 ) -> Mask:
     """Move each row [states, free] of `starts` to an equilibrium, and say which arrived.
 
-    Each start has its row of `pinned` states, which stay, and of `positive` ones, which keep their sign. Where its
-    `looseness` is not zero the first parameter may move on that scale too, by the shortest step: such a start
-    reaches an isola even from outside the isola's own range.
+    Each start has its row of `pinned` states, which stay, of `positive` ones, which keep their sign, and of
+    `factors`, by which their own equations are divided so that zero is no root. Where its `looseness` is not zero the
+    first parameter may move on that scale too, by the shortest step: such a start reaches an isola even from outside
+    the isola's own range.
     """
     n, free = layout[STATES], layout[FREE]
     outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + free))
@@ -62,6 +64,8 @@ def find_roots(
                     entry = jacobian[i, j] - (1.0 if discrete and i == j else 0.0)
                     matrix[i, j] = 0.0 if held or pinned[start, j] else entry * (abs(u[j]) + floors[j])
                 matrix[i, n] = 0.0 if held else (u[i] if discrete else 0.0) - outputs[i]
+                if factors[start, i] and not held:
+                    matrix[i, i] += matrix[i, n] / u[i] * (abs(u[i]) + floors[i])
                 matrix[i, n + 1] = -jacobian[i, n] * looseness[start] if looseness[start] and not held else 0.0
             equilibrate_rows(matrix, n)
             for i in range(n):

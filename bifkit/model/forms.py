@@ -8,17 +8,14 @@ import symengine as se
 
 from bifkit.model.compiled import Compiled, Field
 from bifkit.model.expressions import derivative, symbols
-from bifkit.model.system import Expr
 
 
 @lru_cache(maxsize=64)
 def directional_derivatives(field: Field) -> Compiled:
     """[B(v, v), C(v, v, v)] as a function of the field's inputs followed by the direction v."""
-    directions = symbols(f"%v{index}" for index in range(field.states))
-    along = dict(zip(field.inputs, directions, strict=False))
-
-    def differentiated(expression: Expr) -> Expr:
-        return se.Add(*(derivative(expression, x) * along[x] for x in expression.free_symbols & along.keys()))
-
-    second = [differentiated(differentiated(equation)) for equation in field.smooth.equations]
-    return Compiled([*field.inputs, *directions], [*second, *map(differentiated, second)])
+    directions, distance = symbols(f"%v{index}" for index in range(field.states)), se.Symbol("%distance")
+    # Along the line x + s v there is one variable, which keeps the expressions far smaller than sums of partials.
+    line = {x: x + distance * v for x, v in zip(field.inputs, directions, strict=False)}
+    second = [derivative(derivative(f.xreplace(line), distance), distance) for f in field.smooth.equations]
+    third = [derivative(f, distance) for f in second]
+    return Compiled([*field.inputs, *directions], [f.xreplace({distance: se.Integer(0)}) for f in (*second, *third)])

@@ -164,3 +164,13 @@ def test_an_offset_changes_one_patch_alone():
     separate = dockstader.coupled(nx.path_graph(2), per_patch=["beta"]).with_parameters(beta1=4.5, beta2=3)
     state = [3e5, 5e5, 4e5, 6e5]
     assert field(shifted)(state) == pytest.approx(field(separate)(state))
+
+
+def test_a_small_budget_goes_to_the_symmetric_branch_of_a_ring():
+    """With two neighbours each, the symmetric equilibrium is that of three patches."""
+    ring = bk.diagram(dockstader.coupled(nx.cycle_graph(24)), {"c": (0.1, 0.2)}, cycles=False, effort=0.1)
+    three = field(dockstader.coupled(nx.complete_graph(3)).with_parameters(c=0.2))
+    last = ring.branches[0][-1]
+    assert last.stable and last.state["P1"] > 1e5
+    assert [last.state["P7"], last.state["R7"]] == pytest.approx([last.state["P1"], last.state["R1"]])
+    assert three([last.state["P1"], last.state["R1"]] * 3) == pytest.approx(np.zeros(6), abs=1e-6)
