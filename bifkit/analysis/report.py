@@ -177,15 +177,27 @@ def _distinct(curve: Curve, nodes: list[Node]) -> list[Node]:
 
 
 def _stability(nodes: list[Node]) -> list[bool]:
-    """A bifurcation point counts as stable if a neighbour is, and a node with unknown multipliers as the last known."""
-    known = [k for k, node in enumerate(nodes) if not node.event and math.inf not in node.noise.tolist()]
-    known = known or list(range(len(nodes)))
-    own, stable = [node.stable for node in nodes], []
-    for k in range(len(nodes)):
-        place = bisect.bisect_left(known, k)
-        before, after = known[max(place - 1, 0)], known[min(place, len(known) - 1)]
-        stable.append(own[after] or (after != k and own[before]))
+    """A bifurcation point counts as stable if a neighbour is. Where noise hides a cycle's stability, it is that of
+    the nearest cycles that no bifurcation parts from it."""
+    own, points = [node.stable for node in nodes], [k for k, node in enumerate(nodes) if node.event]
+    known = [k for k, node in enumerate(nodes) if not (node.event or _is_hidden(node))]
+    if not known:
+        return own
+    stable = own.copy()
+    for k in set(range(len(nodes))).difference(known):
+        place = bisect.bisect(known, k)
+        beside = known[max(place - 1, 0) : place + 1]
+        if not nodes[k].event:
+            beside = [near for near in beside if bisect.bisect(points, near) == bisect.bisect(points, k)]
+        stable[k] = any(own[near] for near in beside)
     return stable
+
+
+def _is_hidden(node: Node) -> bool:
+    if not isinstance(node.frame, Mesh):
+        return False
+    noise = node.noise.item(0)
+    return noise == math.inf or (len(node.basis) == 1 and abs(node.exponents.item(0).real) < noise)
 
 
 def _coincide(curve: Curve, event: Event, other: Event) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from bifkit.curves.branch_point import locate_branch_point
 from bifkit.curves.chord import Chord, polish
 from bifkit.curves.curve import Curve, Event, Node, Trace
-from bifkit.kernels.geometry import advance
+from bifkit.kernels.geometry import advance, norm
 from bifkit.kernels.hidden_crossings import is_tangled, may_dip
 from bifkit.model.compiled import Array
 
@@ -40,6 +40,17 @@ def mark_crossings(trace: Trace) -> None:
         found = _crossings(curve, nodes, located)
     for left in sorted(found, reverse=True):
         nodes[left + 1 : left + 1] = [node for _, node in found[left]]
+    for node in nodes:
+        if node.event is not None and node.event.kind == "hopf" and _is_double_zero(node, nodes):
+            node.event = None
+
+
+def _is_double_zero(hopf: Node, nodes: list[Node]) -> bool:
+    """Where a curve passes right through a double zero eigenvalue, rounding can make a slow pair of it."""
+    if hopf.exponents[hopf.neutral(real=False)].imag.max() > 1e-6 * abs(hopf.exponents).max():
+        return False
+    steady = (node for node in nodes if node.event is not None and node.event.kind != "hopf")
+    return any(norm(node.u - hopf.u, hopf.weights) < 1e-6 for node in steady)
 
 
 def _crossings(

@@ -116,7 +116,8 @@ class CycleCurve(Curve):
     def explain_failure(self, nodes: list[Node]) -> Ending | None:
         if nodes[-1].detail.sizes[0] < 0.1 * max(node.detail.sizes[0] for node in nodes):
             return _SHRINKS
-        return self._is_neutral(nodes, ended=True) or homoclinic_end(self.equilibria, nodes, 1e-3)
+        ending = self._is_neutral(nodes, ended=True) or homoclinic_end(self.equilibria, nodes, 1e-3)
+        return ending or self._leaves_its_scale(nodes, 1e-2)
 
     def cross(self, node: Node, margin: int) -> Node | Ending:
         surfaces = self.problem.field.surfaces
@@ -127,10 +128,10 @@ class CycleCurve(Curve):
         bounded = np.flatnonzero(self.problem.nonnegative)[margin - surfaces - bool(surfaces)]
         return Ending("limit", f"{self.problem.system.states[bounded]} reaches zero, and may not be negative")
 
-    def _leaves_its_scale(self, nodes: list[Node]) -> Ending | None:
+    def _leaves_its_scale(self, nodes: list[Node], rest: float = 1e-3) -> Ending | None:
         node, shape, states = nodes[-1], nodes[-1].detail, self.problem.system.states
         relative = np.maximum(shape.maximum, -shape.minimum) / (self.problem.scales + abs(nodes[0].detail.mean))
-        if relative.max() > 1e9:
+        if relative.max() > 1e9 or (relative.max() > 100 and _only_grows(nodes, int(relative.argmax()), rest)):
             return Ending("unbounded", f"{states[relative.argmax()]} grows without bound")
         fading = node.frame.logarithmic & (relative < 1e-9) & (shape.high < nodes[-2].detail.high)
         if fading.any() and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
@@ -148,3 +149,14 @@ class CycleCurve(Curve):
             if moved > 1e-5 or not (abs(node.exponents) < 10 * node.noise + 1e-5).any():
                 return None
         return Ending("neutral", "is a family of neutral cycles at one parameter value, and was not followed further")
+
+
+def _only_grows(nodes: list[Node], state: int, rest: float) -> bool:
+    """Whether the cycle has tripled while its parameter and period kept still, as it does if the nonlinear terms are
+    bounded. They would be lost in the mesh's error long before the cycle overflows."""
+    last = nodes[-1]
+    spans = [node.detail.maximum[state] - node.detail.minimum[state] for node in nodes]
+    earlier = next((node for node, span in zip(nodes[::-1], spans[::-1], strict=True) if span < spans[-1] / 3), None)
+    if earlier is None or abs(earlier.detail.period / last.detail.period - 1) > 1e-3:
+        return False
+    return bool(abs(earlier.u[-1] - last.u[-1]) * last.weights[-1] < rest and len(last.basis) == 1)

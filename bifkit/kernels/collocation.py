@@ -106,9 +106,9 @@ def condense(
                     column = np.uint64(first + k if k < n else size + 1 + k)
                     matrix[np.uint64(first + i), column] += factors[e] * outputs[n + surfaces + e]
         regular = solve_in_place(matrix) != 0.0
-        for row in range(size):
+        for i in range(size):
             for c in range(n + free + 2):
-                responses[j, row, c] = matrix[row, size + c] if regular else np.nan
+                responses[j, i, c] = matrix[i, size + c] if regular else np.nan
     return responses
 
 

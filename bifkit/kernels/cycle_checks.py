@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.collocation import QUADRATURE, place
+from bifkit.kernels.collocation import NODES, QUADRATURE, place
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import (
     ADDRESS,
@@ -51,22 +51,38 @@ def defects(
 
 @kernel
 def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array) -> Array:
-    """The integral of the Jacobian's trace over the cycle, and that of the sizes of its terms."""
+    """The integral of the Jacobian's trace over the cycle, that of the sizes of its terms, and the former's error.
+
+    A mesh that resolves the field may miss a spike in its derivative. That shows in the highest Legendre coefficient,
+    which is a sum with the barycentric weights of the Gauss points (Wang and Xiang 2012).
+    """
     count, nodes, n = values.shape
     outputs, surfaces, entries = output_buffer(layout), layout[SURFACES], layout[ENTRIES]
-    total = sizes = 0.0
+    traces, highest = np.empty(nodes), np.empty(nodes)
+    for node in range(1, nodes):
+        time = scheme[NODES, node]
+        highest[node] = (1 - 2 * (node % 2)) * np.sqrt(scheme[QUADRATURE, node] * time * (1.0 - time))
+    total = sizes = error = 0.0
     for j in range(count):
         for k in range(surfaces):
             inputs[n + k] = sides[j, k]
+        mean = rough = spread = 0.0
         for node in range(1, nodes):
             for i in range(n):
                 inputs[i] = values[j, node, i]
             call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            traces[node] = 0.0
             for e in range(entries):
                 if layout[HEADER + e] == layout[HEADER + entries + e] < n:
-                    term = durations[j] * scheme[QUADRATURE, node] * outputs[n + surfaces + e]
-                    total, sizes = total + term, sizes + abs(term)
-    return np.array([total, sizes])
+                    traces[node] += outputs[n + surfaces + e]
+                    sizes += durations[j] * scheme[QUADRATURE, node] * abs(outputs[n + surfaces + e])
+            mean += scheme[QUADRATURE, node] * traces[node]
+        for node in range(1, nodes):
+            rough += highest[node] * (traces[node] - mean)
+            spread += scheme[QUADRATURE, node] * abs(traces[node] - mean)
+        total += durations[j] * mean
+        error += durations[j] * rough**2 / (spread + 1e-300)
+    return np.array([total, sizes, error])
 
 
 @kernel

@@ -44,7 +44,8 @@ def floquet_exponents(
     exponents, noise = np.zeros(count, np.complex128), np.empty(count)
     if count == 1:
         # Liouville's formula gives the only one, however stiff the cycle is.
-        exponents[0], noise[0] = divergence[0], (1e-10 + 10 * error + 1e3 * lag**2) * (divergence[1] + 1.0)
+        exponents[0] = divergence[0]
+        noise[0] = (1e-10 + 10 * error + 1e3 * lag**2) * (divergence[1] + 1.0) + 3 * divergence[2]
         return exponents, noise
     transverse, misfit = transverse_transitions(transitions, velocities)
     found = product_exponents(transverse)

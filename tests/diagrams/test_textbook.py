@@ -195,3 +195,12 @@ def test_a_food_chains_stable_cycles_are_what_simulation_finds():
         (cycle,) = (found for found in diagram.at(b) if found.stable and found.minimum["x"] > 0)
         run = solve_ivp(rates, (0, 6000), [0.8, 0.2, 8], "DOP853", args=[b], rtol=1e-8, atol=1e-10, dense_output=True)
         assert run.sol(np.linspace(5700, 6000, 30_000))[0].min() == pytest.approx(cycle.minimum["x"], rel=1e-4)
+
+
+@pytest.mark.parametrize("sign, hopf, stable", [("-", 1, False), ("+", -1, True)])
+def test_a_saturating_cycle_grows_without_bound_and_has_no_points(sign, hopf, stable):
+    """Far out, the trace has a spike that is narrower than the mesh."""
+    diagram = diagram_of(f"par a=0; x' = a*x - y {sign} tanh(x); y' = x", -2, 2)
+    assert places(diagram.points) == [("hopf", pytest.approx(hopf))]
+    assert "grows without bound" in diagram.branches[1].ends[1]
+    assert (diagram.branches[1].stable[1:] == stable).all()
