@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -101,20 +101,20 @@ def orbit_of(problem: Problem, node: Node, factors: Complex | None = None) -> Or
     if isinstance(frame, Mesh):
         # One Gauss point of each interval gives way to its end, which fixes the same polynomial.
         time, values = knots(node.u, len(frame.pins), problem.size, gauss_scheme(frame.degree)[0])
-        degree, logarithmic = frame.degree, frame.logarithmic
+        degree, logarithmic, negative = frame.degree, frame.logarithmic.nonzero()[0].tolist(), frame.negative
     else:
         points = node.u[: len(node.u) - len(free)].reshape(-1, problem.size)
         time, values = np.arange(len(points) + 1.0), np.concatenate([points, points[:1]])
-        degree, logarithmic = 0, np.zeros(problem.size, dtype=bool)
-    names = problem.reduction.original.states
-    held = tuple(name for name, chosen in zip(problem.system.states, logarithmic.tolist(), strict=True) if chosen)
+        degree, logarithmic, negative = 0, [], ()
+    names, own = problem.reduction.original.states, problem.system.states
     if problem.reduction.eliminated:
-        columns = problem.reduction.observe(
-            np.where(logarithmic, np.exp(np.minimum(values, 700)), values), problem.named(free)
-        )
-        columns |= dict(zip(problem.system.states, values.T, strict=True))
+        columns = problem.reduction.observe(frame.plain(values) if degree else values, problem.named(free))
+        columns |= dict(zip(own, values.T, strict=True))
         values = np.stack([columns[name] for name in names], axis=1)
-    return Orbit(names, time, values, multipliers(node.exponents) if factors is None else factors, degree, held)
+    factors = multipliers(node.exponents) if factors is None else factors
+    return Orbit(
+        names, time, values, factors, degree, tuple(own[k] for k in logarithmic), tuple(own[k] for k in negative)
+    )
 
 
 def _names(problem: Problem) -> list[str]:
@@ -158,7 +158,7 @@ def _junction_row(problem: Problem, junction: Event, neighbour: Node) -> _Row:
     else:
         once, eigenvalues = row.orbit, multipliers(2 * junction.node.exponents)
         time, values = np.append(once.time[:-1], once.time + once.period), np.vstack([once.values[:-1], once.values])
-        orbit = Orbit(once.states, time, values, eigenvalues, once.degree, once.logarithmic)
+        orbit = replace(once, time=time, values=values, multipliers=eigenvalues)
     return _Row(row.free, row.summary, orbit.period, eigenvalues, orbit)
 
 
@@ -212,16 +212,16 @@ def _coincide(curve: Curve, event: Event, other: Event) -> bool:
     slot = -curve.free
     if abs(a.u[slot] - b.u[slot]) > 10 * (event.error + other.error) + 1e-7 / a.weights[slot]:
         return False
-    # A mesh breaks a cycle's symmetry a little, which opens a pitchfork into a fold some way from its place.
-    opened = event.kind == "cycle_fold" != other.kind and isinstance(a.frame, Mesh)
-    near = 0.02 if opened else 1e-5 + 1e6 * curve.precision
+    # A mesh breaks a cycle's symmetry a little, which opens a pitchfork into a fold some way from its place. And the
+    # features of a branch point are interpolated, although a state's spread has a corner there.
+    near = 0.02 if other.kind == "cycle_branch_point" and isinstance(a.frame, Mesh) else 1e-5 + 1e6 * curve.precision
     return norm(a.features - b.features, curve.feature_weights(a)) < near
 
 
 def _period(event: Event) -> float | None:
     node = event.node
     if isinstance(node.frame, Mesh):
-        return None if event.kind == "homoclinic" else node.detail.period
+        return None if event.kind == "homoclinic" else float(node.frame.edges(node.u)[-1])
     if event.kind in ("hopf", "bautin"):
         return 2 * math.pi / float(node.exponents[node.neutral(real=False)[0]].imag)
     return float(node.frame.period) if node.frame.period > 1 else None

@@ -76,8 +76,9 @@ def seed_from_user(survey: Survey, start: UserStart) -> None:
     if orbit is not None:
         if orbit.states != problem.reduction.original.states:
             raise SettingError(f"the orbit has the states {', '.join(orbit.states)}, which are not the model's")
-        values = orbit.values[:, [orbit.states.index(state) for state in problem.system.states]]
-        logarithmic = np.array([state in orbit.logarithmic for state in problem.system.states])
+        held, plain = dict(zip(orbit.states, orbit.values.T, strict=True)), orbit.state
+        values = np.stack([(plain if state in orbit.negative else held)[state] for state in problem.system.states], 1)
+        logarithmic = np.isin(problem.system.states, list(set(orbit.logarithmic) - set(orbit.negative)))
         if problem.system.discrete:
             starts = _beside(survey, natural(values[:-1], logarithmic), free)
         else:

@@ -22,6 +22,8 @@ Progress = Callable[[str, float | None], None]
 
 # About five seconds, which only models with a hundred states or more reach.
 _WORK_ON_EQUILIBRIA = 3e9
+# An error of about a thousandth of the range.
+_UNCONFIRMED = 5e-3
 
 
 @dataclass(frozen=True)
@@ -114,12 +116,19 @@ class Survey:
             trace.ends[0] = Ending("junction", f"starts at a {_WORDS[start.origin.kind]}", start.origin)
             extend(trace, watch)
         mark_crossings(trace)
+        self._drop_unconfirmed(trace)
         self._purses[start.doublings > 0] -= self.cycles.work - work
         self.atlas.add(trace)
         trace.doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))
         for marked in trace.nodes:
             if marked.event is not None:
                 self._branch_off(curve, marked, marked.event, trace.doublings)
+
+    def _drop_unconfirmed(self, trace: Trace) -> None:
+        for node in trace.nodes if trace.curve is self.cycles else ():
+            if node.event and node.event.kind != "homoclinic" and node.event.error * node.weights[-1] > _UNCONFIRMED:
+                self.note_place("A finer mesh did not confirm a cycle's change of stability", node.u[-1])
+                node.event = None
 
     def _is_spent(self, cyclic: bool, doublings: int, allowance: float = 1.0) -> bool:
         if self._counts[cyclic] >= allowance * self._budgets[cyclic]:

@@ -22,6 +22,8 @@ def better_chart(equilibria: EquilibriumCurve, node: Node) -> Mask | None:
     columns = zip(shape.minimum.tolist(), shape.maximum.tolist(), mesh.logarithmic.tolist(), strict=True)
     ratios, doubtful = {}, []
     for state, (low, high, logarithm) in enumerate(columns):
+        if high < 0 and equilibria.faces.is_invariant(state):
+            low, high = -high, -low
         if logarithm and not equilibria.faces.is_invariant(state):
             doubtful.append(state)
         elif not logarithm and 0 < low < _ALONG_BELOW * high and high > 1e-9 * problem.scales[state]:

@@ -68,22 +68,22 @@ class Collocation:
         self.problem = problem
         self._inputs = problem.inputs()
         self._metric = np.array([problem.parameter_floors, problem.range_weights])
-        self._fields: dict[bytes, Field] = {}
+        self._fields: dict[tuple[bytes, tuple[int, ...]], Field] = {}
         self._bounded = np.flatnonzero(problem.nonnegative)
         #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
         self.work = 0.0
 
-    def field(self, logarithmic: Mask) -> Field:
-        key = logarithmic.tobytes()
+    def field(self, mesh: Mesh) -> Field:
+        key, problem = (mesh.logarithmic.tobytes(), mesh.negative), self.problem
         if key not in self._fields:
-            self._fields[key] = compile_field(self.problem.system, self.problem.names, logarithmic.tolist())
+            self._fields[key] = compile_field(problem.system, problem.names, mesh.logarithmic.tolist(), mesh.negative)
         return self._fields[key]
 
     def solve(
         self, mesh: Mesh, guess: Array, normals: Array, patience: int = _MOST_ITERATIONS, converged: float = _CONVERGED
     ) -> Node | None:
         """The cycle with normals @ (u - guess) = 0, or None. A loose `converged` holds unless stability is in doubt."""
-        layout, inputs, (scheme, powers) = self.field(mesh.logarithmic).layout, self._inputs, gauss_scheme(mesh.degree)
+        layout, inputs, (scheme, powers) = self.field(mesh).layout, self._inputs, gauss_scheme(mesh.degree)
         u = guess.copy()
         weights, scales = self._scaling(mesh, u)
         iterations, size, residual, metric, basis, transitions = cycle_solution.converge(
@@ -98,6 +98,9 @@ class Collocation:
         if not (whole > 1e-9 and worst < math.inf):
             return None
         shape, margins = Shape(period, worst, (whole, halves), *arrays), _NOTHING
+        for state in mesh.negative:
+            shape.summary[[0, 2, 3], state] = -shape.summary[[0, 3, 2], state]
+            features[state] *= -1
         if self.problem.size > 2 and divergence[1] > STIFF * len(mesh.pins) / 2:
             parts = mesh.sides, mesh.values(u), mesh.log_durations(u), weights, transitions
             damp_stiff_transitions(layout, inputs, *radau_scheme(mesh.degree), *parts)
@@ -125,7 +128,7 @@ class Collocation:
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:
         """At a branch point, the other curve's direction within normals @ du = 0: a step of inverse iteration."""
         weights, scales = self._scaling(mesh, u)
-        layout, scheme = self.field(mesh.logarithmic).layout, gauss_scheme(mesh.degree)[0]
+        layout, scheme = self.field(mesh).layout, gauss_scheme(mesh.degree)[0]
         return collocation.newton_step(
             layout, self._inputs, scheme, mesh.sides, mesh.pins, weights, scales, u, normals, 1.0
         )[0][0]
@@ -159,7 +162,8 @@ class Collocation:
 
     def in_logarithms(self, node: Node, logarithmic: Mask) -> Node | None:
         """The cycle with the logarithms of just these states."""
-        mesh = replace(node.frame, logarithmic=logarithmic)
+        negative = np.flatnonzero(logarithmic & (node.detail.mean < 0)).tolist()
+        mesh = replace(node.frame, logarithmic=logarithmic, negative=tuple(negative))
         taken, undone = logarithmic & ~node.frame.logarithmic, node.frame.logarithmic & ~logarithmic
         u, basis = node.u.copy(), self.directions(node).copy()
         values = mesh.values(u)
@@ -167,7 +171,7 @@ class Collocation:
         for row in basis:
             mesh.values(row)[..., taken] /= values[..., taken]
             mesh.values(row)[..., undone] *= values[..., undone]
-        values[..., taken] = np.log(values[..., taken])
+        values[..., taken] = np.log(abs(values[..., taken]))
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
     def _scaling(self, mesh: Mesh, u: Array) -> tuple[Array, Array]:

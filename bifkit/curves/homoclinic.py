@@ -27,9 +27,10 @@ def homoclinic_end(equilibria: EquilibriumCurve, nodes: list[Node], tolerance: f
     # At a fold, such as each turn of a snake towards a saddle-focus, the parameter rests only for a moment.
     earlier = next(at for at in reversed(nodes) if at.detail.period < node.detail.period / 1.1)
     moved, drift = abs(earlier.u[-1] - node.u[-1]), _drift(node)
-    if drift == math.inf or moved > (10 if abs(drift) < tolerance * scale else 0.3) * tolerance * scale:
+    if drift < math.inf and moved <= (10 if abs(drift) < tolerance * scale else 0.3) * tolerance * scale:
+        drift = min(abs(drift), 10 * moved)
+    elif (drift := _wander(nodes)) > 30 * tolerance * scale:
         return None
-    drift = min(abs(drift), 10 * moved)
     saddles = approached_saddles(equilibria, node)
     if saddles:
         form: str | None = "saddle loop" if len(saddles) == 1 else "heteroclinic"
@@ -89,6 +90,16 @@ def _is_ghost(equilibria: EquilibriumCurve, state: Array, node: Node) -> bool:
         return False
     jacobian = problem.field.evaluate(problem.inputs(state, mesh.free(node.u)))[1][: len(state), : len(state)]
     return bool(abs(eigenvalues(jacobian)).min() * shape.period < 30)
+
+
+def _wander(nodes: list[Node]) -> float:
+    """How far the parameter has strayed while the period doubled. Near a saddle-focus only noise moves it at last."""
+    last, farthest = nodes[-1], 0.0
+    for node in reversed(nodes):
+        farthest = max(farthest, abs(node.u.item(-1) - last.u.item(-1)))
+        if node.detail.period < last.detail.period / 2:
+            return farthest
+    return math.inf
 
 
 def _drift(node: Node) -> float:

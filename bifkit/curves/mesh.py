@@ -48,13 +48,14 @@ class Mesh:
     """How to read a cycle's unknowns.
 
     Interval j lies on the sides `sides[j]`, and starts on the surface `pins[j]`, or on none if that is -1.
-    The states marked in `logarithmic` are held as logarithms.
+    The states marked in `logarithmic` are held as logarithms; those among them that are `negative`, of their sizes.
     """
 
     degree: int
     sides: Array
     pins: Integers
     logarithmic: Mask
+    negative: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.pins)
@@ -81,7 +82,11 @@ class Mesh:
 
     def plain(self, values: Array) -> Array:
         """States from values in which some are logarithms."""
-        return np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values) if self.logarithmic.any() else values
+        if not self.logarithmic.any():
+            return values
+        states = np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values)
+        states[..., self.negative] *= -1
+        return states
 
     def at(self, u: Array, times: Array) -> Array:
         return sample(polynomials(self.values(u), gauss_scheme(self.degree)[1]), self.edges(u), times.ravel())
@@ -92,10 +97,14 @@ class Mesh:
     def moved(self, places: Array) -> Mesh:
         """The mesh whose points are at these places: j + θ is the part θ into interval j. They span a period."""
         if not self.sides.size:
-            return Mesh(self.degree, np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1), self.logarithmic)
-        starts = np.floor(places[:-1]).astype(np.int64)
-        pins = np.where(places[:-1] == starts, self.pins[starts % len(self)], -1)
-        return Mesh(self.degree, self.sides[starts % len(self)], pins, self.logarithmic)
+            sides, pins = np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1)
+        else:
+            starts = np.floor(places[:-1]).astype(np.int64)
+            sides, pins = (
+                self.sides[starts % len(self)],
+                np.where(places[:-1] == starts, self.pins[starts % len(self)], -1),
+            )
+        return Mesh(self.degree, sides, pins, self.logarithmic, self.negative)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifkit.curves.curve import Node
@@ -36,17 +38,19 @@ def from_samples(
     distinct = np.append(np.diff(time) > 1e-13 * time[-1], True)
     time, values = time[distinct] - time[distinct][0], values[distinct]
     invariant = np.array([curve.equilibria.faces.is_invariant(state) for state in range(problem.size)])
-    lifted = logarithmic | (invariant & (values.min(axis=0) > 0))
-    values = np.where(lifted & ~logarithmic, np.log(values), values)
-    wide = lifted & (np.ptp(values, axis=0) > 2)
-    values = np.where(lifted & ~wide, np.exp(np.minimum(values, 700)), values)
-    frame = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide)
+    below = invariant & ~logarithmic & (values.max(axis=0) < 0)
+    lifted = logarithmic | below | (invariant & (values.min(axis=0) > 0))
+    logarithms = np.where(lifted & ~logarithmic, np.log(abs(values)), values)
+    wide = lifted & (np.ptp(logarithms, axis=0) > 2)
+    values = np.where(wide, logarithms, np.where(logarithmic, np.exp(np.minimum(values, 700)), values))
+    negative = tuple(np.flatnonzero(wide & below).tolist())
+    frame = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide, negative)
     sides = np.array([problem.sides(point, free) for point in frame.plain((values[1:] + values[:-1]) / 2)])
     changes = sides != np.roll(sides, 1, axis=0)
     pins = np.where(changes.any(axis=1), changes.argmax(axis=1) if changes.size else -1, -1)
 
     # Hermite's cubic on each step, from the field on that step's side.
-    field = curve.collocation.field(wide)
+    field = curve.collocation.field(frame)
     inputs = np.tile(problem.inputs(0.0, free), (len(sides), 1))
     inputs[:, problem.size : problem.size + sides.shape[1]] = sides
     slopes, steps, rises = [], np.diff(time)[:, None], np.diff(values, axis=0)
@@ -57,7 +61,7 @@ def from_samples(
         slopes.append(np.where(abs(slope - rises) <= 4 * abs(rises) + 1e-3 * np.ptp(values, axis=0), slope, rises))
 
     starts = np.flatnonzero((np.arange(len(pins)) % (1 + len(pins) // _MOST_INTERVALS) == 0) | (pins >= 0))
-    mesh = Mesh(curve.degree, sides[starts], pins[starts], wide)
+    mesh = replace(frame, sides=sides[starts], pins=pins[starts])
     edges = np.append(time[starts], time[-1])
     times = mesh.times(edges).ravel()
     step = np.minimum(np.searchsorted(time, times, side="right") - 1, len(steps) - 1)

@@ -85,7 +85,12 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     """Whether the root u has neighbours at the same parameters, in the direction in which its Jacobian is singular."""
     problem, n = curve.problem, curve.problem.size
     sizes = abs(u[:n]) + problem.floors
-    jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))[1][:n, :n] - problem.system.discrete * np.eye(n)
+    values, jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))
+    jacobian = jacobian[:n, :n] - problem.system.discrete * np.eye(n)
+    # Far up an exponential, Newton's steps vanish although the equations do not.
+    usual = abs(problem.field.evaluate(problem.inputs(0.7 * problem.scales, u[n:]))[1][:n, :n]) @ sizes
+    if not problem.system.discrete and (abs(values[:n]) > 1e-3 * usual + 1e-300)[usual > 0].any():
+        return False
     # The equations of a face may be 0/0 on it; the states outside it can still be free to move.
     regular = np.isfinite(jacobian).all(axis=0)
     if not regular.any():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,69 +23,91 @@ _SHORT = 4e-3
 
 
 def cross_surface(curve: CycleCurve, node: Node, surface: int) -> Node | Ending:
-    """At a grazing point: the cycle just beyond it, which has a short segment on the surface's other side."""
+    """At a grazing point: the cycle just beyond it, which has a short segment on the surface's other side.
+
+    A symmetric cycle grazes several surfaces at once, and gets a segment at each.
+    """
     _mark_grazing(curve, node, surface)
-    mesh, place = node.frame, float(node.detail.closest[surface])
-    interval = min(int(place), len(mesh) - 1)
-    # Half the new segment, as a part of the interval that it lies in.
-    half = min(0.01, 0.5 * _SHORT * node.detail.sizes[0] / _lengths(node)[interval])
-    kept = [
-        j
-        for j in range(interval + 1, interval + len(mesh) + 1)
-        if mesh.pins[j % len(mesh)] >= 0 or _far(j - place, len(mesh))
-    ]
-    places = np.array([place - half, place + half, *kept, place - half + len(mesh)])
-    if (np.diff(places) > 0).all():
-        moved, u, basis = curve.collocation.moved(node, places)
-        moved.pins[:2] = surface
-        moved.sides[0, surface] = 1 - moved.sides[0, surface]
-        beyond = _with_growing_segment(curve, moved, u, basis, 0)
-        if beyond is not None:
-            return beyond
-    return Ending("sliding", "grazes a switching surface, and beyond that would slide along it or cease to exist")
+    margins = node.margins[: curve.problem.field.surfaces]
+    others = [k for k in np.flatnonzero(margins < _SHORT**2).tolist() if k != surface]
+    beyond = _with_segments(curve, node, [surface]) or (others and _with_segments(curve, node, [surface, *others]))
+    return beyond or Ending(
+        "sliding", "grazes a switching surface, and beyond that would slide along it or cease to exist"
+    )
+
+
+def _with_segments(curve: CycleCurve, node: Node, surfaces: list[int]) -> Node | None:
+    mesh, count = node.frame, len(node.frame)
+    middles = node.detail.closest[surfaces]
+    # Half of each new segment, as a part of the interval that it lies in.
+    halves = np.minimum(0.01, 0.5 * _SHORT * node.detail.sizes[0] / _lengths(node)[middles.astype(int) % count])
+    kept = [j for j in range(count) if mesh.pins[j] >= 0 or all(_far(j - middle, count) for middle in middles)]
+    origin = middles[0] - halves[0]
+    places = origin + (np.concatenate([middles - halves, middles + halves, kept]) - origin) % count
+    order = np.argsort(places)
+    moved, u, basis = curve.collocation.moved(node, np.append(places[order], origin + count))
+    moved.pins[:] = np.concatenate([surfaces, surfaces, mesh.pins[kept]])[order]
+    moved.sides[:] = mesh.sides[np.concatenate([middles, middles, kept]).astype(int) % count][order]
+    for k, surface in enumerate(surfaces):
+        first = int(np.flatnonzero(order == k)[0])
+        if order[(first + 1) % len(order)] != k + len(surfaces):
+            return None
+        moved.sides[first, surface] = 1 - moved.sides[first, surface]
+    return _with_growing_segment(curve, moved, u, basis, 0)
 
 
 def drop_vanishing_segment(curve: CycleCurve, nodes: list[Node]) -> Node | None:
     """If a segment is about to vanish: the cycle from which the curve goes on without it.
 
-    Between two crossings of one surface that is a grazing point. Between those of two, their order changes.
+    Between two crossings of one surface that is a grazing point. Between those of two, their order changes. Segments
+    that a symmetry makes alike vanish together.
     """
     node = nodes[-1]
-    mesh = node.frame
+    mesh, count = node.frame, len(node.frame)
     starts = np.flatnonzero(mesh.pins >= 0).tolist() if mesh.sides.size else []
     if len(starts) < 2:
         return None
     lengths, stretches = np.tile(_lengths(node), 2), np.tile(mesh.log_durations(node.tangent), 2)
-    for first, last in zip(starts, [*starts[1:], starts[0] + len(mesh)], strict=True):
-        if lengths[first:last].sum() > _SHORT * node.detail.sizes[0] or stretches[first:last].mean() > -0.3:
+    durations = np.tile(np.exp(mesh.log_durations(node.u)), 2)
+    segments = [(a, b) for a, b in pairwise([*starts, starts[0] + count]) if stretches[a:b].mean() < -0.1]
+    for first, last in segments:
+        if lengths[first:last].sum() > _SHORT * node.detail.sizes[0]:
             continue
-        one, other = int(mesh.pins[first]), int(mesh.pins[last % len(mesh)])
-        if one == other:
-            beyond = _without_segment(curve, node, first, last, one)
-        else:
-            moved, u, basis = curve.collocation.moved(
-                node, np.array([first, *range(last, first + len(mesh) + 1)], float)
-            )
-            moved.pins[:2] = other, one
-            moved.sides[0, [one, other]] = 1 - moved.sides[0, [one, other]]
-            beyond = _with_growing_segment(curve, moved, u, basis, 0)
-        if beyond is not None:
-            return beyond
+        alike = [(a, b) for a, b in segments if abs(durations[a:b].sum() / durations[first:last].sum() - 1) < 0.02]
+        if stretches[first:last].mean() * len(alike) ** 0.5 > -0.3:
+            continue
+        for chosen in [alike, [(first, last)]] if len(alike) > 1 else [alike]:
+            moved, u, basis, index = _rearranged(curve, node, chosen)
+            if moved.pins[index] < 0:
+                beyond = _touching(curve, node, moved, u, basis, int(mesh.pins[chosen[0][0]]))
+            else:
+                beyond = _with_growing_segment(curve, moved, u, basis, index)
+            if beyond is not None:
+                return beyond
     return None
 
 
-def _without_segment(curve: CycleCurve, node: Node, first: int, last: int, surface: int) -> Node | None:
-    count = len(node.frame)
-    start = next((j for j in range(last + 1, first + count) if node.frame.pins[j % count] >= 0), last + 1)
-    places = [j for j in range(start, start + count + 1) if not 0 < (j - first) % count <= last - first]
-    mesh, u, basis = curve.collocation.moved(node, np.array(places, dtype=float))
-    joint = places.index(first + count)
-    mesh.pins[joint], mesh.sides[joint] = -1, mesh.sides[joint - 1]
+def _rearranged(curve: CycleCurve, node: Node, segments: list[tuple[int, int]]) -> tuple[Mesh, Array, Array, int]:
+    """The cycle with these segments gone or their crossings swapped, and the interval in place of the first."""
+    mesh, count = node.frame, len(node.frame)
+    pins, sides, kept = mesh.pins.copy(), mesh.sides.copy(), np.ones(count, dtype=bool)
+    for first, last in segments:
+        one, other = mesh.pins[first], mesh.pins[last % count]
+        kept[np.arange(first + 1, last + (one == other)) % count] = False
+        pins[first], pins[last % count] = (-1, -1) if one == other else (other, one)
+        sides[first, [one, other]] = 1 - mesh.sides[first, [one, other]]
+    starts = np.flatnonzero(kept)
+    changed = replace(mesh, sides=sides[starts], pins=pins[starts])
+    places = np.append(starts, starts[0] + count).astype(float)
+    return *curve.collocation.moved(node, places, changed), int(np.searchsorted(starts, segments[0][0])) % len(starts)
+
+
+def _touching(curve: CycleCurve, node: Node, mesh: Mesh, u: Array, basis: Array, surface: int) -> Node | None:
+    """Secant steps from a cycle without the node's short segment to the one that just touches the surface."""
     normals = curve.collocation.across(mesh, u, basis)
     normals[0] = 0.0
     normals[0, -curve.free :] = node.normal[-curve.free :]
     smooth = curve.collocation.solve(mesh, u, normals)
-    # Secant steps to the cycle that just touches the surface.
     move = 1e-5
     for _ in range(8):
         moved = smooth and curve.correct(smooth, smooth.u + move * smooth.tangent, _normals(curve, smooth))
@@ -92,6 +116,8 @@ def _without_segment(curve: CycleCurve, node: Node, first: int, last: int, surfa
         slope = (moved.margins[surface] - smooth.margins[surface]) / move
         smooth, move = moved, -moved.margins[surface] / slope
         if abs(move) < 10 * curve.precision:
+            if smooth.margins.min() < -(_SHORT**2):
+                return None
             touching = smooth if slope > 0 else smooth.reversed()
             _mark_grazing(curve, touching, surface)
             return touching

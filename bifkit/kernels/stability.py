@@ -22,9 +22,10 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
     """From the derivatives at each point of an equilibrium or a map's orbit. All are NaN unless those are finite."""
     blocks = np.empty((jacobians.shape[0], n, n))
     for point in range(jacobians.shape[0]):
+        image = (point + 1) % jacobians.shape[0]
         for i in range(n):
             for j in range(n):
-                blocks[point, i, j] = jacobians[point, i, j] * (weights[i] / weights[j] if i != j else 1.0)
+                blocks[point, i, j] = jacobians[point, i, j] * (weights[image * n + i] / weights[point * n + j])
     exponents = product_exponents(blocks) if discrete else eigenvalues(blocks[0])
     noise, largest = np.empty(n), 0.0
     for i in range(n):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bifkit.errors import ModelError
 from bifkit.model.expressions import derivative, symbols
-from bifkit.model.logarithms import in_logarithms
+from bifkit.model.logarithms import in_logarithms, mirrored
 from bifkit.model.removable import without_removable_singularities
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import TIME, Expr, System
@@ -98,15 +98,15 @@ class Field:
 
 
 def compile_field(
-    system: System, free: Sequence[str] = (), logarithmic: Sequence[bool] = (), derivatives: bool = True
+    system: System, free: Sequence[str] = (), logarithmic: Sequence[bool] = (), negative: tuple[int, ...] = ()
 ) -> Field:
     """The system's Field, with derivatives by the states and the `free` parameters (`TIME.name` for time).
 
-    For a flow, the states marked in `logarithmic` are replaced by their logarithms. Code is compiled once for a set
-    of equations, whatever the values of the parameters.
+    For a flow, the states marked in `logarithmic` are replaced by their logarithms, or by those of their sizes
+    where they are `negative`. Code is compiled once for a set of equations, whatever the values of the parameters.
     """
     chart = tuple(map(bool, logarithmic)) if any(logarithmic) else ()
-    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, derivatives)
+    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative)
 
 
 @lru_cache(maxsize=256)
@@ -116,9 +116,9 @@ def _field(
     parameters: tuple[str, ...],
     free: tuple[str, ...],
     logarithmic: tuple[bool, ...],
-    derivatives: bool,
+    negative: tuple[int, ...],
 ) -> Field:
     lowered = switched(equations, states)
     regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
-    smooth = in_logarithms(regular, symbols(states), logarithmic)
-    return Field(smooth, symbols(states), symbols(parameters), symbols(free) if derivatives else None)
+    smooth = in_logarithms(mirrored(regular, symbols(states), negative), symbols(states), logarithmic)
+    return Field(smooth, symbols(states), symbols(parameters), symbols(free))

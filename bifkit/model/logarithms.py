@@ -34,6 +34,13 @@ def in_logarithms(flow: Switched, states: Sequence[Expr], logarithmic: Sequence[
     return Switched(equations, tuple(map(substitute, flow.surfaces)), flow.sides)
 
 
+def mirrored(flow: Switched, states: Sequence[Expr], negative: Sequence[int]) -> Switched:
+    """The flow for -x in place of each state x with one of these indices, which gives a negative state a logarithm."""
+    flips = {states[index]: -states[index] for index in negative}
+    equations = tuple((-1 if index in negative else 1) * f.xreplace(flips) for index, f in enumerate(flow.equations))
+    return Switched(equations, tuple(g.xreplace(flips) for g in flow.surfaces), flow.sides) if flips else flow
+
+
 def per_capita(equation: Expr, state: Expr, sides: Sequence[Expr]) -> Expr:
     """The equation divided by the state, term by term, so that the factor cancels wherever it is one.
 

@@ -18,8 +18,9 @@ class Orbit(Result):
     """One period of a cycle, or the points of a map's periodic orbit.
 
     `values` has a row for each of `time` and a column for each of `states`; it holds the logarithm of the states
-    named in `logarithmic`. The last row repeats the first. A flow's cycle is a polynomial on each run of
-    `degree + 1` rows; for a map `degree` is 0. `multipliers` leaves out a flow's trivial one.
+    named in `logarithmic`, and of minus those that are also in `negative`. The last row repeats the first. A flow's
+    cycle is a polynomial on each run of `degree + 1` rows; for a map `degree` is 0. `multipliers` leaves out a
+    flow's trivial one.
     """
 
     states: tuple[str, ...]
@@ -28,6 +29,7 @@ class Orbit(Result):
     multipliers: NDArray[np.complex128]
     degree: int = 0
     logarithmic: tuple[str, ...] = ()
+    negative: tuple[str, ...] = ()
 
     @property
     def period(self) -> float:
@@ -69,7 +71,7 @@ class Orbit(Result):
         return [f"An orbit of period {cell(self.period)}{multipliers}", Table(("state", "minimum", "maximum"), rows)]
 
     def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        return {
-            name: np.exp(values[..., i]) if name in self.logarithmic else values[..., i]
-            for i, name in enumerate(self.states)
-        }
+        columns = {name: values[..., i] for i, name in enumerate(self.states)}
+        for name in columns.keys() & self.logarithmic:
+            columns[name] = np.exp(columns[name]) * (-1 if name in self.negative else 1)
+        return columns
