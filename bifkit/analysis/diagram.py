@@ -8,6 +8,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from bifkit.analysis.beyond import look_beyond
 from bifkit.analysis.ranges import checked_ranges, require_autonomous
 from bifkit.analysis.report import branch_of, points_of
 from bifkit.analysis.seeding import NOT_ISOLATED, UserStart, seed_everywhere, seed_from_user
@@ -75,6 +76,7 @@ def diagram(
         with np.errstate(all="ignore"), interruptible():
             if start is None:
                 seed_everywhere(survey, values)
+                look_beyond(survey)
             else:
                 seed_from_user(survey, start)
             for trace in survey.traces:

@@ -23,7 +23,7 @@ from bifkit.results.orbit import Orbit
 UserStart = Mapping[str, float] | Point | Solution | Orbit
 
 _SEARCHED_SLICES = 12
-_SIMULATED_SLICES = 6
+_SIMULATED_SLICES = 5
 _SIMULATION_STEPS = 3000
 _MOST_TURNS = 30
 # Longer orbits of a map are mostly narrow windows in chaos or on a torus, of which there is no end.
@@ -47,8 +47,8 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
     survey.finish()
     if problem.size > 1 or problem.system.discrete:
         random = np.random.default_rng(4)
-        # Iterating is cheap, and a map's chaos, with the short orbits in it, is often at the very end of the range.
-        ends = problem.low[0] + problem.width[0] * np.array([0.0017, 0.9983] if problem.system.discrete else [])
+        # An attractor that is born outside the range is there at one of its ends, if only just.
+        ends = problem.low[0] + problem.width[0] * np.array([0.0017, 0.9983])
         simulated = [*chosen, *slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES)), *ends]
         for number, value in enumerate(simulated[: max(2, int(problem.effort * 400 / problem.size))]):
             steps = math.ceil(problem.effort * _SIMULATION_STEPS)
@@ -217,8 +217,12 @@ def _simulation_starts(survey: Survey, value: float, random: np.random.Generator
     crossing = survey.atlas.passing(value)
     leaving = 0 if problem.system.discrete else 1
     repelling = [
-        node for node in crossing if node.exponents.item(leaving).real > 0 and not node.frame.face.pinned.any()
+        node
+        for node in crossing
+        if node.exponents.item(leaving).real > 0
+        and (node.exponents.item(leaving).imag or not node.frame.face.pinned.any())
     ]
+    repelling.sort(key=lambda node: node.frame.face.pinned.any())
     states = [node.u[:n] * (1 + 0.05 * random.standard_normal(n)) + 0.01 * problem.floors for node in repelling[:2]]
     reach = reduce(np.maximum, [abs(node.u[:n]) for node in crossing], problem.scales)
     states.append(reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n))

@@ -136,3 +136,14 @@ def test_a_hidden_normal_form_gives_its_points(name, seed):
     assert [(p.kind, p.form, p.criticality) for p in points] == [(kind, *rest) for kind, _, *rest in known]
     for point, (_, value, _, _) in zip(points, known, strict=True):
         assert abs(point.parameters["p"] - place - value) <= 10 * point.error < 1e-6
+
+
+@pytest.mark.parametrize(
+    "name, parameter, wide, narrow",
+    [("lrz", "rho", (0, 30), (15, 20)), ("ml_snic", "iapp", (0, 150), (105, 106)), ("hh", "iapp", (0, 20), (8.5, 9))],
+)
+def test_a_narrow_range_keeps_the_unstable_cycles_of_a_wide_one(name, parameter, wide, narrow):
+    system, value = load(name), narrow[1]
+    diagrams = (bk.diagram(system, {parameter: ends}, at=[value], max_doublings=0) for ends in (wide, narrow))
+    whole, part = (sorted(at.period for at in diagram.at(value) if at.orbit) for diagram in diagrams)
+    assert len(whole) == 2 and part == pytest.approx(whole, rel=1e-7)
