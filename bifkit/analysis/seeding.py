@@ -52,9 +52,12 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
         simulated = [*chosen, *slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES)), *ends]
         for number, value in enumerate(simulated[: max(2, int(problem.effort * 400 / problem.size))]):
             steps = math.ceil(problem.effort * _SIMULATION_STEPS)
-            for state in _simulation_starts(survey, value, random, number < len(chosen) or number % 2 == 0):
+            states = _simulation_starts(survey, value, random, number < len(chosen) or number % 2 == 0)
+            for state in states:
+                # A run from far away that gets much further still has escaped; from nearby, it may be a spike.
+                growth = 300.0 if state is states[-1] else 1e6
                 # Where one run is chaotic the others mostly are too, and one that is not shows it early.
-                if not seed_from_run(survey, state, np.array([value]), steps):
+                if not seed_from_run(survey, state, np.array([value]), steps, growth):
                     steps = math.ceil(problem.effort * _SIMULATION_STEPS / 4)
             survey.finish()
 
@@ -108,10 +111,10 @@ def _beside(survey: Survey, points: Array, free: Array) -> list[Start]:
     return [Start(curve, node) for node in nodes]
 
 
-def seed_from_run(survey: Survey, state: Array, free: Array, steps: int) -> bool:
+def seed_from_run(survey: Survey, state: Array, free: Array, steps: int, growth: float = 1e6) -> bool:
     """Trace the curve through the attractor that a run settles on, and say whether it did settle."""
     problem = survey.problem
-    bounds = 1e6 * (abs(state) + problem.scales)
+    bounds = growth * (abs(state) + problem.scales)
     bounds[problem.angles] = abs(state[problem.angles]) + _MOST_TURNS * problem.periods[problem.angles]
     end = settle(
         problem.system, problem.named(free), state, steps=steps, tolerance=1e-4, field=problem.field, bounds=bounds

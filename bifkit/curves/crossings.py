@@ -20,6 +20,8 @@ from bifkit.model.compiled import Array
 
 _MOST_HALVINGS = 30
 _MOST_ROUNDS = 8
+# The parameter's way to a turn and back, in weighted units, that is far beyond any error of the mesh.
+_PLAIN_TURN = 1e-3
 
 
 def mark_crossings(trace: Trace) -> None:
@@ -43,6 +45,40 @@ def mark_crossings(trace: Trace) -> None:
     for node in nodes:
         if node.event is not None and node.event.kind == "hopf" and _is_double_zero(node, nodes):
             node.event = None
+    if curve.kind == "cycle":
+        _mark_turns(curve, nodes)
+
+
+def _mark_turns(curve: Curve, nodes: list[Node]) -> None:
+    """Mark each plain turn of the parameter that no point explains as a fold.
+
+    On a very unstable cycle a multiplier passes 1 within too short a way to be seen, but the turn remains.
+    """
+    values = [node.u.item(-1) for node in nodes]
+    extreme, heading, turns = 0, 0.0, []
+    for k, value in enumerate(values):
+        change = (value - values[extreme]) * nodes[k].weights.item(-1)
+        if change * heading > 0:
+            extreme = k
+        elif abs(change) > _PLAIN_TURN:
+            turns += [(extreme, k)] if heading else []
+            extreme, heading = k, change
+    for extreme, after in reversed(turns):
+        reach = _PLAIN_TURN / nodes[extreme].weights.item(-1)
+        before = next((k for k in range(extreme, 0, -1) if abs(values[k] - values[extreme]) > reach), 0)
+        events = (node.event.kind for node in nodes[before : after + 1] if node.event)
+        steps = [
+            k for k in range(before, after) if _slope(nodes[k]) * _slope(nodes[k + 1]) < 0 and not nodes[k + 1].joined
+        ]
+        if steps and set(events) <= {"period_doubling", "torus"}:
+            left = min(steps, key=lambda k: abs(k + 0.5 - extreme))
+            root = Chord(curve, nodes[left], nodes[left + 1]).root(_slope, noise=1e-7)
+            event = Event("cycle_fold", *polish(curve, root, _slope))
+            nodes.insert(left + 1, replace(root.node, joined=False, event=event))
+
+
+def _slope(node: Node) -> float:
+    return node.tangent.item(-1) * node.weights.item(-1)
 
 
 def _is_double_zero(hopf: Node, nodes: list[Node]) -> bool:
@@ -106,7 +142,7 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
     if _is_multiple(a, b) and a.tangent[-1] * b.tangent[-1] > 0 and (arc := locate_branch_point(curve, a, b, index)):
         return [(_length(a, arc[1]), arc[1])]
     root = Chord(curve, a, b).root(rate, noise=1e-3 * min(a.noise[index], b.noise[index]))
-    slopes = [node.tangent[-1] * node.weights[-1] for node in (before, root.node, after)]
+    slopes = [_slope(node) for node in (before, root.node, after)]
     least = 10 * curve.flat + 1e-2 * max(map(abs, slopes))
     turns = not (min(slopes) > least or max(slopes) < -least)
     kind = curve.classify(root.node, index, turns)

@@ -9,28 +9,20 @@ from bifkit.kernels.field import Array
 
 
 @kernel
-def subtract_row(matrix: Array, target: int, source: int, factor: float, first: int) -> None:
-    """Row `target` -= factor * row `source`, from column `first` on."""
-    # Unsigned indices spare the test for negative ones, which lets the loop be vectorised.
-    i, k = np.uint64(target), np.uint64(source)
-    for j in range(np.uint64(first), np.uint64(matrix.shape[1])):
-        matrix[i, j] -= factor * matrix[k, j]
-
-
-@kernel
 def solve_in_place(matrix: Array) -> float:
     """Turn [A | B] into [. | A^-1 B] by Gaussian elimination with partial pivoting.
 
     Returns det A with its size clipped to what a double holds, and 0 if A is singular or not finite.
     """
-    size, width = matrix.shape
+    # Unsigned indices spare the test for negative ones, which lets the loops be vectorised.
+    size, width, one = np.uint64(matrix.shape[0]), np.uint64(matrix.shape[1]), np.uint64(1)
     determinant = 1.0
     for k in range(size):
-        pivot = k
-        for i in range(k + 1, size):
-            if abs(matrix[i, k]) > abs(matrix[pivot, k]):
-                pivot = i
-        if not 0.0 < abs(matrix[pivot, k]) < np.inf:
+        pivot, largest = k, abs(matrix[k, k])
+        for i in range(k + one, size):
+            if abs(matrix[i, k]) > largest:
+                pivot, largest = i, abs(matrix[i, k])
+        if not 0.0 < largest < np.inf:
             return 0.0
         if pivot != k:
             determinant = -determinant
@@ -40,16 +32,20 @@ def solve_in_place(matrix: Array) -> float:
         if not 1e-150 < abs(determinant) < 1e150:
             determinant = np.copysign(1e150 if abs(determinant) > 1.0 else 1e-150, determinant)
         inverse = 1.0 / matrix[k, k]
-        for i in range(k + 1, size):
-            if matrix[i, k] != 0.0:
-                subtract_row(matrix, i, k, matrix[i, k] * inverse, k + 1)
-    for k in range(size - 1, -1, -1):
-        inverse = 1.0 / matrix[k, k]
-        for j in range(size, width):
+        for j in range(k + one, width):
             matrix[k, j] *= inverse
-        for i in range(k):
-            if matrix[i, k] != 0.0:
-                subtract_row(matrix, i, k, matrix[i, k], size)
+        for i in range(k + one, size):
+            factor = matrix[i, k]
+            if factor != 0.0:
+                for j in range(k + one, width):
+                    matrix[i, j] -= factor * matrix[k, j]
+    for back in range(size):
+        i = size - one - back
+        for j in range(size, width):
+            total = matrix[i, j]
+            for k in range(i + one, size):
+                total -= matrix[i, k] * matrix[k, j]
+            matrix[i, j] = total
     return determinant
 
 

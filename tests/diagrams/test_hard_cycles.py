@@ -77,3 +77,14 @@ def test_a_false_root_far_up_an_exponential_is_no_line_of_equilibria():
     rates = "a = d*(1 - u)*exp(w); b = 0.04*d*v*exp(w)"
     diagram = diagram_of(f"par d=0.1; {rates}; u' = a - u; v' = a - b - v; w' = 8*(a + b) - 2.55*w", 0, 0.4)
     assert len(diagram.find("hopf")) == 4 and not diagram.notes
+
+
+def test_every_turn_of_a_very_unstable_cycle_is_a_fold():
+    """In Koper's model one multiplier is e^60, and the other passes 1 within 1e-10 of the parameter."""
+    diagram = diagram_of(
+        "par k=-2; x' = 10*(3*x - 3*y - x^3 - k); y' = x - 2*y + z; z' = y - z", -1, 1, max_doublings=0
+    )
+    values = diagram.branches[1].parameters["k"]
+    folds = [point.parameters["k"] for point in diagram.find("cycle_fold") if point.branch == 1]
+    assert len(folds) == 4 and folds == pytest.approx([-fold for fold in reversed(folds)], abs=1e-4)
+    assert folds[1] == pytest.approx(values[: np.argmax(np.diff(values) < -1e-4)].max(), abs=1e-7)
