@@ -96,11 +96,20 @@ def _returning(survey: Survey, hints: list[_End], bound: float, far: float) -> l
     problem = Problem(inner.reduction.original, {inner.names[0]: (bound, far)}, inner.tolerance, 0.3 * inner.effort)
     if problem.system.states != inner.system.states:
         return []
-    outside = Survey(problem, max_doublings=survey.max_doublings)
-    for start in (start for end in hints for start in _adopted(outside, end)):
-        outside.add(start)
-    outside.finish()
+    # The cycles of a supercritical point head away from where the equilibrium is stable.
+    if all(end.node.stable and not end.cyclic for end in hints):
+        events = _surveyed(Survey(problem, cycles=False), hints).events()
+        if not any(event.criticality == "subcritical" for _, event in events):
+            return []
+    outside = _surveyed(Survey(problem, max_doublings=survey.max_doublings), hints)
     return [start for end in _ends_at(outside, bound) if end.cyclic for start in _adopted(survey, end)]
+
+
+def _surveyed(survey: Survey, ends: list[_End]) -> Survey:
+    for start in (start for end in ends for start in _adopted(survey, end)):
+        survey.add(start)
+    survey.finish()
+    return survey
 
 
 def _adopted(survey: Survey, end: _End) -> list[Start]:

@@ -23,7 +23,7 @@ from bifkit.results.orbit import Orbit
 UserStart = Mapping[str, float] | Point | Solution | Orbit
 
 _SEARCHED_SLICES = 12
-_SIMULATED_SLICES = 5
+_SIMULATED_SLICES = 4
 _SIMULATION_STEPS = 3000
 _MOST_TURNS = 30
 # Longer orbits of a map are mostly narrow windows in chaos or on a torus, of which there is no end.
@@ -47,9 +47,7 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
     survey.finish()
     if problem.size > 1 or problem.system.discrete:
         random = np.random.default_rng(4)
-        # An attractor that is born outside the range is there at one of its ends, if only just.
-        ends = problem.low[0] + problem.width[0] * np.array([0.0017, 0.9983])
-        simulated = [*chosen, *slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES)), *ends]
+        simulated = _simulated_values(survey, chosen)
         for number, value in enumerate(simulated[: max(2, int(problem.effort * 400 / problem.size))]):
             steps = math.ceil(problem.effort * _SIMULATION_STEPS)
             states = _simulation_starts(survey, value, random, number < len(chosen) or number % 2 == 0)
@@ -60,6 +58,17 @@ def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
                 if not seed_from_run(survey, state, np.array([value]), steps, growth):
                     steps = math.ceil(problem.effort * _SIMULATION_STEPS / 4)
             survey.finish()
+
+
+def _simulated_values(survey: Survey, chosen: list[float]) -> list[float]:
+    """The chosen values, slices that are not next to one of them, and last the two ends of the range."""
+    problem = survey.problem
+    low, width = problem.low.item(), problem.width.item()
+    inner = slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES), inset=1.0137)
+    near = 0.3 * width / (problem.effort * _SIMULATED_SLICES + 1)
+    inner = [value for value in inner if all(abs(value - other) > min(near, abs(value) / 4) for other in chosen)]
+    # An attractor that is born outside the range is there at one of its ends, if only just.
+    return [*chosen, *inner, low + 0.0017 * width, low + 0.9983 * width]
 
 
 def _obscurity(state: Array, floors: Array) -> tuple[int, bool]:
@@ -214,7 +223,7 @@ def _is_centre(node: Node) -> bool:
 def _simulation_starts(survey: Survey, value: float, random: np.random.Generator, always: bool) -> list[Array]:
     """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all.
 
-    Unless `always`, the initial state gives way to points beside equilibria.
+    Unless `always`, the initial state gives way to points beside equilibria, and in the plane to the far one.
     """
     problem, n = survey.problem, survey.problem.size
     crossing = survey.atlas.passing(value)
@@ -230,4 +239,4 @@ def _simulation_starts(survey: Survey, value: float, random: np.random.Generator
     reach = reduce(np.maximum, [abs(node.u[:n]) for node in crossing], problem.scales)
     states.append(reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n))
     initial = np.array(list(problem.system.initial.values()))
-    return [initial, *states] if initial.any() and (always or not repelling) else states
+    return [initial, *states] if initial.any() and (always or not (repelling or n == 2)) else states

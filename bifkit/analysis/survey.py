@@ -17,6 +17,7 @@ from bifkit.curves.junctions import end_at_branch_point, half_of, hopf_inside, p
 from bifkit.curves.normal_forms import add_criticality
 from bifkit.curves.problem import Problem
 from bifkit.curves.tracer import extend, trace_both_ways
+from bifkit.kernels.geometry import norm
 
 Progress = Callable[[str, float | None], None]
 
@@ -173,6 +174,14 @@ class Survey:
         trace.ends[side] = replace(ending, reason=f"ends at a {_WORDS[kind]}", junction=junction)
         return self._doublings.get(junction, -1) + 1
 
+    def _first_sighting(self, event: Event) -> Event | None:
+        """The same simple branch point on the other curve through it. Both are then traced, unless one ends there."""
+        point = event.node
+        if point.frame.sides.size or len(point.neutral(real=True)) > 1:
+            return None
+        others = (other for _, other in self.events("branch_point") if other is not event and other.form)
+        return next((other for other in others if norm(other.node.u - point.u, point.weights) < 1e-7), None)
+
     def _branch_off(self, curve: Curve, point: Node, event: Event, doublings: int) -> None:
         starts: list[Start] = []
         if isinstance(curve, EquilibriumCurve):
@@ -180,6 +189,8 @@ class Survey:
         if event.kind == "branch_point" and len(point.neutral(real=True)) > 1 and self._is_spent(False, 0):
             event.form = "multiple"
             self._note_budget(cyclic=False)
+        elif event.kind == "branch_point" and (twin := self._first_sighting(event)):
+            event.form, event.criticality = event.form or twin.form, event.criticality or twin.criticality
         elif event.kind.endswith("branch_point"):
             starts = [Start(curve, node, None, doublings) for node in switching.from_branch_point(curve, event)]
         elif event.kind == "hopf" and self.with_cycles:

@@ -39,11 +39,12 @@ def better_chart(equilibria: EquilibriumCurve, node: Node) -> Mask | None:
 
 def _stays_positive(problem: Problem, state: int, points: Array, node: Node) -> bool:
     """Whether the flow cannot carry this state through zero, with the others as they are on the cycle."""
-    inputs = np.tile(problem.inputs(0.0, node.frame.free(node.u)), (len(points), 1))
-    inputs[:, : problem.size] = points
-    rates = []
-    for height in (1e-40, 1e-80):
-        inputs[:, state] = height * problem.scales[state]
-        rates.append(problem.field.function(problem.field.with_own_sides(inputs))[:, state])
+    count, free = len(points), node.frame.free(node.u)
+    inputs = problem.inputs(0.0, free)[None].repeat(2 * count, axis=0)
+    inputs[:count, : problem.size] = inputs[count:, : problem.size] = points
+    inputs[:count, state], inputs[count:, state] = 1e-40 * problem.scales[state], 1e-80 * problem.scales[state]
+    low, lower = problem.field.function(problem.field.with_own_sides(inputs))[:, state].reshape(2, count)
+    if lower.min() >= 0:
+        return True
     rounding = 1e-12 * np.ptp(points[:, state]) / np.exp(node.frame.log_durations(node.u).min())
-    return bool(((rates[1] >= -rounding) | (abs(rates[1]) < 1e-30 * abs(rates[0]))).all())
+    return bool(((lower >= -rounding) | (abs(lower) < 1e-30 * abs(low))).all())

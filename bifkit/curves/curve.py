@@ -102,6 +102,7 @@ class Curve(ABC):
     #: The turn of the tangent in one step, in radians, and the step's length, that the tracer aims at.
     turn = 0.15
     longest_step = 0.25
+    first_step = 0.1
     most_steps = 4000
     #: The work that one direction of one curve may take, in the units in which `work` counts it.
     most_work = math.inf

@@ -13,8 +13,8 @@ from bifkit.curves.faces import Face, Faces
 from bifkit.curves.problem import FIRST_ANGLE, Problem
 from bifkit.curves.tracer import MARGIN_TOLERANCE
 from bifkit.kernels import equilibrium as newton
-from bifkit.kernels.geometry import norm, unit
-from bifkit.kernels.stability import point_exponents
+from bifkit.kernels.geometry import norm
+from bifkit.kernels.stability import point_exponents, solve_point
 from bifkit.model.compiled import Array
 
 _UNBOUNDED = 1e9
@@ -40,19 +40,20 @@ class EquilibriumCurve(Curve):
     kind = "equilibrium"
     turn = 0.2
     longest_step = 0.4
+    first_step = 0.25
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.multiplicative = problem.system.discrete
         self.faces = Faces(problem)
-        self._inputs, self._solved = problem.inputs(), 0
+        self._inputs, self._work = problem.inputs(), 0.0
         self._eliminated = [
             name for name in problem.reduction.eliminated if name in problem.reduction.original.nonnegative
         ]
 
     @property
     def work(self) -> float:
-        return self._solved * float(self.problem.size) ** 3
+        return self._work
 
     def points(self, node: Node) -> Array:
         return node.u[: len(node.u) - self.free].reshape(node.frame.period, -1)
@@ -100,7 +101,7 @@ class EquilibriumCurve(Curve):
         problem, n, pinned = self.problem, self.problem.size, region.face.pinned
         if region.face.singular:
             guess = self.faces.hovering(region.face, guess, region.period)
-        residual, u, weights, basis, values, jacobians = newton.correct(
+        residual, u, weights, basis, values, jacobians, tangent, exponents, noise = solve_point(
             problem.field.layout, self._inputs, region.sides, pinned, self.multiplicative, region.metric, guess, normals
         )
         if residual == np.inf:
@@ -108,11 +109,10 @@ class EquilibriumCurve(Curve):
         if region.face.singular:
             jacobians = self.faces.derivatives_along_ray(region.face, region.sides, u)
             u[: region.period * n].reshape(-1, n)[:, pinned] = 0.0
-        self._solved += 1
-        exponents, noise = point_exponents(jacobians, n, weights, self.multiplicative, residual)
-        if not abs(exponents[0]) < np.inf:
+            exponents, noise = point_exponents(jacobians, n, weights, self.multiplicative, residual)
+        self._work += n * n * n
+        if not abs(exponents.item(0)) < np.inf:
             return None
-        tangent = unit(basis[0], weights) if self.free else np.zeros(len(u))
         margins = self._margins(region, u, weights, values, jacobians)
         count = region.period * n
         features = u if count == n else np.concatenate([newton.moments(u, region.period, n), u[count:]])
@@ -132,19 +132,19 @@ class EquilibriumCurve(Curve):
         if node.frame.period % 2:
             return True
         before = self.asymmetry(anchor)
-        return bool(before @ self.asymmetry(node) >= 0.2 * (before @ before))
+        return bool(before.dot(self.asymmetry(node)) >= 0.2 * before.dot(before))
 
     def inspect(self, nodes: list[Node]) -> Ending | None:
         node, problem = nodes[-1], self.problem
         if node.frame.period % 2 == 0:
-            now = self.asymmetry(node)
-            if now @ now < 2e-3**2 and now @ now < (self.asymmetry(nodes[-2]) ** 2).sum():
+            halves = self.asymmetry(node)
+            if (size := halves.dot(halves)) < 2e-3**2 and size < (self.asymmetry(nodes[-2]) ** 2).sum():
                 return Ending("halves", "merges with the orbit of half its period")
         for index, slot, low, high in problem.bounds:
-            gaps = [min(at.u.item(slot) - low, high - at.u.item(slot)) for at in nodes[-2:]]
-            if 0 < gaps[1] < gaps[0] < 1e-13 * (high - low):
+            now, before = node.u.item(slot), nodes[-2].u.item(slot)
+            if low < now < before < low + 1e-13 * (high - low) or high > now > before > high - 1e-13 * (high - low):
                 return Ending("bound", f"runs off as {problem.names[index]} tends to the end of its range")
-        if len(nodes) % 4 == 0 and node.weights.min() * _UNBOUNDED < nodes[0].weights.max():
+        if len(nodes) % 4 == 0 and min(node.weights.tolist()) * _UNBOUNDED < max(nodes[0].weights.tolist()):
             growth = abs(self.points(node)).max(axis=0) / (abs(self.points(nodes[0])).max(axis=0) + problem.scales)
             if growth.max() > _UNBOUNDED:
                 return Ending("unbounded", f"{problem.system.states[growth.argmax()]} grows without bound")

@@ -20,11 +20,14 @@ _WORK = 3e9
 _SPREADS = np.array([0.7, 1.5, 2.5, 4.0])
 
 
-def slices(curve: EquilibriumCurve, count: int) -> list[float]:
-    """Values that cover the first parameter's range, its small end by decades. None is a round number."""
+def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[float]:
+    """Values that cover the first parameter's range, its small end by decades. None is a round number.
+
+    The first and the last keep about `inset` times their spacing from the ends.
+    """
     problem = curve.problem
     low, high, floor = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_floors[0])
-    values = (low + (high - low) * (np.arange(count) + 0.4142) / (count - 0.2)).tolist()
+    values = (low + (high - low) * (np.arange(count) + inset) / (count - 1.0284 + 2 * inset)).tolist()
     if high - low > 20 * floor:
         small, sign = (low, 1) if low >= 0 else (high, -1)
         least, steps = floor / (10 if small else 50), 1 + count // 3

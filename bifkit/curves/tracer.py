@@ -14,7 +14,6 @@ from bifkit.curves.chord import Chord, heads_on, hold_parameter, sharply_held
 from bifkit.curves.curve import Curve, Ending, Node, Trace
 from bifkit.kernels.geometry import advance, bend, predict
 
-FIRST_STEP = 0.1
 _STEP_AFTER_JOINT = 0.03
 _TWIST_AT_NEAR_MISS = 0.015
 _SHORTEST_STEP = 1e-9
@@ -36,11 +35,11 @@ def trace_both_ways(trace: Trace, watch: Watcher | None = None) -> None:
     extend(trace, watch)
 
 
-def extend(trace: Trace, watch: Watcher | None = None, step: float = FIRST_STEP) -> None:
+def extend(trace: Trace, watch: Watcher | None = None) -> None:
     """Follow the curve on from its last node until it ends. `watch` is called before every step."""
     curve, nodes = trace.curve, trace.nodes
     start, closing = nodes[0], len(nodes) == 1
-    landmark, since = None, 0
+    landmark, since, step = None, 0, curve.first_step
     count, most_work = 0, curve.work + curve.most_work * curve.problem.effort
     while count < curve.most_steps * curve.problem.effort and curve.work < most_work:
         count += 1
@@ -180,8 +179,11 @@ def _with_branch_point(curve: Curve, nodes: list[Node], node: Node) -> list[Node
 
 def _append(curve: Curve, nodes: list[Node], arc: list[Node]) -> Node | Ending | None:
     """Add the nodes up to the first zero of a margin, and return what happens there."""
+    if not len(arc[0].margins):
+        nodes += arc
+        return None
     for node, following in zip(arc, arc[1:] + arc[-1:], strict=True):
-        if not len(node.margins) or min(node.margins.tolist() + following.margins.tolist()) >= -MARGIN_TOLERANCE:
+        if min(node.margins.tolist() + following.margins.tolist()) >= -MARGIN_TOLERANCE:
             nodes.append(node)
             continue
         if node.event is not None:
@@ -208,7 +210,10 @@ def _margin(index: int, node: Node) -> float:
 
 def _closes(curve: Curve, nodes: list[Node], start: Node) -> bool:
     """Whether the last step passed the start. If so, the curve is cut there."""
-    if abs(nodes[-1].u.item(-1) - start.u.item(-1)) * start.weights.item(-1) > 2 * curve.longest_step:
+    goal, last = start.u.item(-1), nodes[-1].u.item(-1)
+    if abs(last - goal) * start.weights.item(-1) > 2 * curve.longest_step:
+        return False
+    if abs(last - goal) > 2 * max(abs(node.u.item(-1) - last) for node in nodes[-5:]) + 1e-4 / start.weights.item(-1):
         return False
     for back in (1, 2, 3, 4):
         if nodes[-back].joined:

@@ -20,12 +20,14 @@ from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No kernel is passed as a C function, and leaving out its wrapper saves a tenth of the time to compile.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^\s*(?:from|import) bifkit\.kernels(\.\w+| import (?:\([^)]*\)|.*))", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile with Numba. Division by zero gives infinity or NaN, which the callers test for."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

@@ -108,17 +108,22 @@ def project(starts: Array, ends: Array, point: Array, weights: Array) -> tuple[A
     count = starts.shape[0]
     fractions, distances, lengths = np.empty(count), np.empty(count), np.empty(count)
     for k in range(count):
-        along = squared = distance = 0.0
-        for i in range(point.size):
-            chord = (ends[k, i] - starts[k, i]) * weights[i]
-            along += chord * (point[i] - starts[k, i]) * weights[i]
-            squared += chord * chord
-        fractions[k] = along / squared if squared > 0.0 else 0.0
-        foot = min(1.0, max(0.0, fractions[k]))
-        for i in range(point.size):
-            distance += ((point[i] - starts[k, i] - foot * (ends[k, i] - starts[k, i])) * weights[i]) ** 2
-        distances[k], lengths[k] = np.sqrt(distance), np.sqrt(squared)
+        fractions[k], distances[k], lengths[k] = _foot(starts, ends, k, point, weights)
     return fractions, distances, lengths
+
+
+@kernel
+def _foot(starts: Array, ends: Array, k: int, point: Array, weights: Array) -> tuple[float, float, float]:
+    along = squared = distance = 0.0
+    for i in range(point.size):
+        chord = (ends[k, i] - starts[k, i]) * weights[i]
+        along += chord * (point[i] - starts[k, i]) * weights[i]
+        squared += chord * chord
+    fraction = along / squared if squared > 0.0 else 0.0
+    foot = min(1.0, max(0.0, fraction))
+    for i in range(point.size):
+        distance += ((point[i] - starts[k, i] - foot * (ends[k, i] - starts[k, i])) * weights[i]) ** 2
+    return fraction, np.sqrt(distance), np.sqrt(squared)
 
 
 @kernel
@@ -131,9 +136,11 @@ def nearest_chords(starts: Array, ends: Array, points: Array, metric: Array, sag
     for row in range(points.shape[0]):
         for i in range(weights.size):
             weights[i] = 1.0 / (abs(points[row, i]) + metric[0, i]) + metric[1, i]
-        _, distances, lengths = project(starts, ends, points[row], weights)
-        least = np.inf
-        for k in range(distances.size):
-            if distances[k] < min(least, sag * min(lengths[k], 1.0) + slack):
-                nearest[row], least = k, distances[k]
+        least, value = np.inf, points[row, -1]
+        for k in range(starts.shape[0]):
+            aside = max(min(starts[k, -1], ends[k, -1]) - value, value - max(starts[k, -1], ends[k, -1]))
+            if aside * weights[-1] < sag + slack:
+                _, distance, length = _foot(starts, ends, k, points[row], weights)
+                if distance < min(least, sag * min(length, 1.0) + slack):
+                    nearest[row], least = k, distance
     return nearest

@@ -90,8 +90,12 @@ def _dwindling(work: Array, polynomial: Array, tolerance: float) -> int:
         if role != w.FREE and role != w.LOGARITHM:
             sign = np.sign(role)
             start = sign * work[w.STATE, i]
+            limit, lowest = work[w.DEPTH, i] * work[w.LARGEST, i], start
+            for k in range(1, TERMS):
+                lowest += min(sign * polynomial[k, i], 0.0)
+            if lowest > limit:
+                continue
             least = min(sign * work[w.NEXT, i], sign * turning_value(polynomial, i))
-            limit = work[w.DEPTH, i] * work[w.LARGEST, i]
             if start <= 0.0 or role == w.BOUNDED:
                 limit = -tolerance * size(work, i, work[w.NEXT, i])
             if least < min(limit, -0.01 * start) and not work[w.DECLARED, i]:

@@ -40,12 +40,12 @@ def solve_in_place(matrix: Array) -> float:
                 for j in range(k + one, width):
                     matrix[i, j] -= factor * matrix[k, j]
     for back in range(size):
-        i = size - one - back
+        row = size - one - np.uint64(back)
         for j in range(size, width):
-            total = matrix[i, j]
-            for k in range(i + one, size):
-                total -= matrix[i, k] * matrix[k, j]
-            matrix[i, j] = total
+            total = matrix[row, j]
+            for k in range(row + one, size):
+                total -= matrix[row, k] * matrix[k, j]
+            matrix[row, j] = total
     return determinant
 
 

@@ -47,7 +47,7 @@ def find_roots(
     matrix, step = np.empty((n, n + 2)), np.empty(n + 1)
     arrived = np.zeros(starts.shape[0], np.bool_)
     for start in range(starts.shape[0]):
-        u, shift = starts[start], 0.0
+        u, shift, previous = starts[start], 0.0, 0.0
         for i in range(n + 1):
             step[i] = 0.0
         for _ in range(_MOST_ITERATIONS):
@@ -101,9 +101,11 @@ def find_roots(
             if looseness[start]:
                 step[n] = damping * along / length * looseness[start]
                 u[n] += step[n]
-            if change < CONVERGED:
+            # Where Newton's method converges quadratically, this is the size of its next step.
+            if change < CONVERGED or (change < 1e-4 and change**3 < 0.01 * CONVERGED * previous**2):
                 arrived[start] = True
                 break
+            previous = change
     return arrived
 
 

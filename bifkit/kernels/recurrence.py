@@ -27,11 +27,20 @@ def widen_to_extremes(polynomials: Array, low: Array, high: Array) -> None:
 
 
 @kernel
-def _height(polynomial: Array, fraction: float, end: Array, normal: Array) -> float:
-    height = 0.0
-    for i in range(end.size):
-        height += normal[i] * (value_at(polynomial, i, fraction) - end[i])
-    return height
+def _passage(polynomial: Array, end: Array, normal: Array, fraction: float) -> float:
+    """Where a step rises through the plane, by Newton's method inside a bracket."""
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        height = slope = 0.0
+        for i in range(end.size):
+            height += normal[i] * (value_at(polynomial, i, fraction) - end[i])
+            slope += normal[i] * slope_at(polynomial, i, fraction)
+        low, high = (fraction, high) if height < 0.0 else (low, fraction)
+        move = -height / slope
+        if abs(move) < 1e-8:
+            return fraction + move
+        fraction = fraction + move if low < fraction + move < high else (low + high) / 2
+    return fraction
 
 
 @kernel
@@ -47,13 +56,12 @@ def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array
         normal[i] *= weights[i] * slope_at(polynomials[last], i, 1.0)
     later = -1.0
     for k in range(last - 1, -1, -1):
-        polynomial = polynomials[k]
-        earlier = _height(polynomial, 0.0, end, normal)
+        earlier = 0.0
+        for i in range(end.size):
+            earlier += normal[i] * (polynomials[k, 0, i] - end[i])
         if earlier < 0.0 <= later and count < passes.shape[0]:
-            fraction, stride = 0.5, 0.25
-            while stride > 1e-13:
-                fraction += stride if _height(polynomial, fraction, end, normal) < 0.0 else -stride
-                stride *= 0.5
+            polynomial = polynomials[k]
+            fraction = _passage(polynomial, end, normal, earlier / (earlier - later))
             passes[count, 0], passes[count, 1] = times[k] + fraction * (times[k + 1] - times[k]), 0.0
             for i in range(end.size):
                 passes[count, 2 + i] = weights[i] * (value_at(polynomial, i, fraction) - end[i])

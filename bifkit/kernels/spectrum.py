@@ -62,6 +62,9 @@ def _block_eigenvalues(matrix: Array, low: int, high: int, values: Complex) -> N
         for i in range(low, high):
             values[i] = total if abs(total) < np.inf else np.nan
         return
+    if n == 2:
+        values[low], values[low + 1] = _pair(work[0], work[1], work[2], work[3])
+        return
     # The integers are: the letter N, for no eigenvectors, in every byte; the size; the room for work; the outcome.
     integers = np.array([0x4E4E4E4E, n, 38 * n, 0], np.int32)
     no, size, room, outcome = [np.intp(integers.ctypes.data) + 4 * k for k in range(4)]
@@ -70,6 +73,20 @@ def _block_eigenvalues(matrix: Array, low: int, high: int, values: Complex) -> N
     _dgeev(no, no, size, a, size, real, imaginary, rest, size, rest, size, rest, room, outcome)
     for i in range(n):
         values[low + i] = complex(work[n * n + i], work[n * (n + 1) + i]) if integers[3] == 0 else np.nan
+
+
+@kernel
+def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
+    """The eigenvalues of [[a, b], [c, d]]. The smaller real one comes from their product, and so keeps its digits."""
+    if b == 0.0 or c == 0.0:
+        return complex(a), complex(d)
+    scale = max(abs(a), abs(d), np.sqrt(abs(b)) * np.sqrt(abs(c)))
+    a, d, product = a / scale, d / scale, (b / scale) * (c / scale)
+    mean, square = (a + d) / 2, ((a - d) / 2) ** 2 + product
+    if square <= 0.0:
+        return scale * complex(mean, np.sqrt(-square)), scale * complex(mean, -np.sqrt(-square))
+    larger = mean + np.copysign(np.sqrt(square), mean)
+    return complex(scale * larger), complex(scale * (a * d - product) / larger)
 
 
 @kernel

@@ -7,7 +7,9 @@ import numpy as np
 from bifkit.kernels.collocation import condense, place
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.cycle_checks import transverse_transitions
+from bifkit.kernels.equilibrium import Mask, correct
 from bifkit.kernels.field import FREE, SURFACES, Array, Integers, evaluate, output_buffer
+from bifkit.kernels.geometry import unit
 from bifkit.kernels.linear import multiply
 from bifkit.kernels.spectrum import Complex, eigenvalues, product_exponents
 
@@ -29,11 +31,36 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
     exponents = product_exponents(blocks) if discrete else eigenvalues(blocks[0])
     noise, largest = np.empty(n), 0.0
     for i in range(n):
+        # At a double zero all eigenvalues may be rounding, which the entries then show.
         largest = max(largest, abs(exponents[i]))
+        for j in range(0 if discrete else n):
+            largest = max(largest, 0.01 * abs(blocks[0, i, j]))
     for i in range(n):
         noise[i] = 1e-12 + residual if discrete else 1e-10 * abs(exponents[i]) + 1e-14 * largest
     _make_real(exponents, 1e-12 if discrete else 1e-13 * largest, discrete)
     return exponents, noise
+
+
+@kernel
+def solve_point(
+    layout: Integers,
+    inputs: Array,
+    sides: Array,
+    pinned: Mask,
+    discrete: bool,
+    metric: Array,
+    guess: Array,
+    normals: Array,
+) -> tuple[float, Array, Array, Array, Array, Array, Array, Complex, Array]:
+    """What `equilibrium.correct` returns, then the unit tangent and the `point_exponents`, in one call."""
+    residual, u, weights, basis, values, jacobians = correct(
+        layout, inputs, sides, pinned, discrete, metric, guess, normals
+    )
+    exponents, noise = np.empty(0, np.complex128), np.empty(0)
+    if residual < np.inf:
+        exponents, noise = point_exponents(jacobians, pinned.size, weights, discrete, residual)
+    tangent = unit(basis[0], weights) if basis.size else np.zeros(u.size)
+    return residual, u, weights, basis, values, jacobians, tangent, exponents, noise
 
 
 @kernel

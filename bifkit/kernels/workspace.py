@@ -105,10 +105,13 @@ def turning_value(polynomial: Array, i: int) -> float:
     rising = polynomial[1, i] > 0.0
     if rising == (slope_at(polynomial, i, 1.0) > 0.0):
         return value_at(polynomial, i, 1.0)
-    fraction, stride = 0.5, 0.25
-    while stride > 1e-7:
-        fraction += stride if rising == (slope_at(polynomial, i, fraction) > 0.0) else -stride
-        stride *= 0.5
+    # The value is flat at the turn, so a few halvings and one secant give it to rounding.
+    low, high = 0.0, 1.0
+    for _ in range(10):
+        middle = (low + high) / 2
+        low, high = (middle, high) if rising == (slope_at(polynomial, i, middle) > 0.0) else (low, middle)
+    before, after = slope_at(polynomial, i, low), slope_at(polynomial, i, high)
+    fraction = low + (high - low) * before / (before - after) if before != after else low
     return value_at(polynomial, i, fraction)
 
 
