@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -40,10 +41,10 @@ def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 
 
-def _counted(census: Deferred[Census], free: Array) -> tuple[list[Sighting], int]:
+def _counted(census: Deferred[Census], job: tuple[Any, ...]) -> tuple[list[Sighting] | Failure, int]:
     """The attractors, and the steps that it took to find them."""
     before = census().observer.steps
-    return census()(free), census().observer.steps - before
+    return census()(*job), census().observer.steps - before
 
 
 class _Judge:
@@ -55,22 +56,21 @@ class _Judge:
         self._found: list[list[Sighting] | Failure] = []
 
     def __call__(self, places: Array) -> list[Verdict]:
-        census, new = self.census, range(len(self._found), len(self._found) + len(places))
+        new = range(len(self._found), len(self._found) + len(places))
         self._places = np.vstack([self._places, places])
-        values = self.plane.values(self._places)
-        first = self.plane.each(partial(_counted, census), list(values[new]))
-        self._found += [result if isinstance(result, Failure) else result[0] for result in first]
+        self._found += [[] for _ in new]
+        values, steps = self.plane.values(self._places), dict.fromkeys(new, 0)
+        jobs: dict[int, tuple[Any, ...]] = {k: (values[k],) for k in new}
         tried: set[tuple[int, Sighting]] = set()
-        for _ in range(_PASSES):
+        for _ in range(1 + _PASSES):
+            results = self.plane.each(partial(_counted, self.census), list(jobs.values()))
+            for k, result in zip(jobs, results, strict=True):
+                self._found[k], taken = (result, 0) if isinstance(result, Failure) else result
+                steps[k] += taken
             offers = {k: [end for end in self._offers(k) if (k, end) not in tried] for k in new}
             jobs = {k: (values[k], self._found[k], [end.state for end in ends]) for k, ends in offers.items() if ends}
             tried |= {(k, end) for k, ends in offers.items() for end in ends}
-            for k, found in zip(jobs, self.plane.each(lambda job: census()(*job), list(jobs.values())), strict=True):
-                self._found[k] = found
-        return [
-            self._verdict(k)._replace(steps=0 if isinstance(result, Failure) else result[1])
-            for k, result in zip(new, first, strict=True)
-        ]
+        return [self._verdict(k)._replace(steps=steps[k]) for k in new]
 
     def _verdict(self, index: int) -> Verdict:
         found = self._found[index]

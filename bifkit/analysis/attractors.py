@@ -24,6 +24,7 @@ EXTINCTION = "extinction"
 
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
 _RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
+_RARE = 1e-6  # of an invader's natural size
 
 
 class Census:
@@ -59,6 +60,10 @@ class Census:
                 if self._origin_attracts(free):
                     self._include(found, self.observer.at_rest(free, np.zeros(2)))
                 starts = list(self._starts([nodes[0] for nodes in groups], stable))
+            else:
+                # A neighbour's attractor may lie on an invariant face, which attracts here only if none can invade.
+                rare = self.populations[self.observer.kept] * _RARE * self.problem.scales
+                starts = [np.where(state == 0, rare, state) for state in starts]
             ends: list[Sighting] = []
             for state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
@@ -114,7 +119,7 @@ class Census:
         if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
             return EXTINCTION
         if end.kind == "stopped":
-            return EXTINCTION if gone.any() else "singularity"
+            return EXTINCTION if gone.any() or end.exhausted else "singularity"
         if end.kind == "equilibrium":
             name = "fixed point" if self.discrete else "equilibrium"
         elif end.kind == "drifting":

@@ -28,7 +28,6 @@ from bifkit.results.equilibria import Equilibrium
 from bifkit.results.measurement import Measurement, PowerLaw
 
 __all__ = [
-    "MEASURES",
     "collapse_time",
     "lyapunov_exponent",
     "maximum",

@@ -86,7 +86,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError as error:
-        raise SettingError("a scheduler needs Dask: pip install 'bifkit[dask]'") from error
+        raise SettingError("a scheduler needs Dask: pip install distributed") from error
     try:
         get_address_host_port(address)  # A Client given a malformed address hangs as it closes.
         client = Client(address, timeout=10, set_as_default=False)

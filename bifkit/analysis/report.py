@@ -49,7 +49,7 @@ def branch_of(trace: Trace, kind: str | None = None, criticality: tuple[str | No
         rows = [_row(problem, node, row) for node, row in zip(nodes, factors, strict=True)]
         for side, ending in enumerate(trace.ends):
             if ending.junction is not None:
-                rows.insert(side * len(rows), _junction_row(problem, ending.junction, nodes[-side]))
+                rows.insert(side * len(rows), _junction_row(problem, ending.junction))
                 stable.insert(side * len(stable), stable[-side])
         free, summaries = np.array([row.free for row in rows]), np.array([row.summary for row in rows])
         mean, least, most = (dict(zip(_names(problem), summaries[:, k].T.copy(), strict=True)) for k in range(3))
@@ -145,7 +145,7 @@ def _row(problem: Problem, node: Node, factors: Complex | None = None) -> _Row:
     return _Row(free, summary, orbit.period, orbit.multipliers, orbit)
 
 
-def _junction_row(problem: Problem, junction: Event, neighbour: Node) -> _Row:
+def _junction_row(problem: Problem, junction: Event) -> _Row:
     """A Hopf point as a cycle of no amplitude, or a cycle as one of twice its period."""
     row = _row(problem, junction.node)
     assert row.orbit is not None

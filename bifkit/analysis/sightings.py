@@ -33,6 +33,7 @@ class Sighting:
     absent: Marks
     period: float | None = None
     reason: str = ""
+    exhausted: bool = False
 
     def surrounds(self, other: Sighting) -> bool:
         slack = 0.02 * (self.high - self.low) + 1e-6 * abs(self.high)
@@ -88,7 +89,8 @@ class Observer:
         if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:
             kind = "irregular"
         period, absent = end.period if kind == "cycle" else None, sizes < _ABSENT * self.scales
-        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason)
+        exhausted = run.outcome == "exhausted"
+        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason, exhausted)
 
     def _whole(self, values: Array, state: Array) -> Array:
         if self.kept.all():

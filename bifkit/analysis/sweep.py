@@ -50,7 +50,7 @@ def sweep(
 ) -> Sweep:
     """Measure a run from the system's initial state at each point of a grid of one or two parameters.
 
-    `measure` is a name in `bifkit.measures.MEASURES`, read from `state`; a condition such as "x < 1", for the time
+    `measure` is the name of a measure such as "mean", read from `state`; a condition such as "x < 1", for the time
     until it holds; or a function of the System that returns a number, a Measurement or None. A cell that fails keeps
     its reason, and the rest go on. `curves` also traces the bifurcations in these ranges, or is a Diagram to use for
     them. `save` names a .json file that is kept up to date, and from which the same sweep resumes. Without an

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -111,7 +112,7 @@ class EquilibriumCurve(Curve):
             u[: region.period * n].reshape(-1, n)[:, pinned] = 0.0
             exponents, noise = point_exponents(jacobians, n, weights, self.multiplicative, residual)
         self._work += n * n * n
-        if not abs(exponents.item(0)) < np.inf:
+        if not cmath.isfinite(exponents.item(0)):
             return None
         margins = self._margins(region, u, weights, values, jacobians)
         count = region.period * n

@@ -24,7 +24,7 @@ def gauss_scheme(degree: int) -> tuple[Array, Array]:
 @cache
 def radau_scheme(degree: int) -> tuple[Array, Array]:
     """The `scheme` for 0 and `degree` Radau points in (0, 1], and the matrix that takes Gauss nodes' values there."""
-    points = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1])
+    points = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1]).real
     points[-1] = 1.0
     with np.errstate(all="ignore"):  # The last node is the end, so there is nothing to extrapolate.
         scheme = _scheme(points, np.zeros(degree))[0]

@@ -68,6 +68,7 @@ _OWN_LOOKS = {
     "refined": (GREY, 0.8, (0, (1, 1.5))),
 }
 _MOST_LABELS = 30
+_MOST_IN_LEGEND = 12  # Beyond this the colours repeat, and the legend would crowd out the map.
 # As parts of the ranges: the longest edge, which an axis that is an expression bends, and what no printer resolves.
 _LONGEST_EDGE, _INVISIBLE = 0.005, 2e-6
 
@@ -129,6 +130,7 @@ def draw(
         patches = [
             Patch(facecolor=fills[label], edgecolor=GREY, linewidth=0.4, label=text(_entry(result, label, names)))
             for label in result.labels
+            if len(result.labels) <= _MOST_IN_LEGEND
         ]
         if result.by == "cases" and any(label.endswith("*") and label not in names for label in result.labels):
             patches.append(Patch(visible=False, label="* overexploitation possible"))

@@ -19,6 +19,7 @@ Array = NDArray[np.float64]
 # Lengths are in points.
 _LEAST_AREA = 12.0
 _LATTICE = 5.0
+_COVERING = 1e4  # the cost of a place, beside one for each point of a leader
 _AROUND = np.outer([10, 16, 24, 34, 48, 66], np.exp(2j * np.pi * (np.arange(16) + 2) / 16)).ravel()
 _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
@@ -59,12 +60,12 @@ class _Placer(Artist):
             box = self._inside(label, words, shape - taken, centres, slopes, renderer)
             label.arrow_patch.set_visible(box is None)
             if box is None:
-                box = self._outside(label, words, centres[0], frame - taken, edges, renderer)
+                box = self._outside(label, words, centres[0], frame, taken, edges, renderer)
             taken |= box
 
     def _inside(self, label: Any, words: str, room: Any, centres: Array, slopes: Array, renderer: Any) -> Any:
         shapely.prepare(room)
-        wrapped = words.replace(" + ", "\n+ ").replace(" without ", "\nwithout ")
+        wrapped = _wrapped(words)
         large = SMALL + (3.5 if len(words) < 5 else 1)
         tries = [(words, large, False), (wrapped, large, False), (wrapped, SMALL, False), (words, SMALL, True)]
         for shown, size, slanted in tries:
@@ -77,18 +78,25 @@ class _Placer(Artist):
                 return boxes[best]
         return None
 
-    def _outside(self, label: Any, words: str, anchor: complex, room: Any, edges: Any, renderer: Any) -> Any:
-        half = _half_size(label, words, SMALL, renderer) + 1.5
-        offsets = _AROUND + np.clip(2 * np.cos(np.angle(_AROUND)), -1, 1) * half[0]
-        boxes = _boxes(anchor + offsets, half, np.zeros(len(offsets)))
-        leaders = shapely.linestrings([[(anchor.real, anchor.imag), (end.real, end.imag)] for end in anchor + offsets])
-        cost = abs(_AROUND) + 1000 * ~shapely.contains(room, boxes) + 200 * shapely.intersects(edges, boxes)
-        cost += 15 * shapely.get_num_coordinates(shapely.intersection(leaders, edges)) + 80 * ~shapely.contains(
-            room, leaders
-        )
-        best = cost.argmin()
-        self._move(label, anchor, offsets[best], renderer)
-        return boxes[best] | leaders[best].buffer(1)
+    def _outside(
+        self, label: Any, words: str, anchor: complex, frame: Any, taken: Any, edges: Any, renderer: Any
+    ) -> Any:
+        """A label that would cover another is left out, and the legend names its colour."""
+        room, choices = frame - taken, []
+        for shown in dict.fromkeys([words, _wrapped(words)]):
+            half = _half_size(label, shown, SMALL, renderer) + 1.5
+            offsets = _AROUND + np.clip(2 * np.cos(np.angle(_AROUND)), -1, 1) * half[0]
+            boxes = _boxes(anchor + offsets, half, np.zeros(len(offsets)))
+            leaders = shapely.linestrings([[(anchor.real, anchor.imag), (z.real, z.imag)] for z in anchor + offsets])
+            cost = abs(_AROUND) + 1000 * ~shapely.contains(room, boxes) + 200 * shapely.intersects(edges, boxes)
+            cost += 15 * shapely.get_num_coordinates(shapely.intersection(leaders, edges)) + 20 * (shown != words)
+            cost += 80 * ~shapely.contains(room, leaders) + _COVERING * shapely.intersects(taken, boxes)
+            best = cost.argmin()
+            choices.append((cost[best], shown, offsets[best], boxes[best] | leaders[best].buffer(1)))
+        least, shown, offset, area = min(choices, key=lambda choice: choice[0])
+        label.set(text=shown, visible=least < _COVERING)
+        self._move(label, anchor, offset, renderer)
+        return area if label.get_visible() else shapely.Polygon()
 
     def _move(self, label: Any, anchor: complex, offset: complex, renderer: Any) -> None:
         pixels = np.array([anchor.real, anchor.imag]) * renderer.points_to_pixels(1.0)
@@ -108,6 +116,10 @@ class _Placer(Artist):
             if line.get_linestyle() == "None":
                 places = line.get_transform().transform(line.get_xydata()) / unit
                 yield from shapely.buffer(shapely.points(places[np.isfinite(places).all(axis=1)]), 4, quad_segs=2)
+
+
+def _wrapped(words: str) -> str:
+    return words.replace(" + ", "\n+ ").replace(" without ", "\nwithout ")
 
 
 def _half_size(label: Any, words: str, size: float, renderer: Any) -> Array:

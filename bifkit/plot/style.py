@@ -25,6 +25,7 @@ DASHED = (0, (4, 2.2))
 LINE_WIDTH = 1.4
 SMALL = 8.5  # points, for legends and the labels of points
 SIZE = (6.0, 4.2)  # inches
+_OWN = "bifkit"
 
 
 def new_axes(*, pyplot: bool = True) -> Axes:
@@ -32,8 +33,8 @@ def new_axes(*, pyplot: bool = True) -> Axes:
     if pyplot:
         from matplotlib import pyplot as plt
 
-        return plt.figure(figsize=SIZE, layout="constrained").add_subplot()
-    return Figure(figsize=SIZE, layout="constrained").add_subplot()
+        return plt.figure(figsize=SIZE, layout="constrained", gid=_OWN).add_subplot()
+    return Figure(figsize=SIZE, layout="constrained", gid=_OWN).add_subplot()
 
 
 def finish(ax: Axes, x: str, y: str, *, log_x: bool = False, log_y: bool = False) -> None:
@@ -77,7 +78,11 @@ def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) 
             columnspacing=1.2,
         )
         if legend.get_window_extent().width <= _room(ax):
-            return
+            break
+    # On a figure of bifkit's own, a tall legend must not squeeze the axes.
+    figure: Any = ax.figure
+    if len(figure.axes) == 1 and figure.get_gid() == _OWN:
+        figure.set_figheight(SIZE[1] + max(legend.get_window_extent().height / figure.dpi - 0.6, 0.0))
 
 
 def small_font() -> float:

@@ -14,6 +14,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 _INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
 
@@ -53,8 +54,10 @@ def decode(value: Any, hint: Any, place: str) -> Any:
         return _one_of(value, arguments, place)
     if is_dataclass(origin) and isinstance(value, dict):
         return _dataclass(value, origin, place)
-    if origin is np.ndarray and isinstance(value, list | dict):
-        return _array(value, get_args(arguments[1])[0] if arguments else Any, place)
+    # NDArray[scalar] is ndarray[shape, dtype[scalar]] before NumPy 2.5, and an alias of its own from then on.
+    if origin in (np.ndarray, NDArray) and isinstance(value, list | dict):
+        scalar = (get_args(arguments[-1]) or arguments)[0] if arguments else Any
+        return _array(value, scalar, place)
     if origin in (Mapping, dict) and isinstance(value, dict):
         return {key: decode(item, arguments[1], f"{place}.{key}") for key, item in value.items()}
     if origin in (Sequence, tuple, list) and isinstance(value, list):

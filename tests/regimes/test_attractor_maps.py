@@ -137,3 +137,11 @@ def test_a_map_names_its_periods():
 )
 def test_one_set_of_parameters_is_classified(text, label):
     assert bk.classify(bk.parse(text)).label == label
+
+
+def test_a_neighbours_attractor_on_a_face_counts_only_where_none_can_invade():
+    """The predator invades the prey's two-cycle where the geometric mean of x, which is (1 + a)^0.5 / a, exceeds b."""
+    system = bk.parse("par a=3.2, b=0.6\nx(t+1) = a*x*(1 - x) - x*y\ny(t+1) = x*y/b\ninit x=0.3, y=0.3")
+    found = bk.regimes(system.with_nonnegative(), {"a": (3.1, 3.3), "b": (0.5, 0.75)})
+    assert found.at(3.2, 0.7).endswith("period 2 without y")
+    assert "without y" not in found.at(3.2, 0.6) and not any("singularity" in label for label in found.labels)
