@@ -160,6 +160,9 @@ class Census:
             found.append(end)
 
     def _same(self, end: Sighting, other: Sighting) -> bool:
+        # Runs that creep towards one cycle are caught at different stages, and are no sign of several.
+        if {end.kind, other.kind} <= {"widening", "narrowing"}:
+            return True
         if end.kind in ("widening", "narrowing") and other.kind not in ("stopped", "unbounded"):
             return end.surrounds(other) if end.kind == "narrowing" else other.surrounds(end)
         if self._name(end) != self._name(other):
