@@ -18,6 +18,7 @@ from bifkit.model.compiled import Array
 # Where several curves touch, their chords cross in pieces shorter than this, which mean nothing.
 _SHORTEST = 5e-5
 _SCANS = 12
+_LEAST_AREA = 1e-7
 _MOST_STEPS = 1.2e7  # for refining one map
 
 
@@ -42,6 +43,10 @@ class Face:
 
     def holds(self, places: Array) -> np.ndarray:
         return shapely.intersects_xy(self.polygon, *places.T)
+
+    def is_wide(self, effort: Effort) -> bool:
+        """Neither a sliver, nor a crumb where curves meet at a small angle."""
+        return self.clearance > effort.resolution and self.polygon.area > _LEAST_AREA
 
     def margin(self, effort: Effort) -> float:
         return min(effort.margin, 0.4 * self.clearance)
@@ -102,7 +107,7 @@ class Partition:
         """Cut along these lines, and look at each face and at the `extra` places, which may have `sampled` it."""
         self.lines = list(lines)
         self._cut()
-        wide = [face for face in self.faces if face.clearance > self.effort.resolution]
+        wide = [face for face in self.faces if face.is_wide(self.effort)]
         extra = extra[~self.near_line(extra, self.effort.resolution)]
         own = [face.samples(self.effort) for face in wide if not (sampled and face.holds(extra).any())]
         self._samples = np.vstack([extra, *own])
@@ -175,7 +180,7 @@ class Partition:
 
     def _label_faces(self) -> None:
         """A face takes the label of most of its samples. A sliver joins a neighbour across the lesser of its sides."""
-        wide = [face for face in self.faces if face.clearance > self.effort.resolution]
+        wide = [face for face in self.faces if face.is_wide(self.effort)]
         unseen = [face.centre for face in wide if not face.holds(self._samples).any()]
         self._samples = np.vstack([self._samples, *unseen])
         labels = self.labels(self._samples)
