@@ -5,6 +5,7 @@ Numba keeps the cache in NUMBA_CACHE_DIR if that is set, else beside the source,
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import pickle
 import re
@@ -17,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,6 +33,11 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+def inner(function: Function) -> Function:
+    """For a function that only kernels call. It needs no entry from Python, which is much of the time to compile."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 class _Cache(caching.FunctionCache):
@@ -64,16 +71,22 @@ def _fingerprint(path: Path) -> bytes:
     return hashlib.sha256(b"".join([source.encode(), *parts])).digest()
 
 
-class _Notice(event.Listener):
-    """Explains the wait, when the first kernel is not found in the cache."""
+class _Compiling(event.Listener):
+    """Explains the wait when a kernel is not in the cache, and has garbage collected less often, which shortens it."""
 
-    given = False
+    announced = False
+    outermost: Any = None
+    thresholds: tuple[int, ...] = ()
 
     def on_start(self, event: Any) -> None:
         dispatcher = event.data["dispatcher"]
-        if self.given or not str(dispatcher.py_func.__module__).startswith("bifkit."):
+        if self.outermost or not str(dispatcher.py_func.__module__).startswith("bifkit."):
             return
-        self.given = True
+        self.outermost, self.thresholds = dispatcher, gc.get_threshold()
+        gc.set_threshold(100_000)
+        if self.announced:
+            return
+        self.announced = True
         if isinstance(dispatcher._cache, _Cache):
             sequel = "This happens once, and can take a minute."
         else:
@@ -81,7 +94,9 @@ class _Notice(event.Listener):
         print(f"bifkit: compiling the numerical kernels. {sequel}", file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
-        pass
+        if event.data["dispatcher"] is self.outermost:
+            self.outermost = None
+            gc.set_threshold(*self.thresholds)
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compiling())
