@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.cyclic import solve_cyclic
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.field import (
@@ -39,7 +39,7 @@ NODES, QUADRATURE, EXTRAPOLATION = -3, -2, -1
 DURATION_WEIGHT = 0.5
 
 
-@inner
+@kernel
 def state_weights(values: Array, logarithmic: Mask, floors: Array) -> Array:
     """The weight of each state at each mesh point: one over its range, and less where a logarithm is far down."""
     count, _, n = values.shape
@@ -56,7 +56,7 @@ def state_weights(values: Array, logarithmic: Mask, floors: Array) -> Array:
     return weights
 
 
-@inner
+@kernel
 def place(layout: Integers, inputs: Array, state: Array, sides: Array) -> None:
     """Put a state and its sides into the field's inputs."""
     for i in range(layout[STATES]):
@@ -65,7 +65,7 @@ def place(layout: Integers, inputs: Array, state: Array, sides: Array) -> None:
         inputs[layout[STATES] + i] = sides[i]
 
 
-@inner
+@kernel
 def condense(
     layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array, weights: Array
 ) -> Array:

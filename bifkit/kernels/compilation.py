@@ -12,13 +12,12 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.extending import register_jitable
+from numba.core import caching, codegen, compiler, event, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,15 +28,46 @@ _IMPORT = re.compile(r"^\s*(?:from|import) bifkit\.kernels(\.\w+| import (?:\([^
 
 def kernel(function: Function) -> Function:
     """Compile with Numba. Division by zero gives infinity or NaN, which the callers test for."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher: Any = _Kernel(function, targetoptions={"nopython": True, **_OPTIONS})
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 
 
-def inner(function: Function) -> Function:
-    """For a function that only kernels call. It needs no entry from Python, which is much of the time to compile."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+class _Kernel(registry.CPUDispatcher):
+    """Other kernels see a twin that is only linked into them, which saves a quarter of the time to compile.
+
+    Numba would optimise a function and make machine code for it, and do both again in each caller up the chain.
+    """
+
+    @cached_property
+    def _twin(self) -> Any:
+        options = {**_OPTIONS, "no_cpython_wrapper": True}
+        return numba.njit(pipeline_class=_TwinCompiler, **options)(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._twin._numba_type_
+
+
+class _TwinCompiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _TwinLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+class _TwinLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """The kernel that Python calls is optimised as a whole."""
+
+    def _finalize_final_module(self) -> None:
+        # The callers get a copy that is taken here. LLVM makes no machine code for what is available externally.
+        self._finalized = True
+        self._get_module_for_linking()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
 
 
 class _Cache(caching.FunctionCache):

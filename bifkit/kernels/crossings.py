@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ADDRESS, DATA, STATES, SURFACES, Array, Integers, call
 from bifkit.kernels.workspace import NOISE, ROLE, SLOPE, STAIR, evaluate_within
 
@@ -16,7 +16,7 @@ UNRESOLVED = -1.0
 _NUDGE = 1e-3  # of a step, for a surface's derivatives
 
 
-@inner
+@kernel
 def take_sides(layout: Integers, inputs: Array, outputs: Array, work: Array) -> None:
     """Set the sides in `inputs` to those on which its state lies, and evaluate there."""
     n = layout[STATES]
@@ -41,7 +41,7 @@ def slopes_at(layout: Integers, inputs: Array, work: Array, states: Array, slope
         take_sides(layout, inputs, slopes[row], work)
 
 
-@inner
+@kernel
 def _margin(work: Array, k: int, side: float, value: float) -> float:
     """How far a surface's value is from leaving this side by more than rounding explains."""
     if work[ROLE, k] == STAIR:
@@ -49,7 +49,7 @@ def _margin(work: Array, k: int, side: float, value: float) -> float:
     return (value if side > 0.5 else -value) + work[NOISE, k]
 
 
-@inner
+@kernel
 def _dip(
     layout: Integers,
     inputs: Array,
@@ -78,7 +78,7 @@ def _dip(
     return np.inf
 
 
-@inner
+@kernel
 def first_crossing(
     layout: Integers,
     inputs: Array,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.kernels.collocation import NODES, QUADRATURE, place
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import (
     ADDRESS,
     DATA,
@@ -26,7 +26,7 @@ from bifkit.kernels.piecewise import lowest_near, polynomials
 _ERROR_PER_DEFECT = 0.03
 
 
-@inner
+@kernel
 def defects(
     layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array, weights: Array
 ) -> tuple[Array, Array]:
@@ -49,7 +49,7 @@ def defects(
     return errors, velocities
 
 
-@inner
+@kernel
 def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array) -> Array:
     """The integral of the Jacobian's trace over the cycle, that of the sizes of its terms, and the former's error.
 
@@ -158,7 +158,7 @@ def apply_saltations(
     return logarithm, margin
 
 
-@inner
+@kernel
 def transverse_transitions(transitions: Array, velocities: Array) -> tuple[Array, float]:
     """The transitions on the planes across the flow, whose product has the non-trivial multipliers.
 

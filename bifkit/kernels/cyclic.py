@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
 from bifkit.kernels.linear import triangularize
 
 
-@inner
+@kernel
 def solve_cyclic(rows: Array) -> Array:
     """Solve A_j z_j + B_j z_(j+1) + G_j z_0 = r_j, given rows[j] = [A_j | B_j | G_j | r_j] with A_0 = B_last = 0.
 

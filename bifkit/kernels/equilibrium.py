@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import FREE, STATES, SURFACES, Array, Integers, evaluate, free_slot, output_buffer
 from bifkit.kernels.linear import equilibrate_rows, solve_in_place
 
@@ -67,7 +67,7 @@ def assemble(values: Array, jacobians: Array, u: Array, weights: Array, pinned: 
     return matrix
 
 
-@inner
+@kernel
 def correct(
     layout: Integers,
     inputs: Array,

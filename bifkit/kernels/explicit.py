@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
 from bifkit.kernels.tableaux import COUPLING, END_STAGE, ESTIMATES, EXPLICIT_POLYNOMIAL, NODES, STAGES, TERMS
 from bifkit.kernels.workspace import ALLOWED, NEXT, SLOPE, STATE, allow_error
@@ -12,7 +12,7 @@ from bifkit.kernels.workspace import ALLOWED, NEXT, SLOPE, STATE, allow_error
 _NEARLY_UNSTABLE = 3.5  # step * |fastest rate|; the method is stable up to 6
 
 
-@inner
+@kernel
 def explicit_step(
     layout: Integers,
     inputs: Array,

@@ -15,7 +15,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -44,7 +44,7 @@ def output_buffer(layout: Integers) -> Array:
     return np.empty(layout[STATES] + layout[SURFACES] + layout[ENTRIES])
 
 
-@inner
+@kernel
 def free_slot(layout: Integers, index: int) -> int:
     """Where a free parameter stands among the inputs."""
     return layout[HEADER + 2 * layout[ENTRIES] + index]
@@ -66,7 +66,7 @@ def choose_sides(layout: Integers, inputs: Array, outputs: Array) -> None:
             return
 
 
-@inner
+@kernel
 def evaluate(layout: Integers, inputs: Array, outputs: Array, jacobian: Array) -> None:
     """Fill `outputs`, and the structurally non-zero entries of the dense derivative of [f, g] by [states, free]."""
     call(layout[ADDRESS], layout[DATA], inputs, outputs)

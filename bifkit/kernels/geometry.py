@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array, Integers
 
 
@@ -112,7 +112,7 @@ def project(starts: Array, ends: Array, point: Array, weights: Array) -> tuple[A
     return fractions, distances, lengths
 
 
-@inner
+@kernel
 def _foot(starts: Array, ends: Array, k: int, point: Array, weights: Array) -> tuple[float, float, float]:
     along = squared = distance = 0.0
     for i in range(point.size):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from bifkit.kernels.compilation import inner
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
 from bifkit.kernels.tableaux import (
     POINTS,
@@ -26,7 +26,7 @@ _MOST_ITERATIONS = 8
 _PROBE = 0.72  # between two nodes, where the polynomial is at its worst
 
 
-@inner
+@kernel
 def _factorise(factors: Complex, pivots: Integers, jacobian: Array, step: float) -> None:
     """LU factors of shift / step - Jacobian for each shift. Zeros are skipped, which makes networks cheap."""
     n = factors.shape[1]
@@ -53,7 +53,7 @@ def _factorise(factors: Complex, pivots: Integers, jacobian: Array, step: float)
                         factors[s, i, j] -= factor * factors[s, k, j]
 
 
-@inner
+@kernel
 def _solve(factors: Complex, pivots: Integers, sides: Complex, s: int | np.int64) -> None:
     """Solve system s for the right-hand side sides[s], in place."""
     n = factors.shape[1]
@@ -70,7 +70,7 @@ def _solve(factors: Complex, pivots: Integers, sides: Complex, s: int | np.int64
         sides[s, k] = value * factors[s, k, k]
 
 
-@inner
+@kernel
 def fastest_rate(jacobian: Array, stages: Array) -> float:
     """The Jacobian's spectral radius, roughly, by power iteration. Overwrites `stages`."""
     n = stages.shape[0]
@@ -89,7 +89,7 @@ def fastest_rate(jacobian: Array, stages: Array) -> float:
     return np.sqrt(growth * before)
 
 
-@inner
+@kernel
 def implicit_step(
     layout: Integers,
     inputs: Array,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.kernels import workspace as w
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.crossings import SAMPLES, UNRESOLVED, first_crossing, take_sides
 from bifkit.kernels.explicit import explicit_step
 from bifkit.kernels.field import ADDRESS, DATA, ENTRIES, HEADER, STATES, SURFACES, Array, Integers, call
@@ -21,7 +21,7 @@ _CREEP = 1e12  # the same, while a slope does not die away
 _LOG_HUGE = float(np.log(w.HUGE))
 
 
-@inner
+@kernel
 def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, clock: Array, anew: bool) -> bool:
     """Fill work[SLOPE] and work[NOISE], on new sides if `anew`. Returns whether the field is finite."""
     n = layout[STATES]
@@ -55,7 +55,7 @@ def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, clock:
     return finite
 
 
-@inner
+@kernel
 def _fill_jacobian(layout: Integers, inputs: Array, outputs: Array, work: Array, time: float, jacobian: Array) -> None:
     for i in range(layout[STATES]):
         inputs[i] = work[w.STATE, i]
@@ -69,7 +69,7 @@ def _fill_jacobian(layout: Integers, inputs: Array, outputs: Array, work: Array,
             jacobian[layout[HEADER + e], column] = entry if abs(entry) < np.inf else 0.0
 
 
-@inner
+@kernel
 def _first_step(work: Array, n: int, end: float) -> float:
     """A hundredth of the time in which some state changes by its own size."""
     fastest = 0.0
@@ -79,7 +79,7 @@ def _first_step(work: Array, n: int, end: float) -> float:
     return 0.01 / fastest if 1e-200 < fastest < np.inf else 0.01 * (end if end < np.inf else 1.0)
 
 
-@inner
+@kernel
 def _dwindling(work: Array, polynomial: Array, tolerance: float) -> int:
     """A watched state that this step takes to zero or far below its largest size, or -1.
 
@@ -105,7 +105,7 @@ def _dwindling(work: Array, polynomial: Array, tolerance: float) -> int:
     return -1
 
 
-@inner
+@kernel
 def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
     """Move to work[NEXT], and say whether the run has OVERFLOWED or is RESTING."""
     status = w.FULL
@@ -137,7 +137,7 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
     return w.RESTING if resting else status
 
 
-@inner
+@kernel
 def _vote(clock: Array, misfit: bool, n: int) -> None:
     """Change method after enough steps that the other would have taken more cheaply.
 

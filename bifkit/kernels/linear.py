@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
 
 
-@inner
+@kernel
 def solve_in_place(matrix: Array) -> float:
     """Turn [A | B] into [. | A^-1 B] by Gaussian elimination with partial pivoting.
 
@@ -49,7 +49,7 @@ def solve_in_place(matrix: Array) -> float:
     return determinant
 
 
-@inner
+@kernel
 def equilibrate_rows(matrix: Array, columns: int) -> None:
     """Divide each row by its largest entry among the first `columns`, so that its units do not matter."""
     for i in range(matrix.shape[0]):
@@ -61,7 +61,7 @@ def equilibrate_rows(matrix: Array, columns: int) -> None:
                 matrix[i, j] /= largest
 
 
-@inner
+@kernel
 def triangularize(matrix: Array, columns: int) -> None:
     """Make the first `columns` upper triangular by Givens rotations of whole rows."""
     width = np.uint64(matrix.shape[1])
@@ -79,7 +79,7 @@ def triangularize(matrix: Array, columns: int) -> None:
                 matrix[i, k] = 0.0
 
 
-@inner
+@kernel
 def multiply(left: Array, right: Array, product: Array) -> None:
     """Write left @ right into the leading rows and columns of `product`."""
     for i in range(left.shape[0]):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import (
     FREE,
     STATES,
@@ -115,14 +115,14 @@ def roots_on_line(layout: Integers, inputs: Array, values: Array, second: float,
     return roots
 
 
-@inner
+@kernel
 def _evaluate(layout: Integers, inputs: Array, outputs: Array, jacobian: Array) -> None:
     if layout[SURFACES]:
         choose_sides(layout, inputs, outputs)
     evaluate(layout, inputs, outputs, jacobian)
 
 
-@inner
+@kernel
 def _along(
     layout: Integers, inputs: Array, outputs: Array, jacobian: Array, place: float, weight: float
 ) -> tuple[float, float]:
@@ -133,7 +133,7 @@ def _along(
     return outputs[0] - weight * outputs[1], jacobian[0, 0] - weight * jacobian[1, 0]
 
 
-@inner
+@kernel
 def _bracketed(
     layout: Integers,
     inputs: Array,
@@ -156,7 +156,7 @@ def _bracketed(
     return place
 
 
-@inner
+@kernel
 def _newton(
     layout: Integers, inputs: Array, outputs: Array, jacobian: Array, matrix: Array, ray: bool, plain: bool
 ) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.kernels.compilation import inner
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array, Integers
 from bifkit.kernels.linear import multiply, triangularize
 
@@ -12,7 +12,7 @@ _SWEEPS = 4
 _DECOUPLED = 1e-11
 
 
-@inner
+@kernel
 def periodic_blocks(factors: Array) -> tuple[Array, Array, Integers]:
     """Diagonal blocks that have the eigenvalues of factors[-1] @ ... @ factors[0].
 

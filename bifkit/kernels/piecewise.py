@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.kernels.collocation import NODES, QUADRATURE
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.field import Array
 
@@ -49,7 +49,7 @@ def sample(coefficients: Array, edges: Array, times: Array) -> Array:
     return samples
 
 
-@inner
+@kernel
 def lowest_near(coefficients: Array, scheme: Array, interval: int, node: int, column: int, sign: float) -> Array:
     """The least value of sign * column beside a node that is lower than its neighbours, and its place in the mesh."""
     count, nodes, _ = coefficients.shape
@@ -72,7 +72,7 @@ def lowest_near(coefficients: Array, scheme: Array, interval: int, node: int, co
     return best
 
 
-@inner
+@kernel
 def statistics(values: Array, coefficients: Array, scheme: Array, durations: Array, logarithmic: Mask) -> Array:
     """Rows of each state's mean, standard deviation, least and greatest value, then those two as in the mesh."""
     count, nodes, n = values.shape
@@ -103,7 +103,7 @@ def statistics(values: Array, coefficients: Array, scheme: Array, durations: Arr
     return rows
 
 
-@inner
+@kernel
 def asymmetries(values: Array, coefficients: Array, durations: Array, weights: Array) -> Array:
     """How each mesh point differs from their mean, and from the orbit half a period later; a weighted row for each.
 

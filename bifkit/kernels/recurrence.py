@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.kernels import workspace as w
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
 from bifkit.kernels.workspace import slope_at, turning_value, value_at
 
@@ -26,7 +26,7 @@ def widen_to_extremes(polynomials: Array, low: Array, high: Array) -> None:
             high[i] = max(high[i], turn, polynomial[0, i])
 
 
-@inner
+@kernel
 def _passage(polynomial: Array, end: Array, normal: Array, fraction: float) -> float:
     """Where a step rises through the plane, by Newton's method inside a bracket."""
     low, high = 0.0, 1.0
@@ -43,7 +43,7 @@ def _passage(polynomial: Array, end: Array, normal: Array, fraction: float) -> f
     return fraction
 
 
-@inner
+@kernel
 def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
     """Find where the run crossed the plane through its end, across its path, in the same direction as there.
 
@@ -71,7 +71,7 @@ def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array
     return count
 
 
-@inner
+@kernel
 def _value(times: Array, polynomials: Array, i: int, time: float) -> float:
     """State i at this time."""
     low, high = 0, polynomials.shape[0]
@@ -81,7 +81,7 @@ def _value(times: Array, polynomials: Array, i: int, time: float) -> float:
     return value_at(polynomials[low], i, (time - times[low]) / (times[low + 1] - times[low]))
 
 
-@inner
+@kernel
 def _compare_approaches(times: Array, polynomials: Array, weights: Array, passes: Array, count: int) -> int:
     """Widen each pass's distance by how the run came there, and return the number of passes that have a past.
 
@@ -99,7 +99,7 @@ def _compare_approaches(times: Array, polynomials: Array, weights: Array, passes
     return count
 
 
-@inner
+@kernel
 def _fading(times: Array, values: Array, work: Array, i: int, stillness: float) -> bool:
     """Whether state i is far below its largest size, and its peaks fall at a rate that keeps up."""
     logarithm, rows = work[w.ROLE, i] == w.LOGARITHM, times.size
@@ -120,7 +120,7 @@ def _fading(times: Array, values: Array, work: Array, i: int, stillness: float) 
     return keeps_up and third < largest + np.log(stillness)
 
 
-@inner
+@kernel
 def _weigh(values: Array, first: int, work: Array, floored: bool, weights: Array, ranges: Array) -> float:
     """Fill `weights` with one over each state's size from this row on, and `ranges` with its range in those units.
 
@@ -140,7 +140,7 @@ def _weigh(values: Array, first: int, work: Array, floored: bool, weights: Array
     return amplitude
 
 
-@inner
+@kernel
 def _closing(passes: Array, count: int, allowed: float) -> int:
     """After how many of these passes the run first closes, or 0.
 
@@ -154,7 +154,7 @@ def _closing(passes: Array, count: int, allowed: float) -> int:
     return 0
 
 
-@inner
+@kernel
 def _spirals(passes: Array, count: int) -> bool:
     """Whether the earlier passes lie ever further from the end."""
     receding = count > 2
@@ -163,7 +163,7 @@ def _spirals(passes: Array, count: int) -> bool:
     return receding
 
 
-@inner
+@kernel
 def _extrapolate(passes: Array, count: int, weights: Array, stillness: float, shortcut: Array) -> None:
     """Fill `shortcut` with the way from the end to the limit of the passes, if they converge geometrically (Aitken).
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import Array
 from bifkit.kernels.periodic_schur import periodic_blocks
 
@@ -49,7 +49,7 @@ def product_exponents(factors: Array) -> Complex:
     return values
 
 
-@inner
+@kernel
 def _block_eigenvalues(matrix: Array, low: int, high: int, values: Complex) -> None:
     n = high - low
     work = np.empty(n * n + 40 * n)
@@ -75,7 +75,7 @@ def _block_eigenvalues(matrix: Array, low: int, high: int, values: Complex) -> N
         values[low + i] = complex(work[n * n + i], work[n * (n + 1) + i]) if integers[3] == 0 else np.nan
 
 
-@inner
+@kernel
 def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
     """The eigenvalues of [[a, b], [c, d]]. The smaller real one comes from their product, and so keeps its digits."""
     if b == 0.0 or c == 0.0:
@@ -89,7 +89,7 @@ def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
     return complex(scale * larger), complex(scale * (a * d - product) / larger)
 
 
-@inner
+@kernel
 def _sort(values: Complex) -> None:
     for i in range(1, values.size):
         value, j = values[i], i

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifkit.kernels.collocation import condense, place
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.cycle_checks import transverse_transitions
 from bifkit.kernels.equilibrium import Mask, correct
 from bifkit.kernels.field import FREE, SURFACES, Array, Integers, evaluate, output_buffer
@@ -94,7 +94,7 @@ def floquet_exponents(
     return exponents, noise
 
 
-@inner
+@kernel
 def _make_real(exponents: Complex, noise: float, multiplicative: bool) -> None:
     """Rounding splits a double real eigenvalue, as a symmetry gives, into a complex pair. This joins it again."""
     for i in range(exponents.size):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from bifkit.kernels.compilation import inner, kernel
+from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
 from bifkit.kernels.tableaux import TERMS
 
@@ -44,7 +44,7 @@ DWINDLING = 1e-3  # of a state's largest size
 HUGE = 1e150
 
 
-@inner
+@kernel
 def size(work: Array, i: int, value: float) -> float:
     """What a change of state i is measured against, when it has this value."""
     if work[ROLE, i] == LOGARITHM:
@@ -69,7 +69,7 @@ def place(work: Array, clock: Array, values: Array, logarithmic: NDArray[np.bool
         clock[entry] = 0.0
 
 
-@inner
+@kernel
 def allow_error(work: Array, i: int, tolerance: float, span: float, lenient: bool) -> None:
     """Set the error allowed in state i, given that rounding in its slope adds up over the time `span`.
 
@@ -81,7 +81,7 @@ def allow_error(work: Array, i: int, tolerance: float, span: float, lenient: boo
     work[ALLOWED, i] = np.inf if excused else allowed
 
 
-@inner
+@kernel
 def value_at(polynomial: Array, i: int, fraction: float) -> float:
     """State i at this fraction of a step."""
     value = 0.0
@@ -90,7 +90,7 @@ def value_at(polynomial: Array, i: int, fraction: float) -> float:
     return value
 
 
-@inner
+@kernel
 def slope_at(polynomial: Array, i: int, fraction: float) -> float:
     """The derivative of `value_at` by the fraction."""
     slope = 0.0
@@ -115,7 +115,7 @@ def turning_value(polynomial: Array, i: int) -> float:
     return value_at(polynomial, i, fraction)
 
 
-@inner
+@kernel
 def evaluate_within(
     layout: Integers, inputs: Array, outputs: Array, polynomial: Array, time: float, step: float, fraction: float
 ) -> None:
