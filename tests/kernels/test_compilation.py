@@ -49,7 +49,7 @@ def test_an_install_that_cannot_be_written_uses_the_users_cache_and_survives_its
     (kernels / "__pycache__").touch()  # A file in the way stops even the superuser.
     assert call(kernels)[0] == 111
     indexes = list(tmp_path.rglob("*.nbi"))
-    assert len(indexes) == 3
+    assert len(indexes) == 1  # The kernels that it calls are linked into it.
     for index in indexes:
         index.write_bytes(b"")
     assert call(kernels)[0] == 111
