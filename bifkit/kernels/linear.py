@@ -15,7 +15,8 @@ def solve_in_place(matrix: Array) -> float:
     Returns det A with its size clipped to what a double holds, and 0 if A is singular or not finite.
     """
     # Unsigned indices spare the test for negative ones, which lets the loops be vectorised.
-    size, width, one = np.uint64(matrix.shape[0]), np.uint64(matrix.shape[1]), np.uint64(1)
+    size, width = np.uint64(matrix.shape[0]), np.uint64(matrix.shape[1])
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     determinant = 1.0
     for k in range(size):
         pivot, largest = k, abs(matrix[k, k])
@@ -40,12 +41,21 @@ def solve_in_place(matrix: Array) -> float:
                 for j in range(k + one, width):
                     matrix[i, j] -= factor * matrix[k, j]
     for back in range(size):
-        row = size - one - np.uint64(back)
-        for j in range(size, width):
-            total = matrix[row, j]
+        row, j = size - one - np.uint64(back), size
+        # Four sums at once do not wait for one another.
+        while j + four <= width:
+            a, b, c, d = matrix[row, j], matrix[row, j + one], matrix[row, j + two], matrix[row, j + three]
             for k in range(row + one, size):
-                total -= matrix[row, k] * matrix[k, j]
-            matrix[row, j] = total
+                factor = matrix[row, k]
+                a, b = a - factor * matrix[k, j], b - factor * matrix[k, j + one]
+                c, d = c - factor * matrix[k, j + two], d - factor * matrix[k, j + three]
+            matrix[row, j], matrix[row, j + one], matrix[row, j + two], matrix[row, j + three] = a, b, c, d
+            j += four
+        for rest in range(j, width):
+            total = matrix[row, rest]
+            for k in range(row + one, size):
+                total -= matrix[row, k] * matrix[k, rest]
+            matrix[row, rest] = total
     return determinant
 
 
