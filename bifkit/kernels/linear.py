@@ -41,21 +41,22 @@ def solve_in_place(matrix: Array) -> float:
                 for j in range(k + one, width):
                     matrix[i, j] -= factor * matrix[k, j]
     for back in range(size):
-        row, j = size - one - np.uint64(back), size
+        row, column = size - one - np.uint64(back), size
         # Four sums at once do not wait for one another.
-        while j + four <= width:
-            a, b, c, d = matrix[row, j], matrix[row, j + one], matrix[row, j + two], matrix[row, j + three]
+        while column + four <= width:
+            a, b, c, d = column, column + one, column + two, column + three
+            first, second, third, fourth = matrix[row, a], matrix[row, b], matrix[row, c], matrix[row, d]
             for k in range(row + one, size):
                 factor = matrix[row, k]
-                a, b = a - factor * matrix[k, j], b - factor * matrix[k, j + one]
-                c, d = c - factor * matrix[k, j + two], d - factor * matrix[k, j + three]
-            matrix[row, j], matrix[row, j + one], matrix[row, j + two], matrix[row, j + three] = a, b, c, d
-            j += four
-        for rest in range(j, width):
-            total = matrix[row, rest]
+                first, second = first - factor * matrix[k, a], second - factor * matrix[k, b]
+                third, fourth = third - factor * matrix[k, c], fourth - factor * matrix[k, d]
+            matrix[row, a], matrix[row, b], matrix[row, c], matrix[row, d] = first, second, third, fourth
+            column += four
+        for j in range(column, width):
+            total = matrix[row, j]
             for k in range(row + one, size):
-                total -= matrix[row, k] * matrix[k, rest]
-            matrix[row, rest] = total
+                total -= matrix[row, k] * matrix[k, j]
+            matrix[row, j] = total
     return determinant
 
 
