@@ -14,6 +14,8 @@ from bifkit.model.compiled import Array
 _LOGARITHM_BELOW = 0.01
 # Other states that are this far down go along, which spares a second change.
 _ALONG_BELOW = 0.3
+# A state that is no logarithm has too few digits left where it is this small a part of its greatest size.
+_ROUGH_BELOW = 1e-3
 
 
 def better_chart(equilibria: EquilibriumCurve, node: Node) -> Mask | None:
@@ -33,8 +35,26 @@ def better_chart(equilibria: EquilibriumCurve, node: Node) -> Mask | None:
     points, chosen = mesh.plain(mesh.values(node.u).reshape(-1, problem.size)), mesh.logarithmic.copy()
     for state in [*doubtful, *ratios]:
         chosen[state] = equilibria.faces.is_invariant(state) or _stays_positive(problem, state, points, node)
+    _drop_roughly_fed(equilibria, chosen, points, node)
     urgent = any(chosen[state] and ratio <= _LOGARITHM_BELOW for state, ratio in ratios.items())
     return chosen if urgent or not chosen[doubtful].all() else None
+
+
+def _drop_roughly_fed(equilibria: EquilibriumCurve, chosen: Mask, points: Array, node: Node) -> None:
+    """Unmark the states whose inflow comes from a tiny state that is no logarithm.
+
+    The error of that inflow is large beside the state that it feeds, and no mesh could resolve the logarithm.
+    """
+    low, high = node.detail.minimum, node.detail.maximum
+    shift = _ROUGH_BELOW * (low + high)
+    tiny = np.minimum(abs(low), abs(high)) < abs(shift)
+    while (rough := tiny & ~chosen).any():
+        fed = [state for state in chosen.nonzero()[0].tolist() if not equilibria.faces.is_invariant(state)]
+        shifted = points - shift * rough
+        dropped = [state for state in fed if not _stays_positive(equilibria.problem, state, shifted, node)]
+        if not dropped:
+            return
+        chosen[dropped] = False
 
 
 def _stays_positive(problem: Problem, state: int, points: Array, node: Node) -> bool:

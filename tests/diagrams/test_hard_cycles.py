@@ -25,6 +25,13 @@ def test_a_negative_state_has_a_logarithm_too(tmp_path):
     assert again.at(60)[0].period == pytest.approx(cycle.period, rel=1e-8)
 
 
+def test_a_state_that_is_fed_by_a_tiny_one_gets_no_logarithm():
+    """Chen's two saddle loops are mirror images. On one, x and y are positive, and only x cannot cross zero."""
+    text = "par c=15; x' = 35*(y - x); y' = (c - 35)*x - x*z + c*y; z' = x*y - 3*z"
+    first, second = (point.parameters["c"] for point in diagram_of(text, 10, 22).find("homoclinic"))
+    assert first == pytest.approx(second, abs=1e-6)
+
+
 def test_a_lasers_pulses_of_negative_intensity_have_no_points():
     text = "par A=6; G' = 0.04*(A - G - G*I); Q' = 0.04*(5.8 - Q - 1.8*Q*I); I' = (G - Q - 1)*I; init G=6, Q=5, I=1"
     kinds = [point.kind for point in diagram_of(text, 5, 15).points]
