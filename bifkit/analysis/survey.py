@@ -118,6 +118,8 @@ class Survey:
             extend(trace, watch)
         mark_crossings(trace)
         self._drop_unconfirmed(trace)
+        if curve is self.cycles and not any(math.isfinite(at.noise.item(0)) for at in trace.nodes):
+            self.note_place("Stability is unknown, although shown as unstable, on the branch of cycles", node.u[-1])
         self._purses[start.doublings > 0] -= self.cycles.work - work
         self.atlas.add(trace)
         trace.doublings = max(start.doublings, *(self._join(trace, side) for side in (0, 1)))

@@ -105,7 +105,7 @@ class CycleCurve(Curve):
         if shape.sizes[1] < min(before.sizes[1], 4e-3 * shape.sizes[0]):
             return Ending("halves", "merges with the cycle of half its period")
         if shape.worst > 1e3 * self.mesh_tolerance:
-            return Ending("failed", f"needs more than {MOST_INTERVALS} mesh intervals; try a looser tolerance")
+            return Ending("failed", "changes too sharply for the mesh to resolve it; try a looser tolerance")
         if len(nodes) % 4 == 0 and (ending := self._leaves_its_scale(nodes)):
             return ending
         return self._is_neutral(nodes) or self.ends_at_infinite_period(nodes) or drop_vanishing_segment(self, nodes)
