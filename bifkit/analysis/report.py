@@ -101,20 +101,18 @@ def orbit_of(problem: Problem, node: Node, factors: Complex | None = None) -> Or
     if isinstance(frame, Mesh):
         # One Gauss point of each interval gives way to its end, which fixes the same polynomial.
         time, values = knots(node.u, len(frame.pins), problem.size, gauss_scheme(frame.degree)[0])
-        degree, logarithmic, negative = frame.degree, frame.logarithmic.nonzero()[0].tolist(), frame.negative
+        degree, charts = frame.degree, [frame.logarithmic.nonzero()[0].tolist(), frame.negative, frame.shares]
     else:
         points = node.u[: len(node.u) - len(free)].reshape(-1, problem.size)
         time, values = np.arange(len(points) + 1.0), np.concatenate([points, points[:1]])
-        degree, logarithmic, negative = 0, [], ()
+        degree, charts = 0, []
     names, own = problem.reduction.original.states, problem.system.states
     if problem.reduction.eliminated:
         columns = problem.reduction.observe(frame.plain(values) if degree else values, problem.named(free))
         columns |= dict(zip(own, values.T, strict=True))
         values = np.stack([columns[name] for name in names], axis=1)
     factors = multipliers(node.exponents) if factors is None else factors
-    return Orbit(
-        names, time, values, factors, degree, tuple(own[k] for k in logarithmic), tuple(own[k] for k in negative)
-    )
+    return Orbit(names, time, values, factors, degree, *(tuple(own[k] for k in marked) for marked in charts))
 
 
 def _names(problem: Problem) -> list[str]:

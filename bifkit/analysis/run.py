@@ -18,6 +18,7 @@ from bifkit.kernels.integration import integrate, iterate
 from bifkit.kernels.tableaux import TERMS
 from bifkit.model.compiled import Field
 from bifkit.model.motion import motion
+from bifkit.model.shares import shares_of
 from bifkit.model.system import System
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
@@ -57,7 +58,8 @@ class Run:
         self.clock = np.zeros(w.ENTRIES)
         self.work = np.zeros((w.ROWS, self.size))
         self.work[w.FLOOR] = self.work[w.DEPTH] = w.DWINDLING
-        self.work[w.CEILING], self.work[w.DECLARED] = w.HUGE, self.declared
+        self.work[w.CEILING], self.work[w.DECLARED], self.work[w.GRAIN] = w.HUGE, self.declared, 1.0
+        self.shares = () if system.discrete else shares_of(system.equations, system.states)
         self.restart(start, np.zeros(self.size, dtype=bool))
 
     @property
@@ -89,6 +91,10 @@ class Run:
             negative = self.declared & ~logarithmic & (values < -self.tolerance * abs(self.largest))
             if negative.any():
                 raise SettingError(f"{self.names(negative)} cannot be negative in this model")
+        for index in self.shares:
+            if not logarithmic[index] and 0 < values[index] < 1:
+                values, logarithmic = values.copy(), logarithmic.copy()
+                values[index], logarithmic[index] = math.log(values[index]), True
         w.place(self.work, self.clock, values, logarithmic, self.system.discrete)
         self.compile(())
         self.clock[w.FORCED] = forced = not self.motion.autonomous
@@ -170,6 +176,8 @@ class Run:
         self.sliding = sliding
         self.logarithmic: Marks = self.work[w.ROLE, : self.size] == w.LOGARITHM
         self.motion = motion(self.system, self.parameters, self.logarithmic.tolist(), sliding, self.field)
+        for index in self.shares:
+            self.work[w.GRAIN, index] = w.FINEST if index in self.motion.shares else 1.0
         width = self.size + self.motion.field.surfaces
         if max(width, self.work.shape[1]) > self.size:
             surfaces = np.zeros((w.ROWS, width - self.size))

@@ -89,6 +89,7 @@ def seed_from_user(survey: Survey, start: UserStart) -> None:
         if orbit.states != problem.reduction.original.states:
             raise SettingError(f"the orbit has the states {', '.join(orbit.states)}, which are not the model's")
         held, plain = dict(zip(orbit.states, orbit.values.T, strict=True)), orbit.state
+        held |= {state: -np.logaddexp(0.0, -held[state]) for state in orbit.shares}
         values = np.stack([(plain if state in orbit.negative else held)[state] for state in problem.system.states], 1)
         logarithmic = np.isin(problem.system.states, list(set(orbit.logarithmic) - set(orbit.negative)))
         if problem.system.discrete:

@@ -128,7 +128,10 @@ class Survey:
                 self._branch_off(curve, marked, marked.event, trace.doublings)
 
     def _drop_unconfirmed(self, trace: Trace) -> None:
+        neutral = any(ending.cause == "neutral" for ending in trace.ends)
         for node in trace.nodes if trace.curve is self.cycles else ():
+            if neutral and node.event and node.event.kind == "cycle_fold":
+                node.event = None  # Only rounding moves the parameter.
             if node.event and node.event.kind != "homoclinic" and node.event.error * node.weights[-1] > _UNCONFIRMED:
                 self.note_place("A finer mesh did not confirm a cycle's change of stability", node.u[-1])
                 node.event = None

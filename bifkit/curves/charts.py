@@ -1,4 +1,4 @@
-"""Which states of a cycle are held as logarithms."""
+"""Which states of a cycle are held as logarithms or logits."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.problem import Problem
 from bifkit.kernels.equilibrium import Mask
 from bifkit.model.compiled import Array
+from bifkit.model.shares import shares_of
 
 # A positive state goes over to its logarithm once its least value is this small a part of its greatest.
 _LOGARITHM_BELOW = 0.01
@@ -38,6 +39,18 @@ def better_chart(equilibria: EquilibriumCurve, node: Node) -> Mask | None:
     _drop_roughly_fed(equilibria, chosen, points, node)
     urgent = any(chosen[state] and ratio <= _LOGARITHM_BELOW for state, ratio in ratios.items())
     return chosen if urgent or not chosen[doubtful].all() else None
+
+
+def shares_near_one(problem: Problem, minimum: Array, maximum: Array) -> tuple[int, ...]:
+    """The shares that come so near one on a cycle with these extremes that they should be logits."""
+    near = [
+        state
+        for state, (low, high) in enumerate(zip(minimum.tolist(), maximum.tolist(), strict=True))
+        if 0 <= 1 - high < _LOGARITHM_BELOW * (1 - low) and 0 <= low < 1 - 1e-9
+    ]
+    if not near:
+        return ()
+    return tuple(state for state in shares_of(problem.system.equations, problem.system.states) if state in near)
 
 
 def _drop_roughly_fed(equilibria: EquilibriumCurve, chosen: Mask, points: Array, node: Node) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bifkit.curves.curve import Node
-from bifkit.curves.mesh import Mesh, gauss_scheme, radau_scheme
+from bifkit.curves.mesh import Mesh, gauss_scheme, logits, radau_scheme
 from bifkit.curves.problem import Problem
 from bifkit.kernels import collocation, cycle_checks, cycle_solution
 from bifkit.kernels.equilibrium import Mask
@@ -68,15 +68,15 @@ class Collocation:
         self.problem = problem
         self._inputs = problem.inputs()
         self._metric = np.array([problem.parameter_floors, problem.range_weights])
-        self._fields: dict[tuple[bytes, tuple[int, ...]], Field] = {}
+        self._fields: dict[tuple[bytes, tuple[int, ...], tuple[int, ...]], Field] = {}
         self._bounded = np.flatnonzero(problem.nonnegative)
         #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
         self.work = 0.0
 
     def field(self, mesh: Mesh) -> Field:
-        key, problem = (mesh.logarithmic.tobytes(), mesh.negative), self.problem
+        key, problem = (mesh.logarithmic.tobytes(), mesh.negative, mesh.shares), self.problem
         if key not in self._fields:
-            self._fields[key] = compile_field(problem.system, problem.names, mesh.logarithmic.tolist(), mesh.negative)
+            self._fields[key] = compile_field(problem.system, problem.names, mesh.logarithmic.tolist(), *key[1:])
         return self._fields[key]
 
     def solve(
@@ -101,6 +101,9 @@ class Collocation:
         for state in mesh.negative:
             shape.summary[[0, 2, 3], state] = -shape.summary[[0, 3, 2], state]
             features[state] *= -1
+        for state in mesh.shares:
+            shape.summary[:4, state] = _share_statistics(mesh, u, state, shape)
+            features[[state, self.problem.size + state]] = shape.summary[:2, state]
         if self.problem.size > 2 and divergence[1] > STIFF * len(mesh.pins) / 2:
             parts = mesh.sides, mesh.values(u), mesh.log_durations(u), weights, transitions
             damp_stiff_transitions(layout, inputs, *radau_scheme(mesh.degree), *parts)
@@ -174,5 +177,32 @@ class Collocation:
         values[..., taken] = np.log(abs(values[..., taken]))
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
+    def in_logits(self, node: Node, shares: set[int]) -> Node | None:
+        """The cycle with the logits of these shares too."""
+        old, u, basis = node.frame, node.u.copy(), self.directions(node).copy()
+        mesh = replace(old, logarithmic=old.logarithmic.copy(), shares=tuple(sorted(shares.union(old.shares))))
+        for state in shares.difference(old.shares):
+            values, held = mesh.values(u)[..., state], old.logarithmic[state]
+            logarithms = values if held else np.log(values)
+            for row in basis:
+                mesh.values(row)[..., state] /= -np.expm1(logarithms) * (1.0 if held else values)
+            values[:], mesh.logarithmic[state] = logits(logarithms), True
+        return self.solve(mesh, u, self.across(mesh, u, basis))
+
     def _scaling(self, mesh: Mesh, u: Array) -> tuple[Array, Array]:
-        return cycle_solution.scaling(u, len(mesh.pins), mesh.logarithmic, self.problem.floors, self._metric)
+        weights, scales = cycle_solution.scaling(u, len(mesh.pins), mesh.logarithmic, self.problem.floors, self._metric)
+        for state in mesh.shares:
+            # A logit matters less the further it is from zero, as a logarithm does the further it is down.
+            values = mesh.values(u)[:, 0, state]
+            low, high = values.min(), values.max()
+            weights[:, state] = 1 / (min(high - low + 0.05, 3.0) + 0.5 * abs(values - min(max(low, 0.0), high)))
+        return weights, scales
+
+
+def _share_statistics(mesh: Mesh, u: Array, state: int, shape: Shape) -> Array:
+    """The mean, standard deviation, least and greatest value of a state that is held as its logit."""
+    parts = np.outer(np.exp(mesh.log_durations(u)) / shape.period, gauss_scheme(mesh.degree)[0][collocation.QUADRATURE])
+    values = mesh.plain(mesh.values(u))[..., state]
+    mean = (parts * values).sum()
+    extremes = np.exp(-np.logaddexp(0.0, -shape.summary[4:, state]))
+    return np.array([mean, np.sqrt((parts * (values - mean) ** 2).sum()), *extremes])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.curves.charts import better_chart
+from bifkit.curves.charts import better_chart, shares_near_one
 from bifkit.curves.collocated import Collocation
 from bifkit.curves.curve import Curve, Ending, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
@@ -64,6 +64,9 @@ class CycleCurve(Curve):
         return np.concatenate([states, states, [1.0], node.weights[-self.free :]])
 
     def adapted(self, node: Node) -> Node:
+        shares = set(shares_near_one(self.problem, node.detail.minimum, node.detail.maximum))
+        if shares.difference(node.frame.shares):
+            node = self.collocation.in_logits(node, shares) or node
         chosen = better_chart(self.equilibria, node)
         if chosen is not None:
             node = self.collocation.in_logarithms(node, chosen) or node
@@ -134,8 +137,10 @@ class CycleCurve(Curve):
         if relative.max() > 1e9 or (relative.max() > 100 and _only_grows(nodes, int(relative.argmax()), rest)):
             return Ending("unbounded", f"{states[relative.argmax()]} grows without bound")
         fading = node.frame.logarithmic & (relative < 1e-9) & (shape.high < nodes[-2].detail.high)
-        if fading.any() and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
-            return Ending("limit", f"{states[fading.argmax()]} dies out on the whole cycle")
+        full = [state for state in node.frame.shares if shape.minimum[state] > 1 - 1e-9]
+        if (fading.any() or full) and abs(node.tangent[-self.free :] * node.weights[-self.free :]).max() < 1e-6:
+            fate = f"{states[full[0]]} tends to 1" if full else f"{states[fading.argmax()]} dies out"
+            return Ending("limit", f"{fate} on the whole cycle")
         return None
 
     def _is_neutral(self, nodes: list[Node], ended: bool = False) -> Ending | None:

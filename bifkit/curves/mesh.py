@@ -43,12 +43,18 @@ def _scheme(points: Array, weights: Array) -> tuple[Array, Array]:
     return scheme, np.linalg.inv(np.vander(nodes - 0.5, increasing=True))
 
 
+def logits(logarithms: Array) -> Array:
+    """log(x / (1 - x)) from log x."""
+    return logarithms - np.log(np.maximum(-np.expm1(logarithms), 1e-300))
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """How to read a cycle's unknowns.
 
     Interval j lies on the sides `sides[j]`, and starts on the surface `pins[j]`, or on none if that is -1.
-    The states marked in `logarithmic` are held as logarithms; those among them that are `negative`, of their sizes.
+    The states marked in `logarithmic` are held as logarithms; those among them that are `negative`, of their sizes,
+    and those that are `shares`, of their odds x / (1 - x).
     """
 
     degree: int
@@ -56,6 +62,7 @@ class Mesh:
     pins: Integers
     logarithmic: Mask
     negative: tuple[int, ...] = ()
+    shares: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.pins)
@@ -86,6 +93,7 @@ class Mesh:
             return values
         states = np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values)
         states[..., self.negative] *= -1
+        states[..., self.shares] /= 1 + states[..., self.shares]
         return states
 
     def at(self, u: Array, times: Array) -> Array:
@@ -104,7 +112,7 @@ class Mesh:
                 self.sides[starts % len(self)],
                 np.where(places[:-1] == starts, self.pins[starts % len(self)], -1),
             )
-        return Mesh(self.degree, sides, pins, self.logarithmic, self.negative)
+        return Mesh(self.degree, sides, pins, self.logarithmic, self.negative, self.shares)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifkit.curves.charts import shares_near_one
 from bifkit.curves.curve import Node
 from bifkit.curves.cycle import CycleCurve
-from bifkit.curves.mesh import Mesh
+from bifkit.curves.mesh import Mesh, logits
 from bifkit.curves.tracer import MARGIN_TOLERANCE
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.geometry import norm
@@ -42,9 +43,13 @@ def from_samples(
     lifted = logarithmic | below | (invariant & (values.min(axis=0) > 0))
     logarithms = np.where(lifted & ~logarithmic, np.log(abs(values)), values)
     wide = lifted & (np.ptp(logarithms, axis=0) > 2)
+    ends = np.array([logarithms.min(axis=0), logarithms.max(axis=0)])
+    shares = shares_near_one(problem, *np.where(lifted & ~below, np.exp(np.minimum(ends, 1.0)), 0.0))
+    logarithms[:, shares] = logits(logarithms[:, shares])
+    wide[list(shares)] = True
     values = np.where(wide, logarithms, np.where(logarithmic, np.exp(np.minimum(values, 700)), values))
     negative = tuple(np.flatnonzero(wide & below).tolist())
-    frame = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide, negative)
+    frame = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide, negative, shares)
     sides = np.array([problem.sides(point, free) for point in frame.plain((values[1:] + values[:-1]) / 2)])
     changes = sides != np.roll(sides, 1, axis=0)
     pins = np.where(changes.any(axis=1), changes.argmax(axis=1) if changes.size else -1, -1)

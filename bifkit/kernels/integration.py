@@ -38,7 +38,7 @@ def _survey(layout: Integers, inputs: Array, outputs: Array, work: Array, clock:
         finite = finite and (i >= n or abs(outputs[i]) < np.inf)
     for i in range(n):
         # Uneven nudges, so that they do not cancel in a difference of states.
-        reach = abs(inputs[i]) + (1.0 if work[w.ROLE, i] == w.LOGARITHM else 0.0)
+        reach = abs(inputs[i]) + (work[w.GRAIN, i] if work[w.ROLE, i] == w.LOGARITHM else 0.0)
         inputs[i] += w.EPSILON * reach * ((i * 7) % 17 - 8.5)
     call(layout[ADDRESS], layout[DATA], inputs, outputs)
     for i in range(work.shape[1]):
@@ -113,6 +113,9 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
     for i in range(n):
         value = work[w.STATE, i] = work[w.NEXT, i]
         logarithm = work[w.ROLE, i] == w.LOGARITHM
+        if logarithm and work[w.GRAIN, i] == w.FINEST > abs(value):
+            # Rounding would give the distance from one a random sign.
+            value, work[w.STATE, i], work[w.GRAIN, i] = 0.0, 0.0, 1.0
         if (value if logarithm else abs(value)) > work[w.LARGEST, i]:
             work[w.LARGEST, i] = value if logarithm else abs(value)
             if (np.exp(value) if logarithm else abs(value)) > work[w.CEILING, i]:
@@ -127,6 +130,9 @@ def _accept(work: Array, clock: Array, n: int, stillness: float) -> int:
             else:
                 creeping |= real and pace > work[w.PACE, i]  # What outlasts 1/t will move the state in the end.
             work[w.PACE, i] = pace
+            # A share that nears one while all has long kept still will not come back, and may take long steps.
+            if abs(value) < 1e-12 and value * work[w.SLOPE, i] < 0.0 and clock[w.NOW] > 2.0 * clock[w.MOVED_AT]:
+                work[w.GRAIN, i] = 1.0
             if abs(value - work[w.ANCHOR, i]) > stillness * size(work, i, value):
                 work[w.ANCHOR, i], moved = value, True
     if moved or clock[w.MOVED_AT] == 0.0:

@@ -22,11 +22,12 @@ from bifkit.kernels.tableaux import TERMS
     FINENESS,  # the share of the tolerance that this state is allowed
     CEILING,  # the size beyond which the state counts as unbounded
     DECLARED,  # 1 if the model says that the state is never negative
+    GRAIN,  # the size down to which errors of a logarithm count as relative: 1, but FINEST for a share
     ROLE,
     ANCHOR,  # where the state was when it last moved
     PACE,  # the time times the size of the slope, a step ago
     ROWS,
-) = np.arange(15)
+) = np.arange(16)
 
 # A state's ROLE. The integrator hands back before a POSITIVE or NEGATIVE one dwindles or a BOUNDED one passes zero.
 NEGATIVE, FREE, POSITIVE, BOUNDED, LOGARITHM = -1.0, 0.0, 1.0, 2.0, 3.0
@@ -41,7 +42,7 @@ FULL, ARRIVED, RESTING, DWINDLED, SLIDING, LEAVING, NEEDS_JACOBIAN, STUCK, OVERF
 
 EPSILON = float(np.finfo(float).eps)
 DWINDLING = 1e-3  # of a state's largest size
-HUGE = 1e150
+HUGE, FINEST = 1e150, 1e-280
 
 
 @kernel
@@ -50,7 +51,7 @@ def size(work: Array, i: int, value: float) -> float:
     if work[ROLE, i] == LOGARITHM:
         return 1.0
     floor = work[DEPTH, i] if abs(work[ROLE, i]) == POSITIVE else work[FLOOR, i]
-    return max(abs(value), abs(work[STATE, i]), floor * work[LARGEST, i], 1e-280)
+    return max(abs(value), abs(work[STATE, i]), floor * work[LARGEST, i], FINEST)
 
 
 @kernel
@@ -76,7 +77,10 @@ def allow_error(work: Array, i: int, tolerance: float, span: float, lenient: boo
     No step is accurate relative to a state that leaves zero like a high power of time, so `lenient` excuses those.
     """
     rounding = span * work[NOISE, i] + 8 * EPSILON * abs(work[STATE, i])
-    allowed = tolerance * work[FINENESS, i] * size(work, i, work[NEXT, i]) + rounding
+    scale = size(work, i, work[NEXT, i])
+    if work[ROLE, i] == LOGARITHM:
+        scale = min(max(abs(work[STATE, i]), abs(work[NEXT, i]), work[GRAIN, i]), 1.0)
+    allowed = tolerance * work[FINENESS, i] * scale + rounding
     excused = lenient and work[STATE, i] == 0.0 and work[LARGEST, i] == 0.0 and work[ROLE, i] != LOGARITHM
     work[ALLOWED, i] = np.inf if excused else allowed
 

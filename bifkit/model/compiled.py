@@ -15,6 +15,7 @@ from bifkit.errors import ModelError
 from bifkit.model.expressions import derivative, symbols
 from bifkit.model.logarithms import in_logarithms, mirrored
 from bifkit.model.removable import without_removable_singularities
+from bifkit.model.shares import in_logits
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import TIME, Expr, System
 
@@ -98,15 +99,20 @@ class Field:
 
 
 def compile_field(
-    system: System, free: Sequence[str] = (), logarithmic: Sequence[bool] = (), negative: tuple[int, ...] = ()
+    system: System,
+    free: Sequence[str] = (),
+    logarithmic: Sequence[bool] = (),
+    negative: tuple[int, ...] = (),
+    shares: tuple[int, ...] = (),
 ) -> Field:
     """The system's Field, with derivatives by the states and the `free` parameters (`TIME.name` for time).
 
     For a flow, the states marked in `logarithmic` are replaced by their logarithms, or by those of their sizes
-    where they are `negative`. Code is compiled once for a set of equations, whatever the values of the parameters.
+    where they are `negative`, or by their logits where they are `shares`. Code is compiled once for a set of
+    equations, whatever the values of the parameters.
     """
     chart = tuple(map(bool, logarithmic)) if any(logarithmic) else ()
-    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative)
+    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative, shares)
 
 
 @lru_cache(maxsize=256)
@@ -117,8 +123,11 @@ def _field(
     free: tuple[str, ...],
     logarithmic: tuple[bool, ...],
     negative: tuple[int, ...],
+    shares: tuple[int, ...],
 ) -> Field:
     lowered = switched(equations, states)
     regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
-    smooth = in_logarithms(mirrored(regular, symbols(states), negative), symbols(states), logarithmic)
+    others = [chosen and index not in shares for index, chosen in enumerate(logarithmic)]
+    smooth = in_logits(mirrored(regular, symbols(states), negative), symbols(states), shares)
+    smooth = in_logarithms(smooth, symbols(states), others)
     return Field(smooth, symbols(states), symbols(parameters), symbols(free))

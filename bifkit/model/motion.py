@@ -12,6 +12,7 @@ from bifkit.model.expressions import derivative, rewriter, symbols, terms
 from bifkit.model.logarithms import exponentiated, in_logarithms
 from bifkit.model.ratios import with_safe_quotients, with_same_sign
 from bifkit.model.removable import without_removable_singularities
+from bifkit.model.shares import in_fine_logarithms, shares_of
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import TIME, Expr, System
 
@@ -22,7 +23,8 @@ class Motion:
     """The compiled equations of one stretch of a run. Make one with `motion`.
 
     `stairs` are the surfaces g whose side is floor(g). While the run slides, the surfaces from `first_exit` on are
-    positive. `ready` is a Field of the same equations, which is used where it can be, to spare compiling them.
+    positive. `shares` are in logarithms that keep their distance from one.
+    `ready` is a Field of the same equations, which is used where it can be, to spare compiling them.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Motion:
         self._states, self._parameters = symbols(states), symbols(parameters)
         self.autonomous = not any(TIME in equation.free_symbols for equation in equations)
         unfit = not ready or any(logarithmic) or sliding or _has_stairs(ready.smooth) or (discrete and ready.surfaces)
+        self.shares: list[int] = []
         self.ready = ready = None if unfit else ready
         if ready:
             self.written, self.stairs, self.first_exit = ready.smooth, range(0), ready.surfaces
@@ -57,7 +60,11 @@ class Motion:
             smooth = self.written
             for surface in sliding:
                 smooth = _sliding(smooth, surface, self._states, len(self.written.surfaces))
-            smooth = in_logarithms(smooth, self._states, logarithmic)
+            self.shares = (
+                [k for k in shares_of(equations, states) if logarithmic[k] and not sliding] if any(logarithmic) else []
+            )
+            others = [chosen and k not in self.shares for k, chosen in enumerate(logarithmic)]
+            smooth = in_logarithms(in_fine_logarithms(smooth, self._states, self.shares), self._states, others)
             rates, surfaces = tuple(map(without_removable_singularities, smooth.equations)), smooth.surfaces
             if sum(logarithmic) > 1:
                 rates = tuple(map(with_safe_quotients, rates))

@@ -181,8 +181,12 @@ class Diagram(Result):
             sides = np.sign(offsets) * (np.abs(offsets) > 1e-12 * (abs(value) or high - low))
             if (sides[:-1] * sides[1:] < 0).any() and value not in self._asked:
                 raise SettingError(f"the diagram has no exact solutions at {name} = {value}; ask with at=[{value}]")
-            repeated = _closes(branch)
-            solutions += [branch[int(i)] for i in np.flatnonzero(sides[: len(branch) - repeated] == 0)]
+            found = sides == 0
+            # A cycle from which the tracing started can be there on two meshes.
+            found[1:] &= ~(
+                found[:-1] & (branch.kind == "cycle") & np.isclose(branch.period[1:], branch.period[:-1], 1e-6)
+            )
+            solutions += [branch[int(i)] for i in np.flatnonzero(found[: len(branch) - _closes(branch)])]
         return tuple(solutions)
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:

@@ -18,9 +18,9 @@ class Orbit(Result):
     """One period of a cycle, or the points of a map's periodic orbit.
 
     `values` has a row for each of `time` and a column for each of `states`; it holds the logarithm of the states
-    named in `logarithmic`, and of minus those that are also in `negative`. The last row repeats the first. A flow's
-    cycle is a polynomial on each run of `degree + 1` rows; for a map `degree` is 0. `multipliers` leaves out a
-    flow's trivial one.
+    named in `logarithmic`: of -x for those that are also in `negative`, and of x / (1 - x) for those in `shares`. The
+    last row repeats the first. A flow's cycle is a polynomial on each run of `degree + 1` rows; for a map `degree` is
+    0. `multipliers` leaves out a flow's trivial one.
     """
 
     states: tuple[str, ...]
@@ -30,6 +30,7 @@ class Orbit(Result):
     degree: int = 0
     logarithmic: tuple[str, ...] = ()
     negative: tuple[str, ...] = ()
+    shares: tuple[str, ...] = ()
 
     @property
     def period(self) -> float:
@@ -73,5 +74,6 @@ class Orbit(Result):
     def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         columns = {name: values[..., i] for i, name in enumerate(self.states)}
         for name in columns.keys() & self.logarithmic:
-            columns[name] = np.exp(columns[name]) * (-1 if name in self.negative else 1)
+            logarithm = -np.logaddexp(0.0, -columns[name]) if name in self.shares else columns[name]
+            columns[name] = np.exp(logarithm) * (-1 if name in self.negative else 1)
         return columns
