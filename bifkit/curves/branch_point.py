@@ -47,11 +47,14 @@ def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None
         if a is None or b is None:
             return None
         at_a, at_b = test(a), test(b)
-        if (at_a > 0) == (at_b > 0):
-            if (at_a > 0) == (at_low > 0):
+        a_is_low, b_is_low = (at_a > 0) == (at_low > 0), (at_b > 0) == (at_low > 0)
+        if b_is_low or not a_is_low:
+            if not a_is_low and centre - radius > low:
+                high, at_high = centre - radius, at_a
+            elif b_is_low and centre + radius < high:
                 low, at_low = centre + radius, at_b
             else:
-                high, at_high = centre - radius, at_a
+                radius /= _SHRINK  # The pair reaches past another root, just outside the bracket.
             continue
         low, high, at_low, at_high = centre - radius, centre + radius, at_a, at_b
         pairs.append((low, high, a, b))

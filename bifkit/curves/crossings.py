@@ -145,6 +145,11 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
     slopes = [_slope(node) for node in (before, root.node, after)]
     least = 10 * curve.flat + 1e-2 * max(map(abs, slopes))
     turns = not (min(slopes) > least or max(slopes) < -least)
+    # At a branch point itself the tangent is arbitrary, so only solutions beside it tell that it is no fold.
+    if turns and slopes[0] * slopes[2] > 0 and curve.kind != "cycle" and root.node.exponents[index].imag == 0:
+        arc = locate_branch_point(curve, a, b, index)
+        if arc and _slope(arc[0]) * _slope(arc[2]) > 0 and abs(_slope(arc[1])) > least:
+            return [(_length(a, arc[1]), arc[1])]
     kind = curve.classify(root.node, index, turns)
     if kind is None:
         return []
