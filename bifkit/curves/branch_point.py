@@ -20,22 +20,26 @@ from bifkit.kernels.geometry import bend, norm
 _SHRINK = 6.0
 
 
-def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None = None) -> list[Node] | None:
+def locate_branch_point(
+    curve: Curve, first: Node, last: Node, index: int | None = None, multiple: bool = False
+) -> list[Node] | None:
     """The branch point between nodes of opposite orientation, with a close neighbour on either side.
 
-    None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation. Where a
-    symmetry makes several exponents vanish together the orientation may stay, and the one at `index` is the test.
+    None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation. The
+    orientation may stay where several exponents vanish in one step, or together at a `multiple` point. The one at
+    `index` is then the test.
     """
     if curve.multiplicative and _same_stability(first, last) and min(map(_nearest_real, (first, last))) > 1:
         return []
     chord = Chord(curve, first, last)
     reference = _logarithmic_determinant(curve, first)[1]
 
-    def test(node: Node) -> float:
-        if index is not None:
-            return node.exponents[index].real
+    def determinant(node: Node) -> float:
         sign, logarithm = _logarithmic_determinant(curve, node)
         return sign * math.exp(min(max(logarithm - reference, -600), 600))
+
+    def test(node: Node) -> float:
+        return determinant(node) if index is None else node.exponents[index].real
 
     closest = min(0.7 * curve.precision**0.23, chord.length / 40)
     low, high, at_low, at_high = 0.0, chord.length, test(first), test(last)
@@ -56,8 +60,9 @@ def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None
             else:
                 radius /= _SHRINK  # The pair reaches past another root, just outside the bracket.
             continue
-        low, high, at_low, at_high = centre - radius, centre + radius, at_a, at_b
-        pairs.append((low, high, a, b))
+        low, at_low = max((low, at_low), (centre - radius, at_a))
+        high, at_high = min((high, at_high), (centre + radius, at_b))
+        pairs.append((centre - radius, centre + radius, a, b))
         if len(pairs) > 1 and radius <= closest:
             break
         radius /= _SHRINK
@@ -68,7 +73,9 @@ def locate_branch_point(curve: Curve, first: Node, last: Node, index: int | None
     if inner > max(outer, 100 * curve.precision / radius**2):
         return None
     places = [(place - centre) / radius for pair in pairs[-2:] for place in pair[:2]]
-    values = [test(node) for pair in pairs[-2:] for node in pair[2:]]
+    # An exponent in sorted order has a corner where it passes another, so the determinant serves wherever it can.
+    simple = not multiple and all(determinant(a) * determinant(b) < 0 for _, _, a, b in pairs[-2:])
+    values = [(determinant if simple else test)(node) for pair in pairs[-2:] for node in pair[2:]]
     cubic, quadratic = (_interpolated_root(places[skip:], values[skip:]) * radius for skip in (0, 1))
     if not abs(cubic) < radius:
         return None

@@ -139,14 +139,15 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
     def rate(node: Node) -> float:
         return node.exponents[index].real
 
-    if _is_multiple(a, b) and a.tangent[-1] * b.tangent[-1] > 0 and (arc := locate_branch_point(curve, a, b, index)):
+    multiple = _is_multiple(a, b) and a.tangent[-1] * b.tangent[-1] > 0
+    if multiple and (arc := locate_branch_point(curve, a, b, index, multiple)):
         return [(_length(a, arc[1]), arc[1])]
     root = Chord(curve, a, b).root(rate, noise=1e-3 * min(a.noise[index], b.noise[index]))
     slopes = [_slope(node) for node in (before, root.node, after)]
     least = 10 * curve.flat + 1e-2 * max(map(abs, slopes))
     turns = not (min(slopes) > least or max(slopes) < -least)
-    # At a branch point itself the tangent is arbitrary, so only solutions beside it tell that it is no fold.
-    if turns and slopes[0] * slopes[2] > 0 and curve.kind != "cycle" and root.node.exponents[index].imag == 0:
+    # At a branch point Newton's method is inaccurate and the tangent arbitrary, so solutions beside it must tell.
+    if (not turns or slopes[0] * slopes[2] > 0) and curve.kind != "cycle" and root.node.exponents[index].imag == 0:
         arc = locate_branch_point(curve, a, b, index)
         if arc and _slope(arc[0]) * _slope(arc[2]) > 0 and abs(_slope(arc[1])) > least:
             return [(_length(a, arc[1]), arc[1])]
