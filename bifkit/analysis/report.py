@@ -18,7 +18,7 @@ from bifkit.model.compiled import Array
 from bifkit.results.diagram import Branch, Point
 from bifkit.results.orbit import Orbit
 
-_LIKE_BRANCH_POINTS = ("border_collision", "cycle_fold")
+_LIKE_BRANCH_POINTS = ("border_collision", "fold", "cycle_fold")
 _MEAN_AND_EXTREMES = np.array([0, 2, 3])
 
 

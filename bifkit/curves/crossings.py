@@ -22,6 +22,8 @@ _MOST_HALVINGS = 30
 _MOST_ROUNDS = 8
 # The parameter's way to a turn and back, in weighted units, that is far beyond any error of the mesh.
 _PLAIN_TURN = 1e-3
+# The weighted error of a branch point that Newton's method had to solve for, which its corrections do not show.
+_SINGULAR_ERROR = 1e-5
 
 
 def mark_crossings(trace: Trace) -> None:
@@ -147,15 +149,21 @@ def _crossing(curve: Curve, a: Node, b: Node, index: int, before: Node, after: N
     least = 10 * curve.flat + 1e-2 * max(map(abs, slopes))
     turns = not (min(slopes) > least or max(slopes) < -least)
     # At a branch point Newton's method is inaccurate and the tangent arbitrary, so solutions beside it must tell.
-    if (not turns or slopes[0] * slopes[2] > 0) and curve.kind != "cycle" and root.node.exponents[index].imag == 0:
+    plain_fold = slopes[0] * slopes[2] < 0 and abs(slopes[1]) < 1e-9
+    if curve.kind != "cycle" and root.node.exponents[index].imag == 0 and not plain_fold:
         arc = locate_branch_point(curve, a, b, index)
-        if arc and _slope(arc[0]) * _slope(arc[2]) > 0 and abs(_slope(arc[1])) > least:
+        if arc and _slope(arc[0]) * _slope(arc[2]) > 0:
             return [(_length(a, arc[1]), arc[1])]
     kind = curve.classify(root.node, index, turns)
     if kind is None:
         return []
     best, error = polish(curve, root, rate)
-    return [(root.place, replace(root.node, joined=False, event=Event(kind, best, error)))]
+    node = replace(root.node, joined=False, event=Event(kind, best, error))
+    if kind == "branch_point":
+        tangent = a.tangent + root.place / _length(a, b) * (b.tangent - a.tangent)
+        node.tangent = tangent / norm(tangent, node.weights)
+        node.event = Event(kind, best, max(error, _SINGULAR_ERROR / best.weights.item(-1)))
+    return [(root.place, node)]
 
 
 def _is_multiple(a: Node, b: Node) -> bool:

@@ -130,6 +130,8 @@ class EquilibriumCurve(Curve):
         return newton.asymmetry(node.u, node.frame.period, self.problem.floors)
 
     def accepts(self, anchor: Node, node: Node) -> bool:
+        if _passes_two_points(anchor, node):
+            return False
         if node.frame.period % 2:
             return True
         before = self.asymmetry(anchor)
@@ -235,3 +237,15 @@ class EquilibriumCurve(Curve):
             parts = u[self.problem.angles] / self.problem.periods[self.problem.angles] - FIRST_ANGLE
             margins.append(np.stack([parts, 1 - parts], axis=1).ravel())
         return np.concatenate(margins) if len(margins) > 1 else margins[0] if margins else _NO_MARGINS
+
+
+def _passes_two_points(anchor: Node, node: Node) -> bool:
+    """Whether two unequal real exponents change sign in a long step. The orientation would then hide a jump to
+    another curve. The many points of a large network are left to the search for crossings."""
+    if not 1 < len(node.exponents) <= 16:
+        return False
+    pairs = zip(anchor.exponents.tolist(), node.exponents.tolist(), strict=True)
+    crossed = [after.real for before, after in pairs if before.real * after.real < 0 and before.imag == 0 == after.imag]
+    if len(crossed) < 2 or abs(crossed[0] - crossed[-1]) < 1e-4 * abs(crossed[0]) + node.noise.max():
+        return False
+    return norm(node.u - anchor.u, anchor.weights) > 1e-3
