@@ -151,7 +151,7 @@ class CycleCurve(Curve):
             return None
         for node in reversed(nodes):
             moved = abs(node.u[-1] - nodes[0].u[-1]) * node.weights[-1]
-            if moved > 1e-5 or not (abs(node.exponents) < 10 * node.noise + 1e-5).any():
+            if moved > 1e-5 + 10 * node.detail.worst or not (abs(node.exponents) < 10 * node.noise + 1e-5).any():
                 return None
         return Ending("neutral", "is a family of neutral cycles at one parameter value, and was not followed further")
 

@@ -98,7 +98,7 @@ def _step(curve: Curve, nodes: list[Node], step: float) -> tuple[list[Node], flo
 
 
 def _is_near_miss(curve: Curve, nodes: list[Node], node: Node, length: float) -> bool:
-    """Whether a real exponent was about to vanish in this step, and did not.
+    """Whether a real exponent was about to vanish in this step, or nearly has, and did not.
 
     A step that cuts the corner between two curves at a branch point looks just so, and keeps its orientation.
     """
@@ -111,7 +111,10 @@ def _is_near_miss(curve: Curve, nodes: list[Node], node: Node, length: float) ->
     reach = 1.3 * length / (advance(a.u, b.u, b.tangent, b.weights) + 1e-300)
     rows = zip(a.exponents.tolist(), b.exponents.tolist(), node.exponents.tolist(), b.noise.tolist(), strict=True)
     return any(
-        now.imag == 0 and noise < abs(now) and (before.real / now.real - 1) * reach > 1 and now.real * after.real > 0
+        now.imag == 0
+        and noise < abs(now)
+        and now.real * after.real > 0
+        and ((before.real / now.real - 1) * reach > 1 or abs(after) < 0.05 * abs(now))
         for before, now, after, noise in rows
     )
 
