@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.curves.charts import better_chart, shares_near_one
+from bifkit.curves.charts import better_chart, shares_near_one, unresolved_level
 from bifkit.curves.collocated import Collocation
 from bifkit.curves.curve import Curve, Ending, Node
 from bifkit.curves.equilibrium import EquilibriumCurve
@@ -111,7 +111,8 @@ class CycleCurve(Curve):
             return Ending("failed", "changes too sharply for the mesh to resolve it; try a looser tolerance")
         if len(nodes) % 4 == 0 and (ending := self._leaves_its_scale(nodes)):
             return ending
-        return self._is_neutral(nodes) or self.ends_at_infinite_period(nodes) or drop_vanishing_segment(self, nodes)
+        ending = self._is_neutral(nodes) or self.ends_at_infinite_period(nodes) or self._loses_its_digits(nodes)
+        return ending or drop_vanishing_segment(self, nodes)
 
     def ends_at_infinite_period(self, nodes: list[Node]) -> Ending | None:
         return homoclinic_end(self.equilibria, nodes, self.problem.tolerance)
@@ -142,6 +143,16 @@ class CycleCurve(Curve):
             fate = f"{states[full[0]]} tends to 1" if full else f"{states[fading.argmax()]} dies out"
             return Ending("limit", f"{fate} on the whole cycle")
         return None
+
+    def _loses_its_digits(self, nodes: list[Node]) -> Ending | None:
+        if len(nodes) < 3 or (unresolved := unresolved_level(self.problem, nodes[-1])) is None:
+            return None
+        if ending := homoclinic_end(self.equilibria, nodes, 1e-3):
+            return ending
+        del nodes[-1]
+        name, level = self.problem.system.states[unresolved[0]], unresolved[1]
+        advice = "scale it to the form x' = x (1 - x) g, or write the model for the logarithm of the distance"
+        return Ending("limit", f"{name} comes closer to {level:.5g} than can be resolved; {advice}")
 
     def _is_neutral(self, nodes: list[Node], ended: bool = False) -> Ending | None:
         """A centre's cycles all have one parameter value and the multiplier 1, and may fill the whole plane."""

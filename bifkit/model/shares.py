@@ -95,7 +95,7 @@ def _vanishes_at_one(equation: Expr, state: Expr) -> bool:
     others = sorted(equation.free_symbols - {state}, key=str)
     point = {symbol: se.Float(0.6 + 0.3 * math.sin(k + 1.0)) for k, symbol in enumerate(others)}
     try:
-        at_one, inside = (abs(complex(equation.xreplace({**point, state: se.Float(x)}))) for x in (1.0, 0.53))
+        at_one, inside = (complex(equation.xreplace({**point, state: se.Float(x)})) for x in (1.0, 0.53))
     except (RuntimeError, TypeError):
         return False
-    return at_one < 1e-12 * inside
+    return math.hypot(at_one.real, at_one.imag) < 1e-12 * math.hypot(inside.real, inside.imag)

@@ -58,3 +58,10 @@ def test_the_neutral_cycles_of_a_game_with_an_environment_have_no_folds():
     diagram = bk.diagram(bk.parse(f"par a=-1\n {text}\n init x=0.5, n=0.3"), {"a": (-3, 2)})
     assert [point.criticality for point in diagram.find("hopf")] == ["degenerate"]
     assert not diagram.find("cycle_fold")
+
+
+def test_another_ceiling_stops_the_branch_before_rounding_invents_points():
+    percent = bk.parse(RESOURCE.replace("(1 - x)", "(1 - x/100)") + "x' = k*x*(1 - x/100)*(0.5 - m)\n init x=50")
+    diagram = bk.diagram(percent, {"k": (0.1, 100)})
+    assert [point.kind for point in diagram.points] == ["hopf"]
+    assert any("x comes closer to 100" in end for branch in diagram.branches for end in branch.ends)
