@@ -53,20 +53,22 @@ def shares_near_one(problem: Problem, minimum: Array, maximum: Array) -> tuple[i
     return tuple(state for state in shares_of(problem.system.equations, problem.system.states) if state in near)
 
 
-def unresolved_level(problem: Problem, node: Node) -> tuple[int, float] | None:
+def unresolved_level(problem: Problem, before: Node, node: Node) -> tuple[int, float] | None:
     """A state and a level other than zero that it cannot cross, if it comes so near that rounding decides its way."""
-    mesh = node.frame
-    points = mesh.plain(mesh.values(node.u)[:, 0])
-    for state, column in enumerate(points.T.tolist()):
-        column.sort()
-        span = column[-1] - column[0]
-        for level, second in (column[:2], column[:-3:-1]):
-            dwells = abs(level - second) < 1e-5 * span and 1e-6 * abs(level) < span < 1e3 * abs(level)
-            if not dwells or state in mesh.shares:
+    mesh, (lows, highs), earlier = node.frame, node.detail.summary[2:4].tolist(), before.detail.summary[2:4].tolist()
+    for state, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        span = high - low
+        for side, extreme in enumerate((low, high)):
+            rests = abs(extreme - earlier[side][state]) < 1e-3 * span
+            if not (rests and 1e-6 * abs(extreme) < span < 1e3 * abs(extreme)) or state in mesh.shares:
+                continue
+            points = mesh.plain(mesh.values(node.u)[:, 0])
+            level, second = sorted(points[:, state].tolist(), reverse=bool(side))[:2]
+            if abs(level - second) > 1e-5 * span:
                 continue
             inputs = problem.inputs(0.0, mesh.free(node.u))[None].repeat(2 * len(points), axis=0)
             inputs[:, : problem.size] = np.tile(points, (2, 1))
-            inputs[:, state] = np.repeat([level, column[0] + span / 2], len(points))
+            inputs[:, state] = np.repeat([level, low + span / 2], len(points))
             rates = abs(problem.field.function(problem.field.with_own_sides(inputs))[:, state])
             if rates[: len(points)].max() < 1e-6 * rates[len(points) :].max():
                 return state, level

@@ -145,7 +145,7 @@ class CycleCurve(Curve):
         return None
 
     def _loses_its_digits(self, nodes: list[Node]) -> Ending | None:
-        if len(nodes) < 3 or (unresolved := unresolved_level(self.problem, nodes[-1])) is None:
+        if len(nodes) < 3 or (unresolved := unresolved_level(self.problem, *nodes[-2:])) is None:
             return None
         if ending := homoclinic_end(self.equilibria, nodes, 1e-3):
             return ending
