@@ -169,8 +169,10 @@ def _distinct(curve: Curve, nodes: list[Node]) -> list[Node]:
             node.frame.sides.size and norm(node.features - last.features, curve.feature_weights(node)) > 1e-4
         ):
             kept.append(node)
-        elif last.event is None and (node.event or len(node.u) > 1.9 * len(last.u)):
-            kept[-1] = node
+        elif last.event is None:
+            clearer = stability_is_hidden(last) and not stability_is_hidden(node)
+            if node.event or clearer or len(node.u) > 1.9 * len(last.u):
+                kept[-1] = node
     return kept
 
 
@@ -178,7 +180,7 @@ def _stability(nodes: list[Node]) -> list[bool]:
     """A bifurcation point counts as stable if a neighbour is. Where noise hides a cycle's stability, it is that of
     the nearest cycles that no bifurcation parts from it."""
     own, points = [node.stable for node in nodes], [k for k, node in enumerate(nodes) if node.event]
-    known = [k for k, node in enumerate(nodes) if not (node.event or _is_hidden(node))]
+    known = [k for k, node in enumerate(nodes) if not (node.event or stability_is_hidden(node))]
     if not known:
         return own
     stable = own.copy()
@@ -191,7 +193,7 @@ def _stability(nodes: list[Node]) -> list[bool]:
     return stable
 
 
-def _is_hidden(node: Node) -> bool:
+def stability_is_hidden(node: Node) -> bool:
     if not isinstance(node.frame, Mesh):
         return False
     noise = node.noise.item(0)

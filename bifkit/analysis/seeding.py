@@ -18,6 +18,7 @@ from bifkit.curves.search import beside_singular, find_equilibria, lies_on_a_lin
 from bifkit.errors import SettingError
 from bifkit.model.compiled import Array
 from bifkit.results.diagram import Point, Solution
+from bifkit.results.logits import to_logarithms
 from bifkit.results.orbit import Orbit
 
 UserStart = Mapping[str, float] | Point | Solution | Orbit
@@ -89,7 +90,7 @@ def seed_from_user(survey: Survey, start: UserStart) -> None:
         if orbit.states != problem.reduction.original.states:
             raise SettingError(f"the orbit has the states {', '.join(orbit.states)}, which are not the model's")
         held, plain = dict(zip(orbit.states, orbit.values.T, strict=True)), orbit.state
-        held |= {state: -np.logaddexp(0.0, -held[state]) for state in orbit.shares}
+        held |= {state: to_logarithms(held[state]) for state in orbit.shares}
         values = np.stack([(plain if state in orbit.negative else held)[state] for state in problem.system.states], 1)
         logarithmic = np.isin(problem.system.states, list(set(orbit.logarithmic) - set(orbit.negative)))
         if problem.system.discrete:

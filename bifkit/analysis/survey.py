@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from bifkit.analysis.report import stability_is_hidden
 from bifkit.curves import switching
 from bifkit.curves.atlas import Atlas
 from bifkit.curves.crossings import mark_crossings
@@ -118,7 +119,7 @@ class Survey:
             extend(trace, watch)
         mark_crossings(trace)
         self._drop_unconfirmed(trace)
-        if curve is self.cycles and not any(math.isfinite(at.noise.item(0)) for at in trace.nodes):
+        if all(map(stability_is_hidden, trace.nodes)) and not any(end.cause == "neutral" for end in trace.ends):
             self.note_place("Stability is unknown, although shown as unstable, on the branch of cycles", node.u[-1])
         self._purses[start.doublings > 0] -= self.cycles.work - work
         self.atlas.add(trace)

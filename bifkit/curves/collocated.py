@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bifkit.curves.curve import Node
-from bifkit.curves.mesh import Mesh, gauss_scheme, logits, radau_scheme
+from bifkit.curves.mesh import Mesh, gauss_scheme, radau_scheme
 from bifkit.curves.problem import Problem
 from bifkit.kernels import collocation, cycle_checks, cycle_solution
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.geometry import norm, normal_to, unit
 from bifkit.kernels.stability import STIFF, damp_stiff_transitions, floquet_exponents
 from bifkit.model.compiled import Array, Field, compile_field
+from bifkit.results.logits import to_logarithms, to_logits
 
 _CONVERGED = 1e-7
 _MOST_ITERATIONS = 10
@@ -186,7 +187,7 @@ class Collocation:
             logarithms = values if held else np.log(values)
             for row in basis:
                 mesh.values(row)[..., state] /= -np.expm1(logarithms) * (1.0 if held else values)
-            values[:], mesh.logarithmic[state] = logits(logarithms), True
+            values[:], mesh.logarithmic[state] = to_logits(logarithms), True
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
     def _scaling(self, mesh: Mesh, u: Array) -> tuple[Array, Array]:
@@ -204,5 +205,5 @@ def _share_statistics(mesh: Mesh, u: Array, state: int, shape: Shape) -> Array:
     parts = np.outer(np.exp(mesh.log_durations(u)) / shape.period, gauss_scheme(mesh.degree)[0][collocation.QUADRATURE])
     values = mesh.plain(mesh.values(u))[..., state]
     mean = (parts * values).sum()
-    extremes = np.exp(-np.logaddexp(0.0, -shape.summary[4:, state]))
+    extremes = np.exp(to_logarithms(shape.summary[4:, state]))
     return np.array([mean, np.sqrt((parts * (values - mean) ** 2).sum()), *extremes])

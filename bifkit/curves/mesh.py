@@ -43,11 +43,6 @@ def _scheme(points: Array, weights: Array) -> tuple[Array, Array]:
     return scheme, np.linalg.inv(np.vander(nodes - 0.5, increasing=True))
 
 
-def logits(logarithms: Array) -> Array:
-    """log(x / (1 - x)) from log x."""
-    return logarithms - np.log(np.maximum(-np.expm1(logarithms), 1e-300))
-
-
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """How to read a cycle's unknowns.

@@ -9,11 +9,12 @@ import numpy as np
 from bifkit.curves.charts import shares_near_one
 from bifkit.curves.curve import Node
 from bifkit.curves.cycle import CycleCurve
-from bifkit.curves.mesh import Mesh, logits
+from bifkit.curves.mesh import Mesh
 from bifkit.curves.tracer import MARGIN_TOLERANCE
 from bifkit.kernels.equilibrium import Mask
 from bifkit.kernels.geometry import norm
 from bifkit.model.compiled import Array
+from bifkit.results.logits import to_logits
 
 _MOST_INTERVALS = 150
 
@@ -45,7 +46,7 @@ def from_samples(
     wide = lifted & (np.ptp(logarithms, axis=0) > 2)
     ends = np.array([logarithms.min(axis=0), logarithms.max(axis=0)])
     shares = shares_near_one(problem, *np.where(lifted & ~below, np.exp(np.minimum(ends, 1.0)), 0.0))
-    logarithms[:, shares] = logits(logarithms[:, shares])
+    logarithms[:, shares] = to_logits(logarithms[:, shares])
     wide[list(shares)] = True
     values = np.where(wide, logarithms, np.where(logarithmic, np.exp(np.minimum(values, 700)), values))
     negative = tuple(np.flatnonzero(wide & below).tolist())

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bifkit.results.base import Result, joined
+from bifkit.results.logits import to_logarithms
 from bifkit.results.table import Table, cell, spectrum
 
 
@@ -74,6 +75,6 @@ class Orbit(Result):
     def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         columns = {name: values[..., i] for i, name in enumerate(self.states)}
         for name in columns.keys() & self.logarithmic:
-            logarithm = -np.logaddexp(0.0, -columns[name]) if name in self.shares else columns[name]
+            logarithm = to_logarithms(columns[name]) if name in self.shares else columns[name]
             columns[name] = np.exp(logarithm) * (-1 if name in self.negative else 1)
         return columns

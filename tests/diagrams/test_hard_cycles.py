@@ -95,3 +95,15 @@ def test_every_turn_of_a_very_unstable_cycle_is_a_fold():
     folds = [point.parameters["k"] for point in diagram.find("cycle_fold") if point.branch == 1]
     assert len(folds) == 4 and folds == pytest.approx([-fold for fold in reversed(folds)], abs=1e-4)
     assert folds[1] == pytest.approx(values[: np.argmax(np.diff(values) < -1e-4)].max(), abs=1e-7)
+
+
+def test_a_stable_cycle_is_never_shown_as_unstable_without_a_note():
+    """Kirschner and Panetta (1998), J. Math. Biol. 37, 235. The cycle attracts, but falls below e^-40000."""
+    text = (
+        "par c=0.02; e' = c*u - 0.03*e + 0.1245*e*i/(2e7 + i); u' = 0.18*u*(1 - 1e-9*u) - e*u/(1e5 + u); "
+        "i' = 5*e*u/(1e3 + u) - 10*i; init e=1e4, u=1e4, i=1e3"
+    )
+    diagram = diagram_of(text, 1e-4, 0.05)
+    cycles = [branch for branch in diagram.branches if branch.kind == "cycle"]
+    assert cycles[0].stable.all()
+    assert all(branch.stable.any() for branch in cycles) or "Stability is unknown" in " ".join(diagram.notes)
