@@ -98,10 +98,11 @@ def test_a_worker_killed_midway_changes_nothing(client, serial, tmp_path):
             except FileExistsError:
                 pass
             else:
+                (tmp_path / "killed").write_text(str(os.getpid()))
                 os._exit(1)
         return bk.measures.relative_amplitude(system)
 
     before = set(client.run(os.getpid).values())
     result = bk.sweep(ROMAN, PLANE, fatal_once, grid=6, curves=False, executor=client.get_executor())
     assert np.array_equal(result.values, serial)
-    assert len(before - set(client.run(os.getpid).values())) == 1
+    assert int((tmp_path / "killed").read_text()) in before
