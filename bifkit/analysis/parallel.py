@@ -7,7 +7,7 @@ import pickle
 import signal
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,6 +22,7 @@ Progress = Callable[[str, float | None], None]
 # About what it costs to start worker processes and load the kernels there. Shorter jobs are done in this process.
 _STARTUP_SECONDS = 2.0
 _BATCHES, _LARGEST_BATCH = 256, 64
+_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -128,18 +129,35 @@ def _on_executor(
     work = function if isinstance(executor, ThreadPoolExecutor) else _packed(function)
     size = min(_LARGEST_BATCH, 1 + (len(cells) - first) // _BATCHES)
     starts: dict[Future[list[Any]], int] = {}
+    waiting = list(range(first, len(cells), size))
     try:
-        for start in range(first, len(cells), size):
+        for attempt in range(1, _ATTEMPTS + 1):
             with _workers_may_fail():
-                starts[executor.submit(_batch, work, cells[start : start + size])] = start
-        for future in as_completed(starts):
-            with _workers_may_fail():
-                values = future.result()
-            yield from enumerate(values, starts.pop(future))
+                for start in waiting:
+                    starts[executor.submit(_batch, work, cells[start : start + size])] = start
+            waiting = []
+            for future in as_completed(starts):
+                start = starts.pop(future)
+                with _workers_may_fail():
+                    if attempt < _ATTEMPTS and _worth_repeating(future.exception()):
+                        waiting.append(start)
+                        continue
+                    values = future.result()
+                yield from enumerate(values, start)
     finally:
         # Workers are about to be shut down, and Loky fails at that if any of its futures is cancelled.
         for future in () if isinstance(executor, Workers) else starts:
             future.cancel()
+
+
+def _worth_repeating(error: BaseException | None) -> bool:
+    """Whether a batch failed in a way that need not happen again.
+
+    Dask's executor reports an arbitrary error for a batch whose worker dies while the result is being fetched.
+    Its KilledWorker means that it has already repeated the batch in vain.
+    """
+    final = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+    return isinstance(error, Exception) and not final
 
 
 @contextmanager

@@ -2,8 +2,10 @@ import json
 import os
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections import Counter
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -67,6 +69,47 @@ def test_a_broken_pool_is_an_error_and_the_finished_cells_are_saved(tmp_path):
     with parallel.Workers(1) as pool, pytest.raises(bk.BifkitError, match="the workers stopped"):
         bk.sweep(ROMAN, {"a": (1, 3)}, fatal, grid=3, save=tmp_path / "sweep.json", executor=pool)
     assert list(bk.reopen(tmp_path / "sweep.json").reasons) == ["", "", "not computed yet"]
+
+
+class Lossy(Executor):
+    """Fails the first few times that it is given the batch with cell 4."""
+
+    def __init__(self, error, times):
+        self.error, self.times, self.given = error, times, Counter()
+
+    def submit(self, function, work, cells):
+        self.given.update(cells)
+        future = Future()
+        if 4 in cells and self.given[4] <= self.times:
+            future.set_exception(self.error)
+        else:
+            future.set_result(function(work, cells))
+        return future
+
+
+@pytest.mark.parametrize("count", [10, 600])
+@pytest.mark.parametrize("times", [1, 2])
+def test_a_result_lost_on_its_way_is_computed_again(count, times):
+    executor = Lossy(ValueError("not enough values to unpack"), times)
+    finished = parallel.finished_cells(lambda cell: cell**2, range(count), executor)
+    assert sorted(finished) == [(cell, cell**2) for cell in range(count)]
+    assert executor.given[4] == times + 1 and executor.given[9] == 1
+
+
+def test_a_lasting_failure_is_an_error_with_its_cause():
+    executor = Lossy(ImportError("no module on the worker"), 99)
+    with pytest.raises(bk.BifkitError, match="the workers stopped: ImportError: no module on the worker"):
+        parallel.map_cells(abs, range(10), executor=executor)
+    assert executor.given[4] == 3
+
+
+def test_work_that_the_executor_has_given_up_is_not_repeated():
+    killed = pytest.importorskip("distributed").KilledWorker("batch", SimpleNamespace(address="a worker"), 3)
+    for error in killed, BrokenExecutor("no pool"):
+        executor = Lossy(error, 1)
+        with pytest.raises(bk.BifkitError, match=f"the workers stopped: {type(error).__name__}"):
+            parallel.map_cells(abs, range(10), executor=executor)
+        assert executor.given[4] == 1
 
 
 def test_stopping_early_leaves_no_worker_behind():
