@@ -22,6 +22,8 @@ from bifkit.model.system import System
 
 EXTINCTION = "extinction"
 
+_ESCAPES = "unbounded", "unresolved"
+_UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *_ESCAPES
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
 _RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
 _RARE = 1e-6  # of an invader's natural size
@@ -81,12 +83,12 @@ class Census:
         return found
 
     def verdict(self, found: Sequence[Sighting]) -> Verdict:
-        """Runs that escape are only named where nothing holds any."""
-        found = sorted([end for end in found if end.kind != "unbounded"] or found, key=self._rank)
+        """Runs that escape, be it only by rounding, are only named where nothing holds any."""
+        found = sorted([end for end in found if end.outcome not in _ESCAPES] or found, key=self._rank)
         words = []
         for name, count in Counter(map(self._name, found)).items():
             first, *rest = name.split(" without ")
-            if count == 1 or first in (EXTINCTION, "irregular", "singularity", "unbounded", "neutral equilibria"):
+            if count == 1 or first in _UNCOUNTED:
                 words.append(name)
             else:
                 plural = first.replace("equilibrium", "equilibria") + "s" * first.endswith(("cycle", "point"))
@@ -114,12 +116,12 @@ class Census:
 
     def _name(self, end: Sighting) -> str:
         gone = end.absent & self.populations
-        if end.kind == "unbounded":
-            return "unbounded"
+        if end.outcome in _ESCAPES:
+            return end.outcome
         if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
             return EXTINCTION
         if end.kind == "stopped":
-            return EXTINCTION if gone.any() or end.exhausted else "singularity"
+            return EXTINCTION if gone.any() or end.outcome == "exhausted" else "singularity"
         if end.kind == "equilibrium":
             name = "fixed point" if self.discrete else "equilibrium"
         elif end.kind == "drifting":

@@ -84,7 +84,7 @@ def windows(
 
 
 def _from(system: System, steps: int, values: Mapping[str, float]) -> Ending:
-    return ending(start(system.with_initial(values)), steps)
+    return ending(start(system.with_initial(values), rescaled=True), steps)
 
 
 def _after(system: System, target: str, action: str, steps: int, cell: Mapping[str, float]) -> Ending:

@@ -68,7 +68,7 @@ def ending(run: Run, steps: int) -> Ending:
     if end.kind in ("unbounded", "stopped"):
         return Ending(end.kind, end.reason, end.state, end.state, end.state, np.zeros(run.size))
     # Without its logarithm, a state is only known to a fraction of the largest size that it has had.
-    noise = run.stillness * np.where(run.logarithmic, end.maximum, run.largest)
+    noise = run.stillness * np.where(run.logarithmic, end.maximum, run.largest * run.units)
     spread = end.maximum - end.minimum
     slack = _SAME * spread + noise
     if end.kind == "equilibrium" or (not run.system.discrete and (spread <= 10 * noise).all()):

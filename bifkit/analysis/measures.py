@@ -89,7 +89,7 @@ def collapse_time(
         if not (isinstance(level, Real) and math.isfinite(level)):
             raise SettingError(f"the level must be a finite number, not {level!r}")
         return _passage("collapse time", system, float(level) - se.Symbol(name), steps)
-    run, index = start(system, tolerance=_TIMING_TOLERANCE), system.states.index(name)
+    run, index = start(system, tolerance=_TIMING_TOLERANCE, timed=True), system.states.index(name)
     emptied: list[float] = []
 
     def reaches_zero(stretch: Stretch) -> bool:
@@ -193,7 +193,7 @@ def _visit(system: System, positive: Expr, count: int, steps: int, end: float = 
         times.extend([0.0, *changes] if watch.held_at_start and not times else changes)
         return len(times) >= count or stretch.time[-1] >= end
 
-    run = start(system, tolerance=_TIMING_TOLERANCE)
+    run = start(system, tolerance=_TIMING_TOLERANCE, timed=True)
     reason = follow(run, steps, enough).reason
     early = [time for time in times[:count] if time <= end]
     return early, f"the condition does not hold by t = {end:g}" if run.time >= end else reason

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bifkit.analysis.levels import Levels
 from bifkit.analysis.obstacles import respond
 from bifkit.analysis.stretch import Marks, Stretch, natural
 from bifkit.errors import SettingError
@@ -17,6 +18,7 @@ from bifkit.kernels.field import Array
 from bifkit.kernels.integration import integrate, iterate
 from bifkit.kernels.tableaux import TERMS
 from bifkit.model.compiled import Field
+from bifkit.model.levels import with_unit_ceilings
 from bifkit.model.motion import motion
 from bifkit.model.shares import shares_of
 from bifkit.model.system import System
@@ -26,11 +28,13 @@ _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during whi
 
 
 class Run:
-    """A system on its way. Once it cannot go on, `outcome` is "exhausted", "singular" or "unbounded", with a `reason`.
+    """A system on its way. Once it cannot go on, it has an `outcome` like that of a Trajectory, and a `reason`.
 
     The `parameters` and `state` are the system's own unless given. Errors in one step stay below `tolerance` times
     the size of each state. With `stillness`, the run is `resting` once it has long changed by less than that.
     A `field` that is already compiled for this system, with derivatives, is used for as long as it serves.
+    A run is `timed` if it matters when things happen, and not only where it ends. With `rescaled`, the run's own
+    `system` and values are in `units` that make shares of states with a ceiling; `follow` converts the end back.
     """
 
     def __init__(
@@ -43,6 +47,8 @@ class Run:
         stillness: float = 0.0,
         longest_step: float = math.inf,
         field: Field | None = None,
+        timed: bool = False,
+        rescaled: bool = False,
     ) -> None:
         self.system, self.tolerance, self.stillness, self.longest_step = system, tolerance, stillness, longest_step
         self.parameters = dict(system.parameters)
@@ -51,16 +57,19 @@ class Run:
         start = np.array(list(system.initial.values()) if state is None else state, dtype=float)
         if start.shape != (len(system.states),):
             raise SettingError(f"a state of this model has {len(system.states)} values, not {start.size}")
+        self.system, units = with_unit_ceilings(system, self.parameters) if rescaled else (system, [1.0] * len(start))
+        self.units = np.array(units)
         self.declared = np.array([name in system.nonnegative for name in system.states])
-        self.size, self.field = len(start), field
+        self.size, self.field, self.timed = len(start), field, timed
+        self.levels: Levels | None = None
         self.outcome = self.reason = ""
         self.steps = 0
         self.clock = np.zeros(w.ENTRIES)
         self.work = np.zeros((w.ROWS, self.size))
         self.work[w.FLOOR] = self.work[w.DEPTH] = w.DWINDLING
         self.work[w.CEILING], self.work[w.DECLARED], self.work[w.GRAIN] = w.HUGE, self.declared, 1.0
-        self.shares = () if system.discrete else shares_of(system.equations, system.states)
-        self.restart(start, np.zeros(self.size, dtype=bool))
+        self.shares = () if system.discrete else shares_of(self.system.equations, system.states)
+        self.restart(start / self.units, np.zeros(self.size, dtype=bool))
 
     @property
     def time(self) -> float:
@@ -97,6 +106,7 @@ class Run:
                 values[index], logarithmic[index] = math.log(values[index]), True
         w.place(self.work, self.clock, values, logarithmic, self.system.discrete)
         self.compile(())
+        self.levels = Levels(self, self.levels)
         self.clock[w.FORCED] = forced = not self.motion.autonomous
         # Forcing may set in late, so a forced run must keep still for much longer than its usual duration.
         self.clock[w.MOVED_AT] = self.time + forced * (self.system.duration or 1.0)
@@ -133,6 +143,11 @@ class Run:
                 self.tolerance, self.stillness, times, values, polynomials,
             )  # fmt: skip
             stretch = Stretch(times[: count + 1], values[: count + 1], polynomials[:count], self.logarithmic)
+        if self.levels and count and (leaving := self.levels.departure(self, stretch)):
+            stretch = stretch.until(leaving[0])
+            count, status = stretch.steps, w.FULL
+            self.clock[w.NOW], self.values[:] = stretch.time[-1], stretch.values[-1]
+            self.stop("unresolved", leaving[1])
         self.steps += count
         self.stalls = self.stalls + 1 if self.time - start <= 1e-9 * start and status != w.FULL else 0
         if status != w.FULL:
@@ -148,6 +163,7 @@ class Run:
         """A run that goes on from here by itself."""
         twin = copy.copy(self)
         twin.work, twin.clock, twin.inputs = self.work.copy(), self.clock.copy(), self.inputs.copy()
+        twin.levels = Levels(twin, self.levels)
         return twin
 
     def slopes(self, values: Array) -> Array:

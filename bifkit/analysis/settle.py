@@ -79,10 +79,10 @@ def settle(
     # Only the end matters, so the way there can be rougher than in `start`. Logarithms slow each step, and cost
     # machine code of their own, so they wait until a state is very small.
     step_tolerance = min(max(tolerance / 10, 1e-13), max(tolerance / 100, 1e-7))
-    run = Run(system, parameters, state, tolerance=step_tolerance, stillness=tolerance, field=field)
+    run = Run(system, parameters, state, tolerance=step_tolerance, stillness=tolerance, field=field, rescaled=not field)
     run.work[w.DEPTH] = 1e-9 if field else 1e-6
     if bounds is not None:
-        run.work[w.CEILING, : run.size] = bounds
+        run.work[w.CEILING, : run.size] = bounds / run.units
     return follow(run, steps)
 
 
@@ -92,9 +92,12 @@ def start(
     state: Array | None = None,
     *,
     tolerance: float = 1e-6,
+    timed: bool = False,
+    rescaled: bool = False,
 ) -> Run:
     """A run for `follow`."""
-    return Run(system, parameters, state, tolerance=max(tolerance / 100, 1e-13), stillness=tolerance)
+    step_tolerance = max(tolerance / 100, 1e-13)
+    return Run(system, parameters, state, tolerance=step_tolerance, stillness=tolerance, timed=timed, rescaled=rescaled)
 
 
 def follow(run: Run, steps: int, enough: Callable[[Stretch], bool] | None = None) -> Attractor:
@@ -191,7 +194,7 @@ def _map_end(run: Run, window: Stretch) -> Attractor | None:
 
 
 def _equilibrium(run: Run, faded: Marks) -> Attractor:
-    state = run.state
+    state = run.state * run.units
     state[faded] = 0.0
     point = Stretch(np.zeros(1), state[None], None, np.zeros(run.size, dtype=bool))
     return Attractor(
@@ -209,7 +212,8 @@ def _cycle(run: Run, lap: Stretch, faded: Marks) -> Attractor:
 
 
 def _attractor(kind: Kind, run: Run, part: Stretch, reason: str) -> Attractor:
+    part = part.scaled(run.units) if (run.units != 1).any() else part
     low, high, last = natural(np.array([*part.extremes(), part.values[-1]]), part.logarithmic)
     period = float(part.time[-1]) if kind == "cycle" else None
-    state = run.state if run.outcome else last
+    state = run.state * run.units if run.outcome else last
     return Attractor(kind, state, period, part.time, part.values, part.logarithmic, low, high, reason, run.time, part)

@@ -33,7 +33,7 @@ class Sighting:
     absent: Marks
     period: float | None = None
     reason: str = ""
-    exhausted: bool = False
+    outcome: str = ""  # of a run that has stopped
 
     def surrounds(self, other: Sighting) -> bool:
         slack = 0.02 * (self.high - self.low) + 1e-6 * abs(self.high)
@@ -74,7 +74,7 @@ class Observer:
     def run(self, values: Array, state: Array, looks: int = 2) -> Sighting:
         """Where the run from this state goes. Irregular motion is followed for so many `looks`, each longer."""
         system = self.system
-        run = start(system, self.problem.named(values), self._start(values, state), tolerance=1e-5)
+        run = start(system, self.problem.named(values), self._start(values, state), tolerance=1e-5, rescaled=True)
         kind: Kind = "irregular"
         for look, steps in enumerate(_STEPS):
             end = follow(run, run.steps + steps)
@@ -89,8 +89,7 @@ class Observer:
         if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:
             kind = "irregular"
         period, absent = end.period if kind == "cycle" else None, sizes < _ABSENT * self.scales
-        exhausted = run.outcome == "exhausted"
-        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason, exhausted)
+        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason, run.outcome)
 
     def _whole(self, values: Array, state: Array) -> Array:
         if self.kept.all():

@@ -78,7 +78,8 @@ def simulate(
     if not (isinstance(steps, Real) and 1 <= steps < math.inf):
         raise SettingError(f"steps must be a positive number, not {steps!r}")
     # Forcing may be a brief pulse, which long steps through a quiet spell would miss.
-    run = Run(system, tolerance=float(tolerance), longest_step=math.inf if system.autonomous else end / 500 or math.inf)
+    longest_step = math.inf if system.autonomous else end / 500 or math.inf
+    run = Run(system, tolerance=float(tolerance), longest_step=longest_step, timed=True)
     log = _Log(run, end, _sample_times(system, end, samples), _listed(thresholds))
     budget = math.inf if system.discrete else steps
     for intervention in (*_checked(system, end, _listed(interventions)), None):

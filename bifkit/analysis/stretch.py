@@ -89,6 +89,14 @@ class Stretch:
         widen_to_extremes(self.polynomials, low, high)
         return low, high
 
+    def scaled(self, units: Array) -> Stretch:
+        """The same steps with each state multiplied by its positive unit."""
+        factors, offsets = np.where(self.logarithmic, 1.0, units), np.where(self.logarithmic, np.log(units), 0.0)
+        polynomials = None if self.polynomials is None else self.polynomials * factors
+        if polynomials is not None:
+            polynomials[:, 0] += offsets
+        return Stretch(self.time, self.values * factors + offsets, polynomials, self.logarithmic)
+
     def until(self, end: float) -> Stretch:
         """The part up to this time."""
         count = int(np.searchsorted(self.time, end))

@@ -113,7 +113,7 @@ def _sample(
     if outcome is not None:
         holds = passage_time(system, outcome, time=time, steps=steps).value is not None
         return _Sample(value, holds, f"{outcome} {'comes' if holds else 'does not come'} to hold")
-    end = ending(start(system, tolerance=tolerance), steps)
+    end = ending(start(system, tolerance=tolerance, rescaled=True), steps)
     # At a bifurcation, stability is a matter of rounding.
     label = replace(end, unstable=False).fate(system.states).label
     if end.kind not in ("equilibrium", "cycle"):

@@ -56,6 +56,21 @@ def terms(expression: Expr, limit: int = 64) -> list[Expr]:
     return products
 
 
+def divided(expression: Expr, factor: Expr) -> Expr | None:
+    """The quotient, if each term has this factor."""
+    for summands in ([expression], terms(expression)):
+        if all(_has_factor(term, factor) for term in summands):
+            return se.Add(*(term / factor for term in summands))
+    return None
+
+
+def _has_factor(term: Expr, factor: Expr) -> bool:
+    return any(
+        part == factor or (part.is_Pow and part.args[0] == factor and part.args[1].is_Number and part.args[1] > 1)
+        for part in (term.args if term.is_Mul else (term,))
+    )
+
+
 def derivative(expression: Expr, variable: Expr) -> Expr:
     """The derivative of an expression free of switches. A floor counts as the constant it is between its jumps."""
     if variable not in expression.free_symbols:

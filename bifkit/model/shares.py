@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import symengine as se
 
-from bifkit.model.expressions import symbols, terms
+from bifkit.model.expressions import divided, symbols
 from bifkit.model.switches import Switched, switched
 from bifkit.model.system import Expr
 
@@ -67,27 +67,12 @@ def _selection(equation: Expr, state: Expr) -> Expr | None:
     if not _vanishes_at_one(equation, state):
         return None
     marked = equation.xreplace({1 - state: _REST, state - 1: -_REST})
-    if (rate := _divided(marked, state)) is None:
+    if (rate := divided(marked, state)) is None:
         return None
-    quotient = _divided(rate, _REST)
+    quotient = divided(rate, _REST)
     if quotient is None:
-        quotient = _divided(se.expand(rate.xreplace({state: 1 - _REST})), _REST)
+        quotient = divided(se.expand(rate.xreplace({state: 1 - _REST})), _REST)
     return None if quotient is None else quotient.xreplace({_REST: 1 - state})
-
-
-def _divided(expression: Expr, factor: Expr) -> Expr | None:
-    """The quotient, if each term has this factor."""
-    for summands in ([expression], terms(expression)):
-        if all(_has_factor(term, factor) for term in summands):
-            return se.Add(*(term / factor for term in summands))
-    return None
-
-
-def _has_factor(term: Expr, factor: Expr) -> bool:
-    return any(
-        part == factor or (part.is_Pow and part.args[0] == factor and part.args[1].is_Number and part.args[1] > 1)
-        for part in (term.args if term.is_Mul else (term,))
-    )
 
 
 def _vanishes_at_one(equation: Expr, state: Expr) -> bool:

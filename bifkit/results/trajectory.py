@@ -15,7 +15,7 @@ from bifkit.results.base import Result, joined
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, cell
 
-Outcome = Literal["finished", "threshold", "exhausted", "singular", "unbounded", "out of steps"]
+Outcome = Literal["finished", "threshold", "exhausted", "singular", "unbounded", "unresolved", "out of steps"]
 
 _MOST_ROWS = 24
 
