@@ -11,7 +11,7 @@ import numpy as np
 from bifkit.analysis.case_findings import Finder, Loss
 from bifkit.analysis.partition import Verdict
 from bifkit.analysis.populations import populations
-from bifkit.analysis.sightings import Observer, Sighting
+from bifkit.analysis.sightings import ESCAPES, Observer, Sighting
 from bifkit.curves.curve import Node
 from bifkit.curves.equilibrium import EquilibriumCurve
 from bifkit.curves.per_capita import PerCapita
@@ -22,8 +22,7 @@ from bifkit.model.system import System
 
 EXTINCTION = "extinction"
 
-_ESCAPES = "unbounded", "unresolved"
-_UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *_ESCAPES
+_UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *ESCAPES
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
 _RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
 _RARE = 1e-6  # of an invader's natural size
@@ -83,8 +82,8 @@ class Census:
         return found
 
     def verdict(self, found: Sequence[Sighting]) -> Verdict:
-        """Runs that escape, be it only by rounding, are only named where nothing holds any."""
-        found = sorted([end for end in found if end.outcome not in _ESCAPES] or found, key=self._rank)
+        """Runs that escape are only named where nothing holds any."""
+        found = sorted([end for end in found if not end.escapes] or found, key=self._rank)
         words = []
         for name, count in Counter(map(self._name, found)).items():
             first, *rest = name.split(" without ")
@@ -116,7 +115,7 @@ class Census:
 
     def _name(self, end: Sighting) -> str:
         gone = end.absent & self.populations
-        if end.outcome in _ESCAPES:
+        if end.escapes:
             return end.outcome
         if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
             return EXTINCTION

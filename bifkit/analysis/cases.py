@@ -100,19 +100,26 @@ class Cases:
         reason = f"the stable equilibrium at {place} is approached {way} oscillations ({rates})"
         if (others := int((found.growth[row, :, 0] < 0).sum()) - 1) > 0:
             reason += f", and has the most resource of {others + 1} stable ones"
-        if loss := self._loss(found, row, free):
+        if self.model.size == 2:
+            loss = _LOSSES.get(Loss(found.loss[row]), "")
+        elif (end := self._crowded_run(equilibrium, free)).outcome == "unresolved":
+            return Verdict(label, f"{reason}; whether overexploitation is possible is not known, since {end.reason}")
+        else:
+            loss = self._loss(end, found, row, free)
+        if loss:
             return Verdict(label + "*", f"{reason}; overexploitation is possible, since {loss}")
         return Verdict(label, reason)
 
-    def _loss(self, found: Findings, row: int, free: Array) -> str:
-        """Why overexploitation is possible, if it is. With more than two states, one run decides."""
-        if self.model.size == 2:
-            return _LOSSES.get(Loss(found.loss[row]), "")
-        state = np.exp(found.equilibria[row, found.best[row]]) * 1e-4 * np.linspace(1, 1.1, self.model.size)
+    def _crowded_run(self, logarithms: Array, free: Array) -> Sighting:
+        """From more consumers than the equilibrium has, and little else."""
+        state = np.exp(logarithms) * 1e-4 * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e5
-        end = self.observer.run(free, state)
-        lost = end.kind == "stopped" or end.absent[1:].all()
-        if end.kind != "stopped" and end.absent.all() and found.crumbling[row] < 0:
+        return self.observer.run(free, state)
+
+    def _loss(self, end: Sighting, found: Findings, row: int, free: Array) -> str:
+        """Why overexploitation is possible, if it is. With more than two states, this one run decides."""
+        lost = end.crashes or end.absent[1:].all()
+        if not end.crashes and end.absent.all() and found.crumbling[row] < 0:
             # A run that passes close enough to the origin is taken to have reached it.
             lost = (self.model.linearized(np.append(self.model.origin, free)[None])[0] < 0).all()
         return "a run with many consumers and little else loses the resource" if lost else ""
@@ -140,9 +147,9 @@ class Cases:
         state[0] *= 1e-6
         end = self.observer.run(free, state)
         if not beside_centre and (label := self._persisting(end) or self._remaining(end)):
-            ending = end.reason if end.kind == "unbounded" else f"the run ends in {end.describe(self.states)}"
+            ending = end.reason if end.escapes else f"the run ends in {end.describe(self.states)}"
             return Verdict(label, f"{lack}; from few consumers and a plentiful resource, {ending}")
-        lost = end.kind == "stopped" or end.absent.all() or found.loss[row] or found.crumbling[row] >= 0
+        lost = end.crashes or end.absent.all() or found.loss[row] or found.crumbling[row] >= 0
         if not lost and self.model.size == 2 and (found.growth[row, :, 1] >= 0).any():
             return Verdict(self._slow, f"{lack}; runs spiral outwards, and cannot lose the resource")
         if not lost:
@@ -182,8 +189,8 @@ class Cases:
 
     def _remaining(self, end: Sighting) -> str:
         """The label of an end that is neither coexistence nor the loss of everything."""
-        if end.kind == "unbounded":
-            return "unbounded"
+        if end.escapes:
+            return end.outcome
         if end.kind == "stopped" or not end.absent.any() or end.absent.all():
             return ""
         return "resource only" if end.absent[0] else "consumer only"

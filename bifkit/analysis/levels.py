@@ -51,10 +51,8 @@ class Levels:
             else:
                 time = self._crosses(stretch, level, distances)
             if time is not None:
-                name = run.system.states[level.state]
-                found.append(
-                    (time, f"{name} has come too close to {value * run.units[level.state]:.6g} to tell when it leaves")
-                )
+                name, unit = run.system.states[level.state], run.units[level.state]
+                found.append((time, f"{name} has come too close to {value * unit:.6g} to tell when it leaves"))
         return min(found, default=None)
 
     def _crosses(self, stretch: Stretch, level: Level, distances: Array) -> float | None:

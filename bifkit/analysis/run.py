@@ -50,7 +50,7 @@ class Run:
         timed: bool = False,
         rescaled: bool = False,
     ) -> None:
-        self.system, self.tolerance, self.stillness, self.longest_step = system, tolerance, stillness, longest_step
+        self.tolerance, self.stillness, self.longest_step = tolerance, stillness, longest_step
         self.parameters = dict(system.parameters)
         for name, value in (parameters or {}).items():
             self.parameters[name if name in self.parameters else system.parameter_name(name)] = float(value)

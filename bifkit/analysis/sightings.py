@@ -14,6 +14,8 @@ from bifkit.curves.problem import Problem
 from bifkit.model.compiled import Array
 from bifkit.results.table import cell
 
+ESCAPES = "unbounded", "unresolved"
+
 # A run that is "widening" or "narrowing" still spirals, too slowly to be followed to its end.
 Kind = Literal["equilibrium", "cycle", "irregular", "widening", "narrowing", "drifting", "stopped", "unbounded"]
 
@@ -34,6 +36,16 @@ class Sighting:
     period: float | None = None
     reason: str = ""
     outcome: str = ""  # of a run that has stopped
+
+    @property
+    def escapes(self) -> bool:
+        """Whether the run grows without bound, or rounding has carried it over a level that it cannot cross."""
+        return self.outcome in ESCAPES
+
+    @property
+    def crashes(self) -> bool:
+        """Whether the model itself ends the run: a state is exhausted, or the equations lose their value."""
+        return self.kind == "stopped" and not self.escapes
 
     def surrounds(self, other: Sighting) -> bool:
         slack = 0.02 * (self.high - self.low) + 1e-6 * abs(self.high)
