@@ -128,8 +128,8 @@ def _flow_sticks(run: Run) -> None:
     lost = crashed | (run.logarithmic & (run.values < _UNDERFLOW))
     peaking = np.where(run.logarithmic, run.values, abs(run.values)) >= run.largest
     rising = np.where(run.logarithmic, rates, rates * np.sign(run.values)) > 1e11
-    if (peaking & rising).any():
-        run.stop("unbounded", f"{run.names(peaking & rising)} blows up in finite time")
+    if (bursting := peaking & rising).any():
+        run.stop("unbounded", f"{run.names(bursting)} {'blows' if bursting.sum() == 1 else 'blow'} up in finite time")
     elif lost.any():
         run.drop_logarithms(lost)
         if (empty := crashed & run.declared).any():

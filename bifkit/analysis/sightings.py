@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -22,6 +22,8 @@ Kind = Literal["equilibrium", "cycle", "irregular", "widening", "narrowing", "dr
 _STEPS = (4_000, 12_000, 36_000, 100_000)
 _LONGEST_MAP_PERIOD = 8
 _ABSENT = 1e-8  # of a state's natural size
+_REMOTE = 1e12  # times a state's natural size, which is beyond where equilibria are sought
+_JITTER = 1e-6  # of a state's value: ten times the error of a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,9 @@ class Observer:
         kind: Kind = "irregular"
         for look, steps in enumerate(_STEPS):
             end = follow(run, run.steps + steps)
+            if end.kind == "unsettled" and (leaving := self._leaving(end)).any():
+                run.stop("unbounded", f"{self.states[leaving.argmax()]} grows without bound")
+                end = replace(end, kind="unbounded", reason=run.reason)
             if end.kind != "unsettled":
                 kind = end.kind
                 break
@@ -102,6 +107,12 @@ class Observer:
             kind = "irregular"
         period, absent = end.period if kind == "cycle" else None, sizes < _ABSENT * self.scales
         return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason, run.outcome)
+
+    def _leaving(self, end: Attractor) -> Marks:
+        """The states that are remote and grow at every step. They can make a run too stiff ever to overflow."""
+        outwards = np.diff(end.values, axis=0) * np.sign(end.state)
+        steady = (outwards >= 0).all(axis=0) & ((outwards > 0).sum(axis=0) > _STEPS[0] // 4)
+        return (abs(end.state) > _REMOTE * self.scales) & steady
 
     def _whole(self, values: Array, state: Array) -> Array:
         if self.kept.all():
@@ -119,8 +130,8 @@ class Observer:
 
 def _trend(end: Attractor, planar: bool) -> Kind:
     """How the swing of a run changes. A flow in the plane has no irregular attractor (Poincaré–Bendixson)."""
-    moves = np.diff(end.values, axis=0)
-    if len(moves) < 12 or not ((moves > 0).any(axis=0) & (moves < 0).any(axis=0)).any():
+    moves, moving = np.diff(end.values, axis=0), end.maximum - end.minimum > _JITTER * abs(end.state)
+    if len(moves) < 12 or not ((moves > 0).any(axis=0) & (moves < 0).any(axis=0) & moving).any():
         return "drifting"
     values = end.stretch.refined(8)[1]
     swings = np.array([np.ptp(part, axis=0) for part in np.array_split(values, 6)])

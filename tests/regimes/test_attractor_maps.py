@@ -139,6 +139,14 @@ def test_one_set_of_parameters_is_classified(text, label):
     assert bk.classify(bk.parse(text)).label == label
 
 
+@pytest.mark.parametrize("by", ["attractors", "cases"])
+def test_growth_that_makes_a_run_ever_stiffer_is_unbounded(by):
+    """r stays above 5/6, so c grows by a tenth or more, while x is held ever harder and moves only by rounding."""
+    text = "c' = c*(r/(1 + r) - 0.3 - 0.05*c/(1 + c))\n r' = 1 - r - 0.2*c*r/(1 + c)"
+    system = bk.parse(f"{text}\n x' = x*(2 - x - r/1000)*(c - 0.5)\n init c=1, r=1, x=1.5")
+    assert bk.classify(system, by, consumer="c").label == "unbounded"
+
+
 def test_a_neighbours_attractor_on_a_face_counts_only_where_none_can_invade():
     """The predator invades the prey's two-cycle where the geometric mean of x, which is (1 + a)^0.5 / a, exceeds b."""
     system = bk.parse("par a=3.2, b=0.6\nx(t+1) = a*x*(1 - x) - x*y\ny(t+1) = x*y/b\ninit x=0.3, y=0.3")

@@ -89,6 +89,7 @@ def test_sliding_follows_filippov(text, time, exact):
         ("x' = -1\ny' = sqrt(x)\ninit x=1", False, "singular", 1, "rate of y"),
         ("x' = 1/x", False, "singular", 0, "initial state"),
         ("x' = 1 + x^2", False, "unbounded", math.pi / 2, "x blows up"),
+        ("x' = 1 + y^2\ny' = 1 + x^2", False, "unbounded", math.pi / 2, "x and y blow up"),
         ("x' = exp(x)", False, "unbounded", 1, "x blows up"),
         ("x' = x^3\ninit x=-1", False, "unbounded", 0.5, "x blows up"),
         ("x' = 1.5 - flr(x)\ninit x=1", False, "singular", 2, "floor or mod"),
