@@ -38,6 +38,7 @@ class Census:
         self.problem = Problem(self.system, ranges)
         self.curve, self.observer = EquilibriumCurve(self.problem), Observer(self.problem)
         self.states, self.discrete = system.states, system.discrete
+        self.initial = np.array(list(self.problem.system.initial.values()))
         self.consumer = np.array([name == consumer for name in self.states])
         self.populations = np.array([name in mortal for name in self.states])
         #: For two populations whose equations are 0/0 at extinction: its stability is that of the rays into it.
@@ -68,7 +69,7 @@ class Census:
             ends: list[Sighting] = []
             for state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
-                ends.append(self.observer.run(free, state, looks=1 if seen else 2))
+                ends.append(self.observer.run_inside(free, state, self.initial, looks=1 if seen else 2))
             for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
                 repeated = self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)
                 if not repeated and (checked := self._checked(end, free)):
@@ -82,7 +83,8 @@ class Census:
         return found
 
     def verdict(self, found: Sequence[Sighting]) -> Verdict:
-        """Runs that escape are only named where nothing holds any."""
+        """Runs that escape are only named where nothing holds any, and those that cannot start where none can."""
+        found = [end for end in found if end.started] or found
         found = sorted([end for end in found if not end.escapes] or found, key=self._rank)
         words = []
         for name, count in Counter(map(self._name, found)).items():
@@ -117,6 +119,8 @@ class Census:
         gone = end.absent & self.populations
         if end.escapes:
             return end.outcome
+        if not end.started:
+            return "singularity"
         if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
             return EXTINCTION
         if end.kind == "stopped":
@@ -166,7 +170,7 @@ class Census:
             return True
         if end.kind in ("widening", "narrowing") and other.kind not in ("stopped", "unbounded"):
             return end.surrounds(other) if end.kind == "narrowing" else other.surrounds(end)
-        if self._name(end) != self._name(other):
+        if (self._name(end), end.started) != (self._name(other), other.started):
             return False
         if end.kind != other.kind or end.kind not in ("equilibrium", "cycle"):
             return True
@@ -184,11 +188,13 @@ class Census:
         positive = self.populations[self.observer.kept]
         points = np.array([node.u[:n] for node in equilibria]).reshape(-1, n)
         doubtful = sorted(np.flatnonzero(~np.array(stable, dtype=bool)), key=lambda k: (points[k] == 0).sum())
-        for state in [np.array(list(problem.system.initial.values())), *points[doubtful[:_MOST_NEIGHBOURS]]]:
+        centres = [(points[k], self._divides(equilibria[int(k)])) for k in doubtful[:_MOST_NEIGHBOURS]]
+        for state, divides in [(self.initial, False), *centres]:
             gaps = abs(points - state) / (abs(state) + problem.floors)
             reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
-            moved = state + reach * (abs(state) + 0.1 * problem.floors) * random.uniform(-1, 1, n)
-            yield np.where(positive & (state >= 0), abs(moved), moved)
+            offset = reach * (abs(state) + 0.1 * problem.floors) * random.uniform(-1, 1, n)
+            for moved in [state + offset, state - offset][: 1 + divides]:
+                yield np.where(positive & (state >= 0), abs(moved), moved)
         sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
         for index in range(_RANDOM_STARTS):
             spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
@@ -196,6 +202,11 @@ class Census:
         # Where one population far outnumbers the others, it may drive them out, and itself with them.
         for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
             yield problem.scales * np.where(positive & (np.arange(n) != index), 1e-9, 0.1) * random.uniform(1, 2, n)
+
+    def _divides(self, node: Node) -> bool:
+        """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant face."""
+        on_face = (self.populations[self.observer.kept] & (node.u[: self.problem.size] == 0)).any()
+        return bool((node.exponents.real > node.noise).sum() == 1 and not on_face)
 
     def _surely_stable(self, node: Node) -> bool:
         """On a switching surface, or where the equations are 0/0, eigenvalues do not settle the matter."""

@@ -102,7 +102,7 @@ class Cases:
             reason += f", and has the most resource of {others + 1} stable ones"
         if self.model.size == 2:
             loss = _LOSSES.get(Loss(found.loss[row]), "")
-        elif (end := self._crowded_run(equilibrium, free)).outcome == "unresolved":
+        elif (end := self._crowded_run(equilibrium, free)).outcome in ("unresolved", "undefined"):
             return Verdict(label, f"{reason}; whether overexploitation is possible is not known, since {end.reason}")
         else:
             loss = self._loss(end, found, row, free)
@@ -112,9 +112,8 @@ class Cases:
 
     def _crowded_run(self, logarithms: Array, free: Array) -> Sighting:
         """From more consumers than the equilibrium has, and little else."""
-        state = np.exp(logarithms) * 1e-4 * np.linspace(1, 1.1, self.model.size)
-        state[0] *= 1e5
-        return self.observer.run(free, state)
+        scarce = np.exp(logarithms) * 1e-4 * np.linspace(1, 1.1, self.model.size)
+        return self.observer.run_inside(free, np.append(1e5 * scarce[0], scarce[1:]), inside=scarce)
 
     def _loss(self, end: Sighting, found: Findings, row: int, free: Array) -> str:
         """Why overexploitation is possible, if it is. With more than two states, this one run decides."""
@@ -145,7 +144,7 @@ class Cases:
         # A few consumers arrive where the resource is plentiful.
         state = self.problem.scales * (1.0 if self.model.discrete else 10.0) * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e-6
-        end = self.observer.run(free, state)
+        end = self.observer.run_inside(free, state, inside=np.append(state[0], state[1:] / 1000))
         if not beside_centre and (label := self._persisting(end) or self._remaining(end)):
             ending = end.reason if end.escapes else f"the run ends in {end.describe(self.states)}"
             return Verdict(label, f"{lack}; from few consumers and a plentiful resource, {ending}")

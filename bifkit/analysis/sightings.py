@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from bifkit.analysis.run import Run
 from bifkit.analysis.settle import Attractor, follow, start
 from bifkit.analysis.stretch import Marks
 from bifkit.curves.problem import Problem
@@ -21,6 +22,7 @@ Kind = Literal["equilibrium", "cycle", "irregular", "widening", "narrowing", "dr
 
 _STEPS = (4_000, 12_000, 36_000, 100_000)
 _LONGEST_MAP_PERIOD = 8
+_BISECTIONS = 10
 _ABSENT = 1e-8  # of a state's natural size
 _REMOTE = 1e12  # times a state's natural size, which is beyond where equilibria are sought
 _JITTER = 1e-6  # of a state's value: ten times the error of a step
@@ -37,7 +39,7 @@ class Sighting:
     absent: Marks
     period: float | None = None
     reason: str = ""
-    outcome: str = ""  # of a run that has stopped
+    outcome: str = ""  # of a run that has stopped, or "undefined" if the equations have no value at its start
 
     @property
     def escapes(self) -> bool:
@@ -45,9 +47,13 @@ class Sighting:
         return self.outcome in ESCAPES
 
     @property
+    def started(self) -> bool:
+        return self.outcome != "undefined"
+
+    @property
     def crashes(self) -> bool:
         """Whether the model itself ends the run: a state is exhausted, or the equations lose their value."""
-        return self.kind == "stopped" and not self.escapes
+        return self.kind == "stopped" and self.started and not self.escapes
 
     def surrounds(self, other: Sighting) -> bool:
         slack = 0.02 * (self.high - self.low) + 1e-6 * abs(self.high)
@@ -88,7 +94,7 @@ class Observer:
     def run(self, values: Array, state: Array, looks: int = 2) -> Sighting:
         """Where the run from this state goes. Irregular motion is followed for so many `looks`, each longer."""
         system = self.system
-        run = start(system, self.problem.named(values), self._start(values, state), tolerance=1e-5, rescaled=True)
+        run = self._new_run(values, state)
         kind: Kind = "irregular"
         for look, steps in enumerate(_STEPS):
             end = follow(run, run.steps + steps)
@@ -106,7 +112,29 @@ class Observer:
         if kind == "cycle" and system.discrete and len(end.time) > _LONGEST_MAP_PERIOD + 1:
             kind = "irregular"
         period, absent = end.period if kind == "cycle" else None, sizes < _ABSENT * self.scales
-        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason, run.outcome)
+        outcome = run.outcome
+        if outcome == "singular" and (not run.steps or self._outside(values, state)):
+            outcome = "undefined"
+        return Sighting(kind, end.state[self.kept], end.minimum, end.maximum, absent, period, end.reason, outcome)
+
+    def run_inside(self, values: Array, state: Array, inside: Array, looks: int = 2) -> Sighting:
+        """As `run`, but a start outside the equations' domain moves towards `inside`, as far as the domain's edge."""
+        end = self.run(values, state, looks)
+        if end.started or self._outside(values, inside):
+            return end
+        nearest = inside
+        for _ in range(_BISECTIONS):
+            middle = (nearest + state) / 2
+            nearest, state = (nearest, middle) if self._outside(values, middle) else (middle, state)
+        return end if nearest is inside else self.run(values, nearest, looks)
+
+    def _new_run(self, values: Array, state: Array) -> Run:
+        return start(self.system, self.problem.named(values), self._start(values, state), tolerance=1e-5, rescaled=True)
+
+    def _outside(self, values: Array, state: Array) -> bool:
+        """Derivatives count too, since the compiler turns x^a y^a into (x y)^a, which hides two negative states."""
+        run = self._new_run(values, state)
+        return any(np.isnan(part).any() for part in run.linearised(run.values[None]))
 
     def _leaving(self, end: Attractor) -> Marks:
         """The states that are remote and grow at every step. They can make a run too stiff ever to overflow."""

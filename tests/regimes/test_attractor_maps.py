@@ -139,6 +139,24 @@ def test_one_set_of_parameters_is_classified(text, label):
     assert bk.classify(bk.parse(text)).label == label
 
 
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("k' = 0.3*k^0.3 - 0.1*k\ninit k=1", "equilibrium"),
+        ("k' = 0.3*k^0.3 - 0.1*k", "equilibrium"),
+        ("k' = 0.3*k^0.3*h^0.3 - 0.1*k\nh' = 0.2*k^0.3*h^0.3 - 0.1*h\ninit k=1, h=1", "equilibrium"),
+        ("x' = 1 - log(x - 5)\ninit x=6", "equilibrium"),
+        ("x' = sqrt(4 - x^2) - 1 - x/10\ninit x=0.1", "singularity + equilibrium"),  # from x < -1.82, runs reach -2
+        ("x(t+1) = 1 + sqrt(x)\ninit x=1", "fixed point"),
+        ("c' = 0.03*c\nx' = c*(0.3*x^0.3 - 0.1*x)\ninit c=1, x=1", "unbounded"),
+        ("x' = -1/x\ninit x=1", "singularity"),
+        ("x' = sqrt(-1 - x^2)", "singularity"),
+    ],
+)
+def test_a_singularity_is_what_runs_reach_and_not_where_they_cannot_start(text, label):
+    assert bk.classify(bk.parse(text)).label == label
+
+
 @pytest.mark.parametrize("by", ["attractors", "cases"])
 def test_growth_that_makes_a_run_ever_stiffer_is_unbounded(by):
     """r stays above 5/6, so c grows by a tenth or more, while x is held ever harder and moves only by rounding."""

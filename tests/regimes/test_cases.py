@@ -237,6 +237,17 @@ def test_a_run_that_rounding_carries_over_a_level_is_no_overexploitation():
     assert "not known, since x has come too close to 2" in found.reason
 
 
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("r' = r*sqrt(4 - r)*(1 - r/2) - r*c\n c' = c*(r - 3)\n init r=1, c=1", "resource only"),
+        ("c' = c*(sqrt(2 - c)*r - 1)\n r' = 2 - r - c*r\n w' = r - w\n init c=1, r=1, w=1", "IV"),
+    ],
+)
+def test_a_start_where_the_equations_have_no_value_is_no_loss_of_the_resource(text, label):
+    assert bk.classify(bk.parse(text), "cases", consumer="c").label == label
+
+
 def test_an_ordinary_hopf_point_is_no_centre():
     system = bk.parse("x' = x*(1 - x/3) - x*y/(1 + x)\ny' = y*(x/(1 + x) - 0.5)")
     assert bk.classify(system, "cases", consumer="y").label == "III"
