@@ -20,23 +20,27 @@ from bifkit.plot import plot
 
 if TYPE_CHECKING:
     from bifkit.analysis import measures as measures
-    from bifkit.analysis.basins import basins as basins, threshold as threshold, windows as windows
-    from bifkit.analysis.diagram import diagram as diagram
-    from bifkit.analysis.equilibria import equilibria as equilibria
-    from bifkit.analysis.orbit_diagram import orbit_diagram as orbit_diagram
-    from bifkit.analysis.paper import Claim as Claim, Paper as Paper
-    from bifkit.analysis.regimes import classify as classify, regimes as regimes
-    from bifkit.analysis.reproduce import reproduce as reproduce
-    from bifkit.analysis.simulate import Intervention as Intervention, Threshold as Threshold, simulate as simulate
-    from bifkit.analysis.sweep import sweep as sweep
-    from bifkit.analysis.verify import verify as verify
+    from bifkit.analysis.diagrams.diagram import diagram as diagram
+    from bifkit.analysis.diagrams.equilibria import equilibria as equilibria
+    from bifkit.analysis.regimes.regime_map import classify as classify, regimes as regimes
+    from bifkit.analysis.scans.basins import basins as basins, threshold as threshold, windows as windows
+    from bifkit.analysis.scans.orbit_diagram import orbit_diagram as orbit_diagram
+    from bifkit.analysis.scans.sweep import sweep as sweep
+    from bifkit.analysis.simulation.simulate import (
+        Intervention as Intervention,
+        Threshold as Threshold,
+        simulate as simulate,
+    )
+    from bifkit.analysis.verification.verify import verify as verify
     from bifkit.formats.auto import to_auto as to_auto
-    from bifkit.formats.ode import parse as parse
-    from bifkit.formats.ode_writer import to_ode as to_ode
+    from bifkit.formats.ode.reader import parse as parse
+    from bifkit.formats.ode.writer import to_ode as to_ode
     from bifkit.formats.python import from_expressions as from_expressions, from_function as from_function
     from bifkit.formats.registry import load as load
     from bifkit.model.network import network as network
     from bifkit.model.system import System as System
+    from bifkit.papers.claims import Claim as Claim, Paper as Paper
+    from bifkit.papers.reproduce import reproduce as reproduce
     from bifkit.plot.portrait import phase_portrait as phase_portrait
     from bifkit.pydstool.convert import from_pydstool as from_pydstool, to_pydstool as to_pydstool
     from bifkit.results.diagram import Branch as Branch, Diagram as Diagram, Point as Point
@@ -47,19 +51,19 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "analysis": ["measures"],
-    "analysis.basins": ["basins", "threshold", "windows"],
-    "analysis.diagram": ["diagram"],
-    "analysis.equilibria": ["equilibria"],
-    "analysis.orbit_diagram": ["orbit_diagram"],
-    "analysis.paper": ["Claim", "Paper"],
-    "analysis.regimes": ["classify", "regimes"],
-    "analysis.reproduce": ["reproduce"],
-    "analysis.simulate": ["Intervention", "Threshold", "simulate"],
-    "analysis.sweep": ["sweep"],
-    "analysis.verify": ["verify"],
+    "analysis.scans.basins": ["basins", "threshold", "windows"],
+    "analysis.diagrams.diagram": ["diagram"],
+    "analysis.diagrams.equilibria": ["equilibria"],
+    "analysis.scans.orbit_diagram": ["orbit_diagram"],
+    "papers.claims": ["Claim", "Paper"],
+    "analysis.regimes.regime_map": ["classify", "regimes"],
+    "papers.reproduce": ["reproduce"],
+    "analysis.simulation.simulate": ["Intervention", "Threshold", "simulate"],
+    "analysis.scans.sweep": ["sweep"],
+    "analysis.verification.verify": ["verify"],
     "formats.auto": ["to_auto"],
-    "formats.ode": ["parse"],
-    "formats.ode_writer": ["to_ode"],
+    "formats.ode.reader": ["parse"],
+    "formats.ode.writer": ["to_ode"],
     "formats.python": ["from_expressions", "from_function"],
     "formats.registry": ["load"],
     "model.network": ["network"],

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import bifkit as bk
 
-MODELS = Path(__file__).parents[2] / "tests" / "models"
+MODELS = Path(__file__).parents[2] / "tests" / "data" / "models"
 SAME_POINT = 1e-4  # A value further than this from every reference is another point.
 END_PERIOD = "end_period"  # the period of a cycle on the range's end, scored as if it were a point
 ON_EQUILIBRIA = ("fold", "branch_point", "hopf")

@@ -18,7 +18,7 @@ def add_executor(parser: ArgumentParser) -> None:
 
 def read_executor(arguments: Namespace) -> AbstractContextManager[Executor | None]:
     """The executor that the options ask for, or None for all cores, to use in a `with` statement."""
-    from bifkit.analysis.parallel import Workers, dask_executor
+    from bifkit.analysis.batch.executors import Workers, dask_executor
 
     if arguments.scheduler is not None:
         return dask_executor(arguments.scheduler)

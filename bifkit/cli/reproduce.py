@@ -10,7 +10,7 @@ from bifkit.cli import output
 
 
 def configure(parser: ArgumentParser) -> None:
-    from bifkit.analysis.paper import registered_papers
+    from bifkit.papers.claims import registered_papers
 
     names = ", ".join(registered_papers()).replace("%", "%%")
     parser.add_argument("paper", nargs="?", metavar="PAPER", help=f"one of {names} (default: all)")

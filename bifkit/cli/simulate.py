@@ -11,7 +11,7 @@ import bifkit as bk
 from bifkit.cli import options, output
 
 if TYPE_CHECKING:
-    from bifkit.analysis.simulate import Intervention
+    from bifkit.analysis.simulation.simulate import Intervention
 
 _CHANGE = re.compile(r"([^:]+):\s*(\w+)\s*([-+*]?)=(.+)")
 
@@ -67,7 +67,7 @@ def run(arguments: Namespace) -> int:
         output.deliver(trajectory, arguments, **output.read_axes(arguments))
         return 0
 
-    from bifkit.analysis.portrait import portrait
+    from bifkit.analysis.scans.phase_portrait import portrait
 
     figure, arguments.plot = arguments.plot, None
     output.deliver(trajectory, arguments)

@@ -12,14 +12,14 @@ import numpy as np
 import symengine as se
 from numpy.typing import NDArray
 
-from bifkit.analysis.ranges import checked_ranges, require_autonomous
 from bifkit.errors import BifkitWarning, FileError
 from bifkit.formats.fortran import FortranPrinter, literal
-from bifkit.model.compiled import Compiled
-from bifkit.model.expressions import derivative, symbols
-from bifkit.model.operations import indicator
-from bifkit.model.removable import without_removable_singularities
-from bifkit.model.switches import switched
+from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.language.operations import indicator
+from bifkit.model.machine_code.field import Compiled
+from bifkit.model.ranges import checked_ranges, require_autonomous
+from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.switches import switched
 from bifkit.model.system import TIME, System
 from bifkit.results.files import replacing
 

@@ -18,10 +18,10 @@ from bifkit.errors import ModelError, suggestion
 from bifkit.formats.rebinding import traceable
 from bifkit.formats.symbolic import converter, name_of
 from bifkit.formats.tracing import Traced, as_traced_array, expression
-from bifkit.model import limits
-from bifkit.model.compiled import Compiled
-from bifkit.model.expressions import symbols
-from bifkit.model.parser import Evaluator
+from bifkit.model.language import limits
+from bifkit.model.language.expressions import symbols
+from bifkit.model.language.parser import Evaluator
+from bifkit.model.machine_code.field import Compiled
 from bifkit.model.system import TIME, Expr, System
 
 _TIME_NAMES = ("t", "time", "_t", "_")

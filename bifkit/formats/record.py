@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bifkit.formats.ode_writer import to_ode
+from bifkit.formats.ode.writer import to_ode
 from bifkit.model.system import System
 from bifkit.results.record import ModelRecord
 

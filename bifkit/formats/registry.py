@@ -10,7 +10,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from bifkit.errors import BifkitWarning, ModelError, SettingError, suggestion
-from bifkit.formats.ode import read
+from bifkit.formats.ode.reader import read
 from bifkit.model.system import System
 
 _GROUP = "bifkit.systems"

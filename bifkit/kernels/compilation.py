@@ -23,7 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No kernel is passed as a C function, and leaving out its wrapper saves a tenth of the time to compile.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(r"^\s*(?:from|import) bifkit\.kernels(\.\w+| import (?:\([^)]*\)|.*))", re.MULTILINE)
+_IMPORT = re.compile(r"^\s*(?:from|import) bifkit([.\w]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_PACKAGE = Path(__file__).parents[1]
 
 
 def kernel(function: Function) -> Function:
@@ -93,11 +94,13 @@ class _Cache(caching.FunctionCache):
 
 @cache
 def _fingerprint(path: Path) -> bytes:
-    """A hash of a source file and of the kernel modules that it imports, directly or not."""
+    """A hash of a source file and of bifkit's modules that it imports, directly or not."""
     source = path.read_text(encoding="utf-8")
-    names = re.findall(r"\w+", " ".join(_IMPORT.findall(source)))
-    imported = (Path(__file__).with_name(f"{name}.py") for name in names)
-    parts = [_fingerprint(module) for module in imported if module.exists()]
+    parts = []
+    for module, names in _IMPORT.findall(source):
+        stem = _PACKAGE.joinpath(*module.split("."))
+        candidates = [stem.with_suffix(".py"), *(stem / f"{name}.py" for name in re.findall(r"\w+", names))]
+        parts += [_fingerprint(file) for file in candidates if file.exists()]
     return hashlib.sha256(b"".join([source.encode(), *parts])).digest()
 
 

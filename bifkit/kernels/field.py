@@ -2,7 +2,7 @@
 
 The code's address arrives as a plain integer, so one compiled kernel serves every model. A `layout` is
 [address, data, states, surfaces, free, entries, rows..., columns..., slots of the free parameters...], as
-`bifkit.model.compiled.Field` builds it.
+`bifkit.model.machine_code.field.Field` builds it.
 """
 
 from __future__ import annotations

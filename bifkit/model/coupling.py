@@ -10,9 +10,9 @@ from typing import NamedTuple
 import symengine as se
 
 from bifkit.errors import BifkitWarning, ModelError, suggestion
-from bifkit.model.operations import as_float
-from bifkit.model.parser import Evaluator, Spellings, folded
-from bifkit.model.syntax import NAME, Node, Reader, plain, shortened
+from bifkit.model.language.operations import as_float
+from bifkit.model.language.parser import Evaluator, Spellings, folded
+from bifkit.model.language.syntax import NAME, Node, Reader, plain, shortened
 from bifkit.model.system import TIME, Expr, System
 
 _PARAMETERS = re.compile(r"par(?:ams?)?\s+(?=\w)(.*)", re.IGNORECASE)

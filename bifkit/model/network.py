@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import symengine as se
 
 from bifkit.errors import ModelError, SettingError
-from bifkit.model import limits
 from bifkit.model.coupling import Coupling
-from bifkit.model.operations import exact
+from bifkit.model.language import limits
+from bifkit.model.language.operations import exact
 from bifkit.model.system import Expr, System
 
 if TYPE_CHECKING:

@@ -83,7 +83,7 @@ class System:
         return _spelled(name, self.states, "state")
 
     def _repr_latex_(self) -> str:
-        from bifkit.model.latex import system_latex
+        from bifkit.model.language.latex import system_latex
 
         return system_latex(self)
 

@@ -9,7 +9,7 @@ import symengine as se
 from numpy.typing import ArrayLike, NDArray
 
 from bifkit.errors import ModelError, SettingError
-from bifkit.model.parser import parse_expression
+from bifkit.model.language.parser import parse_expression
 from bifkit.plot.labels import formula, label
 from bifkit.results.record import ModelRecord
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from matplotlib.mathtext import MathTextParser
 
-from bifkit.model.latex import symbol_latex
+from bifkit.model.language.latex import symbol_latex
 from bifkit.results.table import printable
 
 _TOKEN = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?|\w+|\*")

@@ -41,7 +41,7 @@ def phase_portrait(
     Each of `trajectories` is an initial state or a result of `simulate`; by default there is one, from the model's own
     initial state. `ranges` fixes the window. A planar system also gets its nullclines, and a larger one is projected.
     """
-    from bifkit.analysis.portrait import portrait
+    from bifkit.analysis.scans.phase_portrait import portrait
 
     result = portrait(system, x=x, y=y, ranges=ranges, trajectories=trajectories)
     ax = new_axes() if ax is None else ax

@@ -11,8 +11,8 @@ from typing import Any
 import symengine as se
 
 from bifkit.errors import BifkitWarning, ModelError, suggestion
-from bifkit.model.operations import as_float, exact
-from bifkit.model.syntax import shortened
+from bifkit.model.language.operations import as_float, exact
+from bifkit.model.language.syntax import shortened
 from bifkit.model.system import System
 from bifkit.pydstool.reading import Formulas, unrolled, without_dots
 from bifkit.pydstool.writing import SpecPrinter, safe_names

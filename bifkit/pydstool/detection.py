@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bifkit.model.compiled import Array
+from bifkit.model.machine_code.field import Array
 from bifkit.pydstool import normal_forms
 from bifkit.pydstool.leg import TOLERANCE, Failure, Leg, Local, Node, Test, critical_pair
 

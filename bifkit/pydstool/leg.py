@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bifkit.model.compiled import Array
+from bifkit.model.machine_code.field import Array
 from bifkit.pydstool.compat import PyDSTool
 from bifkit.pydstool.curve_types import FLOW_CURVES, MAP_CURVES
 from bifkit.pydstool.problem import Problem, Region

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import symengine as se
 
-from bifkit.curves.problem import Problem as ModelProblem
-from bifkit.model.compiled import Array
-from bifkit.model.expressions import derivative, symbols
-from bifkit.model.removable import without_removable_singularities
-from bifkit.model.switches import switched
+from bifkit.curves.core.problem import Problem as ModelProblem
+from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.machine_code.field import Array
+from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.switches import switched
 from bifkit.model.system import Expr, System
 from bifkit.pydstool.compat import PyDSTool
 from bifkit.pydstool.curve_types import Family

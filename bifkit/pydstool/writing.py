@@ -10,8 +10,8 @@ from collections.abc import Iterable, Mapping
 import symengine as se
 
 from bifkit.errors import ModelError
-from bifkit.model.operations import as_float
-from bifkit.model.printing import ATOM, SUM, Piece, Printer
+from bifkit.model.language.operations import as_float
+from bifkit.model.language.printing import ATOM, SUM, Piece, Printer
 from bifkit.model.system import TIME, Expr
 
 _ALIKE = (

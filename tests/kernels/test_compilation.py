@@ -17,8 +17,8 @@ KERNEL = "from bifkit.kernels.compilation import kernel\n{imports}\n@kernel\ndef
 def kernels(tmp_path):
     shutil.copytree(Path(bifkit.__file__).parent, tmp_path / "bifkit", ignore=shutil.ignore_patterns("__pycache__"))
     folder = tmp_path / "bifkit" / "kernels"
-    write(folder, "inner", "1")
-    write(folder, "middle", "inner.inner() + 10", "from bifkit.kernels import (\n    inner,\n)")
+    write(folder / "integration", "inner", "1")
+    write(folder, "middle", "inner.inner() + 10", "from bifkit.kernels.integration import (\n    inner,\n)")
     write(folder, "outer", "middle() + 100", "from bifkit.kernels.middle import middle")
     return folder
 
@@ -41,7 +41,7 @@ def test_a_kernel_is_compiled_again_only_when_one_that_it_calls_changes(kernels)
     assert (value, said.count("compiling")) == (111, 1)
     write(kernels, "unrelated", "0")
     assert call(kernels) == (111, "")
-    write(kernels, "inner", "2")
+    write(kernels / "integration", "inner", "2")
     assert call(kernels)[0] == 112
 
 

@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 import bifkit as bk
-from bifkit.analysis.paper import load_paper, registered_papers
 from bifkit.cli import main
+from bifkit.papers.claims import load_paper, registered_papers
 
 
 def judged(claim):

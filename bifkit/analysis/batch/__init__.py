@@ -1,0 +1,1 @@
+"""Grids of cells, and running a function over them on many cores."""

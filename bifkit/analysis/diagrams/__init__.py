@@ -1,0 +1,1 @@
+"""Bifurcation diagrams: which branches to trace, and how they become a result."""

@@ -1,0 +1,129 @@
+"""The bifurcation diagram of a system."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+
+import numpy as np
+
+from bifkit.analysis.diagrams.one_parameter.assembly import branch_of, points_of
+from bifkit.analysis.diagrams.one_parameter.driver import Progress, Survey
+from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
+from bifkit.analysis.diagrams.one_parameter.starting_points import (
+    NOT_ISOLATED,
+    UserStart,
+    seed_everywhere,
+    seed_from_user,
+)
+from bifkit.curves.core.localisation import insert_values
+from bifkit.curves.core.problem import Problem
+from bifkit.errors import ModelError, SettingError, interruptible
+from bifkit.formats.record import record
+from bifkit.model.ranges import checked_ranges, require_autonomous
+from bifkit.model.system import System
+from bifkit.results.diagram import Diagram
+
+
+def diagram(
+    system: System,
+    vary: Mapping[str, tuple[float, float]],
+    *,
+    start: UserStart | None = None,
+    cycles: bool = True,
+    tolerance: float = 1e-8,
+    at: Iterable[float] = (),
+    max_doublings: int = 3,
+    effort: float = 1.0,
+    engine: str = "native",
+    progress: Progress | None = None,
+) -> Diagram:
+    """All branches and bifurcation points as one parameter varies, or the curves of such points as two do.
+
+    `vary` gives each parameter's range. Branches are found by a seeded search, by simulation and by switching at
+    bifurcations, so the same input gives the same diagram. With a `start` (a state, or a Point, Solution or Orbit of
+    an earlier result) only its branch and those that leave it are traced; a state or Orbit is taken to lie at the
+    parameter's value in `system`. `cycles=False` leaves out cycles and a map's periodic orbits. `tolerance` is the
+    relative accuracy aimed at on cycles; equilibria are solved to rounding. Branches get an exact solution at each
+    value in `at`, for `Diagram.at`. A cascade is followed through `max_doublings` doublings. `effort` multiplies
+    the budgets of steps, branches and starts, for a diagram that says it ran into one. `engine="pycont"` asks
+    PyCont for a second opinion on equilibria. After Ctrl-C, what was computed is returned.
+    """
+    ranges = checked_ranges(system, vary)
+    require_autonomous(system)
+    values = _checked_options(ranges, tolerance, at, max_doublings, engine)
+    if not (isinstance(effort, Real) and 0.1 <= effort <= 1000):
+        raise SettingError(f"the effort must lie between 0.1 and 1000, not {effort!r}")
+    if engine == "pycont":
+        if start is not None or values:
+            raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
+        from bifkit.analysis.diagrams.pycont import pycont_diagram
+
+        return pycont_diagram(system, ranges, progress)
+    if len(ranges) == 2:
+        if start is not None or values:
+            raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
+        from bifkit.analysis.diagrams.two_parameter.diagram import plane_diagram
+
+        return plane_diagram(system, ranges, cycles, tolerance, max_doublings, progress, effort)
+
+    survey = Survey(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+    settings = {
+        "engine": engine,
+        "cycles": cycles,
+        "tolerance": tolerance,
+        "max_doublings": max_doublings,
+        "effort": float(effort),
+        "at": values,
+    }
+    try:
+        with np.errstate(all="ignore"), interruptible():
+            if start is None:
+                seed_everywhere(survey, values)
+                look_beyond(survey)
+            else:
+                seed_from_user(survey, start)
+            for trace in survey.traces:
+                insert_values(trace, values)
+        if not survey.traces:
+            raise ModelError(_nothing_found(survey, start is not None))
+    except KeyboardInterrupt:
+        settings["interrupted"] = True
+        survey.note("Interrupted: branches are missing, and so are the points on the last one.")
+    with np.errstate(all="ignore"):
+        points, branches = points_of(survey.traces), tuple(map(branch_of, survey.traces))
+    return Diagram(record(system), ranges, points, branches, (*survey.problem.reduction.notes, *survey.notes), settings)
+
+
+def _checked_options(
+    ranges: Mapping[str, tuple[float, float]], tolerance: float, at: Iterable[float], max_doublings: int, engine: str
+) -> tuple[float, ...]:
+    """The values in `at`."""
+    if engine not in ("native", "pycont"):
+        raise SettingError(f"there is no engine '{engine}'; the choices are native and pycont")
+    if not (isinstance(tolerance, float) and 1e-13 <= tolerance <= 1e-3):
+        raise SettingError(f"the tolerance must lie between 1e-13 and 1e-3, not {tolerance!r}")
+    if not (isinstance(max_doublings, Integral) and 0 <= max_doublings <= 10):
+        raise SettingError(f"max_doublings must be a whole number from 0 to 10, not {max_doublings!r}")
+    try:
+        values = tuple(sorted(set(np.atleast_1d(np.array(at if np.isscalar(at) else list(at), dtype=float)).tolist())))
+    except (TypeError, ValueError) as error:
+        raise SettingError(f"'at' must hold numbers, not {at!r}") from error
+    name, (low, high) = next(iter(ranges.items()))
+    for value in values:
+        if math.isnan(value) or not low <= value <= high:
+            raise SettingError(f"{name} = {value:g} is outside the range, {low:g} to {high:g}")
+    return values
+
+
+def _nothing_found(survey: Survey, from_start: bool) -> str:
+    problem = survey.problem
+    what = "fixed point" if problem.system.discrete else "equilibrium"
+    if from_start:
+        return f"no {what} or cycle was found from the start; check the value of {problem.names[0]}, or give no start"
+    where = f"{problem.names[0]} from {problem.low[0]:g} to {problem.high[0]:g}"
+    if NOT_ISOLATED in survey.notes:
+        return f"no isolated {what} was found for {where}: they form lines"
+    within = " with non-negative states" if problem.nonnegative.any() else ""
+    return f"no {what} or cycle{within} was found for {where}; try another range, or an initial state near one"

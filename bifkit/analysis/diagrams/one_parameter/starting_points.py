@@ -1,0 +1,244 @@
+"""Where a survey starts: a search for equilibria, simulations, or the user's own solution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from bifkit.analysis.attractors.omega_limit import settle
+from bifkit.analysis.diagrams.one_parameter.driver import Start, Survey
+from bifkit.analysis.simulation.dense_output import natural
+from bifkit.curves.branching.end_points import half_of
+from bifkit.curves.core.curve import Node
+from bifkit.curves.cycles.initial_guess import from_samples, sampled_features
+from bifkit.curves.equilibria.multistart import beside_singular, find_equilibria, lies_on_a_line, slices
+from bifkit.errors import SettingError
+from bifkit.model.machine_code.field import Array
+from bifkit.results.diagram import Point, Solution
+from bifkit.results.logits import to_logarithms
+from bifkit.results.orbit import Orbit
+
+UserStart = Mapping[str, float] | Point | Solution | Orbit
+
+_SEARCHED_SLICES = 12
+_SIMULATED_SLICES = 4
+_SIMULATION_STEPS = 3000
+_MOST_TURNS = 30
+# Longer orbits of a map are mostly narrow windows in chaos or on a torus, of which there is no end.
+_LONGEST_MAP_PERIOD = 16
+
+NOT_ISOLATED = "Some equilibria are not isolated: they form lines, and are not traced."
+
+
+def seed_everywhere(survey: Survey, also_at: Sequence[float] = ()) -> None:
+    """Trace all curves that a search and simulations lead to."""
+    problem = survey.problem
+    default = problem.system.parameters[problem.names[0]]
+    chosen = [value for value in (default, *also_at) if problem.low[0] < value < problem.high[0]]
+    values = np.array([*slices(survey.equilibria, _SEARCHED_SLICES), *chosen, problem.low[0], problem.high[0]])
+    starts = math.ceil(problem.effort * (10 + 5 * problem.size))
+    fixed, roamed = find_equilibria(survey.equilibria, values[:, None], starts, math.ceil(problem.effort * 40))
+    if problem.size > 8:
+        fixed = fixed[sorted(range(len(fixed)), key=lambda k: _obscurity(fixed[k, :-1], problem.floors))]
+    _seed_equilibria(survey, fixed, True)
+    _seed_equilibria(survey, roamed, False)
+    survey.finish()
+    if problem.size > 1 or problem.system.discrete:
+        random = np.random.default_rng(4)
+        simulated = _simulated_values(survey, chosen)
+        for number, value in enumerate(simulated[: max(2, int(problem.effort * 400 / problem.size))]):
+            steps = math.ceil(problem.effort * _SIMULATION_STEPS)
+            states = _simulation_starts(survey, value, random, number < len(chosen) or number % 2 == 0)
+            for state in states:
+                # A run from far away that gets much further still has escaped; from nearby, it may be a spike.
+                growth = 300.0 if state is states[-1] else 1e6
+                # Where one run is chaotic the others mostly are too, and one that is not shows it early.
+                if not seed_from_run(survey, state, np.array([value]), steps, growth):
+                    steps = math.ceil(problem.effort * _SIMULATION_STEPS / 4)
+            survey.finish()
+
+
+def _simulated_values(survey: Survey, chosen: list[float]) -> list[float]:
+    """The chosen values, slices that are not next to one of them, and last the two ends of the range."""
+    problem = survey.problem
+    low, width = problem.low.item(), problem.width.item()
+    inner = slices(survey.equilibria, math.ceil(problem.effort * _SIMULATED_SLICES), inset=1.0137)
+    near = 0.3 * width / (problem.effort * _SIMULATED_SLICES + 1)
+    inner = [value for value in inner if all(abs(value - other) > min(near, abs(value) / 4) for other in chosen)]
+    # An attractor that is born outside the range is there at one of its ends, if only just.
+    return [*chosen, *inner, low + 0.0017 * width, low + 0.9983 * width]
+
+
+def _obscurity(state: Array, floors: Array) -> tuple[int, bool]:
+    """Where the budget of branches is small, the most symmetric equilibria matter most, and first the positive ones."""
+    ordered = np.sort(state / floors)
+    return int((np.diff(ordered) > 1e-6 * (abs(ordered[1:]) + 1)).sum()) > 4, bool(ordered[0] < 1e-8)
+
+
+def seed_from_user(survey: Survey, start: UserStart) -> None:
+    """Trace the curve through one solution, and those that branch off it."""
+    problem, name = survey.problem, survey.problem.names[0]
+    value = start.parameters.get(name) if isinstance(start, Point | Solution) else None
+    free = np.array([problem.system.parameters[name] if value is None else value])
+    if not problem.holds(free):
+        raise SettingError(f"the start is at {name} = {free[0]:g}, outside the range; set {name} to the start's value")
+    orbit = start if isinstance(start, Orbit) else start.orbit if isinstance(start, Point | Solution) else None
+    if orbit is not None:
+        if orbit.states != problem.reduction.original.states:
+            raise SettingError(f"the orbit has the states {', '.join(orbit.states)}, which are not the model's")
+        held, plain = dict(zip(orbit.states, orbit.values.T, strict=True)), orbit.state
+        held |= {state: to_logarithms(held[state]) for state in orbit.shares}
+        values = np.stack([(plain if state in orbit.negative else held)[state] for state in problem.system.states], 1)
+        logarithmic = np.isin(problem.system.states, list(set(orbit.logarithmic) - set(orbit.negative)))
+        if problem.system.discrete:
+            starts = _beside(survey, natural(values[:-1], logarithmic), free)
+        else:
+            cycle = from_samples(survey.cycles, orbit.time, values, logarithmic, free, singular=True)
+            starts = [] if cycle is None else [Start(survey.cycles, survey.cycles.adapted(cycle))]
+        for found in starts:
+            survey.add(found)
+    elif not isinstance(start, Orbit):
+        names = problem.reduction.original.states
+        given = start if isinstance(start, Mapping) else {key: start.state[key] for key in start.state if key in names}
+        initial = problem.reduction.original.with_initial(given).initial
+        state = np.array([initial[key] for key in problem.system.states])
+        if isinstance(start, Mapping):
+            _seed_equilibrium(survey, np.concatenate([state, free]))
+        else:
+            for found in _beside(survey, state[None], free):
+                survey.add(found)
+        if not survey.traces:
+            seed_from_run(survey, state, free, 20 * _SIMULATION_STEPS)
+    survey.finish()
+
+
+def _beside(survey: Survey, points: Array, free: Array) -> list[Start]:
+    """Starts at a known equilibrium or orbit of a map, or next to it if it is a fold or a branch point."""
+    curve = survey.equilibria
+    nodes = [node for node in curve.starts(points, free) if _is_regular(node)] or beside_singular(curve, points, free)
+    return [Start(curve, node) for node in nodes]
+
+
+def seed_from_run(survey: Survey, state: Array, free: Array, steps: int, growth: float = 1e6) -> bool:
+    """Trace the curve through the attractor that a run settles on, and say whether it did settle."""
+    problem = survey.problem
+    bounds = growth * (abs(state) + problem.scales)
+    bounds[problem.angles] = abs(state[problem.angles]) + _MOST_TURNS * problem.periods[problem.angles]
+    end = settle(
+        problem.system, problem.named(free), state, steps=steps, tolerance=1e-4, field=problem.field, bounds=bounds
+    )
+    if end.kind == "equilibrium":
+        _seed_equilibria(survey, np.concatenate([end.state - problem.whole_turns(end.state), free])[None], False)
+    elif not survey.with_cycles:
+        pass
+    elif end.kind == "cycle":
+        _seed_cycle(survey, end.time, end.values, end.logarithmic, free)
+    elif end.kind == "unbounded" and (abs(end.state) >= 0.9 * bounds)[problem.angles].any():
+        survey.note("On some orbits an angle keeps turning. Such rotations are not traced.")
+    elif end.kind == "unsettled" and problem.system.discrete:
+        _seed_close_returns(survey, natural(end.values, end.logarithmic), free)
+    return end.kind != "unsettled"
+
+
+def _seed_close_returns(survey: Survey, points: Array, free: Array) -> None:
+    """The shortest periodic orbits that a map's chaotic run comes near (Auerbach et al. 1987)."""
+    ranges = np.ptp(points, axis=0) + 1e-3 * survey.problem.floors
+    step = abs((points[1:] - points[:-1]) / ranges).max(axis=1)
+    for period in (2, 3):
+        gaps = abs((points[period:] - points[:-period]) / ranges).max(axis=1) / (step[: 1 - period] + 1e-300)
+        first = int(gaps.argmin()) if len(gaps) else 0
+        if len(gaps) and gaps[first] < 0.1:
+            for node in survey.equilibria.starts(points[first : first + period], free):
+                if (np.ptp(survey.equilibria.points(node), axis=0) > 1e-3 * ranges).any():
+                    survey.add(Start(survey.equilibria, node, None, period == 2))
+
+
+def _seed_equilibria(survey: Survey, roots: Array, exact: bool) -> None:
+    """A root that lies along a traced chord needs no closer look, unless another at its parameter value does too."""
+    problem, traced = survey.problem, -1
+    metric = np.array([[*problem.floors, *problem.parameter_floors], [0.0] * problem.size + [*problem.range_weights]])
+    taken: set[tuple[int, float]] = set()
+    for index, value in enumerate(roots[:, -1].tolist()):
+        if traced < len(survey.traces):
+            chords = survey.atlas.nearest_chords(roots, metric, 0.06, 1e-7 if exact else 1e-3)
+            traced = len(survey.traces)
+        if chords[index] >= 0 and (chords[index], value) not in taken:
+            taken.add((chords[index], value))
+        else:
+            _seed_equilibrium(survey, roots[index], exact)
+
+
+def _seed_equilibrium(survey: Survey, u: Array, exact: bool = False) -> None:
+    curve, problem, state = survey.equilibria, survey.problem, u[None, :-1]
+    nodes = curve.starts(state, u[-1:])
+    # At a fold or a branch point the parameter cannot be held, and on a bound the model is often degenerate.
+    regular = [node for node in nodes if _is_regular(node)]
+    for node in regular:
+        survey.add(Start(curve, node))
+    inside = problem.low[0] < u[-1] < problem.high[0] and u[-1] != problem.system.parameters[problem.names[0]]
+    doubtful = exact and inside and not regular and NOT_ISOLATED not in survey.notes
+    if doubtful and (state[0, problem.nonnegative] >= 0).all() and lies_on_a_line(curve, u):
+        survey.note(NOT_ISOLATED)
+
+
+def _is_regular(node: Node) -> bool:
+    return bool((abs(node.exponents) > node.noise).all() and abs(node.tangent[-1] * node.weights[-1]) > 1e-7)
+
+
+def _seed_cycle(survey: Survey, time: Array, values: Array, logarithmic: np.ndarray, free: Array) -> None:
+    problem = survey.problem
+    values = values - problem.whole_turns(values.mean(axis=0)) * ~logarithmic
+    points = natural(values, logarithmic)
+    if problem.system.discrete:
+        period = len(points) - 1
+        doublings = (period & -period).bit_length() - 1
+        if doublings <= survey.max_doublings and period >> doublings <= _LONGEST_MAP_PERIOD:
+            for node in survey.equilibria.starts(points[:-1], free):
+                if period % 2 or np.linalg.norm(survey.equilibria.asymmetry(node)) > 1e-6:
+                    survey.add(Start(survey.equilibria, node, None, doublings))
+        return
+    features = sampled_features(time, points, free)
+    states = 1 / (np.ptp(points, axis=0) + 0.05 * (abs(points).max(axis=0) + problem.floors))
+    weights = np.concatenate([states, states, [1.0], problem.parameter_weights(free)])
+    if any(a.stable or b.stable for _, a, b in survey.atlas.nearby("cycle", features, weights, 0.15, 0.02)):
+        return
+    cycle = from_samples(survey.cycles, time, values, logarithmic, free)
+    while cycle is not None and cycle.detail.sizes[1] < 1e-4 * cycle.detail.sizes[0]:
+        # Close to a doubling, a run may seem to close only after two rounds.
+        cycle = next((half for _, half in half_of(survey.cycles, cycle, "halves")), None)
+    if cycle is not None and ((abs(cycle.exponents) > 10 * cycle.noise + 1e-6).all() or cycle.noise[0] == np.inf):
+        # On the integrator's own steps the cycle is too rough to be recognised on a traced branch.
+        survey.add(Start(survey.cycles, survey.cycles.adapted(cycle)))
+    elif cycle is not None or any(map(_is_centre, survey.atlas.passing(free[0]))):
+        survey.note("Some cycles are not isolated: they surround a centre, and are not traced.")
+    else:
+        survey.note_place("Simulation shows a cycle that could not be continued", free[0])
+
+
+def _is_centre(node: Node) -> bool:
+    return bool(((abs(node.exponents.real) <= node.noise) & (node.exponents.imag != 0)).any())
+
+
+def _simulation_starts(survey: Survey, value: float, random: np.random.Generator, always: bool) -> list[Array]:
+    """The initial state, a point beside each unstable equilibrium that spirals out, and one far from them all.
+
+    Unless `always`, the initial state gives way to points beside equilibria, and in the plane to the far one.
+    """
+    problem, n = survey.problem, survey.problem.size
+    crossing = survey.atlas.passing(value)
+    leaving = 0 if problem.system.discrete else 1
+    repelling = [
+        node
+        for node in crossing
+        if node.exponents.item(leaving).real > 0
+        and (node.exponents.item(leaving).imag or not node.frame.face.pinned.any())
+    ]
+    repelling.sort(key=lambda node: node.frame.face.pinned.any())
+    states = [node.u[:n] * (1 + 0.05 * random.standard_normal(n)) + 0.01 * problem.floors for node in repelling[:2]]
+    reach = reduce(np.maximum, [abs(node.u[:n]) for node in crossing], problem.scales)
+    states.append(reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n))
+    initial = np.array(list(problem.system.initial.values()))
+    return [initial, *states] if initial.any() and (always or not (repelling or n == 2)) else states

@@ -1,0 +1,1 @@
+"""Diagrams in two parameters: bifurcation curves, with their points of codimension two."""

@@ -1,0 +1,1 @@
+"""Regime maps: a plane of two parameters, divided by what the model does in the long run."""

@@ -1,0 +1,88 @@
+"""The map of attractors: the bifurcation curves cut the plane, and a few samples name each piece."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bifkit.analysis.attractors.classification import Sighting
+from bifkit.analysis.batch.executors import Failure
+from bifkit.analysis.regimes.coexistence import Census
+from bifkit.analysis.regimes.consumer_resource.boundaries import SAG, case_curves
+from bifkit.analysis.regimes.geometry.marching_triangles import Effort
+from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
+from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
+from bifkit.analysis.regimes.geometry.polylines import Line
+from bifkit.model.machine_code.field import Array
+from bifkit.results.diagram import Diagram
+from bifkit.results.regimes import RegimeMap
+
+_EFFORT = Effort(spacing=0.16, margin=0.01, resolution=2e-4, step=0.07, precision=2e-3, budget=500)
+_NEIGHBOURS, _PASSES = 5, 4
+
+
+def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -> RegimeMap:
+    judge = _Judge(plane, Deferred(Census, plane.system, consumer, plane.ranges))
+    plane.notes += judge.census().problem.reduction.notes
+    if assumed := judge.census().assumed:
+        plane.system = judge.census().system
+        plane.notes.append(f"Taken as populations, which cannot be negative: {', '.join(assumed)}.")
+    partition = Partition(judge, _EFFORT)
+    lines = plane.continued(curves)
+    if curves is not False and (finder := judge.census().finder):
+        lines += [Line(kind, plane.places(rows[:, -2:]), SAG) for kind, rows in case_curves(finder) if kind == "ray"]
+    partition.survey(lines, np.empty((0, 2)))
+    partition.refine()
+    if any("irregular" in face.label for face in partition.faces) and partition.mixed:
+        plane.notes.append("A long chaotic transient counts as irregular, so such a region can be drawn too large.")
+    return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
+
+
+def _counted(census: Deferred[Census], job: tuple[Any, ...]) -> tuple[list[Sighting] | Failure, int]:
+    """The attractors, and the steps that it took to find them."""
+    before = census().observer.steps
+    return census()(*job), census().observer.steps - before
+
+
+class _Judge:
+    """An attractor with a small basin is easily missed, so each sample also starts on those of its neighbours."""
+
+    def __init__(self, plane: Plane, census: Deferred[Census]) -> None:
+        self.plane, self.census = plane, census
+        self._places = np.empty((0, 2))
+        self._found: list[list[Sighting] | Failure] = []
+
+    def __call__(self, places: Array) -> list[Verdict]:
+        new = range(len(self._found), len(self._found) + len(places))
+        self._places = np.vstack([self._places, places])
+        self._found += [[] for _ in new]
+        values, steps = self.plane.values(self._places), dict.fromkeys(new, 0)
+        jobs: dict[int, tuple[Any, ...]] = {k: (values[k],) for k in new}
+        tried: set[tuple[int, Sighting]] = set()
+        for _ in range(1 + _PASSES):
+            results = self.plane.each(partial(_counted, self.census), list(jobs.values()))
+            for k, result in zip(jobs, results, strict=True):
+                self._found[k], taken = (result, 0) if isinstance(result, Failure) else result
+                steps[k] += taken
+            offers = {k: [end for end in self._offers(k) if (k, end) not in tried] for k in new}
+            jobs = {k: (values[k], self._found[k], [end.state for end in ends]) for k, ends in offers.items() if ends}
+            tried |= {(k, end) for k, ends in offers.items() for end in ends}
+        return [self._verdict(k)._replace(steps=steps[k]) for k in new]
+
+    def _verdict(self, index: int) -> Verdict:
+        found = self._found[index]
+        return Verdict(FAILED, found.reason) if isinstance(found, Failure) else self.census().verdict(found)
+
+    def _offers(self, index: int) -> Sequence[Sighting]:
+        """The moving attractors of the nearest samples of each other label."""
+        nearest = np.argsort(np.linalg.norm(self._places - self._places[index], axis=1), kind="stable")[
+            : _NEIGHBOURS + 1
+        ]
+        others = {self._verdict(k).label: self._found[k] for k in nearest[::-1]}
+        if isinstance(others.pop(self._verdict(index).label, None), Failure):
+            return []
+        lists = (found for found in others.values() if not isinstance(found, Failure))
+        return [end for found in lists for end in found if end.kind in ("cycle", "irregular", "widening", "narrowing")]

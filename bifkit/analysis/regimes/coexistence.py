@@ -1,0 +1,214 @@
+"""The attractors that coexist at one set of parameters: stable equilibria from a search, and the rest from runs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bifkit.analysis.attractors.classification import ESCAPES, Observer, Sighting
+from bifkit.analysis.regimes.consumer_resource.criteria import Finder, Loss
+from bifkit.analysis.regimes.consumer_resource.per_capita import PerCapita
+from bifkit.analysis.regimes.geometry.partition import Verdict
+from bifkit.curves.core.curve import Node
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.multistart import find_equilibria
+from bifkit.model.machine_code.field import Array
+from bifkit.model.structure.populations import populations
+from bifkit.model.system import System
+
+EXTINCTION = "extinction"
+
+_UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *ESCAPES
+_MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
+_RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
+_RARE = 1e-6  # of an invader's natural size
+
+
+class Census:
+    """Finds and names the attractors at given values of the free parameters."""
+
+    def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
+        typical = {name: low + 0.618 * (high - low) for name, (low, high) in ranges.items()}
+        mortal, self.assumed = populations(system, consumer, typical)
+        self.system = system.with_nonnegative(*self.assumed) if self.assumed else system
+        self.problem = Problem(self.system, ranges)
+        self.curve, self.observer = EquilibriumCurve(self.problem), Observer(self.problem)
+        self.states, self.discrete = system.states, system.discrete
+        self.initial = np.array(list(self.problem.system.initial.values()))
+        self.consumer = np.array([name == consumer for name in self.states])
+        self.populations = np.array([name in mortal for name in self.states])
+        #: For two populations whose equations are 0/0 at extinction: its stability is that of the rays into it.
+        self.finder = None
+        at_origin = self.problem.field.function(self.problem.inputs(0.0, self.problem.high))
+        if self.populations.tolist() == [True, True] and self.problem.size == 2 and not np.isfinite(at_origin).all():
+            with np.errstate(all="ignore"):
+                self.finder = Finder(PerCapita(system, consumer or self.states[0], ranges))
+
+    def __call__(
+        self, free: Array, known: Sequence[Sighting] | None = None, starts: Sequence[Array] = ()
+    ) -> list[Sighting]:
+        """All that a search and runs find, or those that are `known` and what runs from these `starts` add."""
+        with np.errstate(all="ignore"):
+            found = list(known or ())
+            if known is None:
+                groups = list(self._equilibria(free))
+                stable = [len(nodes) == 1 and self._surely_stable(nodes[0]) for nodes in groups]
+                for nodes in (nodes for nodes, attracts in zip(groups, stable, strict=True) if attracts):
+                    self._include(found, self.observer.at_rest(free, self.curve.points(nodes[0])[0]))
+                if self._origin_attracts(free):
+                    self._include(found, self.observer.at_rest(free, np.zeros(2)))
+                starts = list(self._starts([nodes[0] for nodes in groups], stable))
+            else:
+                # A neighbour's attractor may lie on an invariant face, which attracts here only if none can invade.
+                rare = self.populations[self.observer.kept] * _RARE * self.problem.scales
+                starts = [np.where(state == 0, rare, state) for state in starts]
+            ends: list[Sighting] = []
+            for state in starts:
+                seen = any(end.kind == "irregular" for end in (*found, *ends))
+                ends.append(self.observer.run_inside(free, state, self.initial, looks=1 if seen else 2))
+            for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
+                repeated = self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)
+                if not repeated and (checked := self._checked(end, free)):
+                    self._include(found, checked)
+            # Beside other attractors, chaos is often a long transient.
+            new = [end for end in found if end.kind == "irregular" and end not in (known or ())]
+            for end in new if len(found) > 1 else ():
+                found.remove(end)
+                if later := self._checked(self.observer.run(free, end.state, looks=4), free):
+                    self._include(found, later)
+        return found
+
+    def verdict(self, found: Sequence[Sighting]) -> Verdict:
+        """Runs that escape are only named where nothing holds any, and those that cannot start where none can."""
+        found = [end for end in found if end.started] or found
+        found = sorted([end for end in found if not end.escapes] or found, key=self._rank)
+        words = []
+        for name, count in Counter(map(self._name, found)).items():
+            first, *rest = name.split(" without ")
+            if count == 1 or first in _UNCOUNTED:
+                words.append(name)
+            else:
+                plural = first.replace("equilibrium", "equilibria") + "s" * first.endswith(("cycle", "point"))
+                many = "many" if count > 3 and first == "cycle" else count
+                words.append(" without ".join([f"{many} {'× ' * first.startswith('period')}{plural}", *rest]))
+        reasons = dict.fromkeys(end.describe(self.states) for end in found[:6])
+        return Verdict(" + ".join(words) or "none found", "; ".join(reasons) or "no run has settled")
+
+    def _equilibria(self, free: Array) -> Iterator[list[Node]]:
+        """The solutions for each equilibrium that a search finds, with only a few of a line of them."""
+        n, degenerate = self.problem.size, Counter[bytes]()
+        for root in find_equilibria(self.curve, free[None], 30 + 15 * n)[0][:, :n]:
+            face = (abs(root) < 1e-8 * self.problem.floors).tobytes()
+            if degenerate[face] < _MOST_DEGENERATE and (nodes := self.curve.starts(root[None], free)):
+                degenerate[face] += any((abs(node.exponents) <= node.noise).any() for node in nodes)
+                yield nodes
+
+    def _origin_attracts(self, free: Array) -> bool:
+        """Whether both populations shrink in a direction that attracts, however narrow its basin."""
+        if self.finder is None:
+            return False
+        model, loss = self.finder.model, self.finder(free[None]).loss[0]
+        crowded = model.linearized(np.append(model.edges()[1], free)[None])[0]
+        return loss in (Loss.CRUMBLING, Loss.DEPENSATION) or bool(loss == Loss.OUTRUN and (crowded < 0).all())
+
+    def _name(self, end: Sighting) -> str:
+        gone = end.absent & self.populations
+        if end.escapes:
+            return end.outcome
+        if not end.started:
+            return "singularity"
+        if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
+            return EXTINCTION
+        if end.kind == "stopped":
+            return EXTINCTION if gone.any() or end.outcome == "exhausted" else "singularity"
+        if end.kind == "equilibrium":
+            name = "fixed point" if self.discrete else "equilibrium"
+        elif end.kind == "drifting":
+            name = "neutral equilibria"
+        elif end.kind == "irregular" or (self.discrete and not end.period):
+            name = "irregular"
+        else:
+            name = f"period {end.period:.0f}" if self.discrete else "cycle"
+        missing = ", ".join(state for state, absent in zip(self.states, gone, strict=True) if absent)
+        return f"{name} without {missing}" if missing else name
+
+    def _rank(self, end: Sighting) -> tuple[int, str, float]:
+        name = self._name(end)
+        order = 0 if name in (EXTINCTION, "singularity") else 1 if end.kind == "equilibrium" else 2
+        return order, name, float(((end.high - end.low) / self.observer.scales).sum())
+
+    def _checked(self, end: Sighting, free: Array) -> Sighting | None:
+        """An end at rest as the exact equilibrium; "drifting" if that is neutral; None if it repels."""
+        if self.finder and end.absent.all():
+            # A run that passes close enough to the origin is taken to have reached it.
+            found = self.finder(free[None])
+            return end if found.loss[0] or found.crumbling[0] >= 0 else None
+        if end.kind == "drifting":
+            return end if self._name(end) == EXTINCTION else None
+        if end.kind != "equilibrium":
+            return end
+        state = np.where(end.absent[self.observer.kept], 0.0, end.state)
+        nodes = self.curve.starts(state[None], free)
+        nodes = [node for node in nodes if (abs(node.u - np.append(state, free)) * node.weights).max() < 0.1]
+        if stable := [node for node in nodes if node.stable]:
+            return self.observer.at_rest(free, self.curve.points(stable[0])[0])
+        if nodes and all(node.exponents[0].real > node.noise[0] and not node.frame.face.singular for node in nodes):
+            return None
+        return replace(end, kind="drifting")
+
+    def _include(self, found: list[Sighting], end: Sighting) -> None:
+        if not any(self._same(end, other) for other in found):
+            found.append(end)
+
+    def _same(self, end: Sighting, other: Sighting) -> bool:
+        # Runs that creep towards one cycle are caught at different stages, and are no sign of several.
+        if {end.kind, other.kind} <= {"widening", "narrowing"}:
+            return True
+        if end.kind in ("widening", "narrowing") and other.kind not in ("stopped", "unbounded"):
+            return end.surrounds(other) if end.kind == "narrowing" else other.surrounds(end)
+        if (self._name(end), end.started) != (self._name(other), other.started):
+            return False
+        if end.kind != other.kind or end.kind not in ("equilibrium", "cycle"):
+            return True
+        if end.kind == "equilibrium":
+            return bool((abs(end.state - other.state) < 1e-6 * (abs(end.state) + self.problem.floors)).all())
+        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + 0.1 * self.observer.scales)
+        return bool((abs(end.low - other.low) < slack).all() and (abs(end.high - other.high) < slack).all())
+
+    def _starts(self, equilibria: Sequence[Node], stable: Sequence[bool]) -> Iterator[Array]:
+        """The initial state, a point beside each equilibrium that may not attract, and points near and far.
+
+        None lies on an invariant face or has equal states, since a run would never leave either.
+        """
+        problem, n, random = self.problem, self.problem.size, np.random.default_rng(5)
+        positive = self.populations[self.observer.kept]
+        points = np.array([node.u[:n] for node in equilibria]).reshape(-1, n)
+        doubtful = sorted(np.flatnonzero(~np.array(stable, dtype=bool)), key=lambda k: (points[k] == 0).sum())
+        centres = [(points[k], self._divides(equilibria[int(k)])) for k in doubtful[:_MOST_NEIGHBOURS]]
+        for state, divides in [(self.initial, False), *centres]:
+            gaps = abs(points - state) / (abs(state) + problem.floors)
+            reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
+            offset = reach * (abs(state) + 0.1 * problem.floors) * random.uniform(-1, 1, n)
+            for moved in [state + offset, state - offset][: 1 + divides]:
+                yield np.where(positive & (state >= 0), abs(moved), moved)
+        sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
+        for index in range(_RANDOM_STARTS):
+            spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
+            yield sizes * np.exp(spread) * np.where(positive, 1, random.choice([-1, 1], n))
+        # Where one population far outnumbers the others, it may drive them out, and itself with them.
+        for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
+            yield problem.scales * np.where(positive & (np.arange(n) != index), 1e-9, 0.1) * random.uniform(1, 2, n)
+
+    def _divides(self, node: Node) -> bool:
+        """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant face."""
+        on_face = (self.populations[self.observer.kept] & (node.u[: self.problem.size] == 0)).any()
+        return bool((node.exponents.real > node.noise).sum() == 1 and not on_face)
+
+    def _surely_stable(self, node: Node) -> bool:
+        """On a switching surface, or where the equations are 0/0, eigenvalues do not settle the matter."""
+        on_surface = (abs(node.margins[: node.frame.sides.size]) < 1e-9).any()
+        return node.stable and not (on_surface or node.frame.face.singular)

@@ -1,0 +1,40 @@
+"""The codimension-two points on the boundaries between cases."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bifkit.analysis.diagrams.two_parameter.assembly import branches_and_points
+from bifkit.analysis.diagrams.two_parameter.driver import PlaneSurvey
+from bifkit.curves.core.curve import Event
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.two_parameter.branch_switching import from_slice
+from bifkit.model.machine_code.field import Array
+from bifkit.results.diagram import Point
+
+
+def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Point, ...]:
+    """Those that a two-parameter diagram finds on these curves, each a kind and rows [logarithms, parameters].
+
+    The curves are known, which spares the diagram its search.
+    """
+    survey = PlaneSurvey(problem, cycles=False)
+    for kind, rows in curves:
+        middle = len(rows) // 2
+        state, values = np.exp(rows[middle, :-2]), rows[middle, -2:]
+        held = int(abs((values - rows[middle - 1, -2:]) / problem.width).argmax())
+        name, free = problem.names[1 - held], values[[1 - held]]
+        system = problem.system.with_parameters({problem.names[held]: float(values[held])})
+        line = Problem(system, {name: (problem.low[1 - held], problem.high[1 - held])})
+        # At a fold the parameter cannot be held, but the distance along the branch can.
+        sizes = np.append(state, line.width)
+        jacobian = line.field.evaluate(line.inputs(state, free))[1][: line.size]
+        jacobian -= system.discrete * np.eye(line.size, line.size + 1)
+        tangent = np.linalg.svd(jacobian * sizes / state[:, None])[2][-1]
+        for node in EquilibriumCurve(line).starts(state[None], free, (tangent / sizes)[None])[:1]:
+            if start := from_slice(survey.families, Event(kind, node, 0.0), held, float(values[held])):
+                survey.add(start)
+    return branches_and_points(survey)[1]

@@ -1,0 +1,1 @@
+"""Cutting a plane into labelled regions, whatever the labels mean."""

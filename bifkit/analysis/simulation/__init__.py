@@ -1,0 +1,1 @@
+"""Integrating a flow or iterating a map, with dense output and events."""

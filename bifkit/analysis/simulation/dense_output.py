@@ -1,0 +1,139 @@
+"""The record of some steps of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bifkit.kernels.field import Array
+from bifkit.kernels.integration.recurrence import widen_to_extremes
+from bifkit.kernels.integration.tableaux import TERMS
+
+Marks = NDArray[np.bool_]
+
+_POWERS = np.arange(TERMS)
+_GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
+_BINOMIALS = np.array([[math.comb(old, new) for old in range(TERMS)] for new in range(TERMS)], dtype=float)
+
+
+def natural(values: Array, logarithmic: Marks) -> Array:
+    """Rows of states, from rows that hold logarithms in the marked columns."""
+    if not logarithmic.any():
+        return values.copy()
+    with np.errstate(over="ignore"):
+        return np.exp(values, out=values.copy(), where=logarithmic)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Steps from each of `time` to the next. `values` holds logarithms in the columns marked by `logarithmic`.
+
+    Along step k of a flow, the values are Σ polynomials[k, j] θ^j for θ from 0 to 1. A map has no polynomials.
+    """
+
+    time: Array
+    values: Array
+    polynomials: Array | None
+    logarithmic: Marks
+
+    @property
+    def steps(self) -> int:
+        return len(self.time) - 1
+
+    def alike(self, other: Stretch) -> bool:
+        """Whether both hold the same states in logarithms."""
+        return self.logarithmic is other.logarithmic or bool((self.logarithmic == other.logarithmic).all())
+
+    def at(self, time: ArrayLike) -> Array:
+        """A row of values for each time."""
+        times = np.asarray(time, dtype=float)
+        if self.polynomials is None or not self.steps:
+            return self.values[np.clip(np.searchsorted(self.time, times, side="right") - 1, 0, self.steps)]
+        step = np.clip(np.searchsorted(self.time, times, side="right") - 1, 0, self.steps - 1)
+        length = self.time[step + 1] - self.time[step]
+        return self._within(step, np.divide(times - self.time[step], length, out=np.ones_like(times), where=length > 0))
+
+    def sampled(self, fractions: Array) -> tuple[Array, Array]:
+        """The times and values at these fractions of every step of a flow, in order."""
+        step = np.repeat(np.arange(self.steps), len(fractions))
+        fraction = np.tile(fractions, self.steps)
+        return self.time[step] + fraction * np.diff(self.time)[step], self._within(step, fraction)
+
+    def refined(self, parts: int, longest: float = np.inf) -> tuple[Array, Array]:
+        """The times and values with each step of a flow cut into equal parts, and more if those are too long."""
+        if self.polynomials is None:
+            return self.time, self.values
+        lengths = np.diff(self.time)
+        counts = np.maximum(parts, np.ceil(lengths / longest)).astype(int)
+        step = np.repeat(np.arange(self.steps), counts)
+        fraction = (np.arange(len(step)) - (counts.cumsum() - counts)[step]) / counts[step]
+        time, values = self.time[step] + fraction * lengths[step], self._within(step, fraction)
+        return np.append(time, self.time[-1]), np.vstack([values, self.values[-1]])
+
+    def _within(self, step: NDArray[np.intp], fraction: Array) -> Array:
+        assert self.polynomials is not None
+        values = self.polynomials[step, -1]
+        for power in range(TERMS - 2, -1, -1):
+            values = values * fraction[..., None] + self.polynomials[step, power]
+        return values
+
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the greatest of each column, also between the steps."""
+        if self.polynomials is None:
+            return self.values.min(axis=0), self.values.max(axis=0)
+        low, high = self.values[-1].copy(), self.values[-1].copy()
+        widen_to_extremes(self.polynomials, low, high)
+        return low, high
+
+    def scaled(self, units: Array) -> Stretch:
+        """The same steps with each state multiplied by its positive unit."""
+        factors, offsets = np.where(self.logarithmic, 1.0, units), np.where(self.logarithmic, np.log(units), 0.0)
+        polynomials = None if self.polynomials is None else self.polynomials * factors
+        if polynomials is not None:
+            polynomials[:, 0] += offsets
+        return Stretch(self.time, self.values * factors + offsets, polynomials, self.logarithmic)
+
+    def until(self, end: float) -> Stretch:
+        """The part up to this time."""
+        count = int(np.searchsorted(self.time, end))
+        time, values = np.append(self.time[:count], end), np.vstack([self.values[:count], self.at(end)])
+        if self.polynomials is None or not count:
+            return Stretch(time, values, None, self.logarithmic)
+        polynomials = self.polynomials[:count].copy()
+        polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** _POWERS[:, None]
+        return Stretch(time, values, polynomials, self.logarithmic)
+
+    def since(self, start: float) -> Stretch:
+        """The part from this time on."""
+        first = min(int(np.searchsorted(self.time, start, side="right")) - 1, self.steps - 1)
+        if self.polynomials is None:
+            return replace(self, time=self.time[first:], values=self.values[first:])
+        time, values, polynomials = (
+            self.time[first:].copy(),
+            self.values[first:].copy(),
+            self.polynomials[first:].copy(),
+        )
+        skipped = (start - time[0]) / (time[1] - time[0])
+        # The polynomial in the new θ, for which the old one is skipped + (1 - skipped) θ.
+        shift = _BINOMIALS * skipped**_GAPS * (1 - skipped) ** _POWERS[:, None]
+        shifted = shift @ polynomials[0]
+        time[0], values[0], polynomials[0] = start, shifted[0], shifted
+        return Stretch(time, values, polynomials, self.logarithmic)
+
+
+def chained(stretches: Sequence[Stretch]) -> Stretch:
+    """Consecutive stretches with the same logarithms, as one."""
+    last = stretches[-1]
+    if len(stretches) == 1:
+        return last
+    polynomials = [stretch.polynomials for stretch in stretches if stretch.polynomials is not None]
+    return Stretch(
+        np.concatenate([stretch.time[:-1] for stretch in stretches] + [last.time[-1:]]),
+        np.concatenate([stretch.values[:-1] for stretch in stretches] + [last.values[-1:]]),
+        np.concatenate(polynomials) if polynomials else None,
+        last.logarithmic,
+    )

@@ -1,0 +1,113 @@
+"""Conditions such as "R < K_min", and the times at which they begin and cease to hold along a run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+import symengine as se
+
+from bifkit.analysis.simulation.dense_output import Marks, Stretch
+from bifkit.errors import ModelError, SettingError
+from bifkit.kernels.field import Array
+from bifkit.model.language.parser import parse_expression
+from bifkit.model.language.syntax import NAME, plain, shortened
+from bifkit.model.machine_code.right_hand_side import observer
+from bifkit.model.system import TIME, Expr, System
+
+_PARTS = 6  # of each step, at whose ends a condition is tested
+
+
+def observe(
+    system: System,
+    parameters: Mapping[str, float],
+    quantities: tuple[Expr, ...],
+    time: Array,
+    values: Array,
+    logarithmic: Marks,
+) -> Array:
+    """A column for each expression, at rows of values that hold logarithms where marked."""
+    constants = np.broadcast_to(list(parameters.values()), (len(time), len(parameters)))
+    return observer(system, quantities, logarithmic.tolist())(np.column_stack([values, constants, time]))
+
+
+def margin(system: System, condition: str) -> Expr:
+    """An expression that is positive where the condition holds.
+
+    A condition is one or more comparisons with < or >, joined by "and". Its formulas may use states, parameters,
+    auxiliary quantities and t. In it x' is the rate of change of x, or for a map its change in one step.
+    """
+    if not isinstance(condition, str):
+        raise SettingError(f"a condition is text such as 'x < 1', not {condition!r}")
+    described = system.equations, system.states, tuple(system.parameters), tuple(system.auxiliary.items())
+    try:
+        return _margin(condition, *described, system.discrete)
+    except ModelError as error:
+        raise SettingError(f"in the condition '{shortened(condition)}': {error}") from error
+
+
+@lru_cache(maxsize=64)
+def _margin(
+    condition: str,
+    equations: tuple[Expr, ...],
+    states: tuple[str, ...],
+    parameters: tuple[str, ...],
+    auxiliary: tuple[tuple[str, Expr], ...],
+    discrete: bool,
+) -> Expr:
+    names = {"t": TIME, **dict(auxiliary), **{name: se.Symbol(name) for name in (*states, *parameters)}}
+    for name, equation in zip(states, equations, strict=True):
+        names[f"{name}__rate"] = equation - se.Symbol(name) if discrete else equation
+    margins = []
+    for comparison in re.split(r"&+|\band\b", re.sub(rf"({NAME})'", r"\1__rate", plain(condition))):
+        parts = re.split(r"([<>])=?", comparison)
+        if len(parts) != 3:
+            raise ModelError("write one < or > between two formulas, and join such comparisons with 'and'")
+        left, right = (parse_expression(part, names) for part in parts[::2])
+        margins.append(left - right if parts[1] == ">" else right - left)
+    return se.Min(*margins)
+
+
+class Watch:
+    """Follows one `margin` along the stretches of a run. `holds` is None until it has seen one."""
+
+    def __init__(self, system: System, parameters: Mapping[str, float], margin: Expr) -> None:
+        self.system, self.parameters, self.margin = system, parameters, margin
+        self.holds: bool | None = None
+        self.held_at_start = False
+
+    def changes(self, stretch: Stretch) -> tuple[Array, Marks]:
+        """The times in this stretch at which the condition changes, and whether it begins to hold at each."""
+        time, values = stretch.refined(_PARTS)
+        margins = self._at(stretch, time, values)
+        if not self.system.discrete and stretch.steps:
+            time, margins = self._with_turns(stretch, *self._with_turns(stretch, time, margins))
+        holds = margins > 0
+        if self.holds is None:
+            self.holds = self.held_at_start = bool(holds[0])
+        changed = np.flatnonzero(holds != np.append(self.holds, holds[:-1]))
+        self.holds = bool(holds[-1])
+        before, after, begins = time[np.maximum(changed - 1, 0)], time[changed], holds[changed]
+        if changed.size and not self.system.discrete:
+            for _ in range(45):
+                middle = (before + after) / 2
+                past = (self._at(stretch, middle, stretch.at(middle)) > 0) == begins
+                before, after = np.where(past, before, middle), np.where(past, middle, after)
+        return after, begins
+
+    def _at(self, stretch: Stretch, time: Array, values: Array) -> Array:
+        return observe(self.system, self.parameters, (self.margin,), time, values, stretch.logarithmic)[:, 0]
+
+    def _with_turns(self, stretch: Stretch, time: Array, margins: Array) -> tuple[Array, Array]:
+        """Add the vertex of the parabola through each three samples that turn, where a brief visit would lie."""
+        with np.errstate(all="ignore"):
+            slopes, middles = np.diff(margins) / np.diff(time), (time[:-1] + time[1:]) / 2
+            turns = middles[:-1] - slopes[:-1] * np.diff(middles) / np.diff(slopes)
+        turns = turns[(turns > time[:-2]) & (turns < time[2:])]
+        if not turns.size:
+            return time, margins
+        time, margins = np.append(time, turns), np.append(margins, self._at(stretch, turns, stretch.at(turns)))
+        order = np.argsort(time, kind="stable")
+        return time[order], margins[order]

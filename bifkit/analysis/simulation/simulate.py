@@ -1,0 +1,261 @@
+"""Simulation for a given time, with thresholds and interventions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bifkit.analysis.batch.grid import check_system
+from bifkit.analysis.simulation.dense_output import Marks, Stretch, natural
+from bifkit.analysis.simulation.events import Watch, margin, observe
+from bifkit.analysis.simulation.integrator import Run
+from bifkit.errors import SettingError, suggestion
+from bifkit.formats.record import record
+from bifkit.kernels.field import Array
+from bifkit.model.system import System
+from bifkit.results.trajectory import Event, Outcome, Trajectory
+
+_MOST_VALUES = 200_000_000  # in one trajectory
+_SMOOTH_VALUES = 2_000_000  # up to which each step gives several samples
+_LEAST_SAMPLES = 400
+_OPERATORS = {"set": "=", "scale": "*=", "add": "+="}
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A condition such as "R < K_min" or "x' < 0 and y > 1". Each time that it comes to hold is an event.
+
+    With `stop`, the run ends there, or at once if the condition holds from the start.
+    """
+
+    condition: str
+    _: KW_ONLY
+    stop: bool = False
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """At this time, `set` states or parameters to new values, `scale` them, and `add` to them, in that order."""
+
+    time: float
+    _: KW_ONLY
+    set: Mapping[str, float] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    add: Mapping[str, float] = field(default_factory=dict)
+
+    def changes(self) -> list[tuple[str, str, float]]:
+        """Each change as its name, its action and its amount."""
+        return [(name, action, amount) for action in _OPERATORS for name, amount in getattr(self, action).items()]
+
+
+def simulate(
+    system: System,
+    time: float | None = None,
+    *,
+    thresholds: Iterable[Threshold | str] = (),
+    interventions: Iterable[Intervention] = (),
+    samples: int | ArrayLike | None = None,
+    tolerance: float = 1e-10,
+    steps: int = 1_000_000,
+    progress: Callable[[str, float | None], None] | None = None,
+) -> Trajectory:
+    """Run the system from its initial state at t = 0 until `time`, or for its own duration.
+
+    `samples` is a number of evenly spaced times or a list of times; by default they follow the integrator's steps.
+    `tolerance` bounds the error of one step, relative to each state's size. A flow takes at most `steps` steps.
+    A run that cannot go on is returned as far as it came, and its `outcome` and `reason` say why.
+    """
+    check_system(system)
+    end = _end(system, time)
+    if not (isinstance(tolerance, Real) and 1e-14 <= tolerance <= 1e-2):
+        raise SettingError(f"the tolerance must lie between 1e-14 and 0.01, not {tolerance!r}")
+    if not (isinstance(steps, Real) and 1 <= steps < math.inf):
+        raise SettingError(f"steps must be a positive number, not {steps!r}")
+    # Forcing may be a brief pulse, which long steps through a quiet spell would miss.
+    longest_step = math.inf if system.autonomous else end / 500 or math.inf
+    run = Run(system, tolerance=float(tolerance), longest_step=longest_step, timed=True)
+    log = _Log(run, end, _sample_times(system, end, samples), _listed(thresholds))
+    budget = math.inf if system.discrete else steps
+    for intervention in (*_checked(system, end, _listed(interventions)), None):
+        until = end if intervention is None else intervention.time
+        while run.time < until and run.steps < budget and not (run.outcome or log.stopped):
+            # A threshold may stop the run early, so the first stretches are short.
+            log.add(run.advance(until, int(min(max(run.steps, 256), budget - run.steps))))
+            if progress:
+                progress(f"t = {run.time:.6g}", run.time / end)
+        if intervention is None or run.time < until or run.outcome or log.stopped:
+            break
+        log.intervene(intervention)
+    if run.outcome == "exhausted" and not log.stopped:
+        log.add(run.standstill())  # No step reaches zero, and a threshold may lie in between.
+    if log.stopped:
+        return log.trajectory("threshold", log.stopped)
+    if run.outcome or run.time >= end:
+        return log.trajectory(cast(Outcome, run.outcome or "finished"), run.reason)
+    return log.trajectory("out of steps", f"it has taken {run.steps} steps; allow more, or loosen the tolerance")
+
+
+class _Log:
+    """What is kept of a run."""
+
+    def __init__(self, run: Run, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]) -> None:
+        self.run, self.system, self.end, self.wanted = run, run.system, end, wanted
+        self.thresholds = [item if isinstance(item, Threshold) else Threshold(item) for item in thresholds]
+        self.watches = [Watch(run.system, run.parameters, margin(run.system, t.condition)) for t in self.thresholds]
+        self.auxiliary = {name: value for name, value in run.system.auxiliary.items() if name not in run.system.states}
+        self.events: list[Event] = []
+        self.samples: list[tuple[Array, Array, Marks, Array]] = []
+        self.low, self.high = run.state, run.state
+        self.stopped = ""
+        self.add(run.standstill())
+
+    def add(self, stretch: Stretch) -> None:
+        stretch = self._watch(stretch)
+        self.last = stretch
+        low, high = natural(np.array(stretch.extremes()), stretch.logarithmic)
+        self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
+        if self.wanted is not None:
+            # A sample at the very end belongs to whatever comes next, which may be an intervention.
+            time = self.wanted[slice(*np.searchsorted(self.wanted, stretch.time[[0, -1]]))]
+            self._keep(time, stretch.at(time))
+        elif stretch.steps:
+            smooth = self.run.steps * self.run.size * 5 < _SMOOTH_VALUES
+            time, values = stretch.refined(5 if smooth else 1, longest=self.end / _LEAST_SAMPLES)
+            moved = np.diff(time) > 0
+            self._keep(time[:-1][moved], values[:-1][moved])
+
+    def intervene(self, intervention: Intervention) -> None:
+        run = self.run
+        if self.wanted is None:
+            self._keep(self.last.time[-1:], self.last.values[-1:])
+        for name, action, amount in intervention.changes():
+            run.change(_target(self.system, name), action, amount)
+        words = ", ".join(f"{name} {_OPERATORS[action]} {amount:g}" for name, action, amount in intervention.changes())
+        self.events.append(Event("intervention", words, run.time, self._named(run.state)))
+        self.add(run.standstill())
+
+    def trajectory(self, outcome: Outcome, reason: str) -> Trajectory:
+        last = self.last if self.stopped else self.run.standstill()
+        self.last = last
+        if self.wanted is None or last.time[-1] in self.wanted:
+            self._keep(last.time[-1:], last.values[-1:])
+        # A non-negative state that lands on a switch at zero may pass it by rounding.
+        least = np.where(self.run.declared, 0.0, -np.inf)
+        final = np.maximum(natural(last.values[-1], last.logarithmic), least)
+        states = np.maximum(np.concatenate([natural(values, marks) for _, values, marks, _ in self.samples]), least)
+        auxiliary = np.concatenate([quantities for *_, quantities in self.samples])
+        logarithms = {}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tiny = sum(
+                marks & ((values < -700) & (values > -np.inf)).any(axis=0) for _, values, marks, _ in self.samples
+            )
+            for i in np.flatnonzero(tiny):
+                parts = [values[:, i] if marks[i] else np.log(values[:, i]) for _, values, marks, _ in self.samples]
+                logarithms[self.system.states[i]] = np.concatenate(parts)
+        return Trajectory(
+            model=record(self.system),
+            time=float(last.time[-1]),
+            final=self._named(final),
+            outcome=outcome,
+            reason=reason,
+            events=tuple(self.events),
+            minimum=self._named(np.clip(self.low, least, final)),
+            maximum=self._named(self.high),
+            steps=self.run.steps,
+            times=np.concatenate([time for time, *_ in self.samples]),
+            values=dict(zip((*self.system.states, *self.auxiliary), (*states.T, *auxiliary.T), strict=True)),
+            logarithms=logarithms,
+        )
+
+    def _watch(self, stretch: Stretch) -> Stretch:
+        """Note the thresholds that are passed, and return the stretch up to the first that stops the run."""
+        passed: list[tuple[float, int]] = []
+        for index, (threshold, watch) in enumerate(zip(self.thresholds, self.watches, strict=True)):
+            times, begins = watch.changes(stretch)
+            passed += [(0.0, index)] if threshold.stop and watch.held_at_start else [(t, index) for t in times[begins]]
+        for time, index in sorted(passed):
+            condition = self.thresholds[index].condition
+            state = self._named(natural(stretch.at(time), stretch.logarithmic))
+            self.events.append(Event("threshold", condition, float(time), state))
+            if self.thresholds[index].stop:
+                self.stopped = condition
+                return stretch.until(time)
+        return stretch
+
+    def _keep(self, time: Array, values: Array) -> None:
+        marks, quantities = self.last.logarithmic, np.empty((len(time), len(self.auxiliary)))
+        if quantities.size:
+            quantities = observe(self.system, self.run.parameters, tuple(self.auxiliary.values()), time, values, marks)
+        self.samples.append((time, values, marks, quantities))
+
+    def _named(self, state: Array) -> dict[str, float]:
+        return dict(zip(self.system.states, state.tolist(), strict=True))
+
+
+def _listed(items: Iterable | Threshold | Intervention) -> list:
+    return [items] if isinstance(items, str | Threshold | Intervention) else list(items)
+
+
+def _target(system: System, name: str) -> str:
+    """The state or parameter that an intervention names, as the model spells it."""
+    if name in system.states or name in system.parameters:
+        return name
+    known = [*system.states, *system.parameters]
+    alike = [candidate for candidate in known if candidate.lower() == str(name).lower()]
+    if len(alike) != 1:
+        raise SettingError(f"the model has no state or parameter '{name}'{suggestion(str(name), known)}")
+    return alike[0]
+
+
+def _time(system: System, time: object, what: str) -> float:
+    if not (isinstance(time, Real) and 0 <= float(time) < math.inf):
+        raise SettingError(f"{what} must be a finite number that is not negative, not {time!r}")
+    if system.discrete and float(time) % 1:
+        raise SettingError(f"for a map, {what} counts steps and must be a whole number, not {time!r}")
+    return float(time)
+
+
+def _end(system: System, time: float | None) -> float:
+    if time is None and system.duration is None:
+        raise SettingError("the model has no duration of its own, so give the time for which to run it")
+    return _time(system, system.duration if time is None else time, "the time")
+
+
+def _checked(system: System, end: float, interventions: list[Intervention]) -> list[Intervention]:
+    for intervention in interventions:
+        groups = [getattr(intervention, action, None) for action in _OPERATORS]
+        if not (all(isinstance(group, Mapping) for group in groups) and any(groups)):
+            raise SettingError(f"write an intervention as Intervention(200, scale={{'x': 0.9}}), not {intervention!r}")
+        if _time(system, intervention.time, "the time of an intervention") > end:
+            raise SettingError(f"the intervention at t = {intervention.time:g} comes after the end, t = {end:g}")
+        for name, action, amount in intervention.changes():
+            if not (isinstance(amount, Real) and math.isfinite(amount)):
+                raise SettingError(f"the intervention on '{name}' needs a finite number, not {amount!r}")
+            if _target(system, name) in system.nonnegative and action != "add" and amount < 0:
+                raise SettingError(f"'{name}' cannot be negative in this model")
+    return sorted(interventions, key=lambda intervention: intervention.time)
+
+
+def _sample_times(system: System, end: float, samples: int | ArrayLike | None) -> Array | None:
+    count = int(samples) if isinstance(samples, Integral) else end if samples is None and system.discrete else 0
+    if count * len(system.states) > _MOST_VALUES:
+        raise SettingError(f"{count:.3g} samples would not fit in memory; ask for fewer with 'samples'")
+    if samples is None:
+        return None
+    if isinstance(samples, Integral):
+        if count < 2:
+            raise SettingError("samples must be at least 2, for the start and the end")
+        times = np.linspace(0.0, end, int(count))
+        return np.unique(times.round()) if system.discrete else times
+    if np.ndim(samples) != 1:
+        raise SettingError(f"samples must be a whole number or a list of times, not {samples!r}")
+    times = np.array([_time(system, time, "the time of a sample") for time in np.asarray(samples).tolist()])
+    if (np.diff(times) < 0).any() or (times > end).any():
+        raise SettingError(f"the times of the samples must rise, and lie between 0 and {end:g}")
+    return times

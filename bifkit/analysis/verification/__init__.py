@@ -1,0 +1,1 @@
+"""Checking formulas for bifurcation points."""

@@ -1,0 +1,103 @@
+"""What all curves of one diagram share: the compiled equations, the ranges and the scales."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bifkit.kernels.field import choose_sides
+from bifkit.model.machine_code.field import Array, compile_field
+from bifkit.model.structure.angles import angle_periods
+from bifkit.model.structure.conserved import reduce_by_totals
+from bifkit.model.structure.scales import natural_scales
+from bifkit.model.system import System
+
+# Crossing a whole range counts as this much arclength, where multiplying a state by e counts as one.
+_LENGTH_OF_RANGE = 5.0
+# Angles are kept within one turn from this part of a turn on. It is no round number, and leaves 0 and π inside.
+FIRST_ANGLE = -0.4471
+
+
+class Problem:
+    """A system with the parameters that are free in it.
+
+    `system` is the user's, less the states that conserved totals determine; `reduction` leads back to those.
+    A change dx of a state has the size |dx| / (|x| + floor): relative, except near zero.
+    """
+
+    def __init__(
+        self, system: System, ranges: Mapping[str, tuple[float, float]], tolerance: float = 1e-8, effort: float = 1.0
+    ) -> None:
+        self.names = tuple(ranges)
+        self.low = np.array([min(ends) for ends in ranges.values()], dtype=float)
+        self.high = np.array([max(ends) for ends in ranges.values()], dtype=float)
+        #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
+        self.bounds = [
+            (k, k - len(ranges), float(min(ends)), float(max(ends))) for k, ends in enumerate(ranges.values())
+        ]
+        self.width = self.high - self.low
+        self.tolerance, self.effort = tolerance, effort
+        typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
+        self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states)
+        self.system = self.reduction.system
+        self.scales = self.reduction.scales
+        self.floors = 0.1 * self.scales
+        self.field = compile_field(self.system, self.names)
+        self.size = len(self.system.states)
+        self.nonnegative = np.array([state in system.nonnegative for state in self.system.states])
+        self.periods = angle_periods(self.system, self.names, self.field, self.scales)
+        self.angles = np.flatnonzero(self.periods)
+        # A range that spans decades, or starts at zero, is resolved towards its small end.
+        nearest = np.minimum(abs(self.low), abs(self.high))
+        self.parameter_floors = np.where(
+            self.low * self.high > 0, nearest, np.where(nearest == 0, 0.02 * self.width, self.width)
+        )
+        self.range_weights = _LENGTH_OF_RANGE / self.width
+        self._inputs = np.concatenate(
+            [np.zeros(self.size + self.field.surfaces), list(self.system.parameters.values()), [0.0]]
+        )
+        self._slots = self.field.layout[len(self.field.layout) - len(self.names) :]
+
+    def inputs(self, state: Array | float = 0.0, free: Array | float = 0.0, sides: Array | None = None) -> Array:
+        """The field's inputs at a point. Without `sides`, those on which the state lies are chosen."""
+        inputs = self._inputs.copy()
+        inputs[: self.size] = state
+        inputs[self._slots] = free
+        if sides is not None:
+            inputs[self.size : self.size + self.field.surfaces] = sides
+        elif self.field.surfaces:
+            choose_sides(self.field.layout, inputs, np.empty(self.field.function.outputs))
+        return inputs
+
+    def sides(self, state: Array, free: Array) -> Array:
+        return self.inputs(state, free)[self.size : self.size + self.field.surfaces]
+
+    def parameter_weights(self, free: Array) -> Array:
+        return 1 / (abs(free) + self.parameter_floors) + self.range_weights
+
+    def whole_turns(self, state: Array) -> Array:
+        """What to subtract from a state to bring its angles into their turn."""
+        turns = np.zeros(state.shape)
+        for angle in self.angles.tolist():
+            turns[..., angle] = self.periods[angle] * np.floor(state[..., angle] / self.periods[angle] - FIRST_ANGLE)
+        return turns
+
+    def named(self, free: Array) -> dict[str, float]:
+        return dict(zip(self.names, free.tolist(), strict=True))
+
+    def holds(self, free: Array) -> bool:
+        """Whether these values of the free parameters lie in their ranges."""
+        return all(low <= free[index] <= high for index, _, low, high in self.bounds)
+
+    def switch_matters(self, state: Array, free: Array, sides: Array, surface: int) -> bool:
+        """Whether the equations differ across the surface here. In max(1, |x|) they do not at x = 0."""
+        other = sides.copy()
+        other[surface] = 1 - other[surface]
+        nearby = state + 1e-3 * (abs(state) + self.floors) * np.cos(np.arange(self.size) + 1.0)
+        here, there = (self.field.function(self.inputs(nearby, free, chosen))[: self.size] for chosen in (sides, other))
+        return not np.array_equal(here, there)
+
+
+def _typical(low: float, high: float) -> float:
+    return float(np.sign(low) * np.sqrt(low * high)) if low * high > 0 else 0.37 * max(low, high, key=abs)

@@ -1,0 +1,114 @@
+"""The mesh of a cycle, and moving a cycle to another mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bifkit.kernels.continuation.collocation import NODES
+from bifkit.kernels.continuation.equilibrium import Mask
+from bifkit.kernels.continuation.piecewise import polynomials, sample
+from bifkit.kernels.continuation.remeshing import resample
+from bifkit.kernels.field import Integers
+from bifkit.model.machine_code.field import Array
+
+
+@cache
+def gauss_scheme(degree: int) -> tuple[Array, Array]:
+    """The `scheme` and `powers` that the kernels take, for the nodes 0 and `degree` Gauss points in (0, 1)."""
+    return _scheme(*np.polynomial.legendre.leggauss(degree))
+
+
+@cache
+def radau_scheme(degree: int) -> tuple[Array, Array]:
+    """The `scheme` for 0 and `degree` Radau points in (0, 1], and the matrix that takes Gauss nodes' values there."""
+    points = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1]).real
+    points[-1] = 1.0
+    with np.errstate(all="ignore"):  # The last node is the end, so there is nothing to extrapolate.
+        scheme = _scheme(points, np.zeros(degree))[0]
+    return scheme, np.vander(scheme[NODES] - 0.5, increasing=True) @ gauss_scheme(degree)[1]
+
+
+def _scheme(points: Array, weights: Array) -> tuple[Array, Array]:
+    nodes = np.concatenate([[0.0], (points + 1) / 2])
+    differences = nodes[:, None] - nodes + np.eye(len(nodes))
+    # Barycentric formulas (Berrut and Trefethen 2004).
+    barycentric = 1 / differences.prod(axis=1)
+    derivative = barycentric / barycentric[:, None] / differences
+    derivative -= np.diag(derivative.sum(axis=1))
+    at_end = barycentric / (1 - nodes)
+    scheme = np.vstack([derivative, nodes, np.concatenate([[0.0], weights / 2]), at_end / at_end.sum()])
+    return scheme, np.linalg.inv(np.vander(nodes - 0.5, increasing=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """How to read a cycle's unknowns.
+
+    Interval j lies on the sides `sides[j]`, and starts on the surface `pins[j]`, or on none if that is -1.
+    The states marked in `logarithmic` are held as logarithms; those among them that are `negative`, of their sizes,
+    and those that are `shares`, of their odds x / (1 - x).
+    """
+
+    degree: int
+    sides: Array
+    pins: Integers
+    logarithmic: Mask
+    negative: tuple[int, ...] = ()
+    shares: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.pins)
+
+    def values(self, u: Array) -> Array:
+        shape = len(self.pins), self.degree + 1, len(self.logarithmic)
+        return u[: shape[0] * shape[1] * shape[2]].reshape(shape)
+
+    def log_durations(self, u: Array) -> Array:
+        start = len(self.pins) * (self.degree + 1) * len(self.logarithmic)
+        return u[start : start + len(self.pins)]
+
+    def free(self, u: Array) -> Array:
+        return u[len(self.pins) * ((self.degree + 1) * len(self.logarithmic) + 1) :]
+
+    def edges(self, u: Array) -> Array:
+        edges = np.zeros(len(self.pins) + 1)
+        np.add.accumulate(np.exp(self.log_durations(u)), out=edges[1:])
+        return edges
+
+    def times(self, edges: Array) -> Array:
+        """The times of all nodes, a row for each interval between these edges."""
+        return edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * gauss_scheme(self.degree)[0][NODES]
+
+    def plain(self, values: Array) -> Array:
+        """States from values in which some are logarithms."""
+        if not self.logarithmic.any():
+            return values
+        states = np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values)
+        states[..., self.negative] *= -1
+        states[..., self.shares] /= 1 + states[..., self.shares]
+        return states
+
+    def at(self, u: Array, times: Array) -> Array:
+        return sample(polynomials(self.values(u), gauss_scheme(self.degree)[1]), self.edges(u), times.ravel())
+
+    def packed(self, values: Array, edges: Array, free: Array) -> Array:
+        return np.concatenate([values.ravel(), np.log(edges[1:] - edges[:-1]), free])
+
+    def moved(self, places: Array) -> Mesh:
+        """The mesh whose points are at these places: j + θ is the part θ into interval j. They span a period."""
+        if not self.sides.size:
+            sides, pins = np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1)
+        else:
+            starts = np.floor(places[:-1]).astype(np.int64)
+            sides, pins = (
+                self.sides[starts % len(self)],
+                np.where(places[:-1] == starts, self.pins[starts % len(self)], -1),
+            )
+        return Mesh(self.degree, sides, pins, self.logarithmic, self.negative, self.shares)
+
+    def resampled(self, u: Array, places: Array) -> Array:
+        """The unknowns on the mesh `moved` to these places."""
+        return resample(u, len(self.pins), len(self.logarithmic), *gauss_scheme(self.degree), places)

@@ -1,0 +1,1 @@
+"""Equilibria of flows, and fixed points and periodic orbits of maps."""

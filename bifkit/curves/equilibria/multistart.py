@@ -1,0 +1,125 @@
+"""A seeded search for equilibria, on every invariant face and over many orders of magnitude."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bifkit.curves.core.curve import Node
+from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.invariant_subspaces import HOVER
+from bifkit.kernels.continuation.equilibrium import assemble, linearize
+from bifkit.kernels.continuation.geometry import norm
+from bifkit.kernels.continuation.multistart import find_roots, first_of_each
+from bifkit.model.machine_code.field import Array
+
+# Floating-point operations for one search, which limits the starts only for models with dozens of states.
+_WORK = 3e9
+# How far the logarithms of the starts stray from those of the scales.
+_SPREADS = np.array([0.7, 1.5, 2.5, 4.0])
+
+
+def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[float]:
+    """Values that cover the first parameter's range, its small end by decades. None is a round number.
+
+    The first and the last keep about `inset` times their spacing from the ends.
+    """
+    problem = curve.problem
+    low, high, floor = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_floors[0])
+    values = (low + (high - low) * (np.arange(count) + inset) / (count - 1.0284 + 2 * inset)).tolist()
+    if high - low > 20 * floor:
+        small, sign = (low, 1) if low >= 0 else (high, -1)
+        least, steps = floor / (10 if small else 50), 1 + count // 3
+        decades = least * ((high - low) / count / least) ** (np.arange(steps) / steps)
+        values += (small + sign * 1.0987 * decades).tolist()
+    return values
+
+
+def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: int = 0) -> tuple[Array, Array]:
+    """Rows [states, free] of the equilibria reached at each row of `free`, and of those reached by `roaming` starts,
+    whose first parameter may move. `effort` is the number of starts for each row, beyond those on faces."""
+    problem, n = curve.problem, curve.problem.size
+    random = np.random.default_rng(2)
+    faces = curve.faces.all()
+    on_faces = [
+        k for k, face in enumerate(faces) for _ in range(0 if k == 0 else 1 if face.pinned.all() else 2 + effort // 12)
+    ]
+    chosen = np.array([0] * effort + on_faces)
+    face_of = np.concatenate([np.repeat(chosen, len(free)), np.zeros(roaming, dtype=int)])
+    values = np.vstack([np.tile(free, (len(chosen), 1)), np.tile(free[:1], (roaming, 1))])
+    looseness = np.zeros(len(values))
+    if roaming:
+        values[-roaming:, 0] = problem.low[0] + problem.width[0] * random.random(roaming)
+        looseness[-roaming:] = problem.width[0]
+
+    count = len(values)
+    spread = _SPREADS[random.integers(0, len(_SPREADS), (count, 1))]
+    logarithms = spread * random.standard_normal((count, n))
+    # States of one size are often copies of each other, so some starts keep them equal.
+    sizes = [round(math.log(scale), 4) for scale in problem.scales.tolist()]
+    copies = [sizes.index(size) for size in sizes]
+    logarithms[1::3] = logarithms[1::3, copies]
+    positive = (random.random((count, 1)) < 0.4) | problem.nonnegative
+    states = problem.scales * np.exp(logarithms) * np.where(positive | (random.random((count, n)) < 0.5), 1, -1)
+    states[: len(free)], positive[: len(free)] = list(problem.system.initial.values()), problem.nonnegative
+    pinned = np.array([face.pinned for face in faces])[face_of]
+    singular = np.array([face.singular for face in faces])[face_of, None]
+    starts = np.hstack([np.where(pinned, singular * HOVER * problem.scales, states), values])
+    # An invariant face draws most starts to itself, unless its factor is divided out. The faces have their own starts.
+    invariant = np.array([curve.faces.is_invariant(state) for state in range(n)])
+    factors = invariant & (starts[:, :n] != 0) & (np.arange(count)[:, None] % 2 == 0)
+
+    kept = slice(max(int(_WORK / (10 * n**3)), 2 * len(free)))
+    starts, looseness = starts[kept], looseness[kept]
+    layout, discrete, pinned = problem.field.layout, problem.system.discrete, pinned[kept]
+    masks = pinned, positive[kept], factors[kept]
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, *masks, looseness)
+    starts[:, :n][pinned] = 0.0
+    starts[:, :n] -= problem.whole_turns(starts[:, :n])
+    arrived &= (abs(starts[:, :n]) < 1e8 * (problem.scales + abs(states[0]))).all(axis=1)
+    arrived &= ((starts[:, n:] >= problem.low) & (starts[:, n:] <= problem.high)).all(axis=1)
+    fixed = starts[arrived & (looseness == 0)]
+    floors = np.concatenate([problem.floors, problem.parameter_floors])
+    return fixed[first_of_each(fixed, floors)], starts[arrived & (looseness > 0)]
+
+
+def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
+    """Whether the root u has neighbours at the same parameters, in the direction in which its Jacobian is singular."""
+    problem, n = curve.problem, curve.problem.size
+    sizes = abs(u[:n]) + problem.floors
+    values, jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))
+    jacobian = jacobian[:n, :n] - problem.system.discrete * np.eye(n)
+    # Far up an exponential, Newton's steps vanish although the equations do not.
+    usual = abs(problem.field.evaluate(problem.inputs(0.7 * problem.scales, u[n:]))[1][:n, :n]) @ sizes
+    if not problem.system.discrete and (abs(values[:n]) > 1e-3 * usual + 1e-300)[usual > 0].any():
+        return False
+    # The equations of a face may be 0/0 on it; the states outside it can still be free to move.
+    regular = np.isfinite(jacobian).all(axis=0)
+    if not regular.any():
+        return False
+    matrix = (jacobian * sizes)[:, regular]
+    step = np.zeros(len(u))
+    step[:n][regular] = np.linalg.svd(matrix / (abs(matrix).max(axis=1, keepdims=True) + 1e-300))[2][-1]
+    step[:n] *= 0.1 * sizes
+    starts, never = np.array([u + step, u - step]), np.zeros((2, n), dtype=bool)
+    layout, discrete = problem.field.layout, problem.system.discrete
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, never, never, never, np.zeros(2))
+    distances = np.linalg.norm((starts - u)[:, :n] / sizes, axis=1)
+    return bool((arrived & (distances > 0.05) & (distances < 0.2)).any())
+
+
+def beside_singular(curve: EquilibriumCurve, points: Array, free: Array) -> list[Node]:
+    """Solutions a short way from one at which the parameter cannot be held, along a null vector of the equations."""
+    problem, u = curve.problem, np.concatenate([points.ravel(), free])
+    sides, unpinned = np.array([problem.sides(point, free) for point in points]), np.zeros(problem.size, dtype=bool)
+    weights = np.concatenate([1 / (abs(points) + problem.floors).ravel(), problem.parameter_weights(free)])
+    values, jacobians = linearize(problem.field.layout, problem.inputs(), sides, u)
+    matrix = assemble(values, jacobians, u, weights, unpinned, curve.multiplicative)[:-1, : len(u)]
+    if not np.isfinite(matrix).all():
+        return []
+    nodes = []
+    for null in np.linalg.svd(weights[:-1, None] * matrix)[2][[-1, -2]]:
+        for guess in (u + 0.01 * null / weights, u - 0.01 * null / weights):
+            nodes += curve.starts(guess[:-1].reshape(points.shape), guess[-1:], (null * weights)[None])
+    return [node for node in nodes if norm(node.u - u, weights) < 0.05]

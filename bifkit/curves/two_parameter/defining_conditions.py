@@ -1,0 +1,72 @@
+"""Conditions on exponents that stay smooth where two of them collide, as single exponents do not."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from bifkit.curves.core.curve import Node
+from bifkit.curves.core.spectrum import Complex, eigenvalues, product_exponents
+from bifkit.curves.two_parameter.bifurcation_curve import Family
+from bifkit.kernels.continuation.equilibrium import Mask
+
+
+def determinant(exponents: Complex) -> float:
+    """The product of the exponents, divided by the sizes of all but the two smallest so that it cannot overflow."""
+    sign = -1.0 if np.count_nonzero((exponents.imag == 0) & (exponents.real > 0)) % 2 else 1.0
+    return sign * float(np.sort(abs(exponents))[:2].prod())
+
+
+def multiplier_determinant(exponents: Complex, scale: float | None) -> tuple[float, float]:
+    """det(M - I) / exp(scale) up to its sign, from the logarithms of M's eigenvalues, and the scale that suits M.
+
+    That scale is the size of the factors above one, the smallest factor left out.
+    """
+    growth = np.maximum(exponents.real, 0)
+    shrunk = np.exp(exponents - growth) - np.exp(-growth)
+    sizes = np.sort(np.log(abs(shrunk) + 1e-300) + growth)
+    own = float(np.maximum(sizes[1:], 0).sum())
+    sign = -1.0 if np.count_nonzero((exponents.imag == 0) & (exponents.real > 0)) % 2 else 1.0
+    return sign * float(np.exp(sizes.sum() - (own if scale is None else scale))), own
+
+
+def without_zero(exponents: Complex) -> Complex:
+    """All exponents but the one that vanishes.
+
+    Near a double zero rounding moves the two far more than their sum, so the sum stands for the second.
+    """
+    order = np.argsort(abs(exponents))
+    rest = exponents.copy()
+    if len(order) > 1 and (total := exponents[order[:2]].sum()).imag == 0:
+        rest[order[1]] = total
+    return np.sort(np.delete(rest, order[0]))[::-1]
+
+
+def negated(exponents: Complex) -> Complex:
+    """The logarithms of minus the multipliers."""
+    return exponents - 1j * np.where(exponents.imag > 0, np.pi, -np.pi)
+
+
+def pairs(exponents: Complex) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the pairs that are conjugate, or real and next to each other as just after a collision."""
+    angles = exponents.imag
+    upper = np.flatnonzero((angles > 0) & (angles != np.pi)).tolist()
+    found = [(k, int(abs(exponents - exponents[k].conjugate()).argmin())) for k in upper]
+    for angle in (0.0, np.pi):
+        real = np.flatnonzero(angles == angle).tolist()
+        found += pairwise(real)
+    first, second = np.array(found, dtype=int).reshape(-1, 2).T
+    return first, second
+
+
+def within(family: Family, node: Node, states: Mask) -> Complex:
+    """The exponents of an equilibrium or a map's orbit that belong to these states, on or across its invariant face."""
+    if states.all():
+        return node.exponents
+    if not states.any():
+        return node.exponents[:0]
+    chosen = np.flatnonzero(states)
+    weights = node.weights[chosen]
+    blocks = np.ascontiguousarray(node.detail[:, chosen[:, None], chosen] * (weights[:, None] / weights))
+    return product_exponents(blocks) if family.multiplicative else eigenvalues(blocks[0])

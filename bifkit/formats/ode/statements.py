@@ -1,0 +1,156 @@
+"""What the lines of an .ode file declare, before any name is looked up."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from bifkit.errors import ModelError
+from bifkit.formats.ode.lines import EXTENSION, Line, lines, with_indices
+from bifkit.model.language import limits
+from bifkit.model.language.syntax import NAME, NUMBER, Node, Reader, shortened
+
+_KEYWORD = re.compile(r"([^\W\d]+)\s+(?![\s=(\['/])")
+_LEFT_SIDES = {
+    "flow": re.compile(rf"({NAME})\s*'(?:\s*\(\s*[tT]\s*\))?|[dD]\s*({NAME})\s*/\s*[dD]\s*[tT]"),
+    "map": re.compile(rf"({NAME})\s*\(\s*[tT]\s*\+\s*1\s*\)"),
+    "initial": re.compile(rf"({NAME})\s*\(\s*0\s*\)"),
+    "quantity": re.compile(rf"!?\s*({NAME})"),
+    "function": re.compile(rf"({NAME})\s*\((\s*{NAME}\s*(?:,\s*{NAME}\s*)*)\)"),
+}
+_LISTS = {"parameters": "parameter", "params": "parameter", "initial": "initial", "numbers": "number"}
+_IGNORED = ("set", "only", "bdry", "bndry", "boundary", "options")
+_UNSUPPORTED = {
+    "wiener": "noise (wiener) is",
+    "global": "resets (global) are",
+    "table": "tables (table) are",
+    "markov": "Markov chains (markov) are",
+    "volterra": "integral equations (volterra) are",
+    "solve": "algebraic equations (solve) are",
+    "special": "convolutions and sparse arrays (special) are",
+    "export": "calls to compiled libraries (export) are",
+}
+_INTEGRAL = re.compile(r"\bint\s*(\[[^\]]{0,40}\]\s*)?\{", re.IGNORECASE)
+_ENDLESS = "1e300"
+_OPTION = re.compile(r"\b(\w+)\s*=\s*([^\s,;]+)")
+
+
+@dataclass(frozen=True)
+class Definition:
+    kind: str  # flow, map, parameter, number, quantity, function, initial or auxiliary
+    name: str
+    formula: Node
+    line: Line
+    arguments: tuple[str, ...] = ()
+
+
+@dataclass
+class Statements:
+    declared: dict[str, Definition] = field(default_factory=dict)  # the names that formulas can use
+    initial: list[Definition] = field(default_factory=list)
+    auxiliary: dict[str, Definition] = field(default_factory=dict)
+    options: dict[str, tuple[str, Line]] = field(default_factory=dict)
+    extensions: list[Line] = field(default_factory=list)
+    states: list[str] = field(default_factory=list)
+
+    def of_kind(self, *kinds: str) -> dict[str, Definition]:
+        return {name: definition for name, definition in self.declared.items() if definition.kind in kinds}
+
+    def add(self, new: Definition) -> None:
+        if new.kind == "initial":
+            self.initial.append(new)
+            return
+        if new.kind == "auxiliary":
+            self.auxiliary[new.name] = new
+            return
+        old = self.declared.setdefault(new.name, new)
+        if (old.kind, old.formula, old.arguments) != (new.kind, new.formula, new.arguments):
+            raise ModelError(f"'{shortened(new.name)}' is defined twice: here, and on line {old.line.number}")
+        if new.kind in ("flow", "map") and old is new:
+            self.states.append(new.name)
+            if len(self.states) > limits.STATES:
+                raise ModelError(f"the model has more states than the limit of {limits.STATES:,}")
+
+
+def statements(text: str) -> Statements:
+    found = Statements()
+    for line in lines(text):
+        with line:
+            _read(line, found)
+    return found
+
+
+def _read(line: Line, found: Statements) -> None:
+    text = line.text
+    if text.startswith(EXTENSION):
+        found.extensions.append(line)
+    elif text.startswith("@"):
+        found.options |= {name.lower(): (value, line) for name, value in _OPTION.findall(text)}
+    elif _INTEGRAL.search(text):
+        raise ModelError("integral (Volterra) equations are not supported")
+    elif re.match(r"0\s*=", text):
+        raise ModelError("algebraic equations (0=...) are not supported")
+    elif (keyword := _KEYWORD.match(text)) and ("=" in text or not keyword[1].istitle()):  # or else a sentence
+        _read_command(keyword[1].lower(), Line(line.number, text[keyword.end() :]), found)
+    elif "=" in text:
+        found.add(_definition(line))
+    elif re.match(rf"{NAME}\s*('(?![a-z]\w* )|/\s*[dD][tT])|[-+*/^(]\s*[\w(]", text):
+        raise ModelError(f"'{shortened(text)}' has no '='; to continue the line before, end that with a backslash")
+    else:
+        line.warn(f"'{shortened(text)}' is no statement, and is ignored")
+
+
+def _read_command(word: str, rest: Line, found: Statements) -> None:
+    """XPPAUT knows a keyword by its first letter. So do we, unless that would turn prose into declarations."""
+
+    def spells(keyword: str) -> bool:
+        return keyword.startswith(word) or word == keyword + "s"
+
+    assigns = bool(re.match(rf"{NAME}(\[[^\]]*\])?\s*=", rest.text))
+    for keyword, kind in _LISTS.items():
+        if (spells(keyword) and word != "in") or (word[0] == keyword[0] and assigns):
+            return _read_list(kind, rest, found)
+    if word.startswith("au") and assigns:
+        name, _, formula = with_indices(rest).partition("=")
+        return found.add(Definition("auxiliary", name.strip(), Reader(formula, rest.warn).whole_formula(), rest))
+    if any(map(spells, _IGNORED)):
+        return None
+    for keyword, feature in _UNSUPPORTED.items():
+        if spells(keyword):
+            raise ModelError(f"{feature} not supported")
+    if re.match(rf"{NAME}\s*'\s*=", rest.text):
+        raise ModelError(f"'{shortened(word)}' stands before an equation, where nothing may")
+    return rest.warn(f"'{shortened(f'{word} {rest.text}')}' is no statement, and is ignored")
+
+
+def _read_list(kind: str, line: Line, found: Statements) -> None:
+    reader = Reader(with_indices(line), line.warn)
+    while reader.next:
+        if reader.take(",", ";"):
+            continue
+        name, formula = reader.name(), Node("number", "0")
+        if reader.take("="):
+            start = reader.position
+            formula = reader.formula()
+            written = "".join(reader.tokens[start : reader.position])
+            if re.fullmatch(r"[-+]?(inf|infinity)", written, re.IGNORECASE):
+                formula = Node("number", f"-{_ENDLESS}" if written[0] == "-" else _ENDLESS)
+                line.warn(f"{name}={written} is read as {formula.text}, since values must be finite")
+            elif not re.fullmatch(rf"[-+]?{NUMBER}", written):
+                line.warn(f"{name}={shortened(written)} is worked out; XPPAUT would read only its first number")
+        found.add(Definition(kind, name, formula, line))
+
+
+def _definition(line: Line) -> Definition:
+    left, _, right = with_indices(line).partition("=")
+    for kind, pattern in _LEFT_SIDES.items():
+        if match := pattern.fullmatch(left.strip()):
+            arguments = tuple(re.findall(NAME, match[2])) if kind == "function" else ()
+            if len(set(arguments)) < len(arguments):
+                raise ModelError(f"two arguments of '{match[1]}' have the same name")
+            return Definition(kind, match[1] or match[2], Reader(right, line.warn).whole_formula(), line, arguments)
+    if "''" in left:
+        raise ModelError("write an equation of second order as two of first order, such as x'=v and v'=-x")
+    raise ModelError(
+        f"cannot read '{shortened(left.strip())}='; expected x'=, dx/dt=, x(t+1)=, x(0)=, f(u,v)= or name="
+    )

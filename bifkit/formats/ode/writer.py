@@ -1,0 +1,133 @@
+"""Writing a System in XPPAUT's .ode syntax."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache, reduce
+
+import symengine as se
+
+from bifkit.errors import ModelError
+from bifkit.formats.ode.extensions import write_extensions
+from bifkit.formats.ode.lines import EXTENSION
+from bifkit.model.language.operations import OPERATIONS
+from bifkit.model.language.parser import folded
+from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, decimal
+from bifkit.model.language.syntax import NAME, plain
+from bifkit.model.system import TIME, Expr, System
+
+_RESERVED = {"t", "pi", "π", "then", "else", "sum", "of", "shift", "delay", "ran", "normal", "done", *OPERATIONS}
+_FUNCTIONS = {"floor": "flr", "ceiling": "ceil", "log": "ln", "loggamma": "lgamma"}
+_PER_LINE = 6
+
+
+def to_ode(system: System) -> str:
+    """The system as the text of an .ode file, from which `parse` gives it back.
+
+    What XPPAUT cannot express (a name such as "x[0]", ranges, marks on states) goes into comments that bifkit reads.
+    """
+    names, formulas = _formulas(
+        system.states, system.equations, tuple(system.parameters), tuple(system.auxiliary.items()), system.discrete
+    )
+    about = [line for text in (system.name, system.description, system.citation) for line in text.splitlines()]
+    lines = [f"#  {line}" if f"# {line}".startswith(EXTENSION) else f"# {line}" for line in about]
+    lines += write_extensions(system, names)
+    lines += [*_lists("par", system.parameters, names), *formulas, *_lists("init", system.initial, names)]
+    if system.discrete:
+        lines.append("@ meth=discrete")
+    if system.duration:
+        lines.append(f"@ total={_number(system.duration)}")
+    return "\n".join([*lines, "done", ""])
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def _lists(keyword: str, values: Mapping[str, float], names: Mapping[str, str]) -> list[str]:
+    items = [f"{names[name]}={_number(value)}" for name, value in values.items()]
+    return [f"{keyword} " + ", ".join(items[first : first + _PER_LINE]) for first in range(0, len(items), _PER_LINE)]
+
+
+@lru_cache(maxsize=64)
+def _formulas(
+    states: tuple[str, ...],
+    equations: tuple[Expr, ...],
+    parameters: tuple[str, ...],
+    auxiliary: tuple[tuple[str, Expr], ...],
+    discrete: bool,
+) -> tuple[dict[str, str], list[str]]:
+    names = _spellable([*states, *parameters, *dict(auxiliary)])
+    printer = _OdePrinter(names)
+    left = "(t+1)" if discrete else "'"
+    lines = [f"{names[state]}{left}={printer.text(f)}" for state, f in zip(states, equations, strict=True)]
+    lines += [f"aux {names[name]}={printer.text(formula)}" for name, formula in auxiliary]
+    return names, printer.quantities + lines
+
+
+def _spellable(names: Iterable[str]) -> dict[str, str]:
+    """A spelling for each name that is a word, is not reserved, and differs from the others by more than case."""
+    spelled = dict.fromkeys(names, "")
+    taken = set(_RESERVED)
+    for name in spelled:
+        if re.fullmatch(NAME, name) and plain(name) == name and folded(name) not in taken:
+            spelled[name] = name
+            taken.add(folded(name))
+    for name in spelled:
+        if not spelled[name]:
+            word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
+            spelled[name] = _unused(word if word[:1].isalpha() else f"n{word}", taken)
+    return spelled
+
+
+def _unused(word: str, taken: set[str]) -> str:
+    name, count = word, 1
+    while folded(name) in taken:
+        name, count = f"{word}_{count}", count + 1
+    taken.add(folded(name))
+    return name
+
+
+class _OdePrinter(Printer):
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__({TIME: "t", se.pi: "pi"} | {se.Symbol(old): new for old, new in names.items()})
+        self.taken = set(map(folded, names.values()))
+        self.quantities: list[str] = []
+
+    def abbreviation(self, text: str) -> str:
+        name = _unused(f"part{len(self.quantities) + 1}", self.taken)
+        self.quantities.append(f"{name}={text}")
+        return name
+
+    def number(self, value: Expr) -> Piece:
+        if not value.is_Rational:
+            return _number(value), ATOM
+        digits = decimal(value)
+        return (digits, ATOM) if digits else (f"{value.p}/{value.q}", PRODUCT)
+
+    def power(self, base: Expr, exponent: Expr) -> Piece:
+        return f"{self.text(base, ATOM)}^{self.text(exponent, ATOM)}", POWER
+
+    def function(self, name: str, arguments: tuple[Expr, ...]) -> Piece:
+        if name in ("and", "or"):
+            return ("&" if name == "and" else "|").join(sorted(self.text(part, ATOM) for part in arguments)), SUM
+        name = _FUNCTIONS.get(name, name)
+        if name not in OPERATIONS:
+            raise ModelError(f"'{name}' cannot be written in .ode syntax")
+        texts = [self.text(argument) for argument in arguments]
+        if name in ("max", "min"):  # XPPAUT's take two arguments
+            return reduce(lambda a, b: f"{name}({a},{b})", sorted(texts)), ATOM
+        return f"{name}({','.join(texts)})", ATOM
+
+    def choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Piece:
+        if (then, otherwise) != (1, 0):
+            return f"if({self.text(condition)})then({self.text(then)})else({self.text(otherwise)})", PRODUCT
+        if type(condition).__name__ == "LessThan" and condition.args[0] == 0:
+            return f"heav({self.text(condition.args[1])})", ATOM
+        return self.text(condition, ATOM), ATOM
+
+    def relation(self, left: Expr, operator: str, right: Expr) -> Piece:
+        if operator == "!=":  # XPPAUT rejects it
+            return f"not({self.relation(left, '==', right)[0]})", ATOM
+        return f"{self.text(left, ATOM)}{operator}{self.text(right, ATOM)}", SUM

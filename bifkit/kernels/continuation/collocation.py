@@ -1,0 +1,235 @@
+"""Newton's method for cycles, by Gauss collocation (de Boor and Swartz 1973) on a mesh that moves with the orbit.
+
+The unknowns u are values[N, m + 1, n] (each interval's start and its m Gauss points), the logarithms of the N
+intervals' durations, and the free parameters. Each mesh point could slide along the orbit. One that is pinned stays
+on its switching surface; for any other, corrections are kept orthogonal to that sliding. This takes the place of a
+phase condition, and lets a front keep its mesh points while it moves, so that steps stay long on stiff cycles.
+
+`scheme` is [m + 4, m + 1], as `curves.cycles.mesh.gauss_scheme` builds it: row i differentiates at node i, and the
+last three rows hold the nodes, the quadrature weights, and the weights that extrapolate to the interval's end.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.continuation.equilibrium import Mask
+from bifkit.kernels.field import (
+    ADDRESS,
+    DATA,
+    ENTRIES,
+    FREE,
+    HEADER,
+    STATES,
+    SURFACES,
+    Array,
+    Integers,
+    call,
+    evaluate,
+    free_slot,
+    output_buffer,
+)
+from bifkit.kernels.linear_algebra.cyclic import solve_cyclic
+from bifkit.kernels.linear_algebra.dense import solve_in_place
+
+NODES, QUADRATURE, EXTRAPOLATION = -3, -2, -1
+
+# The weight of a relative change of duration, beside that of a change of state by its whole range.
+DURATION_WEIGHT = 0.5
+
+
+@kernel
+def state_weights(values: Array, logarithmic: Mask, floors: Array) -> Array:
+    """The weight of each state at each mesh point: one over its range, and less where a logarithm is far down."""
+    count, _, n = values.shape
+    weights = np.empty((count, n))
+    for i in range(n):
+        low, high = np.inf, -np.inf
+        for j in range(count):
+            low, high = min(low, values[j, 0, i]), max(high, values[j, 0, i])
+        for j in range(count):
+            if logarithmic[i]:
+                weights[j, i] = 1.0 / (min(high - low + 0.05, 3.0) + 0.5 * (high - values[j, 0, i]))
+            else:
+                weights[j, i] = 1.0 / (high - low + 0.05 * (max(abs(low), abs(high)) + floors[i]))
+    return weights
+
+
+@kernel
+def place(layout: Integers, inputs: Array, state: Array, sides: Array) -> None:
+    """Put a state and its sides into the field's inputs."""
+    for i in range(layout[STATES]):
+        inputs[i] = state[i]
+    for i in range(layout[SURFACES]):
+        inputs[layout[STATES] + i] = sides[i]
+
+
+@kernel
+def condense(
+    layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array, weights: Array
+) -> Array:
+    """Solve each interval's linearised collocation equations for the changes at its Gauss points.
+
+    Returns those, weighted, as multiples of [weighted change of the start, change of log duration, changes of the
+    free parameters, 1].
+    """
+    count, m, n, free = values.shape[0], values.shape[1] - 1, layout[STATES], layout[FREE]
+    size, surfaces, entries = m * n, layout[SURFACES], layout[ENTRIES]
+    outputs, matrix = output_buffer(layout), np.empty((size, size + n + free + 2))
+    responses, factors = np.empty((count, size, n + free + 2)), np.empty(entries)
+    # This loop is the hottest of all, so it calls the field itself: views of arrays would cost as much as its sums.
+    for j in range(count):
+        h = durations[j]
+        matrix.fill(0.0)
+        for k in range(surfaces):
+            inputs[n + k] = sides[j, k]
+        for e in range(entries):
+            i, k = layout[HEADER + e], layout[HEADER + entries + e]
+            factors[e] = 0.0 if i >= n else -h * weights[j, i] / weights[j, k] if k < n else h * weights[j, i]
+        for stage in range(1, m + 1):
+            first = (stage - 1) * n
+            for i in range(n):
+                inputs[i] = values[j, stage, i]
+            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            for i in range(n):
+                row, slope = np.uint64(first + i), 0.0
+                for node in range(1, m + 1):
+                    slope += scheme[stage, node] * (values[j, node, i] - values[j, 0, i])
+                    matrix[row, np.uint64((node - 1) * n + i)] = scheme[stage, node]
+                matrix[row, size + i] = -scheme[stage, 0]
+                matrix[row, size + n] = h * weights[j, i] * outputs[i]
+                matrix[row, size + n + 1 + free] = weights[j, i] * (h * outputs[i] - slope)
+            for e in range(entries):
+                i, k = layout[HEADER + e], layout[HEADER + entries + e]
+                if i < n:
+                    column = np.uint64(first + k if k < n else size + 1 + k)
+                    matrix[np.uint64(first + i), column] += factors[e] * outputs[n + surfaces + e]
+        regular = solve_in_place(matrix) != 0.0
+        for i in range(size):
+            for c in range(n + free + 2):
+                responses[j, i, c] = matrix[i, size + c] if regular else np.nan
+    return responses
+
+
+@kernel
+def newton_step(
+    layout: Integers,
+    inputs: Array,
+    scheme: Array,
+    sides: Array,
+    pins: Integers,
+    weights: Array,
+    scales: Array,
+    u: Array,
+    normals: Array,
+    kick: float,
+) -> tuple[Array, Array]:
+    """The correction and the tangents as rows, and each interval's weighted transition matrix.
+
+    `scales` are those of the free parameters. A `kick` perturbs the equations, so that at a branch point the
+    correction is the null vector.
+    """
+    count, m, n, free = pins.size, scheme.shape[1] - 1, layout[STATES], layout[FREE]
+    total, b = count * (m + 1) * n, n + 1 + free
+    values, durations = u[:total].reshape(count, m + 1, n), np.empty(count)
+    for j in range(count):
+        durations[j] = np.exp(u[total + j])
+    for a in range(free):
+        inputs[free_slot(layout, a)] = u[total + count + a]
+    responses = condense(layout, inputs, scheme, sides, values, durations, weights)
+
+    # Block j holds [weighted state, log duration, running sums of the normal conditions]. The sums start from
+    # zero, so block 0 holds the weighted parameters in their place.
+    rows, transitions = np.zeros((count, b, 3 * b + 1 + free)), np.empty((count, n, n))
+    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + free))
+    parameters, right = 2 * b + n + 1, 3 * b
+    for j in range(count):
+        after = (j + 1) % count
+        own, following, row = (0 if j else 2 * b), (b if after else 2 * b), rows[j]
+        for i in range(n):
+            ratio, gap = weights[after, i] / weights[j, i], values[after, 0, i] - values[j, 0, i]
+            for node in range(1, m + 1):
+                share = scheme[EXTRAPOLATION, node] * ratio
+                gap -= scheme[EXTRAPOLATION, node] * (values[j, node, i] - values[j, 0, i])
+                for c in range(n + 1):
+                    row[i, own + c] += share * responses[j, (node - 1) * n + i, c]
+                for a in range(free):
+                    row[i, parameters + a] += share * responses[j, (node - 1) * n + i, n + 1 + a] * scales[a]
+                row[i, right] -= share * responses[j, (node - 1) * n + i, n + 1 + free]
+            row[i, own + i] += scheme[EXTRAPOLATION, 0] * ratio
+            for c in range(n):
+                transitions[j, i, c] = row[i, own + c]
+            row[i, following + i] = -1.0
+            row[i, right] += gap * weights[after, i] + (kick * np.cos(1.0 + (j * n + i) ** 2) if kick else 0.0)
+        if pins[after] >= 0:
+            surface = n + pins[after]
+            place(layout, inputs, values[after, 0], sides[after])
+            evaluate(layout, inputs, outputs, jacobian)
+            for i in range(n):
+                row[n, following + i] = jacobian[surface, i] / weights[after, i]
+            for a in range(free):
+                row[n, parameters + a] = jacobian[surface, n + a] * scales[a]
+            row[n, right] = -outputs[surface]
+        else:
+            for i in range(n):
+                velocity = (values[after, 1, i] - values[after, 0, i]) / (scheme[NODES, 1] * durations[after])
+                row[n, following + i] = weights[after, i] * velocity
+            row[n, own + n] = DURATION_WEIGHT**2 / durations[j]
+            row[n, following + n] = -(DURATION_WEIGHT**2) / durations[after]
+        for a in range(free):
+            for i in range(n):
+                row[n + 1 + a, own + i] = normals[a, j * (m + 1) * n + i] / weights[j, i]
+            row[n + 1 + a, own + n] = normals[a, total + j]
+            row[n + 1 + a, n + 1 + a] = 1.0 if j else 0.0
+            row[n + 1 + a, b + n + 1 + a] = -1.0 if after else 0.0
+            if after == 0:
+                row[n + 1 + a, right + 1 + a] = 1.0
+                for c in range(free):
+                    row[n + 1 + a, parameters + c] = normals[a, total + count + c] * scales[c]
+    solution = solve_cyclic(rows)
+
+    changes, known = np.empty((1 + free, u.size)), np.empty(n + 2 + free)
+    for column in range(1 + free):
+        change = changes[column]
+        for a in range(free):
+            known[n + 1 + a] = change[total + count + a] = solution[0, n + 1 + a, column] * scales[a]
+        known[n + 1 + free] = 0.0 if column else 1.0
+        for j in range(count):
+            first = j * (m + 1) * n
+            change[total + j] = solution[j, n, column]
+            for i in range(n):
+                change[first + i] = solution[j, i, column] / weights[j, i]
+            for c in range(n + 1):
+                known[c] = solution[j, c, column]
+            for i in range(n):
+                size = 1.0 / weights[j, i]
+                for k in range(i, m * n, n):
+                    response = 0.0
+                    for c in range(known.size):
+                        response += responses[j, np.uint64(k), c] * known[c]
+                    change[first + n + k] = response * size
+    return changes, transitions
+
+
+@kernel
+def apply_correction(u: Array, change: Array, weights: Array, scales: Array) -> tuple[float, Array]:
+    """Add a correction to u. Returns its size, and the weights of a change of u, in which only mesh points count."""
+    count, n = weights.shape
+    total = u.size - count - scales.size
+    nodes = total // (count * n)
+    metric, share, squares = np.zeros(u.size), 1.0 / np.sqrt(count), 0.0
+    for j in range(count):
+        metric[total + j] = DURATION_WEIGHT * share
+        for i in range(n):
+            metric[j * nodes * n + i] = weights[j, i] * share
+            for node in range(nodes):
+                squares += (change[(j * nodes + node) * n + i] * weights[j, i]) ** 2
+    squares /= count * nodes
+    for a in range(scales.size):
+        metric[total + count + a] = 1.0 / scales[a]
+    for k in range(total, u.size):
+        squares += (change[k] * metric[k]) ** 2
+    for k in range(u.size):
+        u[k] += change[k]
+    return np.sqrt(squares), metric

@@ -1,0 +1,109 @@
+"""Solving for a cycle and measuring it, each in one call. The arrays are those of `collocation`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.continuation.collocation import apply_correction, newton_step, state_weights
+from bifkit.kernels.continuation.cycle_checks import defects, divergence
+from bifkit.kernels.continuation.equilibrium import Mask
+from bifkit.kernels.continuation.piecewise import asymmetries, polynomials, statistics
+from bifkit.kernels.field import FREE, STATES, Array, Integers
+
+# Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
+_STAGNATED = 1e-5
+
+
+@kernel
+def scaling(u: Array, count: int, logarithmic: Mask, floors: Array, metric: Array) -> tuple[Array, Array]:
+    """The weights of the states at the mesh points, and the scales of the free parameters.
+
+    A parameter p has the weight 1 / (|p| + metric[0]) + metric[1].
+    """
+    n, free = floors.size, metric.shape[1]
+    total = u.size - count - free
+    scales = np.empty(free)
+    for a in range(free):
+        scales[a] = 1.0 / (1.0 / (abs(u[total + count + a]) + metric[0, a]) + metric[1, a])
+    return state_weights(u[:total].reshape(count, total // (count * n), n), logarithmic, floors), scales
+
+
+@kernel
+def converge(
+    layout: Integers,
+    inputs: Array,
+    scheme: Array,
+    sides: Array,
+    pins: Integers,
+    weights: Array,
+    scales: Array,
+    u: Array,
+    normals: Array,
+    patience: int,
+    converged: float,
+) -> tuple[int, float, float, Array, Array, Array]:
+    """Move u to a solution by Newton's method, until a correction is smaller than `converged`.
+
+    Returns the iterations, the last correction's size (infinite on failure) and the error that it leaves, then the
+    weights of a change of u, the tangents and the transition matrices.
+    """
+    previous, iteration = np.inf, 0
+    while True:
+        changes, transitions = newton_step(layout, inputs, scheme, sides, pins, weights, scales, u, normals, 0.0)
+        size, metric = apply_correction(u, changes[0], weights, scales)
+        iteration += 1
+        if not (size < converged or 0.3 * previous < size < _STAGNATED):
+            if iteration < patience and size < (2.0 if iteration <= patience - 8 else previous):
+                previous = size
+                continue
+            size = np.inf
+        residual = size * min(1.0, 3 * size / previous) if previous < np.inf else size * 1e-3
+        return iteration, size, residual, metric, changes[1:], transitions
+
+
+@kernel
+def measure(
+    layout: Integers,
+    inputs: Array,
+    scheme: Array,
+    powers: Array,
+    sides: Array,
+    logarithmic: Mask,
+    weights: Array,
+    transitions: Array,
+    u: Array,
+) -> tuple[float, float, float, float, Array, Array, Array, Array, Array, Array, Array]:
+    """The period, the worst error, and the lengths of the two asymmetries; then the statistics, each interval's error
+    and growth, the velocities, the asymmetries, the features and the divergence."""
+    count, nodes, n, free = sides.shape[0], scheme.shape[1], layout[STATES], layout[FREE]
+    total = count * nodes * n
+    values, durations, period = u[:total].reshape(count, nodes, n), np.empty(count), 0.0
+    for j in range(count):
+        durations[j] = np.exp(u[total + j])
+        period += durations[j]
+    coefficients = polynomials(values, powers)
+    summary = statistics(values, coefficients, scheme, durations, logarithmic)
+    differences = asymmetries(values, coefficients, durations, weights)
+    whole = halves = worst = 0.0
+    for k in range(count * n):
+        whole, halves = whole + differences[0, k] ** 2, halves + differences[1, k] ** 2
+    errors, velocities = defects(layout, inputs, scheme, sides, values, durations, weights)
+    growths = np.zeros(count)
+    for j in range(count):
+        errors[j] /= min(1.0, 2.5 * np.sqrt(whole))
+        worst = max(worst, errors[j])
+        # In the plane the multiplier does not come from the transitions.
+        for i in range(n if n > 2 else 0):
+            for k in range(n):
+                growths[j] = max(growths[j], abs(transitions[j, i, k]))
+        growths[j] = np.log(growths[j]) if growths[j] > 1.0 else 0.0
+    features = np.empty(2 * n + 1 + free)
+    for i in range(n):
+        features[i], features[n + i] = summary[0, i], summary[1, i]
+    features[2 * n] = np.log(period)
+    for a in range(free):
+        features[2 * n + 1 + a] = u[total + count + a]
+    traces = divergence(layout, inputs, scheme, sides, values, durations)
+    whole, halves = np.sqrt(whole), np.sqrt(halves)
+    return period, worst, whole, halves, summary, errors, growths, velocities, differences, features, traces

@@ -1,0 +1,103 @@
+"""How many intervals a cycle needs, where they go, and the cycle's unknowns on them.
+
+A place j + θ in a mesh lies the part θ into interval j. The places of a new mesh span one period.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.continuation.collocation import NODES
+from bifkit.kernels.continuation.piecewise import polynomials
+from bifkit.kernels.field import Array, Integers
+
+# The logarithm of the most that a perturbation may grow in one interval.
+_MOST_GROWTH = 4.5
+
+
+@kernel
+def demands(errors: Array, growths: Array, tolerance: float, degree: int, reserve: float) -> tuple[Array, float, float]:
+    """The intervals that should replace each one, for errors `reserve` times below the tolerance; their sum; and the
+    worst error now, as a multiple of the tolerance."""
+    wanted, total, worst = np.empty(errors.size), 0.0, 0.0
+    for j in range(errors.size):
+        # The multipliers need the growth of perturbations resolved, even where the orbit itself hardly moves.
+        error = max(errors[j] / tolerance, (max(growths[j], 0.0) / _MOST_GROWTH) ** (degree + 1))
+        wanted[j] = min(max((reserve * error) ** (1 / (degree + 1)), 0.4), 6.0)
+        total, worst = total + wanted[j], max(worst, error)
+    return wanted, total, worst
+
+
+@kernel
+def equidistribute(wanted: Array, pins: Integers, factor: float) -> Array:
+    """Places that give each old interval `factor` times its wanted number (de Boor 1973), and keep the pins."""
+    count, total = pins.size, 0.0
+    for j in range(count):
+        total += factor * wanted[j]
+    places, filled, first = np.empty(int(total) + count + 2), 0, 0
+    for last in range(1, count + 1):
+        if last < count and pins[last] < 0:
+            continue
+        span = 0.0
+        for j in range(first, last):
+            span += wanted[j]
+        pieces, j, below = max(1, int(factor * span + 0.999)), first, 0.0
+        for piece in range(pieces):
+            level = span * piece / pieces
+            while j < last - 1 and below + wanted[j] <= level:
+                below, j = below + wanted[j], j + 1
+            places[filled], filled = j + (level - below) / wanted[j], filled + 1
+        first = last
+    places[filled] = count
+    return places[: filled + 1]
+
+
+@kernel
+def resample(u: Array, count: int, n: int, scheme: Array, powers: Array, places: Array) -> Array:
+    """The unknowns of a mesh of `count` intervals, on the mesh whose points are at these places."""
+    nodes, fresh = scheme.shape[1], places.size - 1
+    total, free = count * nodes * n, u.size - count * (nodes * n + 1)
+    coefficients = polynomials(u[:total].reshape(count, nodes, n), powers)
+    edges, times = np.zeros(count + 1), np.empty(fresh + 1)
+    for j in range(count):
+        edges[j + 1] = edges[j] + np.exp(u[total + j])
+    for k in range(fresh + 1):
+        whole = int(np.floor(places[k]))
+        j = whole % count
+        times[k] = (whole // count) * edges[count] + edges[j] + (places[k] - whole) * (edges[j + 1] - edges[j])
+    moved, j = np.empty(fresh * (nodes * n + 1) + free), 0
+    for k in range(fresh):
+        moved[fresh * nodes * n + k] = np.log(times[k + 1] - times[k])
+        for node in range(nodes):
+            time = (times[k] + scheme[NODES, node] * (times[k + 1] - times[k])) % edges[count]
+            j = 0 if time < edges[j] else j
+            while j < count - 1 and time >= edges[j + 1]:
+                j += 1
+            local = (time - edges[j]) / (edges[j + 1] - edges[j]) - 0.5
+            for i in range(n):
+                value = 0.0
+                for power in range(nodes - 1, -1, -1):
+                    value = value * local + coefficients[j, power, i]
+                moved[(k * nodes + node) * n + i] = value
+    for a in range(free):
+        moved[moved.size - 1 - a] = u[u.size - 1 - a]
+    return moved
+
+
+@kernel
+def knots(u: Array, count: int, n: int, scheme: Array) -> tuple[Array, Array]:
+    """Times and values that fix the same polynomials: one Gauss point of each interval gives way to its end."""
+    nodes = scheme.shape[1]
+    time, values = np.empty(count * (nodes - 1) + 1), np.empty((count * (nodes - 1) + 1, n))
+    start, row = 0.0, 0
+    for j in range(count + 1):
+        duration = np.exp(u[count * nodes * n + j % count])
+        for node in range(nodes if j < count else 1):
+            if node != (nodes - 1) // 2:
+                time[row] = start + duration * scheme[NODES, node]
+                for i in range(n):
+                    values[row, i] = u[((j % count) * nodes + node) * n + i]
+                row += 1
+        start += duration
+    return time, values

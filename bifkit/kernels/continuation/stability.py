@@ -1,0 +1,139 @@
+"""The exponents of an equilibrium, a map's orbit or a cycle, and how uncertain they are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.continuation.collocation import condense, place
+from bifkit.kernels.continuation.cycle_checks import transverse_transitions
+from bifkit.kernels.continuation.equilibrium import Mask, correct
+from bifkit.kernels.continuation.geometry import unit
+from bifkit.kernels.field import FREE, SURFACES, Array, Integers, evaluate, output_buffer
+from bifkit.kernels.linear_algebra.dense import multiply
+from bifkit.kernels.linear_algebra.spectrum import Complex, eigenvalues, product_exponents
+
+# Gauss collocation gets neither the size nor the sign of a multiplier with a lower logarithm right.
+_NEGLIGIBLE = -15.0
+# An interval is stiff if it lasts this many of its shortest decay times.
+STIFF = 100.0
+
+
+@kernel
+def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, residual: float) -> tuple[Complex, Array]:
+    """From the derivatives at each point of an equilibrium or a map's orbit. All are NaN unless those are finite."""
+    blocks = np.empty((jacobians.shape[0], n, n))
+    for point in range(jacobians.shape[0]):
+        image = (point + 1) % jacobians.shape[0]
+        for i in range(n):
+            for j in range(n):
+                blocks[point, i, j] = jacobians[point, i, j] * (weights[image * n + i] / weights[point * n + j])
+    exponents = product_exponents(blocks) if discrete else eigenvalues(blocks[0])
+    noise, largest = np.empty(n), 0.0
+    for i in range(n):
+        # At a double zero all eigenvalues may be rounding, which the entries then show.
+        largest = max(largest, abs(exponents[i]))
+        for j in range(0 if discrete else n):
+            largest = max(largest, 0.01 * abs(blocks[0, i, j]))
+    for i in range(n):
+        noise[i] = 1e-12 + residual if discrete else 1e-10 * abs(exponents[i]) + 1e-14 * largest
+    _make_real(exponents, 1e-12 if discrete else 1e-13 * largest, discrete)
+    return exponents, noise
+
+
+@kernel
+def solve_point(
+    layout: Integers,
+    inputs: Array,
+    sides: Array,
+    pinned: Mask,
+    discrete: bool,
+    metric: Array,
+    guess: Array,
+    normals: Array,
+) -> tuple[float, Array, Array, Array, Array, Array, Array, Complex, Array]:
+    """What `equilibrium.correct` returns, then the unit tangent and the `point_exponents`, in one call."""
+    residual, u, weights, basis, values, jacobians = correct(
+        layout, inputs, sides, pinned, discrete, metric, guess, normals
+    )
+    exponents, noise = np.empty(0, np.complex128), np.empty(0)
+    if residual < np.inf:
+        exponents, noise = point_exponents(jacobians, pinned.size, weights, discrete, residual)
+    tangent = unit(basis[0], weights) if basis.size else np.zeros(u.size)
+    return residual, u, weights, basis, values, jacobians, tangent, exponents, noise
+
+
+@kernel
+def floquet_exponents(
+    transitions: Array, velocities: Array, divergence: Array, error: float, lag: float
+) -> tuple[Complex, Array]:
+    """The logarithms of a cycle's non-trivial multipliers. The `transitions` are those at a distance `lag`."""
+    count = velocities.shape[1] - 1
+    exponents, noise = np.zeros(count, np.complex128), np.empty(count)
+    if count == 1:
+        # Liouville's formula gives the only one, however stiff the cycle is.
+        exponents[0] = divergence[0]
+        noise[0] = (1e-10 + 10 * error + 1e3 * lag**2) * (divergence[1] + 1.0) + 3 * divergence[2]
+        return exponents, noise
+    transverse, misfit = transverse_transitions(transitions, velocities)
+    found = product_exponents(transverse)
+    negative = False
+    for i in range(count):
+        exponents[i] = found[i] if abs(found[i]) < np.inf else 0.0
+        misfit = misfit if abs(found[i]) < np.inf else np.inf
+        negative ^= found[i].imag == np.pi
+    # A flow keeps orientation, so negative multipliers come in pairs.
+    if negative:
+        least = exponents[count - 1]
+        if least.real < _NEGLIGIBLE and (least.imag == 0.0 or least.imag == np.pi):
+            exponents[count - 1] = complex(least.real, np.pi - least.imag)
+        else:
+            misfit = np.inf
+    noise.fill(1e-9 + 10 * error + 30 * lag + 10 * misfit if misfit < 0.1 else np.inf)
+    _make_real(exponents, min(noise[0], 1e-4), True)
+    return exponents, noise
+
+
+@kernel
+def _make_real(exponents: Complex, noise: float, multiplicative: bool) -> None:
+    """Rounding splits a double real eigenvalue, as a symmetry gives, into a complex pair. This joins it again."""
+    for i in range(exponents.size):
+        if abs(exponents[i].imag) < noise:
+            exponents[i] = exponents[i].real
+        elif multiplicative and abs(exponents[i].imag) > np.pi - noise:
+            exponents[i] = complex(exponents[i].real, np.pi)
+
+
+@kernel
+def damp_stiff_transitions(
+    layout: Integers,
+    inputs: Array,
+    radau: Array,
+    interpolation: Array,
+    sides: Array,
+    values: Array,
+    log_durations: Array,
+    weights: Array,
+    transitions: Array,
+) -> None:
+    """Replace the transitions of stiff intervals by those of Radau collocation (Hairer and Wanner 1996, IV.5).
+
+    Gauss collocation hardly damps a perturbation that decays within a small part of an interval, so that a multiplier
+    which should be tiny comes out near one. `interpolation` takes an interval's values to the nodes of `radau`.
+    """
+    count, nodes, n = values.shape
+    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + layout[FREE]))
+    moved, duration = np.empty((1, nodes, n)), np.empty(1)
+    for j in range(count):
+        place(layout, inputs, values[j, nodes // 2], sides[j])
+        evaluate(layout, inputs, outputs, jacobian)
+        duration[0], decay = np.exp(log_durations[j]), 0.0
+        for i in range(n):
+            decay = max(decay, -duration[0] * jacobian[i, i])
+        if decay > STIFF:
+            multiply(interpolation, values[j], moved[0])
+            responses = condense(layout, inputs, radau, sides[j : j + 1], moved, duration, weights[j : j + 1])
+            for i in range(n):
+                for c in range(n):
+                    ratio = weights[(j + 1) % count, i] / weights[j, i]
+                    transitions[j, i, c] = ratio * responses[0, (nodes - 2) * n + i, c]

@@ -1,0 +1,1 @@
+"""Runge–Kutta steps, the loops that take them, and what is read from their record."""

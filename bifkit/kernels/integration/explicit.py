@@ -1,0 +1,93 @@
+"""One step of DOP853: explicit, of order 8, with a polynomial of order 7 between its ends."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifkit.kernels.compilation import kernel
+from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
+from bifkit.kernels.integration.tableaux import (
+    COUPLING,
+    END_STAGE,
+    ESTIMATES,
+    EXPLICIT_POLYNOMIAL,
+    NODES,
+    STAGES,
+    TERMS,
+)
+from bifkit.kernels.integration.workspace import ALLOWED, NEXT, SLOPE, STATE, allow_error
+
+_NEARLY_UNSTABLE = 3.5  # step * |fastest rate|; the method is stable up to 6
+
+
+@kernel
+def explicit_step(
+    layout: Integers,
+    inputs: Array,
+    outputs: Array,
+    work: Array,
+    stages: Array,
+    polynomial: Array,
+    time: float,
+    step: float,
+    tolerance: float,
+    lenient: bool,
+) -> tuple[float, bool]:
+    """Fill work[NEXT] and `polynomial`. Returns the error as a share of that allowed, and whether it is stiff."""
+    n = layout[STATES]
+    error, stiff = 0.0, False
+    for i in range(n):
+        stages[i, 0] = work[SLOPE, i]
+    for stage in range(1, STAGES):
+        for i in range(n):
+            change = 0.0
+            for j in range(stage):
+                change += COUPLING[stage, j] * stages[i, j]
+            inputs[i] = work[STATE, i] + step * change
+        inputs[-1] = time + NODES[stage] * step
+        call(layout[ADDRESS], layout[DATA], inputs, outputs)
+        for i in range(n):
+            stages[i, stage] = outputs[i]
+        if stage != END_STAGE:
+            continue
+
+        # The last two stages are at the same time, so their difference measures the fastest rate (Hairer and Wanner).
+        fifth = third = apart = slopes_apart = speed = swerve = 0.0
+        for i in range(n):
+            if not abs(inputs[i]) + abs(outputs[i]) < np.inf:
+                return np.inf, False
+            work[NEXT, i] = inputs[i]
+            allow_error(work, i, tolerance, step, lenient)
+            estimate5 = estimate3 = gap = 0.0
+            for j in range(END_STAGE):
+                estimate5 += ESTIMATES[0, j] * stages[i, j]
+                estimate3 += ESTIMATES[1, j] * stages[i, j]
+                gap += (COUPLING[END_STAGE, j] - COUPLING[END_STAGE - 1, j]) * stages[i, j]
+            weight = 1.0 / work[ALLOWED, i]
+            fifth = max(fifth, abs(estimate5) * weight)
+            third = max(third, abs(estimate3) * weight)
+            apart = max(apart, abs(gap) * weight)
+            slopes_apart = max(slopes_apart, abs(outputs[i] - stages[i, END_STAGE - 1]) * weight)
+            speed = max(speed, abs(outputs[i]) * weight)
+            swerve = max(swerve, abs(outputs[i] - stages[i, 0]) * weight)
+        if fifth > 0.0:
+            error = step * fifth / np.sqrt(1.0 + (0.1 * third / fifth) ** 2)
+        if not error <= 1.0:
+            return error, False
+        if apart > 0.0:
+            rate = slopes_apart / apart
+            # Before it limits stability, a fast rate limits accuracy: the steps get far shorter than the path needs.
+            stiff = rate > _NEARLY_UNSTABLE or (rate > 0.3 and rate * speed > 50.0 * swerve)
+
+    for i in range(n):
+        polynomial[0, i] = work[STATE, i]
+        polynomial[1, i] = step * stages[i, 0]
+        for k in range(2, TERMS):
+            # The weights are large and add up to zero, so differences lose fewer digits.
+            total = 0.0
+            for j in range(5, STAGES):
+                total += EXPLICIT_POLYNOMIAL[k, j] * (stages[i, j] - stages[i, 0])
+            polynomial[k, i] = step * total
+        if not abs(polynomial[TERMS - 1, i]) < np.inf:
+            return np.inf, False
+    return error, stiff

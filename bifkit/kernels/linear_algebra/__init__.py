@@ -1,0 +1,1 @@
+"""Linear systems and eigenvalues of the small sizes that continuation meets."""

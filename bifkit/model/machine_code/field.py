@@ -1,0 +1,133 @@
+"""Machine code for a system's equations and their exact derivatives."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import symengine as se
+from numpy.typing import ArrayLike, NDArray
+
+from bifkit.errors import ModelError
+from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.rewriting.logarithms import in_logarithms, mirrored
+from bifkit.model.rewriting.proportions import in_logits
+from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.switches import Switched, switched
+from bifkit.model.system import TIME, Expr, System
+
+Array = NDArray[np.float64]
+
+
+class Compiled:
+    """Expressions as a C function of one array of inputs, which Python and the kernels can both call."""
+
+    def __init__(self, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> None:
+        # SymEngine names common subexpressions x0, x1, ..., and confuses them with inputs of those names.
+        safe = {symbol: se.Symbol(f"%{index}") for index, symbol in enumerate(inputs)}
+        expressions = [se.sympify(output).xreplace(safe) for output in outputs]
+        try:
+            self._function = se.Lambdify(list(safe.values()), expressions, backend="llvm", cse=True, opt_level=1)
+        except (RuntimeError, NotImplementedError) as error:
+            raise ModelError(f"the equations cannot be compiled: {error}") from error
+        pointer, data = self._function.as_ctypes()
+        self.address = ctypes.cast(pointer, ctypes.c_void_p).value or 0
+        self.data = data.value
+        self.inputs = len(inputs)
+        self.outputs = len(outputs)
+
+    def __call__(self, inputs: ArrayLike) -> Array:
+        """The outputs for one array of inputs, or a row of outputs for each row of inputs."""
+        values = np.ascontiguousarray(inputs, dtype=float)
+        if values.shape != (self.inputs,):
+            return self._function(values).reshape(*values.shape[:-1], self.outputs)
+        outputs = np.empty(self.outputs)
+        self._function.unsafe_real(values, outputs)
+        return outputs
+
+
+class Field:
+    """A compiled right-hand side f with its switching surfaces g, and their sparse first derivatives.
+
+    Inputs are [states, sides, parameters, time]. Outputs are [f, g, entries]; entry e is the derivative of row
+    `rows[e]` of [f, g] by variable `columns[e]` of [states, free]. Kernels take all of this as the one array
+    `layout`, which is only valid while the Field lives.
+    """
+
+    def __init__(
+        self, smooth: Switched, states: Sequence[Expr], parameters: Sequence[Expr], free: Sequence[Expr] | None
+    ) -> None:
+        values = [*smooth.equations, *smooth.surfaces]
+        position = {} if free is None else {variable: index for index, variable in enumerate([*states, *free])}
+        entries = [
+            (row, position[variable], derivative(value, variable))
+            for row, value in enumerate(values)
+            for variable in sorted(value.free_symbols & position.keys(), key=position.__getitem__)
+        ]
+        self.smooth = smooth
+        self.inputs = [*states, *smooth.sides, *parameters, TIME]
+        self.function = Compiled(self.inputs, values + [entry for _, _, entry in entries])
+        self.states = len(states)
+        self.surfaces = len(smooth.surfaces)
+        self.free = len(free or ())
+        self.rows = np.array([row for row, _, _ in entries], dtype=np.int64)
+        self.columns = np.array([column for _, column, _ in entries], dtype=np.int64)
+        header = [self.function.address, self.function.data, self.states, self.surfaces, self.free, len(entries)]
+        slots = [self.inputs.index(variable) for variable in free or ()]
+        self.layout = np.concatenate([header, self.rows, self.columns, slots]).astype(np.int64)
+
+    def with_own_sides(self, rows: Array) -> Array:
+        """Rows of inputs, changed in place to have the sides on which their states lie."""
+        sides = slice(self.states, self.states + self.surfaces)
+        # A surface may depend on earlier sides, so each pass settles at least one more.
+        for _ in range(self.surfaces):
+            before, rows[:, sides] = rows[:, sides].copy(), self.function(rows)[:, sides] >= 0
+            if (before == rows[:, sides]).all():
+                break
+        return rows
+
+    def evaluate(self, inputs: Array) -> tuple[Array, Array]:
+        """The values [f, g], and their dense derivative by [states, free]."""
+        outputs = self.function(inputs)
+        count = self.states + self.surfaces
+        jacobian = np.zeros((count, self.states + self.free))
+        jacobian[self.rows, self.columns] = outputs[count:]
+        return outputs[:count], jacobian
+
+
+def compile_field(
+    system: System,
+    free: Sequence[str] = (),
+    logarithmic: Sequence[bool] = (),
+    negative: tuple[int, ...] = (),
+    shares: tuple[int, ...] = (),
+) -> Field:
+    """The system's Field, with derivatives by the states and the `free` parameters (`TIME.name` for time).
+
+    For a flow, the states marked in `logarithmic` are replaced by their logarithms, or by those of their sizes
+    where they are `negative`, or by their logits where they are `shares`. Code is compiled once for a set of
+    equations, whatever the values of the parameters.
+    """
+    chart = tuple(map(bool, logarithmic)) if any(logarithmic) else ()
+    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative, shares)
+
+
+@lru_cache(maxsize=256)
+def _field(
+    equations: tuple[Expr, ...],
+    states: tuple[str, ...],
+    parameters: tuple[str, ...],
+    free: tuple[str, ...],
+    logarithmic: tuple[bool, ...],
+    negative: tuple[int, ...],
+    shares: tuple[int, ...],
+) -> Field:
+    lowered = switched(equations, states)
+    regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
+    others = [chosen and index not in shares for index, chosen in enumerate(logarithmic)]
+    smooth = in_logits(mirrored(regular, symbols(states), negative), symbols(states), shares)
+    smooth = in_logarithms(smooth, symbols(states), others)
+    return Field(smooth, symbols(states), symbols(parameters), symbols(free))

@@ -1,0 +1,212 @@
+"""A system's equations as a simulation needs them: with floors as surfaces, sliding, and in logarithms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache
+
+import symengine as se
+
+from bifkit.model.language.expressions import derivative, rewriter, symbols, terms
+from bifkit.model.machine_code.field import Compiled, Field
+from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
+from bifkit.model.rewriting.proportions import in_fine_logarithms, shares_of
+from bifkit.model.rewriting.ratios import with_safe_quotients, with_same_sign
+from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.switches import Switched, switched
+from bifkit.model.system import TIME, Expr, System
+
+_MOST_SHARED = 8  # states; beyond that, derivatives that nobody reads cost more than compiling without them
+
+
+class Motion:
+    """The compiled equations of one stretch of a run. Make one with `motion`.
+
+    `stairs` are the surfaces g whose side is floor(g). While the run slides, the surfaces from `first_exit` on are
+    positive. `shares` are in logarithms that keep their distance from one.
+    `ready` is a Field of the same equations, which is used where it can be, to spare compiling them.
+    """
+
+    def __init__(
+        self,
+        equations: tuple[Expr, ...],
+        states: tuple[str, ...],
+        parameters: tuple[str, ...],
+        discrete: bool,
+        logarithmic: tuple[bool, ...],
+        sliding: tuple[int, ...],
+        zeros: tuple[str, ...],
+        ready: Field | None,
+    ) -> None:
+        self._states, self._parameters = symbols(states), symbols(parameters)
+        self.autonomous = not any(TIME in equation.free_symbols for equation in equations)
+        unfit = not ready or any(logarithmic) or sliding or _has_stairs(ready.smooth) or (discrete and ready.surfaces)
+        self.shares: list[int] = []
+        self.ready = ready = None if unfit else ready
+        if ready:
+            self.written, self.stairs, self.first_exit = ready.smooth, range(0), ready.surfaces
+            self.field = self.with_jacobian = ready
+            if len(states) > _MOST_SHARED:
+                self.field = Field(ready.smooth, self._states, self._parameters, None)
+            return
+        if any(logarithmic):
+            small = {state for state, chosen in zip(self._states, logarithmic, strict=True) if chosen}
+            equations = tuple(map(_accurate_near_zero(small, set(symbols(zeros))), equations))
+        if discrete:
+            self.written, self.stairs = Switched(equations, (), ()), range(0)
+            smooth = Switched(_map_in_logarithms(equations, self._states, logarithmic), (), ())
+        else:
+            self.written, self.stairs = _with_stairs(switched(equations, states), {*self._states, TIME})
+            smooth = self.written
+            for surface in sliding:
+                smooth = _sliding(smooth, surface, self._states, len(self.written.surfaces))
+            self.shares = (
+                [k for k in shares_of(equations, states) if logarithmic[k] and not sliding] if any(logarithmic) else []
+            )
+            others = [chosen and k not in self.shares for k, chosen in enumerate(logarithmic)]
+            smooth = in_logarithms(in_fine_logarithms(smooth, self._states, self.shares), self._states, others)
+            rates, surfaces = tuple(map(without_removable_singularities, smooth.equations)), smooth.surfaces
+            if sum(logarithmic) > 1:
+                rates = tuple(map(with_safe_quotients, rates))
+                surfaces = tuple(g if k in self.stairs else with_same_sign(g) for k, g in enumerate(surfaces))
+            smooth = Switched(rates, surfaces, smooth.sides)
+        self.first_exit = len(self.written.surfaces)
+        self.field = Field(smooth, self._states, self._parameters, None)
+
+    @cached_property
+    def with_jacobian(self) -> Field:
+        """The field with its derivatives, which only a stiff run needs."""
+        return Field(self.field.smooth, self._states, self._parameters, ())
+
+    def independent(self, surfaces: Sequence[int]) -> bool:
+        """Whether these surfaces' jumps simply add up. Otherwise sliding on all of them has no unique meaning."""
+        sides = {self.written.sides[surface] for surface in surfaces}
+        return all(len(sides & term.free_symbols) < 2 for value in self.written.equations for term in terms(value))
+
+
+_cached_motion = lru_cache(maxsize=128)(Motion)
+
+
+def motion(
+    system: System,
+    parameters: Mapping[str, float],
+    logarithmic: Sequence[bool],
+    sliding: tuple[int, ...],
+    ready: Field | None = None,
+) -> Motion:
+    """The system with the marked states in logarithms, sliding along the given surfaces. It is compiled once."""
+    names = system.states, tuple(system.parameters)
+    offsets = _offsets(system.equations, *names) if any(logarithmic) else ()
+    zeros = tuple(name for name in offsets if parameters[name] == 0)
+    return _cached_motion(system.equations, *names, system.discrete, tuple(logarithmic), sliding, zeros, ready)
+
+
+@lru_cache(maxsize=64)
+def _offsets(equations: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]) -> tuple[str, ...]:
+    """The parameters that are added to a state, as in z/(x + ε). Where one is zero, the state can be cancelled."""
+    moving = set(symbols(states))
+    sums = [total.args for equation in equations for total in equation.atoms(se.Add) if len(total.args) == 2]
+    added = {str(summand) for pair in sums if not moving.isdisjoint(pair) for summand in pair if summand.is_Symbol}
+    return tuple(name for name in parameters if name in added)
+
+
+def _accurate_near_zero(small: set[Expr], zeros: set[Expr]) -> Callable[[Expr], Expr]:
+    """A function that rewrites the sums in which a tiny state would be lost: x + 0 and c - c exp(g)."""
+
+    def rule(node: Expr) -> Expr:
+        if not node.is_Add or len(node.args) != 2 or small.isdisjoint(node.free_symbols):
+            return node
+        for first, second in (node.args, node.args[::-1]):
+            if first in zeros:
+                return second
+            ratio = -second / first
+            if ratio.is_Pow and ratio.args[0] == se.E and small.isdisjoint(first.free_symbols):
+                return -first * se.tanh(ratio.args[1] / 2) * (1 + ratio)
+        return node
+
+    return rewriter(rule)
+
+
+def observer(system: System, quantities: tuple[Expr, ...], logarithmic: Sequence[bool]) -> Compiled:
+    """Expressions as a function of [states, parameters, time], where the marked states are given as logarithms."""
+    return _observer(quantities, system.states, tuple(system.parameters), tuple(logarithmic))
+
+
+@lru_cache(maxsize=128)
+def _observer(
+    quantities: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...], logarithmic: tuple[bool, ...]
+) -> Compiled:
+    substitute = exponentiated([state for state, chosen in zip(symbols(states), logarithmic, strict=True) if chosen])
+    return Compiled([*symbols(states), *symbols(parameters), TIME], list(map(substitute, quantities)))
+
+
+def _has_stairs(flow: Switched) -> bool:
+    return any(value.atoms(se.floor, se.ceiling) for value in (*flow.equations, *flow.surfaces))
+
+
+def _with_stairs(flow: Switched, moving: set[Expr]) -> tuple[Switched, range]:
+    """The flow with a side in place of each floor that changes along a run, and the range of these new surfaces."""
+    levels: dict[Expr, Expr] = {}
+    moving = moving | set(flow.sides)
+
+    def lower(node: Expr) -> Expr:
+        if not isinstance(node, se.floor | se.ceiling) or moving.isdisjoint(node.free_symbols):
+            return node
+        sign = 1 if isinstance(node, se.floor) else -1
+        argument = sign * node.args[0]
+        moving.add(levels.setdefault(argument, se.Symbol(f"%level{len(levels)}")))
+        return sign * levels[argument]
+
+    if not _has_stairs(flow):
+        return flow, range(0)
+    rewrite = rewriter(lower)
+    equations, surfaces = tuple(map(rewrite, flow.equations)), tuple(map(rewrite, flow.surfaces))
+    stairs = range(len(surfaces), len(surfaces) + len(levels))
+    return Switched(equations, (*surfaces, *levels), (*flow.sides, *levels.values())), stairs
+
+
+def _sliding(flow: Switched, index: int, states: Sequence[Expr], first_exit: int) -> Switched:
+    """The mixture of the two sides' fields that keeps to a surface, with two new surfaces for where one lets go.
+
+    Filippov, Differential Equations with Discontinuous Righthand Sides, section 4.
+    """
+    surface, side = flow.surfaces[index], flow.sides[index]
+    above, below = ([equation.subs({side: value}) for equation in flow.equations] for value in (1, 0))
+    gradient = [derivative(surface, state) for state in states]
+    rise_above, rise_below = (
+        se.Add(derivative(surface, TIME), *(slope * rate for slope, rate in zip(gradient, rates, strict=True)))
+        for rates in (above, below)
+    )
+    share = rise_below / (rise_below - rise_above)
+    equations = tuple(low + share * (high - low) for high, low in zip(above, below, strict=True))
+    surfaces = [se.Integer(1) if k == index else other for k, other in enumerate(flow.surfaces)]
+    # Whether another surface lets go depends on this mixture too.
+    for k in range(first_exit, len(surfaces)):
+        high, low = (surfaces[k].subs({side: value}) for value in (1, 0))
+        surfaces[k] = low + share * (high - low)
+    exits = symbols([f"%above{index}", f"%below{index}"])
+    return Switched(equations, (*surfaces, -rise_above, rise_below), (*flow.sides, *exits))
+
+
+def _map_in_logarithms(
+    equations: tuple[Expr, ...], states: Sequence[Expr], logarithmic: Sequence[bool]
+) -> tuple[Expr, ...]:
+    if not any(logarithmic):
+        return tuple(map(without_removable_singularities, equations))
+    substitute = exponentiated([state for state, chosen in zip(states, logarithmic, strict=True) if chosen])
+    return tuple(
+        _logarithm_of_sum(list(map(substitute, terms(equation)))) if chosen else substitute(equation)
+        for equation, chosen in zip(equations, logarithmic, strict=True)
+    )
+
+
+def _logarithm_of_sum(summands: Sequence[Expr]) -> Expr:
+    """log Σ c exp(e), with the largest e taken out first so that the sum cannot underflow."""
+    factors = [summand.args if summand.is_Mul else (summand,) for summand in summands]
+    exponents = [se.Add(*(f.args[1] for f in group if f.is_Pow and f.args[0] == se.E)) for group in factors]
+    largest = se.Max(*exponents)
+    scaled = (
+        summand * se.exp(-exponent) * se.exp(exponent - largest)
+        for summand, exponent in zip(summands, exponents, strict=True)
+    )
+    return largest + se.log(se.Add(*scaled))

@@ -1,0 +1,1 @@
+"""Equations rewritten to keep their digits, or to be smooth within each region."""

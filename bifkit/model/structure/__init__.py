@@ -1,0 +1,1 @@
+"""What the equations reveal: scales, conserved totals, angles, populations and invariant hyperplanes."""

@@ -1,0 +1,88 @@
+"""Levels other than zero that a state of a flow can approach but never cross: the K in x' = (K - x) g."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import symengine as se
+
+from bifkit.errors import ModelError
+from bifkit.model.language.expressions import derivative, divided, symbols
+from bifkit.model.language.operations import as_float
+from bifkit.model.rewriting.proportions import shares_of
+from bifkit.model.system import Expr, System
+
+_GAP = se.Symbol("%gap")
+
+
+@dataclass(frozen=True)
+class Level:
+    """The distance of the state from `value`, which depends on parameters alone, grows at the relative `rate`."""
+
+    state: int
+    value: Expr
+    rate: Expr
+
+
+def level_values(system: System, parameters: Mapping[str, float]) -> dict[Level, float]:
+    """Each level of the system with its value at these parameters."""
+    levels = () if system.discrete else _levels(system.equations, system.states, tuple(parameters))
+    values = {}
+    for level in levels:
+        point = {symbol: se.Float(parameters[symbol.name]) for symbol in level.value.free_symbols}
+        with suppress(ModelError):  # 1 - b x has no zero at b = 0.
+            values[level] = as_float(level.value.xreplace(point))
+    return {level: value for level, value in values.items() if value}
+
+
+def with_unit_ceilings(system: System, parameters: Mapping[str, float]) -> tuple[System, list[float]]:
+    """The system with each state that has x' = x (K - x) g in units of its K, which makes it a share, and all units.
+
+    Only the equations are converted.
+    """
+    units, values = [1.0] * len(system.states), level_values(system, parameters)
+    counts = Counter(level.state for level in values)
+    levels = tuple(level for level, value in values.items() if counts[level.state] == 1 and value > 0)
+    equations, ceilings = _as_shares(system.equations, system.states, levels) if levels else ((), ())
+    if not ceilings:
+        return system, units
+    for level in ceilings:
+        units[level.state] = values[level]
+    return replace(system, equations=equations), units
+
+
+@lru_cache(maxsize=256)
+def _as_shares(
+    equations: tuple[Expr, ...], states: tuple[str, ...], levels: tuple[Level, ...]
+) -> tuple[tuple[Expr, ...], tuple[Level, ...]]:
+    """The equations in units of those levels that give shares, and these levels."""
+    names = symbols(states)
+
+    def rescaled(chosen: tuple[Level, ...]) -> tuple[Expr, ...]:
+        old = {names[level.state]: level.value * names[level.state] for level in chosen}
+        own = {level.state: (names[level.state] - 1) * level.rate.xreplace(old) for level in chosen}
+        return tuple(own[k] if k in own else equation.xreplace(old) for k, equation in enumerate(equations))
+
+    shares = shares_of(rescaled(levels), states)
+    ceilings = tuple(level for level in levels if level.state in shares and level.value != 1)
+    return rescaled(ceilings), ceilings
+
+
+@lru_cache(maxsize=256)
+def _levels(equations: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]) -> tuple[Level, ...]:
+    """The levels that are written as a factor of their state's equation."""
+    found, constants = [], set(symbols(parameters))
+    for index, (equation, state) in enumerate(zip(equations, symbols(states), strict=True)):
+        sums = [node for node in equation.atoms(se.Add) if node.free_symbols - constants == {state}]
+        for factor in sorted(sums, key=str):
+            slope, offset = derivative(factor, state), factor.xreplace({state: se.Integer(0)})
+            if slope == 0 or state in slope.free_symbols or se.expand(factor - offset - slope * state) != 0:
+                continue
+            rest = divided(equation.xreplace({factor: _GAP}), _GAP)
+            if rest is not None and _GAP not in rest.free_symbols:
+                found.append(Level(index, -offset / slope, slope * rest))
+    return tuple(found)

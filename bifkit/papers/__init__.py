@@ -1,0 +1,1 @@
+"""Checking papers' claims and drawing their figures, from drivers that packages register."""
