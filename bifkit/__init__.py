@@ -43,7 +43,8 @@ if TYPE_CHECKING:
     from bifkit.papers.reproduce import reproduce as reproduce
     from bifkit.plot.portrait import phase_portrait as phase_portrait
     from bifkit.pydstool.convert import from_pydstool as from_pydstool, to_pydstool as to_pydstool
-    from bifkit.results.diagram import Branch as Branch, Diagram as Diagram, Point as Point
+    from bifkit.results.branch import Branch as Branch, Point as Point
+    from bifkit.results.diagram import Diagram as Diagram
     from bifkit.results.equilibria import Equilibria as Equilibria
     from bifkit.results.orbit import Orbit as Orbit
     from bifkit.results.regimes import Regime as Regime, RegimeMap as RegimeMap
@@ -70,7 +71,8 @@ _EXPORTS = {
     "model.system": ["System"],
     "plot.portrait": ["phase_portrait"],
     "pydstool.convert": ["from_pydstool", "to_pydstool"],
-    "results.diagram": ["Branch", "Diagram", "Point"],
+    "results.branch": ["Branch", "Point"],
+    "results.diagram": ["Diagram"],
     "results.equilibria": ["Equilibria"],
     "results.orbit": ["Orbit"],
     "results.regimes": ["Regime", "RegimeMap"],

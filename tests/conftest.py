@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from bifkit.results.diagram import Branch, Diagram, Point
+from bifkit.results.branch import Branch, Point
+from bifkit.results.diagram import Diagram
 from bifkit.results.orbit import Orbit
 from bifkit.results.record import ModelRecord
 

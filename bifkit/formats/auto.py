@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 import symengine as se
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array
 from bifkit.errors import BifkitWarning, FileError
 from bifkit.formats.fortran import FortranPrinter, literal
-from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.language.expressions import TIME, derivative, symbols
 from bifkit.model.language.operations import indicator
 from bifkit.model.machine_code.field import Compiled
 from bifkit.model.ranges import checked_ranges, require_autonomous
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import switched
-from bifkit.model.system import TIME, System
+from bifkit.model.system import System
 from bifkit.results.files import replacing
 
 _RESERVED = range(10, 15)  # AUTO keeps the period, a torus's angle and time in these entries of PAR
@@ -101,7 +101,7 @@ def _at_equilibrium(system: System) -> System:
     residuals = [f - x if system.discrete else f for f, x in zip(system.equations, states, strict=True)]
     compiled = Compiled([*states, *symbols(system.parameters), TIME], residuals)
 
-    def residual(state: NDArray[np.float64]) -> NDArray[np.float64]:
+    def residual(state: Array) -> Array:
         return compiled([*state, *system.parameters.values(), 0.0])
 
     solution = root(residual, list(system.initial.values()), tol=1e-10)

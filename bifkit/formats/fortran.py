@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from bifkit.errors import ModelError
+from bifkit.model.language.expressions import Expr
 from bifkit.model.language.operations import as_float
 from bifkit.model.language.printing import ATOM, POWER, SUM, Piece, Printer
-from bifkit.model.system import Expr
 
 _INTRINSICS = "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp log sqrt erf erfc"
 _FUNCTIONS = {name: f"{name.upper()}(%s)" for name in _INTRINSICS.split()} | {

@@ -19,10 +19,10 @@ from bifkit.formats.rebinding import traceable
 from bifkit.formats.symbolic import converter, name_of
 from bifkit.formats.tracing import Traced, as_traced_array, expression
 from bifkit.model.language import limits
-from bifkit.model.language.expressions import symbols
+from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.language.parser import Evaluator
 from bifkit.model.machine_code.field import Compiled
-from bifkit.model.system import TIME, Expr, System
+from bifkit.model.system import System
 
 _TIME_NAMES = ("t", "time", "_t", "_")
 

@@ -10,8 +10,8 @@ import symengine as se
 
 from bifkit.errors import ModelError, suggestion
 from bifkit.formats.tracing import FUNCTIONS, expression
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.parser import parse_expression
-from bifkit.model.system import TIME, Expr
 
 # By the names of their classes in lower case, which the two libraries share. Conditions count as 1 and 0.
 _OPERATIONS: dict[str, Callable[..., Expr]] = {

@@ -14,8 +14,8 @@ import symengine as se
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bifkit.errors import ModelError
+from bifkit.model.language.expressions import Expr
 from bifkit.model.language.operations import OPERATIONS, exact, power, reciprocal
-from bifkit.model.system import Expr
 
 _OURS = {name: operation for name, (_, operation) in OPERATIONS.items()}
 _SYNONYMS = {

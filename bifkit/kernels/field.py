@@ -13,12 +13,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
-
-Array = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 ADDRESS, DATA, STATES, SURFACES, FREE, ENTRIES, HEADER = range(7)
 

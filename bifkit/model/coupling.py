@@ -10,10 +10,11 @@ from typing import NamedTuple
 import symengine as se
 
 from bifkit.errors import BifkitWarning, ModelError, suggestion
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import as_float
 from bifkit.model.language.parser import Evaluator, Spellings, folded
 from bifkit.model.language.syntax import NAME, Node, Reader, plain, shortened
-from bifkit.model.system import TIME, Expr, System
+from bifkit.model.system import System
 
 _PARAMETERS = re.compile(r"par(?:ams?)?\s+(?=\w)(.*)", re.IGNORECASE)
 _NEXT_PARAMETER = re.compile(rf"[,\s]+(?={NAME}\s*=(?!=))")

@@ -13,8 +13,9 @@ import symengine as se
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.coupling import Coupling
 from bifkit.model.language import limits
+from bifkit.model.language.expressions import Expr
 from bifkit.model.language.operations import exact
-from bifkit.model.system import Expr, System
+from bifkit.model.system import System
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -5,16 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
-
-import symengine as se
 
 from bifkit.errors import ModelError, SettingError, suggestion
-
-Expr = Any  # SymEngine ships no types.
-
-# No model can spell this name, so a state or parameter called "t" never clashes with time.
-TIME = se.Symbol("%t")
+from bifkit.model.language.expressions import TIME, Expr
+from bifkit.model.language.latex import system_latex
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +77,8 @@ class System:
         return _spelled(name, self.states, "state")
 
     def _repr_latex_(self) -> str:
-        from bifkit.model.language.latex import system_latex
-
-        return system_latex(self)
+        equations = dict(zip(self.states, self.equations, strict=True))
+        return system_latex(equations, self.parameters, self.labels, self.discrete)
 
     def __repr__(self) -> str:
         kind = "map" if self.discrete else "flow"

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import symengine as se
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bifkit.arrays import Array
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.language.parser import parse_expression
 from bifkit.plot.labels import formula, label
@@ -40,7 +41,7 @@ class Coordinate:
         self._function = se.Lambdify(list(varied.values()), [parsed], backend="llvm")
         self.label = formula(self._text, model.labels)
 
-    def __call__(self, values: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
+    def __call__(self, values: Mapping[str, ArrayLike]) -> Array:
         if self._function is None:
             return np.asarray(values[self._text], dtype=float)
         inputs = np.stack(np.broadcast_arrays(*(values[name] for name in self._ranges)), axis=-1).astype(float)

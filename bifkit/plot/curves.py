@@ -15,7 +15,8 @@ from bifkit.plot.labels import text
 from bifkit.plot.lines import draw_steps
 from bifkit.plot.points import mark_points
 from bifkit.plot.style import BLACK, BLUE, DASHED, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from bifkit.results.diagram import Branch, Diagram
+from bifkit.results.branch import Branch
+from bifkit.results.diagram import Diagram
 from bifkit.results.words import in_words
 
 _DOTTED, _DASH_DOT, _DASH_DOT_DOT = (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (6, 1.5, 1, 1.5, 1, 1.5))

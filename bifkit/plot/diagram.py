@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.plot.coordinates import Coordinate
 from bifkit.plot.curves import draw_curves
@@ -17,10 +17,9 @@ from bifkit.plot.labels import label
 from bifkit.plot.lines import PARTS, draw_steps, smoothed
 from bifkit.plot.points import mark_points
 from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
-from bifkit.results.diagram import Branch, Diagram, Point
+from bifkit.results.branch import Branch, Point
+from bifkit.results.diagram import Diagram
 from bifkit.results.record import ModelRecord
-
-Array = NDArray[np.float64]
 
 
 def draw(

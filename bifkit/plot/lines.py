@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Mask
+
 PARTS = 4
 
 
-def draw_steps(ax: Axes, x: NDArray[Any], y: NDArray[Any], chosen: NDArray[np.bool_], **look: Any) -> bool:
+def draw_steps(ax: Axes, x: NDArray[Any], y: NDArray[Any], chosen: Mask, **look: Any) -> bool:
     """Draw the steps from each vertex to the next that are `chosen`, and say whether anything can be seen."""
     chosen = chosen & np.isfinite(x[:-1] + x[1:] + y[:-1] + y[1:])
     for start, stop in np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2):
@@ -19,7 +21,7 @@ def draw_steps(ax: Axes, x: NDArray[Any], y: NDArray[Any], chosen: NDArray[np.bo
     return bool(chosen.any())
 
 
-def smoothed(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+def smoothed(rows: Array) -> Array:
     """A curve with a row for each coordinate, with each step cut in `PARTS` along a monotone cubic.
 
     The slopes are Fritsch and Butland's harmonic means, so the cubic stays between the ends of its step and invents no

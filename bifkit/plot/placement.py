@@ -10,11 +10,9 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Integers
 from bifkit.plot.style import GREY, small_font
-
-Array = NDArray[np.float64]
 
 # The candidates: distances in points from the marker to the label's edge, in each of 16 directions.
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False) + np.pi / 4
@@ -108,7 +106,7 @@ class _Tally:
         self._filled[tuple(cells[((cells > 0) & (cells < self._filled.shape)).all(axis=1)].T)] = True
         self._sums = self._filled.cumsum(axis=0).cumsum(axis=1)
 
-    def within(self, centres: Array, half: Array | float) -> NDArray[np.int64]:
+    def within(self, centres: Array, half: Array | float) -> Integers:
         (left, bottom), (right, top) = (
             np.moveaxis(np.round(corner).astype(int).clip(0, np.array(self._filled.shape) - 1), -1, 0)
             for corner in (centres - half, centres + half + 1)

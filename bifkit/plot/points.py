@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bifkit.plot.labels import text
 from bifkit.plot.placement import add_labels
 from bifkit.plot.style import BLACK, GREEN, ORANGE, PURPLE, SKY, VERMILION, YELLOW
-from bifkit.results.diagram import Point
+from bifkit.results.branch import Point
 from bifkit.results.words import in_words
 
 # Kinds that can share a figure differ in shape or in darkness, so that colour is never needed.

@@ -13,8 +13,8 @@ from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.plot.coordinates import Coordinate
 from bifkit.plot.curves import curve_look
@@ -26,7 +26,6 @@ from bifkit.plot.style import BLACK, DASHED, GREY, PURPLE, add_legend, finish
 from bifkit.results.record import ModelRecord
 from bifkit.results.regimes import CASES, Boundary, RegimeMap
 
-Array = NDArray[np.float64]
 Place = Mapping[str, float] | tuple[float, float]
 Places = Mapping[str, Place] | Iterable[tuple[str, Place]]
 

@@ -10,11 +10,9 @@ import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array
 from bifkit.plot.style import GREY, SMALL
-
-Array = NDArray[np.float64]
 
 # Lengths are in points.
 _LEAST_AREA = 12.0

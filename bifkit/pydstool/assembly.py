@@ -13,7 +13,8 @@ from bifkit.pydstool.detection import Found, growth_rates
 from bifkit.pydstool.following import Trace
 from bifkit.pydstool.leg import Node, critical_pair
 from bifkit.pydstool.problem import Problem
-from bifkit.results.diagram import Branch, Diagram, Point
+from bifkit.results.branch import Branch, Point
+from bifkit.results.diagram import Diagram
 
 _SAME_POINT = 1e-4
 

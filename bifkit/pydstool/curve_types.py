@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 from bifkit.pydstool.compat import PyDSTool
 
 FLOW_CURVES = {"equilibrium": "EP-C", "fold": "LP-C", "hopf": "H-C2"}

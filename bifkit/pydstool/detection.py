@@ -8,9 +8,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array, Complex
 from bifkit.pydstool import normal_forms
 from bifkit.pydstool.leg import TOLERANCE, Failure, Leg, Local, Node, Test, critical_pair
 
@@ -99,7 +98,7 @@ _MAP_DETECTORS = {
 }
 
 
-def _others(kind: str, eigenvalues: NDArray[np.complex128], discrete: bool) -> NDArray[np.complex128]:
+def _others(kind: str, eigenvalues: Complex, discrete: bool) -> Complex:
     """The eigenvalues without those that are critical all along a curve of this kind."""
     if kind in ("hopf", "torus"):
         return np.delete(eigenvalues, critical_pair(eigenvalues, discrete))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 from bifkit.pydstool.detection import Found, Step, bifurcations, criticality, growth_rates
 from bifkit.pydstool.leg import LONGEST_STEP, Failure, Leg, Local, Node, distance
 from bifkit.pydstool.limits import Limit, Stop, margins, stop_ahead, stop_within

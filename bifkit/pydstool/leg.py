@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array, Complex
 from bifkit.pydstool.compat import PyDSTool
 from bifkit.pydstool.curve_types import FLOW_CURVES, MAP_CURVES
 from bifkit.pydstool.problem import Problem, Region
@@ -38,7 +38,7 @@ class Node:
     position: Array
     tangent: Array
     region: Region
-    eigenvalues: NDArray[np.complex128]
+    eigenvalues: Complex
 
 
 @contextlib.contextmanager

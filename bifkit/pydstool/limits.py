@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 from bifkit.pydstool.detection import Found, Step
 from bifkit.pydstool.leg import Leg, Local, Node, critical_pair
 from bifkit.pydstool.problem import ON_LIMIT

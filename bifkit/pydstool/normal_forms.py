@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 from bifkit.pydstool.leg import Leg, Local, attempt, critical_pair
 
 _PROBE = 3e-4  # of a state's size, which balances truncation and rounding

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import symengine as se
 
+from bifkit.arrays import Array
 from bifkit.curves.core.problem import Problem as ModelProblem
-from bifkit.model.language.expressions import derivative, symbols
-from bifkit.model.machine_code.field import Array
+from bifkit.model.language.expressions import Expr, derivative, symbols
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import switched
-from bifkit.model.system import Expr, System
+from bifkit.model.system import System
 from bifkit.pydstool.compat import PyDSTool
 from bifkit.pydstool.curve_types import Family
 from bifkit.pydstool.writing import SpecPrinter

@@ -10,10 +10,10 @@ import symengine as se
 
 from bifkit.errors import ModelError, suggestion
 from bifkit.model.language import limits
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import OPERATIONS, choice, indicator, truth
 from bifkit.model.language.parser import Evaluator, parse_expression, require_count
 from bifkit.model.language.syntax import COMPARISONS, Node, Reader, shortened
-from bifkit.model.system import TIME, Expr
 
 Function = tuple[Sequence[str], str]  # its arguments and its body
 

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping
 import symengine as se
 
 from bifkit.errors import ModelError
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import as_float
 from bifkit.model.language.printing import ATOM, SUM, Piece, Printer
-from bifkit.model.system import TIME, Expr
 
 _ALIKE = (
     "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp log sqrt erf erfc abs sign floor max min"

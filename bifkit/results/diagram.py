@@ -1,148 +1,24 @@
-"""A bifurcation diagram: its branches and the points on them."""
+"""A bifurcation diagram: what it holds, and its tables for a reader and for a CSV file."""
 
 from __future__ import annotations
 
-import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bifkit.errors import SettingError, suggestion
-from bifkit.results import diagram_tables
-from bifkit.results.base import Result
-from bifkit.results.orbit import Orbit
+from bifkit.results.base import Result, joined
+from bifkit.results.branch import CODIMENSION_ONE, CODIMENSION_TWO, Branch, Point, Solution
 from bifkit.results.record import ModelRecord
-from bifkit.results.table import Table
+from bifkit.results.table import Table, cell, spectrum, supported
+from bifkit.results.words import in_words
 
-Columns = Mapping[str, NDArray[np.float64]]
-
-CODIMENSION_ONE = (
-    "fold",
-    "branch_point",
-    "hopf",
-    "cycle_fold",
-    "cycle_branch_point",
-    "period_doubling",
-    "torus",
-    "homoclinic",
-    "grazing",
-    "border_collision",
-)
-CODIMENSION_TWO = ("cusp", "bogdanov_takens", "bautin", "zero_hopf", "double_hopf")
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A bifurcation point.
-
-    `error` is the estimated absolute error of the first varied parameter. `state` is the equilibrium; on a cycle
-    it is one point of `orbit`, and at a homoclinic end the equilibrium that the orbit tends to. `period` is 2π/ω at
-    a Hopf point, and None at other equilibria and at a map's fixed points. `criticality` is "supercritical",
-    "subcritical", "degenerate" or None, and `form` says more, in words: "transcritical", "pitchfork", "saddle loop",
-    "SNIC", "heteroclinic". `branch` is the index in `Diagram.branches` of the branch that it was found on.
-    """
-
-    kind: str
-    parameters: Mapping[str, float]
-    state: Mapping[str, float]
-    error: float
-    period: float | None = None
-    criticality: str | None = None
-    form: str | None = None
-    lyapunov_coefficient: float | None = None
-    branch: int | None = None
-    orbit: Orbit | None = field(default=None, repr=False)
-
-    def _fault(self) -> str | None:
-        return None if self.kind in CODIMENSION_ONE + CODIMENSION_TWO else f"{self.kind!r:.40} is no kind of point"
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """One equilibrium or cycle of a `Branch`, whose fields these are. `period` is None where there is none."""
-
-    kind: str
-    parameters: Mapping[str, float]
-    state: Mapping[str, float]
-    minimum: Mapping[str, float]
-    maximum: Mapping[str, float]
-    period: float | None
-    stable: bool
-    eigenvalues: NDArray[np.complex128]
-    orbit: Orbit | None = field(default=None, repr=False)
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """A curve of solutions, as arrays with one entry for each computed solution along it.
-
-    `kind` is "equilibrium" or "cycle", or with two parameters the kind of point that the curve is made of.
-    `state` is the equilibrium or the mean over a cycle, and `minimum` and `maximum` are the extremes over a cycle;
-    all three also hold the model's auxiliary quantities. `period` is NaN where there is none. `eigenvalues` has a row
-    for each solution: for cycles and maps these are the non-trivial multipliers. Bifurcation points are among the
-    solutions, and count as stable if a neighbour is. `ends` says why the branch stops at its first and last solution.
-    `criticality` is given along curves of points that have one. `branch[i]` is the i-th `Solution`.
-    """
-
-    kind: str
-    parameters: Columns
-    state: Columns
-    minimum: Columns
-    maximum: Columns
-    period: NDArray[np.float64]
-    stable: NDArray[np.bool_]
-    eigenvalues: NDArray[np.complex128]
-    ends: tuple[str, str]
-    orbits: tuple[Orbit, ...] = ()
-    criticality: tuple[str | None, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.stable)
-
-    def __getitem__(self, index: int) -> Solution:
-        def row(columns: Columns) -> dict[str, float]:
-            return {name: float(values[index]) for name, values in columns.items()}
-
-        period = float(self.period[index])
-        return Solution(
-            self.kind,
-            row(self.parameters),
-            row(self.state),
-            row(self.minimum),
-            row(self.maximum),
-            None if math.isnan(period) else period,
-            bool(self.stable[index]),
-            self.eigenvalues[index],
-            self.orbits[index] if self.orbits else None,
-        )
-
-    def nearest(self, point: Point) -> int:
-        """The index of the solution that is this point, or else nearest to it."""
-        pairs = [(values, point.parameters[name]) for name, values in self.parameters.items()]
-        if point.orbit is not None:
-            pairs.append((self.period, point.orbit.period))
-        elif self.kind != "cycle":
-            pairs += [(self.state[name], value) for name, value in point.state.items() if name in self.state]
-        gaps = [np.abs(values - value) / (np.abs(values).max() or 1.0) for values, value in pairs]
-        return int(np.argmin(np.nansum(gaps, axis=0)))
-
-    def _fault(self) -> str | None:
-        groups = self.parameters, self.state, self.minimum, self.maximum
-        shapes = {values.shape for group in groups for values in (*group.values(), self.period, self.stable)}
-        shapes |= {(len(items),) for items in (self.orbits, self.criticality) if items} | {self.eigenvalues.shape[:1]}
-        if len(shapes) > 1 or not self.stable.size:
-            return "the arrays are empty or differ in length"
-        if not all(np.isfinite(values).all() for values in self.parameters.values()):
-            return "a parameter is not a finite number"
-        if not self.state.keys() == self.minimum.keys() == self.maximum.keys():
-            return "the extremes are not those of the states"
-        return None
-
-    def __repr__(self) -> str:
-        return f"<Branch: {self.kind}, {len(self)} solutions; ends: {self.ends[0]}; {self.ends[1]}>"
+_MOST_STATES = 6
+_MOST_STATES_AT_ENDS = 3
+_NOISE = 1e-10  # of a state's size along its branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +66,7 @@ class Diagram(Result):
         return tuple(solutions)
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
-        return diagram_tables.columns(self)
+        return _columns(self)
 
     @property
     def _asked(self) -> tuple[float, ...]:
@@ -211,7 +87,7 @@ class Diagram(Result):
         return None
 
     def _report(self) -> Sequence[str | Table]:
-        return diagram_tables.report(self, {value: self.at(value) for value in self._asked})
+        return _blocks(self, {value: self.at(value) for value in self._asked})
 
     def _summary(self) -> object:
         """Without the orbits, which are nearly all of the bytes, and with the solutions that were asked for."""
@@ -226,3 +102,161 @@ def _closes(branch: Branch) -> bool:
     """Whether the last solution is the first one again."""
     columns = (*branch.parameters.values(), *branch.maximum.values())
     return len(branch) > 2 and all(abs(values[0] - values[-1]) <= 1e-9 * np.abs(values).max() for values in columns)
+
+
+def _blocks(diagram: Diagram, solutions: Mapping[float, Sequence[Solution]]) -> list[str | Table]:
+    """The points, the branches with the reasons for their ends, the solutions that were asked for, and the notes."""
+    ranges = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in diagram.ranges.items())
+    blocks: list[str | Table] = [f"{diagram.model.name}: {ranges}"]
+    if diagram.settings.get("interrupted"):
+        blocks.append("Interrupted: this diagram is incomplete.")
+    sought = "bifurcation points" if len(diagram.ranges) == 1 else "points of codimension two"
+    blocks.append(_points(diagram) if diagram.points else f"No {sought} were found.")
+    blocks.append(_branches(diagram) if diagram.branches else "No branches were found.")
+    for value, found in solutions.items():
+        where = f"at {next(iter(diagram.ranges))} = {value:.12g}"
+        blocks.append(_solutions(diagram, found, f"Solutions {where}") if found else f"No solutions {where}.")
+    return blocks + [f"Note: {note}" for note in diagram.notes]
+
+
+def _columns(diagram: Diagram) -> dict[str, Iterable[Any]]:
+    """A row for each solution of each branch. `point` names the bifurcation that a row is."""
+    branches = diagram.branches
+    points = [[""] * len(branch) for branch in branches]
+    for point in diagram.points:
+        if point.branch is not None:
+            points[point.branch][branches[point.branch].nearest(point)] = point.kind
+
+    def stacked(parts: Iterable[Iterable[Any]]) -> list[Any]:
+        return [value for part in parts for value in part]
+
+    def named(attribute: str, pattern: str) -> dict[str, list[Any]]:
+        groups = [(getattr(branch, attribute), [np.nan] * len(branch)) for branch in branches]
+        names = dict.fromkeys(stacked(group for group, _ in groups))
+        return {pattern.format(name): stacked(group.get(name, blank) for group, blank in groups) for name in names}
+
+    labels = {
+        "branch": stacked([i] * len(branch) for i, branch in enumerate(branches)),
+        "kind": stacked([branch.kind] * len(branch) for branch in branches),
+        "point": stacked(points),
+        "stable": stacked(branch.stable for branch in branches),
+        "period": stacked(branch.period for branch in branches),
+    }
+    if any(branch.criticality for branch in branches):
+        labels["criticality"] = stacked(branch.criticality or [None] * len(branch) for branch in branches)
+    values = named("parameters", "{}"), named("state", "{}"), named("minimum", "{}_min"), named("maximum", "{}_max")
+    return joined(labels, *values)
+
+
+def _points(diagram: Diagram) -> Table:
+    first, *others = diagram.ranges
+    rows = [
+        (
+            in_words(point.kind, discrete=diagram.model.discrete),
+            supported(point.parameters[first], point.error),
+            *(_second(diagram, point, name) for name in others),
+            f"{point.error:.0e}",
+            ", ".join(filter(None, (point.form, point.criticality))),
+            None if point.kind == "homoclinic" else point.period,
+            point.branch,
+            _state_of_point(diagram, point),
+        )
+        for point in diagram.points
+    ]
+    return Table(("point", *diagram.ranges, "error", "type", "period", "branch", "state"), rows, "Points")
+
+
+def _state_of_point(diagram: Diagram, point: Point) -> str:
+    if point.orbit is not None and point.kind != "homoclinic":
+        return ""
+    if point.branch is None or point.kind not in ("branch_point", "border_collision", "homoclinic"):
+        return _state(diagram, point.state)
+    return _state(diagram, _without_noise(point.state, diagram.branches[point.branch]))
+
+
+def _without_noise(state: Mapping[str, float], branch: Branch) -> dict[str, float]:
+    """Where branches meet, a state that is zero comes out as rounding error, which reads like a result."""
+    sizes = {name: np.abs(values).max() for name, values in branch.maximum.items()}
+    return {name: 0.0 if abs(value) < _NOISE * sizes.get(name, 0) else value for name, value in state.items()}
+
+
+def _second(diagram: Diagram, point: Point, name: str) -> str:
+    """Only the first parameter has an error estimate. The second is taken to be as good, for its range."""
+    (low, high), (second_low, second_high) = diagram.ranges.values()
+    return supported(point.parameters[name], point.error * (second_high - second_low) / (high - low))
+
+
+def _branches(diagram: Diagram) -> Table:
+    rows: list[Sequence[object]] = []
+    for index, branch in enumerate(diagram.branches):
+        stable = _stable_parts(branch) if len(diagram.ranges) == 1 else ("", "")
+        names = (index, _kind(diagram, branch.kind, branch.period[0])), ("", "")
+        for end, name, part, reason in zip((0, -1), names, stable, branch.ends, strict=True):
+            place = [branch.parameters[parameter][end] for parameter in diagram.ranges]
+            rows.append((*name, part, *place, _landmark(diagram, branch, end), _without_place(diagram, reason)))
+    header = ("branch", "kind", "stable", *(f"ends at {name}" for name in diagram.ranges), "with", "because")
+    return Table(header, rows, "Branches")
+
+
+def _stable_parts(branch: Branch) -> tuple[str, str]:
+    """Where the branch is stable, for its two rows."""
+    values = next(iter(branch.parameters.values()))
+    steps = branch.stable[:-1] & branch.stable[1:]
+    runs = np.flatnonzero(np.diff(steps, prepend=False, append=False)).reshape(-1, 2)
+    if branch.stable.all() or not 0 < len(runs) <= 2:
+        return "everywhere" if branch.stable.all() else f"in {len(runs)} parts" if len(runs) else "nowhere", ""
+    first, *second = (_interval(*sorted(values[run])) for run in runs)
+    return first, "".join(second)
+
+
+def _interval(low: float, high: float) -> str:
+    digits = next((digits for digits in range(4, 12) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 4)
+    return f"{low + 0.0:.{digits}g} to {high + 0.0:.{digits}g}"
+
+
+def _landmark(diagram: Diagram, branch: Branch, end: int) -> str:
+    """Enough of a solution to tell its branch from the others."""
+    if len(diagram.ranges) > 1:
+        return ""
+    if branch.kind == "cycle":
+        return "" if diagram.model.discrete else f"period {branch.period[end]:.5g}"
+    state = branch[end].state
+    if branch.parameters[next(iter(diagram.ranges))][end] not in next(iter(diagram.ranges.values())):
+        state = _without_noise(state, branch)
+    return _state(diagram, {name: float(f"{value:.3g}") for name, value in state.items()}, _MOST_STATES_AT_ENDS)
+
+
+def _without_place(diagram: Diagram, reason: str) -> str:
+    """The table has the parameter's value in a column of its own."""
+    return re.sub(rf", (?:{'|'.join(map(re.escape, diagram.ranges))}) = [-+.\de]+$", "", reason)
+
+
+def _solutions(diagram: Diagram, solutions: Sequence[Solution], title: str) -> Table:
+    rows = [
+        (
+            _kind(diagram, found.kind, found.period),
+            *list(found.parameters.values())[1:],
+            found.stable,
+            found.period,
+            _state(diagram, _extremes(found) if found.kind == "cycle" else found.state),
+            spectrum(found.eigenvalues, diagram.model.discrete or "cycle" in found.kind or found.orbit is not None),
+        )
+        for found in solutions
+    ]
+    header = ("kind", *list(diagram.ranges)[1:], "stable", "period", "state", "eigenvalues or multipliers")
+    return Table(header, rows, title)
+
+
+def _kind(diagram: Diagram, kind: str, period: float | None) -> str:
+    if diagram.model.discrete and kind in ("equilibrium", "cycle"):
+        return "fixed point" if kind == "equilibrium" else f"period {cell(period)}"
+    return in_words(kind, discrete=diagram.model.discrete)
+
+
+def _extremes(solution: Solution) -> dict[str, str]:
+    return {name: f"{cell(least)} to {cell(solution.maximum[name])}" for name, least in solution.minimum.items()}
+
+
+def _state(diagram: Diagram, state: Mapping[str, object], most: int = _MOST_STATES) -> str:
+    names = [name for name in diagram.model.states if name in state]
+    return cell({name: state[name] for name in names[:most]}) + ", ..." * (len(names) > most)

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.results.base import Result, joined
-from bifkit.results.diagram import Point
+from bifkit.results.branch import Point
 from bifkit.results.grid import Axes, coordinates, misfit
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, cell, supported
 from bifkit.results.words import in_words
-
-Array = NDArray[np.float64]
 
 CASES = {
     "I": "collapse",

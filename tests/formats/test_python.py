@@ -13,8 +13,8 @@ from bifkit.errors import BifkitError, ModelError
 from bifkit.formats.ode.reader import parse
 from bifkit.formats.ode.writer import to_ode
 from bifkit.formats.python import from_expressions, from_function
+from bifkit.model.language.expressions import TIME
 from bifkit.model.machine_code.field import Compiled
-from bifkit.model.system import TIME
 
 PREY = parse("par a=2, b=0.5\nx'=a*x-x*y\ny'=x*y-b*y+0.1*t")
 MATRIX = np.array([[0.0, 1.5, -1], [2, 0, 0.25], [1, 1, -3]])

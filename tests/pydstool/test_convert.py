@@ -9,9 +9,8 @@ from scipy.integrate import solve_ivp
 
 import bifkit as bk
 from bifkit.errors import BifkitWarning, ModelError
-from bifkit.model.language.expressions import symbols
+from bifkit.model.language.expressions import TIME, symbols
 from bifkit.model.machine_code.field import Compiled
-from bifkit.model.system import TIME
 from bifkit.pydstool.compat import PyDSTool as dst
 from bifkit.pydstool.writing import safe_names
 

@@ -9,10 +9,9 @@ from typing import Literal
 import numpy as np
 
 from bifkit.analysis.attractors.omega_limit import Attractor, follow, start
-from bifkit.analysis.simulation.dense_output import Marks
 from bifkit.analysis.simulation.integrator import Run
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core.problem import Problem
-from bifkit.model.machine_code.field import Array
 from bifkit.results.table import cell
 
 ESCAPES = "unbounded", "unresolved"
@@ -36,7 +35,7 @@ class Sighting:
     state: Array
     low: Array
     high: Array
-    absent: Marks
+    absent: Mask
     period: float | None = None
     reason: str = ""
     outcome: str = ""  # of a run that has stopped, or "undefined" if the equations have no value at its start
@@ -136,7 +135,7 @@ class Observer:
         run = self._new_run(values, state)
         return any(np.isnan(part).any() for part in run.linearised(run.values[None]))
 
-    def _leaving(self, end: Attractor) -> Marks:
+    def _leaving(self, end: Attractor) -> Mask:
         """The states that are remote and grow at every step. They can make a run too stiff ever to overflow."""
         outwards = np.diff(end.values, axis=0) * np.sign(end.state)
         steady = (outwards >= 0).all(axis=0) & ((outwards > 0).sum(axis=0) > _STEPS[0] // 4)

@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bifkit.analysis.attractors.omega_limit import Attractor, follow
 from bifkit.analysis.batch.executors import Failure
 from bifkit.analysis.batch.grid import check_system
-from bifkit.analysis.simulation.dense_output import Marks, natural
+from bifkit.analysis.simulation.dense_output import natural
 from bifkit.analysis.simulation.integrator import Run
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.errors import SettingError
-from bifkit.kernels.field import Array
 from bifkit.model.system import System
 from bifkit.results.basins import Fate
 
@@ -40,7 +39,7 @@ class Ending:
     drifting: bool = False  # unsettled, with no state that turns back
 
     @property
-    def absent(self) -> Marks:
+    def absent(self) -> Mask:
         """The states that stay at zero."""
         return np.maximum(abs(self.low), abs(self.high)) <= self.slack
 
@@ -112,7 +111,7 @@ def _with_stability(found: Ending, run: Run) -> Ending:
 
 def identify(
     endings: Sequence[Ending | Failure], states: Sequence[str], discrete: bool
-) -> tuple[tuple[Fate, ...], NDArray[np.int64]]:
+) -> tuple[tuple[Fate, ...], Integers]:
     """The distinct fates, from the most common down, and the index of each run's among them."""
     groups: list[tuple[Fate, list[int]]] = []
     runs: dict[tuple[object, ...], dict[int, Ending]] = {}

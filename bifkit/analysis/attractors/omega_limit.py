@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import Marks, Stretch, chained, natural
+from bifkit.analysis.simulation.dense_output import Stretch, chained, natural
 from bifkit.analysis.simulation.integrator import Run
 from bifkit.analysis.simulation.local_stability import spiral_centre, way_out
+from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError
-from bifkit.kernels.field import Array
 from bifkit.kernels.integration import workspace as w
 from bifkit.kernels.integration.recurrence import REPEATS, SPIRALS, flow_lap, map_period
 from bifkit.model.machine_code.field import Field
@@ -41,7 +41,7 @@ class Attractor:
     period: float | None
     time: Array
     values: Array
-    logarithmic: Marks
+    logarithmic: Mask
     minimum: Array
     maximum: Array
     reason: str
@@ -156,7 +156,7 @@ def _gather(run: Run, recent: list[Stretch], steps: int, enough: Callable[[Stret
             run.stop("threshold", "the run has gone far enough")
 
 
-def _faded(run: Run, recent: list[Stretch]) -> Marks:
+def _faded(run: Run, recent: list[Stretch]) -> Mask:
     """The states of a resting run that are dying out: tiny, and still falling in the last nine tenths of its time."""
     if not run.logarithmic.any():
         return run.logarithmic
@@ -193,7 +193,7 @@ def _map_end(run: Run, window: Stretch) -> Attractor | None:
     return _cycle(run, window.since(window.time[-1] - period), weights == 0) if period else None
 
 
-def _equilibrium(run: Run, faded: Marks) -> Attractor:
+def _equilibrium(run: Run, faded: Mask) -> Attractor:
     state = run.state * run.units
     state[faded] = 0.0
     point = Stretch(np.zeros(1), state[None], None, np.zeros(run.size, dtype=bool))
@@ -203,7 +203,7 @@ def _equilibrium(run: Run, faded: Marks) -> Attractor:
     )  # fmt: skip
 
 
-def _cycle(run: Run, lap: Stretch, faded: Marks) -> Attractor:
+def _cycle(run: Run, lap: Stretch, faded: Mask) -> Attractor:
     polynomials = None if lap.polynomials is None else lap.polynomials * ~faded
     values = np.where(faded, 0.0, lap.values)
     values[-1] = values[0]

@@ -8,12 +8,13 @@ from itertools import product
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.model.system import System
 
-Axes = dict[str, NDArray[np.float64]]
+Axes = dict[str, Array]
 _MOST_CELLS = 4_000_000
 
 
@@ -56,7 +57,7 @@ def cells(axes: Axes) -> list[dict[str, float]]:
     return [dict(zip(axes, reversed(row), strict=True)) for row in rows]
 
 
-def _values(name: str, given: ArrayLike) -> NDArray[np.float64]:
+def _values(name: str, given: ArrayLike) -> Array:
     try:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -8,8 +8,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.one_parameter.assembly import branch_of, points_of
-from bifkit.analysis.diagrams.one_parameter.driver import Progress, Survey
+from bifkit.analysis.diagrams.one_parameter.driver import Survey
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
 from bifkit.analysis.diagrams.one_parameter.starting_points import (
     NOT_ISOLATED,

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.equilibria import equilibria
+from bifkit.arrays import Array
 from bifkit.errors import ModelError
-from bifkit.model.machine_code.field import Array
 from bifkit.model.system import System
 from bifkit.pydstool.assembly import assembled
 from bifkit.pydstool.following import Trace, follow
@@ -21,7 +22,6 @@ from bifkit.pydstool.problem import Problem
 from bifkit.results.diagram import Diagram
 from bifkit.results.words import in_words
 
-Progress = Callable[[str, float | None], None]
 Ranges = Mapping[str, tuple[float, float]]
 
 # Parts of a range. None is round, so that no start is a bifurcation point itself.

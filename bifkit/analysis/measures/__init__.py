@@ -30,7 +30,8 @@ from bifkit.analysis.measures.lyapunov import lyapunov_exponent
 from bifkit.analysis.simulation.dense_output import Stretch
 from bifkit.analysis.simulation.events import Watch, margin
 from bifkit.errors import SettingError, suggestion
-from bifkit.model.system import Expr, System
+from bifkit.model.language.expressions import Expr
+from bifkit.model.system import System
 from bifkit.results.equilibria import Equilibrium
 from bifkit.results.measurement import Measurement, PowerLaw
 

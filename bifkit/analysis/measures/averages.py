@@ -13,9 +13,10 @@ from bifkit.analysis.attractors.omega_limit import Attractor, chosen_state, sett
 from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.simulation.dense_output import natural
 from bifkit.analysis.simulation.events import observe
+from bifkit.arrays import Array
 from bifkit.errors import SettingError
-from bifkit.kernels.field import Array
-from bifkit.model.system import TIME, System
+from bifkit.model.language.expressions import TIME
+from bifkit.model.system import System
 from bifkit.results.measurement import Measurement
 
 STEPS = 200_000

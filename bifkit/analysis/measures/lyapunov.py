@@ -11,10 +11,11 @@ import numpy as np
 
 from bifkit.analysis.attractors.clustering import check_runs
 from bifkit.analysis.attractors.omega_limit import follow, start
-from bifkit.analysis.simulation.dense_output import Marks, natural
+from bifkit.analysis.simulation.dense_output import natural
 from bifkit.analysis.simulation.integrator import Run
+from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError
-from bifkit.kernels.field import Array, choose_sides, output_buffer
+from bifkit.kernels.field import choose_sides, output_buffer
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.system import System
 from bifkit.results.measurement import Measurement
@@ -137,7 +138,7 @@ class _Pair:
         return total, lead.time - began
 
 
-def _in_terms_of(run: Run, logarithmic: Marks) -> Array:
+def _in_terms_of(run: Run, logarithmic: Mask) -> Array:
     """The run's values, with logarithms where marked."""
     if (run.logarithmic == logarithmic).all():
         return run.values

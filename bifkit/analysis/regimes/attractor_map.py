@@ -16,7 +16,7 @@ from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
 from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
 from bifkit.analysis.regimes.geometry.polylines import Line
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import RegimeMap
 

@@ -12,11 +12,11 @@ from bifkit.analysis.attractors.classification import ESCAPES, Observer, Sightin
 from bifkit.analysis.regimes.consumer_resource.criteria import Finder, Loss
 from bifkit.analysis.regimes.consumer_resource.per_capita import PerCapita
 from bifkit.analysis.regimes.geometry.partition import Verdict
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Node
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.multistart import find_equilibria
-from bifkit.model.machine_code.field import Array
 from bifkit.model.structure.populations import populations
 from bifkit.model.system import System
 

@@ -18,9 +18,9 @@ from bifkit.analysis.regimes.consumer_resource.classifier import chosen_consumer
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Plane
 from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
+from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
-from bifkit.model.machine_code.field import Array
 from bifkit.model.ranges import checked_ranges, require_autonomous
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram

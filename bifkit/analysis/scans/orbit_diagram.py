@@ -12,9 +12,9 @@ import numpy as np
 from bifkit.analysis.attractors.clustering import check_runs
 from bifkit.analysis.attractors.omega_limit import chosen_state, settle
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
+from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
-from bifkit.kernels.field import Array
 from bifkit.kernels.integration.workspace import turning_value
 from bifkit.model.ranges import checked_ranges
 from bifkit.model.system import System

@@ -13,9 +13,9 @@ from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.diagrams.equilibria import equilibria
 from bifkit.analysis.simulation.dense_output import Stretch, natural
 from bifkit.analysis.simulation.integrator import Run
+from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
-from bifkit.kernels.field import Array
 from bifkit.model.system import System
 from bifkit.results.portrait import Curves, Portrait
 from bifkit.results.trajectory import Trajectory

@@ -20,9 +20,9 @@ from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.analysis.batch.grid import grid_axes
 from bifkit.analysis.measures import passage_time
 from bifkit.analysis.simulation.events import margin
+from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
-from bifkit.kernels.field import Array
 from bifkit.model.system import System
 from bifkit.results.tipping import Change, Tipping
 

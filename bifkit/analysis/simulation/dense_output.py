@@ -9,18 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bifkit.kernels.field import Array
+from bifkit.arrays import Array, Mask
 from bifkit.kernels.integration.recurrence import widen_to_extremes
 from bifkit.kernels.integration.tableaux import TERMS
-
-Marks = NDArray[np.bool_]
 
 _POWERS = np.arange(TERMS)
 _GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
 _BINOMIALS = np.array([[math.comb(old, new) for old in range(TERMS)] for new in range(TERMS)], dtype=float)
 
 
-def natural(values: Array, logarithmic: Marks) -> Array:
+def natural(values: Array, logarithmic: Mask) -> Array:
     """Rows of states, from rows that hold logarithms in the marked columns."""
     if not logarithmic.any():
         return values.copy()
@@ -38,7 +36,7 @@ class Stretch:
     time: Array
     values: Array
     polynomials: Array | None
-    logarithmic: Marks
+    logarithmic: Mask
 
     @property
     def steps(self) -> int:

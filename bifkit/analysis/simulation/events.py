@@ -9,13 +9,14 @@ from functools import lru_cache
 import numpy as np
 import symengine as se
 
-from bifkit.analysis.simulation.dense_output import Marks, Stretch
+from bifkit.analysis.simulation.dense_output import Stretch
+from bifkit.arrays import Array, Mask
 from bifkit.errors import ModelError, SettingError
-from bifkit.kernels.field import Array
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.parser import parse_expression
 from bifkit.model.language.syntax import NAME, plain, shortened
 from bifkit.model.machine_code.right_hand_side import observer
-from bifkit.model.system import TIME, Expr, System
+from bifkit.model.system import System
 
 _PARTS = 6  # of each step, at whose ends a condition is tested
 
@@ -26,7 +27,7 @@ def observe(
     quantities: tuple[Expr, ...],
     time: Array,
     values: Array,
-    logarithmic: Marks,
+    logarithmic: Mask,
 ) -> Array:
     """A column for each expression, at rows of values that hold logarithms where marked."""
     constants = np.broadcast_to(list(parameters.values()), (len(time), len(parameters)))
@@ -78,7 +79,7 @@ class Watch:
         self.holds: bool | None = None
         self.held_at_start = False
 
-    def changes(self, stretch: Stretch) -> tuple[Array, Marks]:
+    def changes(self, stretch: Stretch) -> tuple[Array, Mask]:
         """The times in this stretch at which the condition changes, and whether it begins to hold at each."""
         time, values = stretch.refined(_PARTS)
         margins = self._at(stretch, time, values)

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import Marks, Stretch, natural
+from bifkit.analysis.simulation.dense_output import Stretch, natural
 from bifkit.analysis.simulation.invariant_hyperplanes import Levels
 from bifkit.analysis.simulation.recovery import respond
+from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError
-from bifkit.kernels.field import Array
 from bifkit.kernels.integration import workspace as w
 from bifkit.kernels.integration.crossings import slopes_at
 from bifkit.kernels.integration.loops import integrate, iterate
@@ -94,7 +94,7 @@ class Run:
         sizes = np.maximum(abs(self.values), self.work[w.FLOOR, : self.size] * self.largest)
         return np.where(self.logarithmic | (sizes == 0), 1.0, sizes)
 
-    def restart(self, values: Array, logarithmic: Marks) -> None:
+    def restart(self, values: Array, logarithmic: Mask) -> None:
         """Go on from other values, or after a change of `parameters`."""
         if self.system.nonnegative and values.min() < 0:
             negative = self.declared & ~logarithmic & (values < -self.tolerance * abs(self.largest))
@@ -190,7 +190,7 @@ class Run:
 
     def compile(self, sliding: tuple[int, ...]) -> None:
         self.sliding = sliding
-        self.logarithmic: Marks = self.work[w.ROLE, : self.size] == w.LOGARITHM
+        self.logarithmic: Mask = self.work[w.ROLE, : self.size] == w.LOGARITHM
         self.motion = motion(self.system, self.parameters, self.logarithmic.tolist(), sliding, self.field)
         for index in self.shares:
             self.work[w.GRAIN, index] = w.FINEST if index in self.motion.shares else 1.0
@@ -217,19 +217,19 @@ class Run:
     def stop(self, outcome: str, reason: str) -> None:
         self.outcome, self.reason = outcome, reason
 
-    def names(self, states: Marks) -> str:
+    def names(self, states: Mask) -> str:
         names = [name for name, marked in zip(self.system.states, states, strict=True) if marked]
         names = names if len(names) < 7 else [*names[:5], f"{len(names) - 5} more states"]
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
-    def take_logarithms(self, states: Marks) -> None:
+    def take_logarithms(self, states: Mask) -> None:
         work = self.work[:, : self.size]
         work[w.STATE, states] = work[w.ANCHOR, states] = np.log(work[w.STATE, states])
         work[w.LARGEST, states] = np.log(work[w.LARGEST, states])
         work[w.ROLE, states] = w.LOGARITHM
         self.compile(self.sliding)
 
-    def drop_logarithms(self, states: Marks) -> None:
+    def drop_logarithms(self, states: Mask) -> None:
         work = self.work[:, : self.size]
         work[w.STATE, states] = work[w.ANCHOR, states] = np.exp(work[w.STATE, states])
         work[w.LARGEST, states] = np.exp(work[w.LARGEST, states])

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import Marks, Stretch, natural
+from bifkit.analysis.simulation.dense_output import Stretch, natural
 from bifkit.analysis.simulation.events import observe
-from bifkit.kernels.field import Array
+from bifkit.arrays import Array, Mask
 from bifkit.model.structure.invariant_hyperplanes import Level, level_values
 
 if TYPE_CHECKING:
@@ -79,6 +79,6 @@ class Levels:
         gone = np.flatnonzero(((growth > math.log(_REGAINED)) | early)[1:])
         return float(time[gone[0]]) if gone.size else None
 
-    def _distances(self, level: Level, values: Array, logarithmic: Marks) -> Array:
+    def _distances(self, level: Level, values: Array, logarithmic: Mask) -> Array:
         column = slice(level.state, level.state + 1)
         return natural(values[..., column], logarithmic[column])[..., 0] / self.values[level] - 1

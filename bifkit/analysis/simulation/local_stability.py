@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bifkit.analysis.simulation.dense_output import Stretch
-from bifkit.kernels.field import Array
+from bifkit.arrays import Array
 
 if TYPE_CHECKING:
     from bifkit.analysis.simulation.integrator import Run

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import Marks
 from bifkit.analysis.simulation.local_stability import captor
+from bifkit.arrays import Mask
 from bifkit.kernels.integration import workspace as w
 
 if TYPE_CHECKING:
@@ -168,6 +168,6 @@ def _worst(run: Run) -> str:
     return run.system.states[int(np.argmax(rates))]
 
 
-def _exhaust(run: Run, states: Marks) -> None:
+def _exhaust(run: Run, states: Mask) -> None:
     run.work[w.STATE, : run.size][states] = np.where(run.logarithmic[states], -np.inf, 0.0)
     run.stop("exhausted", f"{run.names(states)} {'is' if states.sum() == 1 else 'are'} exhausted")

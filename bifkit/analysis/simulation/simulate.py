@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
 from typing import cast
@@ -11,13 +11,14 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.batch.grid import check_system
-from bifkit.analysis.simulation.dense_output import Marks, Stretch, natural
+from bifkit.analysis.simulation.dense_output import Stretch, natural
 from bifkit.analysis.simulation.events import Watch, margin, observe
 from bifkit.analysis.simulation.integrator import Run
+from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
-from bifkit.kernels.field import Array
 from bifkit.model.system import System
 from bifkit.results.trajectory import Event, Outcome, Trajectory
 
@@ -63,7 +64,7 @@ def simulate(
     samples: int | ArrayLike | None = None,
     tolerance: float = 1e-10,
     steps: int = 1_000_000,
-    progress: Callable[[str, float | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> Trajectory:
     """Run the system from its initial state at t = 0 until `time`, or for its own duration.
 
@@ -110,7 +111,7 @@ class _Log:
         self.watches = [Watch(run.system, run.parameters, margin(run.system, t.condition)) for t in self.thresholds]
         self.auxiliary = {name: value for name, value in run.system.auxiliary.items() if name not in run.system.states}
         self.events: list[Event] = []
-        self.samples: list[tuple[Array, Array, Marks, Array]] = []
+        self.samples: list[tuple[Array, Array, Mask, Array]] = []
         self.low, self.high = run.state, run.state
         self.stopped = ""
         self.add(run.standstill())

@@ -17,7 +17,8 @@ from bifkit.errors import ModelError
 from bifkit.model.language.multiprecision import Number, Precise, as_written
 from bifkit.model.language.operations import as_float, exact
 from bifkit.model.system import System
-from bifkit.results.diagram import Diagram, Point
+from bifkit.results.branch import Point
+from bifkit.results.diagram import Diagram
 from bifkit.results.table import supported
 from bifkit.results.verification import Comparison
 from bifkit.results.words import in_words

@@ -10,11 +10,12 @@ from decimal import Decimal
 import symengine as se
 
 from bifkit.errors import ModelError, SettingError, suggestion
+from bifkit.model.language.expressions import Expr
 from bifkit.model.language.multiprecision import Number, Precise, as_written
 from bifkit.model.language.parser import Spellings, parse_expression
 from bifkit.model.language.syntax import NAME, plain, shortened
-from bifkit.model.system import Expr, System
-from bifkit.results.diagram import CODIMENSION_ONE, CODIMENSION_TWO, Point
+from bifkit.model.system import System
+from bifkit.results.branch import CODIMENSION_ONE, CODIMENSION_TWO, Point
 
 Expect = str | Iterable[str] | Mapping[str, object]
 

@@ -8,15 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import qr
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Curve, Event, Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.cycles.mesh import Mesh
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.normal_forms import Expansion
 from bifkit.kernels.continuation.equilibrium import assemble
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 
 _DISTANCES = (1e-2, 2e-3, 4e-4, 8e-5, 1e-5)
 # Only terms of high order tell apart the curves that leave a symmetric point, so these are sought further out.

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Curve, Ending, Event, Node, Trace
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 
 
 def hopf_inside(curve: Curve, node: Node, candidates: list[Event]) -> Event | None:

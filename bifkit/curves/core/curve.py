@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.core.spectrum import Complex
-from bifkit.model.machine_code.field import Array
 
 
 @dataclass(eq=False)

@@ -11,12 +11,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.branch_point import locate_branch_point
 from bifkit.curves.core.curve import Curve, Event, Node, Trace
 from bifkit.curves.core.localisation import Chord, polish
 from bifkit.kernels.continuation.geometry import advance, norm
 from bifkit.kernels.continuation.hidden_crossings import is_tangled, may_dip
-from bifkit.model.machine_code.field import Array
 
 _MOST_HALVINGS = 30
 _MOST_ROUNDS = 8

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Curve, Node, Trace
 from bifkit.curves.core.localisation import Chord
 from bifkit.kernels.continuation.geometry import nearest_chords, norm, project
-from bifkit.model.machine_code.field import Array
 
 # An arc strays from its chord by less than this part of the chord's length.
 _SAG = 0.25

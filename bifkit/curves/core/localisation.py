@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Curve, Node, Trace
 from bifkit.kernels.continuation.geometry import hermite, norm
-from bifkit.model.machine_code.field import Array
 
 Test = Callable[[Node], float]
 

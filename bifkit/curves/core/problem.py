@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.kernels.field import choose_sides
-from bifkit.model.machine_code.field import Array, compile_field
+from bifkit.model.machine_code.field import compile_field
 from bifkit.model.structure.angles import angle_periods
 from bifkit.model.structure.conserved import reduce_by_totals
 from bifkit.model.structure.scales import natural_scales

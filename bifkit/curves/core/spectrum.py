@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex
 from bifkit.kernels.linear_algebra import spectrum
-from bifkit.kernels.linear_algebra.spectrum import Complex as Complex
-from bifkit.model.machine_code.field import Array
 
 
 def eigenvalues(matrix: Array) -> Complex:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core.curve import Node
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.mesh import Mesh, gauss_scheme, radau_scheme
 from bifkit.kernels.continuation import collocation, cycle_checks, cycle_solution
-from bifkit.kernels.continuation.equilibrium import Mask
 from bifkit.kernels.continuation.geometry import norm, normal_to, unit
 from bifkit.kernels.continuation.stability import STIFF, damp_stiff_transitions, floquet_exponents
-from bifkit.model.machine_code.field import Array, Field, compile_field
+from bifkit.model.machine_code.field import Field, compile_field
 from bifkit.results.logits import to_logarithms, to_logits
 
 _CONVERGED = 1e-7

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Curve, Ending, Node
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Collocation
@@ -12,7 +13,6 @@ from bifkit.curves.cycles.infinite_period import homoclinic_end
 from bifkit.curves.cycles.log_coordinates import better_chart, shares_near_one, unresolved_level
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.kernels.continuation.remeshing import demands, equidistribute
-from bifkit.model.machine_code.field import Array
 
 MOST_INTERVALS = 2000
 _FEWEST_INTERVALS = 6

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Ending, Event, Node
 from bifkit.curves.core.localisation import Root, polish
 from bifkit.curves.core.pseudo_arclength import MARGIN_TOLERANCE
 from bifkit.curves.cycles.mesh import Mesh
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 
 if TYPE_CHECKING:
     from bifkit.curves.cycles.curve import CycleCurve

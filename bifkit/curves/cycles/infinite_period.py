@@ -7,10 +7,10 @@ from itertools import takewhile
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Ending, Event, Node
 from bifkit.curves.core.spectrum import eigenvalues
 from bifkit.curves.equilibria.curve import EquilibriumCurve
-from bifkit.model.machine_code.field import Array
 
 # How close the cycle must come to an equilibrium, as a part of its range. A canard comes near one too, but not so.
 _NEAR = 3e-3

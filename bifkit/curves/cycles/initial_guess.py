@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core.curve import Node
 from bifkit.curves.core.pseudo_arclength import MARGIN_TOLERANCE
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.cycles.log_coordinates import shares_near_one
 from bifkit.curves.cycles.mesh import Mesh
-from bifkit.kernels.continuation.equilibrium import Mask
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 from bifkit.results.logits import to_logits
 
 _MOST_INTERVALS = 150

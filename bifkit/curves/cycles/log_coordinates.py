@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core.curve import Node
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve
-from bifkit.kernels.continuation.equilibrium import Mask
-from bifkit.model.machine_code.field import Array
 from bifkit.model.rewriting.proportions import shares_of
 
 # A positive state goes over to its logarithm once its least value is this small a part of its greatest.

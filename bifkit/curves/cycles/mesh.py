@@ -7,12 +7,10 @@ from functools import cache
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.continuation.collocation import NODES
-from bifkit.kernels.continuation.equilibrium import Mask
 from bifkit.kernels.continuation.piecewise import polynomials, sample
 from bifkit.kernels.continuation.remeshing import resample
-from bifkit.kernels.field import Integers
-from bifkit.model.machine_code.field import Array
 
 
 @cache

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Curve, Ending, Event, Node
 from bifkit.curves.core.problem import FIRST_ANGLE, Problem
 from bifkit.curves.core.pseudo_arclength import MARGIN_TOLERANCE
@@ -16,7 +17,6 @@ from bifkit.curves.equilibria.invariant_subspaces import Face, Faces
 from bifkit.kernels.continuation import equilibrium as newton
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.stability import point_exponents, solve_point
-from bifkit.model.machine_code.field import Array
 
 _UNBOUNDED = 1e9
 _ON_SURFACE = 1e-9

@@ -21,7 +21,8 @@ from bifkit.curves.equilibria.multiprecision_newton import solve
 from bifkit.model.language.expressions import derivative, symbols
 from bifkit.model.language.multiprecision import Number, Precise
 from bifkit.model.rewriting.switches import switched
-from bifkit.results.diagram import Diagram, Point, Solution
+from bifkit.results.branch import Point, Solution
+from bifkit.results.diagram import Diagram
 
 Entries = list[tuple[int, int, Number]]
 Ties = Sequence[tuple[int, int | None]]  # unknowns that equal an earlier one, or else zero

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core.problem import Problem
-from bifkit.kernels.continuation.equilibrium import Mask, linearize
-from bifkit.model.machine_code.field import Array
+from bifkit.kernels.continuation.equilibrium import linearize
 
 # Where the equations are 0/0 on a face, its states hover at this part of their scale instead.
 HOVER = 1e-100

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.model.language.multiprecision import Number, Precise
-from bifkit.model.machine_code.field import Array
 
 Residual = Callable[[list[Number]], list[Number]]
 

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Node
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.invariant_subspaces import HOVER
 from bifkit.kernels.continuation.equilibrium import assemble, linearize
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.multistart import find_roots, first_of_each
-from bifkit.model.machine_code.field import Array
 
 # Floating-point operations for one search, which limits the starts only for models with dozens of states.
 _WORK = 3e9

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dgeev
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Event, Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.kernels.continuation.jets import jets
-from bifkit.model.machine_code.field import Array
 from bifkit.model.machine_code.higher_derivatives import directional_derivatives
 
 # A coefficient counts as zero where its terms cancel to this part of their size.

@@ -15,14 +15,13 @@ from typing import Any
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Curve, Ending, Event, Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.normal_forms import Coefficient
 from bifkit.curves.two_parameter import stopping as limits, switching_surfaces as surfaces
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 
 Family = EquilibriumCurve | CycleCurve
 

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.normal_forms import Coefficient, Expansion
 from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, Family, Locus, LocusNode, Sample
 from bifkit.curves.two_parameter.defining_conditions import determinant, within, without_zero
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 
 _STRADDLE = 3e-4
 _CANCELLED = 1e-6

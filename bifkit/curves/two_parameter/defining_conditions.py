@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from bifkit.arrays import Complex, Mask
 from bifkit.curves.core.curve import Node
-from bifkit.curves.core.spectrum import Complex, eigenvalues, product_exponents
+from bifkit.curves.core.spectrum import eigenvalues, product_exponents
 from bifkit.curves.two_parameter.bifurcation_curve import Family
-from bifkit.kernels.continuation.equilibrium import Mask
 
 
 def determinant(exponents: Complex) -> float:

@@ -6,11 +6,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.two_parameter.bifurcation_curve import Locus, LocusNode
 from bifkit.curves.two_parameter.defining_conditions import determinant, multiplier_determinant, within, without_zero
-from bifkit.model.machine_code.field import Array
 
 _LOGARITHMIC = "logarithmic"
 

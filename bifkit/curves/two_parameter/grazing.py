@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Ending, Node
 from bifkit.curves.two_parameter.bifurcation_curve import Family, Locus
-from bifkit.model.machine_code.field import Array
 
 _CLEARANCE = 1e-4
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Ending, Node
 from bifkit.curves.core.pseudo_arclength import CLOSED
 from bifkit.curves.cycles.curve import CycleCurve
@@ -16,7 +17,6 @@ from bifkit.curves.two_parameter.bifurcation_curve import Locus, LocusNode, Samp
 from bifkit.curves.two_parameter.densify import lies_along
 from bifkit.curves.two_parameter.stopping import shrinks, slows
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.machine_code.field import Array
 
 # How far the curve may move, in the parameters' weighted units, when the period is multiplied by e.
 _MOST_DRIFT = 2e-4

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Ending, Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.normal_forms import Coefficient, Expansion, lyapunov_coefficient
 from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, Locus, LocusNode
 from bifkit.curves.two_parameter.defining_conditions import pairs
-from bifkit.model.machine_code.field import Array
 
 
 class HopfLocus(Locus):

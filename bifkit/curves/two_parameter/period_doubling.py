@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bifkit.arrays import Complex
 from bifkit.curves.core.curve import Node
-from bifkit.curves.core.spectrum import Complex
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.normal_forms import Coefficient, Expansion, doubling_coefficient
 from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, Locus, LocusNode

@@ -9,10 +9,10 @@ import symengine as se
 
 from bifkit.errors import ModelError
 from bifkit.formats.ode.statements import Definition, Statements
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import OPERATIONS
 from bifkit.model.language.parser import Evaluator, Spellings, folded, require_count
 from bifkit.model.language.syntax import Node
-from bifkit.model.system import TIME, Expr
 
 
 class Namespace(Evaluator):

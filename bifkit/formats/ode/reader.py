@@ -17,10 +17,11 @@ from bifkit.formats.ode.extensions import read_extensions
 from bifkit.formats.ode.names import Namespace
 from bifkit.formats.ode.statements import Statements, statements
 from bifkit.model.language import limits
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import as_float, exact
 from bifkit.model.language.parser import Spellings
 from bifkit.model.language.syntax import NUMBER, shortened
-from bifkit.model.system import TIME, Expr, System
+from bifkit.model.system import System
 
 
 def parse(text: str, name: str = "model") -> System:

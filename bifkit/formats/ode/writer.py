@@ -11,11 +11,12 @@ import symengine as se
 from bifkit.errors import ModelError
 from bifkit.formats.ode.extensions import write_extensions
 from bifkit.formats.ode.lines import EXTENSION
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import OPERATIONS
 from bifkit.model.language.parser import folded
 from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, decimal
 from bifkit.model.language.syntax import NAME, plain
-from bifkit.model.system import TIME, Expr, System
+from bifkit.model.system import System
 
 _RESERVED = {"t", "pi", "π", "then", "else", "sum", "of", "shift", "delay", "ran", "normal", "done", *OPERATIONS}
 _FUNCTIONS = {"floor": "flr", "ceiling": "ceil", "log": "ln", "loggamma": "lgamma"}

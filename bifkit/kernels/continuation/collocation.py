@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.equilibrium import Mask
 from bifkit.kernels.field import (
     ADDRESS,
     DATA,
@@ -23,8 +23,6 @@ from bifkit.kernels.field import (
     HEADER,
     STATES,
     SURFACES,
-    Array,
-    Integers,
     call,
     evaluate,
     free_slot,

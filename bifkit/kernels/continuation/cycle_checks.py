@@ -4,22 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES, QUADRATURE, place
 from bifkit.kernels.continuation.piecewise import lowest_near, polynomials
-from bifkit.kernels.field import (
-    ADDRESS,
-    DATA,
-    ENTRIES,
-    FREE,
-    HEADER,
-    SURFACES,
-    Array,
-    Integers,
-    call,
-    evaluate,
-    output_buffer,
-)
+from bifkit.kernels.field import ADDRESS, DATA, ENTRIES, FREE, HEADER, SURFACES, call, evaluate, output_buffer
 from bifkit.kernels.linear_algebra.dense import multiply, triangularize
 
 # A defect d at an interval's start goes with an error of about this times h d inside it.

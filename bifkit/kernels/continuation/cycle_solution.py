@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import apply_correction, newton_step, state_weights
 from bifkit.kernels.continuation.cycle_checks import defects, divergence
-from bifkit.kernels.continuation.equilibrium import Mask
 from bifkit.kernels.continuation.piecewise import asymmetries, polynomials, statistics
-from bifkit.kernels.field import FREE, STATES, Array, Integers
+from bifkit.kernels.field import FREE, STATES
 
 # Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
 _STAGNATED = 1e-5

@@ -6,13 +6,11 @@ The unknowns u are the k points of the orbit (k = 1 for an equilibrium) followed
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import FREE, STATES, SURFACES, Array, Integers, evaluate, free_slot, output_buffer
+from bifkit.kernels.field import FREE, STATES, SURFACES, evaluate, free_slot, output_buffer
 from bifkit.kernels.linear_algebra.dense import equilibrate_rows, solve_in_place
-
-Mask = NDArray[np.bool_]
 
 CONVERGED = 1e-10
 # Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.

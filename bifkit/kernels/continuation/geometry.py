@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import Array, Integers
 
 
 @kernel

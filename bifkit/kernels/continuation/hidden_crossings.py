@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.equilibrium import Mask
-from bifkit.kernels.field import Array
-from bifkit.kernels.linear_algebra.spectrum import Complex
 
 
 @kernel

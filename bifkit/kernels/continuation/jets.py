@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import Array, call
+from bifkit.kernels.field import call
 
 
 @kernel

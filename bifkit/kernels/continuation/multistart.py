@@ -4,19 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.equilibrium import CONVERGED, Mask
-from bifkit.kernels.field import (
-    FREE,
-    STATES,
-    SURFACES,
-    Array,
-    Integers,
-    choose_sides,
-    evaluate,
-    free_slot,
-    output_buffer,
-)
+from bifkit.kernels.continuation.equilibrium import CONVERGED
+from bifkit.kernels.field import FREE, STATES, SURFACES, choose_sides, evaluate, free_slot, output_buffer
 from bifkit.kernels.linear_algebra.dense import equilibrate_rows, solve_in_place
 
 _MOST_ITERATIONS = 40

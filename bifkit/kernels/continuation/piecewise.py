@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES, QUADRATURE
-from bifkit.kernels.continuation.equilibrium import Mask
-from bifkit.kernels.field import Array
 
 
 @kernel

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES
 from bifkit.kernels.continuation.piecewise import polynomials
-from bifkit.kernels.field import Array, Integers
 
 # The logarithm of the most that a perturbation may grow in one interval.
 _MOST_GROWTH = 4.5

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex, Integers, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import condense, place
 from bifkit.kernels.continuation.cycle_checks import transverse_transitions
-from bifkit.kernels.continuation.equilibrium import Mask, correct
+from bifkit.kernels.continuation.equilibrium import correct
 from bifkit.kernels.continuation.geometry import unit
-from bifkit.kernels.field import FREE, SURFACES, Array, Integers, evaluate, output_buffer
+from bifkit.kernels.field import FREE, SURFACES, evaluate, output_buffer
 from bifkit.kernels.linear_algebra.dense import multiply
-from bifkit.kernels.linear_algebra.spectrum import Complex, eigenvalues, product_exponents
+from bifkit.kernels.linear_algebra.spectrum import eigenvalues, product_exponents
 
 # Gauss collocation gets neither the size nor the sign of a multiplier with a lower logarithm right.
 _NEGLIGIBLE = -15.0

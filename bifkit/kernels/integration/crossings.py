@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, STATES, SURFACES, Array, Integers, call
+from bifkit.kernels.field import ADDRESS, DATA, STATES, SURFACES, call
 from bifkit.kernels.integration.workspace import NOISE, ROLE, SLOPE, STAIR, evaluate_within
 
 SAMPLES = 6  # intervals into which a step is cut

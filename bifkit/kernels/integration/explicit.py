@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
+from bifkit.kernels.field import ADDRESS, DATA, STATES, call
 from bifkit.kernels.integration.tableaux import (
     COUPLING,
     END_STAGE,

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Complex, Integers
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
+from bifkit.kernels.field import ADDRESS, DATA, STATES, call
 from bifkit.kernels.integration.tableaux import (
     POINTS,
     RADAU_BACK,
@@ -27,8 +27,6 @@ from bifkit.kernels.integration.workspace import (
     evaluate_within,
     slope_at,
 )
-
-Complex = NDArray[np.complex128]
 
 SYSTEMS = len(RADAU_SHIFTS)
 _MOST_ITERATIONS = 8

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, ENTRIES, HEADER, STATES, SURFACES, Array, Integers, call
+from bifkit.kernels.field import ADDRESS, DATA, ENTRIES, HEADER, STATES, SURFACES, call
 from bifkit.kernels.integration import workspace as w
 from bifkit.kernels.integration.crossings import SAMPLES, UNRESOLVED, first_crossing, take_sides
 from bifkit.kernels.integration.explicit import explicit_step

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
-from bifkit.kernels.field import Array
+from bifkit.arrays import Array
 
 TERMS = 8  # of a step's polynomial
 STAGES = 16

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, STATES, Array, Integers, call
+from bifkit.kernels.field import ADDRESS, DATA, STATES, call
 from bifkit.kernels.integration.tableaux import TERMS
 
 # The rows of `work`. Each has a column for every state and then for every surface.
@@ -55,7 +55,7 @@ def size(work: Array, i: int, value: float) -> float:
 
 
 @kernel
-def place(work: Array, clock: Array, values: Array, logarithmic: NDArray[np.bool_], discrete: bool) -> None:
+def place(work: Array, clock: Array, values: Array, logarithmic: Mask, discrete: bool) -> None:
     """Put the run at these values, and forget all about its steps but the largest sizes."""
     for i in range(values.size):
         value = work[STATE, i] = work[ANCHOR, i] = values[i]

@@ -8,13 +8,10 @@ import llvmlite.binding
 import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address
-from numpy.typing import NDArray
 
+from bifkit.arrays import Array, Complex
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import Array
 from bifkit.kernels.linear_algebra.periodic_schur import periodic_blocks
-
-Complex = NDArray[np.complex128]
 
 # SciPy's LAPACK under a name, since a kernel that held its address could not be cached. All arguments are pointers.
 llvmlite.binding.add_symbol("bifkit_dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))

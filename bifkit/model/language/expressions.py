@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import symengine as se
 
-from bifkit.model.system import Expr
+Expr = Any  # SymEngine ships no types.
+
+# No model can spell this name, so a state or parameter called "t" never clashes with time.
+TIME = se.Symbol("%t")
 
 
 def symbols(names: Iterable[str]) -> list[Expr]:

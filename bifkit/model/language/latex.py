@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import symengine as se
 
+from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, decimal
-from bifkit.model.system import TIME, Expr, System
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
@@ -46,17 +46,19 @@ def name_latex(name: str) -> str:
     return symbol_latex(name) or rf"\mathrm{{{''.join(characters)}}}"
 
 
-def system_latex(system: System) -> str:
+def system_latex(
+    equations: Mapping[str, Expr], parameters: Mapping[str, float], labels: Mapping[str, str], discrete: bool
+) -> str:
     """The equations and the parameters' values as one display, between double dollar signs."""
-    names = {name: system.labels.get(name) or name_latex(name) for name in (*system.states, *system.parameters)}
+    names = {name: labels.get(name) or name_latex(name) for name in (*equations, *parameters)}
     printer = _LatexPrinter(names)
     rows = []
-    for state, equation in list(zip(system.states, system.equations, strict=True))[:_MOST_SHOWN]:
-        left = rf"{names[state]} &\mapsto" if system.discrete else rf"\frac{{d{{{names[state]}}}}}{{dt}} &="
+    for state, equation in list(equations.items())[:_MOST_SHOWN]:
+        left = rf"{names[state]} &\mapsto" if discrete else rf"\frac{{d{{{names[state]}}}}}{{dt}} &="
         rows.append(f"{left} {printer.text(equation)}")
-    if len(system.states) > _MOST_SHOWN:
+    if len(equations) > _MOST_SHOWN:
         rows.append(r"&\vdots")
-    values = [f"{names[name]} = {_scientific(f'{value:.6g}')}" for name, value in system.parameters.items()]
+    values = [f"{names[name]} = {_scientific(f'{value:.6g}')}" for name, value in parameters.items()]
     values[_MOST_SHOWN:] = [r"\ldots"] if len(values) > _MOST_SHOWN else []
     rows += ["&" + r",\quad ".join(values[first : first + 6]) for first in range(0, len(values), 6)]
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"

@@ -10,7 +10,7 @@ from typing import Any
 import mpmath
 import symengine as se
 
-from bifkit.model.system import Expr
+from bifkit.model.language.expressions import Expr
 
 Number = Any  # mpmath ships no types.
 

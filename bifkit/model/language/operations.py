@@ -10,7 +10,7 @@ from fractions import Fraction
 import symengine as se
 
 from bifkit.errors import ModelError
-from bifkit.model.system import Expr
+from bifkit.model.language.expressions import Expr
 
 EXACT_BITS = 4_000  # A fraction longer than this is rounded; every double is shorter.
 OVERFLOW = "a constant overflows: it is beyond 1.8e308, the largest floating-point number"

@@ -11,9 +11,9 @@ import symengine as se
 
 from bifkit.errors import BifkitWarning, ModelError, suggestion
 from bifkit.model.language import limits
+from bifkit.model.language.expressions import Expr
 from bifkit.model.language.operations import EXACT_BITS, OPERATIONS, as_float, bits, exact, rounded
 from bifkit.model.language.syntax import COMPARISONS, Node, Reader, plain, shortened
-from bifkit.model.system import Expr
 
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _UNSUPPORTED = {

@@ -8,8 +8,8 @@ from decimal import Context
 
 import symengine as se
 
+from bifkit.model.language.expressions import Expr
 from bifkit.model.language.operations import bits, rounded
-from bifkit.model.system import Expr
 
 SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a piece of text holds together
 Piece = tuple[str, int]

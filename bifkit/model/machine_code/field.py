@@ -9,17 +9,16 @@ from functools import lru_cache
 
 import numpy as np
 import symengine as se
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bifkit.arrays import Array
 from bifkit.errors import ModelError
-from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.language.expressions import TIME, Expr, derivative, symbols
 from bifkit.model.rewriting.logarithms import in_logarithms, mirrored
 from bifkit.model.rewriting.proportions import in_logits
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import Switched, switched
-from bifkit.model.system import TIME, Expr, System
-
-Array = NDArray[np.float64]
+from bifkit.model.system import System
 
 
 class Compiled:

@@ -7,14 +7,14 @@ from functools import cached_property, lru_cache
 
 import symengine as se
 
-from bifkit.model.language.expressions import derivative, rewriter, symbols, terms
+from bifkit.model.language.expressions import TIME, Expr, derivative, rewriter, symbols, terms
 from bifkit.model.machine_code.field import Compiled, Field
 from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
 from bifkit.model.rewriting.proportions import in_fine_logarithms, shares_of
 from bifkit.model.rewriting.ratios import with_safe_quotients, with_same_sign
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import Switched, switched
-from bifkit.model.system import TIME, Expr, System
+from bifkit.model.system import System
 
 _MOST_SHARED = 8  # states; beyond that, derivatives that nobody reads cost more than compiling without them
 

@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 
 import symengine as se
 
-from bifkit.model.language.expressions import rewriter, terms
+from bifkit.model.language.expressions import Expr, rewriter, terms
 from bifkit.model.rewriting.switches import Switched
-from bifkit.model.system import Expr
 
 # An equation with k sides is written out once for each of its 2^k regions.
 _MOST_SIDES_WRITTEN_OUT = 3

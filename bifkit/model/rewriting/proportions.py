@@ -11,9 +11,8 @@ from functools import lru_cache
 
 import symengine as se
 
-from bifkit.model.language.expressions import divided, symbols
+from bifkit.model.language.expressions import Expr, divided, symbols
 from bifkit.model.rewriting.switches import Switched, switched
-from bifkit.model.system import Expr
 
 _REST = se.Symbol("%rest")
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import symengine as se
 
-from bifkit.model.language.expressions import rewriter, terms
-from bifkit.model.system import Expr
+from bifkit.model.language.expressions import Expr, rewriter, terms
 
 _MOST_TERMS = 6  # of a surface, whose scaled form has the square of that many exponentials
 

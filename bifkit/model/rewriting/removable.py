@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import symengine as se
 
-from bifkit.model.language.expressions import rewriter, terms
-from bifkit.model.system import Expr
+from bifkit.model.language.expressions import Expr, rewriter, terms
 
 _ORDERS = 48
 _NEGLIGIBLE = 1e-16

@@ -9,8 +9,7 @@ from functools import lru_cache, reduce
 import symengine as se
 from symengine.lib.symengine_wrapper import LessThan, StrictLessThan
 
-from bifkit.model.language.expressions import rewriter, symbols, terms
-from bifkit.model.system import TIME, Expr
+from bifkit.model.language.expressions import TIME, Expr, rewriter, symbols, terms
 
 _HALF = se.Rational(1, 2)
 

@@ -8,8 +8,9 @@ from collections.abc import Collection
 import numpy as np
 import symengine as se
 
+from bifkit.arrays import Array
 from bifkit.model.language.expressions import derivative, symbols
-from bifkit.model.machine_code.field import Array, Field
+from bifkit.model.machine_code.field import Field
 from bifkit.model.system import System
 
 _MULTIPLES = (1, 2, 3, 4, 5, 6)

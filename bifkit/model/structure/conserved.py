@@ -14,9 +14,10 @@ from functools import lru_cache
 import numpy as np
 import symengine as se
 
-from bifkit.model.language.expressions import symbols
-from bifkit.model.machine_code.field import Array, Compiled, compile_field
-from bifkit.model.system import Expr, System
+from bifkit.arrays import Array
+from bifkit.model.language.expressions import Expr, symbols
+from bifkit.model.machine_code.field import Compiled, compile_field
+from bifkit.model.system import System
 
 _ROUNDING = 1e-11
 

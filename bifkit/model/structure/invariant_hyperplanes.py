@@ -11,10 +11,10 @@ from functools import lru_cache
 import symengine as se
 
 from bifkit.errors import ModelError
-from bifkit.model.language.expressions import derivative, divided, symbols
+from bifkit.model.language.expressions import Expr, derivative, divided, symbols
 from bifkit.model.language.operations import as_float
 from bifkit.model.rewriting.proportions import shares_of
-from bifkit.model.system import Expr, System
+from bifkit.model.system import System
 
 _GAP = se.Symbol("%gap")
 

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 import symengine as se
 
-from bifkit.model.language.expressions import symbols
-from bifkit.model.machine_code.field import Array
-from bifkit.model.system import TIME, Expr, System
+from bifkit.arrays import Array
+from bifkit.model.language.expressions import TIME, Expr, symbols
+from bifkit.model.system import System
 
 # Small enough to matter only where the equations leave a size open, as linear ones do.
 _WEIGHT_OF_INITIAL_STATE = 1e-4

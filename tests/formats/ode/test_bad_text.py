@@ -7,7 +7,6 @@ import pytest
 from bifkit.errors import ModelError
 from bifkit.formats.ode.reader import parse
 from bifkit.formats.ode.writer import to_ode
-from bifkit.model.language.latex import system_latex
 
 pytestmark = pytest.mark.filterwarnings("ignore::bifkit.errors.BifkitWarning")
 
@@ -130,7 +129,7 @@ def read_or_refused(text):
     except ModelError:
         return False
     assert parse(to_ode(system)).states == system.states
-    assert system_latex(system).startswith("$$")
+    assert system._repr_latex_().startswith("$$")
     return True
 
 

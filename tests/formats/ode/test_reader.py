@@ -6,8 +6,8 @@ import symengine as se
 
 from bifkit.errors import BifkitWarning, FileError, ModelError
 from bifkit.formats.ode.reader import parse, read
+from bifkit.model.language.expressions import TIME
 from bifkit.model.language.parser import parse_expression
-from bifkit.model.system import TIME
 
 pytestmark = pytest.mark.filterwarnings("error")
 CLEAN = "par a=1, b=-2\nx'=a*y-x^2\ny'=b-x\ninit x=3\n"

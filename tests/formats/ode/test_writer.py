@@ -7,8 +7,9 @@ import symengine as se
 from bifkit.formats.ode.reader import parse, read
 from bifkit.formats.ode.writer import to_ode
 from bifkit.formats.record import record
-from bifkit.model.language.latex import name_latex, system_latex
-from bifkit.model.system import TIME, System
+from bifkit.model.language.expressions import TIME
+from bifkit.model.language.latex import name_latex
+from bifkit.model.system import System
 
 MODELS = sorted((Path(__file__).parents[2] / "data" / "models").glob("*.ode"))
 KEPT = "states equations parameters initial discrete auxiliary nonnegative ranges duration consumer"
@@ -84,8 +85,8 @@ def test_names_are_typeset_and_stay_text(name, latex):
 
 
 def test_equations_are_typeset():
-    flow = system_latex(parse("par delta=1e-9\nx'=delta*x^2/(1+x)-3*2^x*(1-x)"))
+    flow = parse("par delta=1e-9\nx'=delta*x^2/(1+x)-3*2^x*(1-x)")._repr_latex_()
     assert r"\frac{d{x}}{dt} &= \frac{\delta\,{x}^{2}}{x + 1} - 3\,\left(1 - x\right) \cdot {2}^{x}" in flow
     assert r"\delta = 10^{-9}" in flow
-    assert r"x &\mapsto 3 \cdot {2}^{x}" in system_latex(parse("x(t+1)=3*2^x"))
-    assert system_latex(parse("x[1..500]'=1")).count("\n") < 50
+    assert r"x &\mapsto 3 \cdot {2}^{x}" in parse("x(t+1)=3*2^x")._repr_latex_()
+    assert parse("x[1..500]'=1")._repr_latex_().count("\n") < 50

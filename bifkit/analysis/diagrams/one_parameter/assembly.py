@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import Curve, Event, Node, Trace
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.core.spectrum import Complex, multipliers
+from bifkit.curves.core.spectrum import multipliers
 from bifkit.curves.cycles.mesh import Mesh, gauss_scheme
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.remeshing import knots
-from bifkit.model.machine_code.field import Array
-from bifkit.results.diagram import Branch, Point
+from bifkit.results.branch import Branch, Point
 from bifkit.results.orbit import Orbit
 
 _LIKE_BRANCH_POINTS = ("border_collision", "fold", "cycle_fold")

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.one_parameter.assembly import stability_is_hidden
 from bifkit.curves.branching import branch_switching as switching
 from bifkit.curves.branching.end_points import (
@@ -25,8 +26,6 @@ from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.normal_forms import add_criticality
 from bifkit.kernels.continuation.geometry import norm
-
-Progress = Callable[[str, float | None], None]
 
 # About five seconds, which only models with a hundred states or more reach.
 _WORK_ON_EQUILIBRIA = 3e9

@@ -11,13 +11,13 @@ import numpy as np
 from bifkit.analysis.attractors.omega_limit import settle
 from bifkit.analysis.diagrams.one_parameter.driver import Start, Survey
 from bifkit.analysis.simulation.dense_output import natural
+from bifkit.arrays import Array
 from bifkit.curves.branching.end_points import half_of
 from bifkit.curves.core.curve import Node
 from bifkit.curves.cycles.initial_guess import from_samples, sampled_features
 from bifkit.curves.equilibria.multistart import beside_singular, find_equilibria, lies_on_a_line, slices
 from bifkit.errors import SettingError
-from bifkit.model.machine_code.field import Array
-from bifkit.results.diagram import Point, Solution
+from bifkit.results.branch import Point, Solution
 from bifkit.results.logits import to_logarithms
 from bifkit.results.orbit import Orbit
 

@@ -13,7 +13,7 @@ from bifkit.analysis.diagrams.two_parameter.driver import PlaneSurvey, coincide
 from bifkit.curves.core.curve import Event, Node, Trace
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.results.diagram import Branch, Columns, Point
+from bifkit.results.branch import Branch, Columns, Point
 from bifkit.results.orbit import Orbit
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bifkit.analysis.diagrams.one_parameter.driver import Progress
+from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.two_parameter.assembly import branches_and_points
 from bifkit.analysis.diagrams.two_parameter.driver import PlaneSurvey
 from bifkit.analysis.diagrams.two_parameter.starting_points import survey_lines

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifkit.analysis.diagrams.one_parameter.driver import Progress
+from bifkit.analysis.batch.executors import Progress
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Ending, Event, Node, Trace
 from bifkit.curves.core.known_branches import Atlas
 from bifkit.curves.core.problem import Problem
@@ -20,7 +21,6 @@ from bifkit.curves.two_parameter.bifurcation_curve import Locus
 from bifkit.curves.two_parameter.codim2_detection import mark_points
 from bifkit.curves.two_parameter.densify import SAG, fill_in, lies_along
 from bifkit.kernels.continuation.geometry import norm, project
-from bifkit.model.machine_code.field import Array
 from bifkit.results.words import in_words
 
 _MOST_CURVES = {"equilibria": 120, "cycles": 40}

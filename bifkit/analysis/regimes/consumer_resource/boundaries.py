@@ -13,9 +13,9 @@ from bifkit.analysis.regimes.consumer_resource.boundary_curve import CaseBoundar
 from bifkit.analysis.regimes.consumer_resource.criteria import Finder, Findings, side
 from bifkit.analysis.regimes.consumer_resource.per_capita import REACH, PerCapita
 from bifkit.analysis.regimes.geometry.marching_triangles import bisect
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Node, Trace
 from bifkit.curves.core.pseudo_arclength import trace_both_ways
-from bifkit.model.machine_code.field import Array
 
 #: The most that a chord may stray from its curve, as a part of the ranges.
 SAG = 3e-8

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifkit.analysis.regimes.consumer_resource.per_capita import REACH, PerCapita
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Curve, Node, Trace
-from bifkit.model.machine_code.field import Array
 
 Test = Callable[[PerCapita, Array], Array]
 

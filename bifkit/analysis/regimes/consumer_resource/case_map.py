@@ -20,8 +20,8 @@ from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
 from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
 from bifkit.analysis.regimes.geometry.polylines import Line
+from bifkit.arrays import Array
 from bifkit.errors import BifkitError
-from bifkit.model.machine_code.field import Array
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import RegimeMap

@@ -14,10 +14,10 @@ import numpy as np
 from bifkit.analysis.attractors.classification import Observer, Sighting
 from bifkit.analysis.regimes.consumer_resource.criteria import Approach, Finder, Findings, Loss
 from bifkit.analysis.regimes.geometry.partition import Verdict
+from bifkit.arrays import Array
 from bifkit.curves.equilibria import normal_forms
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.errors import ModelError, SettingError
-from bifkit.model.machine_code.field import Array
 from bifkit.model.system import System
 from bifkit.results.table import cell, spectrum
 

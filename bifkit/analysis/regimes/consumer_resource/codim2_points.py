@@ -8,12 +8,12 @@ import numpy as np
 
 from bifkit.analysis.diagrams.two_parameter.assembly import branches_and_points
 from bifkit.analysis.diagrams.two_parameter.driver import PlaneSurvey
+from bifkit.arrays import Array
 from bifkit.curves.core.curve import Event
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.two_parameter.branch_switching import from_slice
-from bifkit.model.machine_code.field import Array
-from bifkit.results.diagram import Point
+from bifkit.results.branch import Point
 
 
 def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Point, ...]:

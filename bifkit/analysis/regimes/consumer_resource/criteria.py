@@ -6,13 +6,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bifkit.analysis.regimes.consumer_resource.per_capita import PerCapita
-from bifkit.curves.core.spectrum import Complex
-from bifkit.model.machine_code.field import Array
-
-Integers = NDArray[np.int64]
+from bifkit.arrays import Array, Complex, Integers
 
 # A rate counts as zero below this part of the rates beside it.
 _ZERO = 1e-9

@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifkit.arrays import Array, Complex
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.core.spectrum import Complex
 from bifkit.kernels.continuation import per_capita as kernels
 from bifkit.model.language.expressions import symbols
-from bifkit.model.machine_code.field import Array, compile_field
+from bifkit.model.machine_code.field import compile_field
 from bifkit.model.system import System
 
 #: States, and ratios of states, are sought within this many powers of e of their natural size: ten decades.

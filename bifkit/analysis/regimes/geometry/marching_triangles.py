@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 
 Labeller = Callable[[Array], np.ndarray]
 Edge = tuple[int, int]

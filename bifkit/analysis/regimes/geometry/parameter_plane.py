@@ -15,11 +15,12 @@ import shapely
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.analysis.regimes.geometry.partition import Partition
 from bifkit.analysis.regimes.geometry.polylines import REFINED, Line
+from bifkit.arrays import Array
 from bifkit.errors import BifkitError
 from bifkit.formats.record import record
-from bifkit.model.machine_code.field import Array
 from bifkit.model.system import System
-from bifkit.results.diagram import Branch, Diagram, Point
+from bifkit.results.branch import Branch, Point
+from bifkit.results.diagram import Diagram
 from bifkit.results.grid import Axes
 from bifkit.results.regimes import CASES, Boundary, RegimeMap, Region
 

@@ -13,7 +13,7 @@ import shapely
 
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort, Mesh, sags
 from bifkit.analysis.regimes.geometry.polylines import REFINED, SQUARE, Line, joined
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 
 # Where several curves touch, their chords cross in pieces shorter than this, which mean nothing.
 _SHORTEST = 5e-5

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from bifkit.model.machine_code.field import Array
+from bifkit.arrays import Array
 
 REFINED = "refined"
 SQUARE = shapely.box(0, 0, 1, 1)
