@@ -24,10 +24,10 @@ _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
 def add_region_labels(ax: Axes, regions: Sequence[tuple[str, Sequence[Array]]]) -> None:
     """Write each text in its region, which is an outline and its holes: level, slanted, or else outside on a leader."""
-    ax.add_artist(_Placer(ax, regions))
+    ax.add_artist(_RegionLabels(ax, regions))
 
 
-class _Placer(Artist):
+class _RegionLabels(Artist):
     """Draws nothing. It runs once the axes have their final size, and the points' labels their places."""
 
     def __init__(self, ax: Axes, regions: Sequence[tuple[str, Sequence[Array]]]) -> None:

@@ -10,16 +10,18 @@ import numpy as np
 
 from bifkit.formats.record import record
 from bifkit.pydstool.detection import Found, growth_rates
-from bifkit.pydstool.following import Trace
-from bifkit.pydstool.leg import Node, critical_pair
-from bifkit.pydstool.problem import Problem
+from bifkit.pydstool.following import PyContBranch
+from bifkit.pydstool.leg import PyContSolution, critical_pair
+from bifkit.pydstool.problem import PyContProblem
 from bifkit.results.branch import Branch, Point
 from bifkit.results.diagram import Diagram
 
 _SAME_POINT = 1e-4
 
 
-def assembled(problem: Problem, traces: list[Trace], notes: list[str], settings: Mapping[str, Any]) -> Diagram:
+def assembled(
+    problem: PyContProblem, traces: list[PyContBranch], notes: list[str], settings: Mapping[str, Any]
+) -> Diagram:
     kept: list[tuple[int, Found]] = []
     everything = [(index, found) for index, trace in enumerate(traces) for found in trace.points]
     for index, found in sorted(everything, key=lambda item: item[1].error):
@@ -36,19 +38,19 @@ def assembled(problem: Problem, traces: list[Trace], notes: list[str], settings:
     )
 
 
-def _same(problem: Problem, one: Found, other: Found) -> bool:
+def _same(problem: PyContProblem, one: Found, other: Found) -> bool:
     gap = (one.node.position - other.node.position) / problem.scales(one.node.position)
     # A degenerate point's state is far less certain than its parameter.
     tolerance = _SAME_POINT**0.5 if abs(gap[problem.size :]).max() < _SAME_POINT / 10 else _SAME_POINT
     return one.kind == other.kind and bool(np.linalg.norm(gap) < tolerance)
 
 
-def _period(node: Node) -> float:
+def _period(node: PyContSolution) -> float:
     frequency = abs(node.eigenvalues[critical_pair(node.eigenvalues, False)[0]].imag)
     return 2 * math.pi / frequency if frequency > 1e-6 * abs(node.eigenvalues).max() else math.nan
 
 
-def _point(problem: Problem, found: Found, branch: int) -> Point:
+def _point(problem: PyContProblem, found: Found, branch: int) -> Point:
     position = found.node.position
     observed = problem.observed(position)
     period = _period(found.node) if found.kind in ("hopf", "bautin") else math.nan
@@ -64,7 +66,7 @@ def _point(problem: Problem, found: Found, branch: int) -> Point:
     )
 
 
-def _branch(problem: Problem, trace: Trace) -> Branch:
+def _branch(problem: PyContProblem, trace: PyContBranch) -> Branch:
     system, nodes = problem.system, trace.nodes
     positions = np.array([node.position for node in nodes])
     state = problem.observed(positions)

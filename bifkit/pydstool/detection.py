@@ -11,7 +11,7 @@ import numpy as np
 
 from bifkit.arrays import Array, Complex
 from bifkit.pydstool import normal_forms
-from bifkit.pydstool.leg import TOLERANCE, Failure, Leg, Local, Node, Test, critical_pair
+from bifkit.pydstool.leg import TOLERANCE, Leg, Local, PyContError, PyContSolution, Test, critical_pair
 
 _SECOND_ZOOM = 0.6
 _SPLIT = 1e-4  # the frequency that an error of TOLERANCE can give a double zero eigenvalue
@@ -23,7 +23,7 @@ class Found:
     """A located point. `crossing` is the tangent of the other branch through a branch point."""
 
     kind: str
-    node: Node
+    node: PyContSolution
     error: float
     criticality: str | None = None
     form: str | None = None
@@ -34,8 +34,8 @@ class Step(NamedTuple):
     leg: Leg
     before: Local
     after: Local
-    first: Node
-    last: Node
+    first: PyContSolution
+    last: PyContSolution
 
     @property
     def length(self) -> float:
@@ -107,7 +107,7 @@ def _others(kind: str, eigenvalues: Complex, discrete: bool) -> Complex:
     return np.delete(eigenvalues, np.argmin(abs(eigenvalues - (-1 if kind == "period_doubling" else int(discrete)))))
 
 
-def growth_rates(kind: str, node: Node, discrete: bool) -> Array:
+def growth_rates(kind: str, node: PyContSolution, discrete: bool) -> Array:
     """How far each eigenvalue lies on the unstable side, in order, and 0 where rounding hides the side."""
     others = _others(kind, node.eigenvalues, discrete)
     rates = np.sort(abs(others) - 1 if discrete else others.real)
@@ -123,8 +123,8 @@ def bifurcations(step: Step, *, last_try: bool) -> list[Found]:
     try:
         found, explained = _located(step, bool((np.sign(before) != np.sign(after)).any()))
         if explained < certain:
-            raise Failure("its tests do not explain a change of stability")
-    except Failure:
+            raise PyContError("its tests do not explain a change of stability")
+    except PyContError:
         if not last_try:
             raise
         return [_bracketed(step)] if certain else []
@@ -151,7 +151,7 @@ def _located(step: Step, crossed: bool) -> tuple[list[Found], int]:
     return found, explained
 
 
-def _is_genuine(detector: _Detector, leg: Leg, node: Node) -> bool:
+def _is_genuine(detector: _Detector, leg: Leg, node: PyContSolution) -> bool:
     """The tests for a complex pair vanish at a neutral saddle too, and that for zero-Hopf at Bogdanov-Takens."""
     if detector.crossings < 2 and detector.kind != "zero_hopf":
         return True
@@ -192,7 +192,7 @@ def _lyapunov(leg: Leg, point: tuple[float, ...]) -> tuple[float, float] | None:
         return None
     try:
         return normal_forms.lyapunov(leg, np.array(point))
-    except Failure:
+    except PyContError:
         return None
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.pydstool.detection import Found, Step, bifurcations, criticality, growth_rates
-from bifkit.pydstool.leg import LONGEST_STEP, Failure, Leg, Local, Node, distance
+from bifkit.pydstool.leg import LONGEST_STEP, Leg, Local, PyContError, PyContSolution, distance
 from bifkit.pydstool.limits import Limit, Stop, margins, stop_ahead, stop_within
-from bifkit.pydstool.problem import ON_LIMIT, Problem
+from bifkit.pydstool.problem import ON_LIMIT, PyContProblem
 
 _FIRST_STEP = 0.02
 _FINE_STEP = 5e-3  # short enough for any movement of eigenvalues
@@ -24,13 +24,13 @@ _CLOSED = "the curve closes on itself"
 
 
 @dataclass
-class Trace:
+class PyContBranch:
     """A traced curve. `criticality` is that of the solutions on a Hopf curve."""
 
     kind: str
-    nodes: list[Node]
+    nodes: list[PyContSolution]
     points: list[Found] = field(default_factory=list)
-    criticality: dict[Node, str | None] = field(default_factory=dict)
+    criticality: dict[PyContSolution, str | None] = field(default_factory=dict)
     ends: tuple[str, str] = ("", "")
 
     def holds(self, position: Array, scales: Array) -> bool:
@@ -43,7 +43,7 @@ class Trace:
         )
 
 
-def follow(problem: Problem, kind: str, start: Node) -> Trace:
+def follow(problem: PyContProblem, kind: str, start: PyContSolution) -> PyContBranch:
     """The whole curve through a solution."""
     ahead = _Walk(problem, kind, start)
     last = ahead.run()
@@ -54,7 +54,7 @@ def follow(problem: Problem, kind: str, start: Node) -> Trace:
     nodes = behind.trace.nodes[:0:-1]
     for node in nodes:
         np.negative(node.tangent, out=node.tangent)
-    return Trace(
+    return PyContBranch(
         kind,
         nodes + ahead.trace.nodes,
         behind.trace.points + ahead.trace.points,
@@ -66,9 +66,9 @@ def follow(problem: Problem, kind: str, start: Node) -> Trace:
 class _Walk:
     """One direction of a curve."""
 
-    def __init__(self, problem: Problem, kind: str, start: Node) -> None:
+    def __init__(self, problem: PyContProblem, kind: str, start: PyContSolution) -> None:
         self.problem = problem
-        self.trace = Trace(kind, [start])
+        self.trace = PyContBranch(kind, [start])
         self.node = start  # where the next leg begins
         self.length = _FIRST_STEP
 
@@ -77,7 +77,7 @@ class _Walk:
         while len(self.trace.nodes) < _MOST_SOLUTIONS:
             try:
                 end = self._leg()
-            except Failure as failure:
+            except PyContError as failure:
                 self.length /= 4
                 end = self._stalled(failure) if self.length < _SHORTEST_STEP else None
             if end:
@@ -94,7 +94,7 @@ class _Walk:
             self.trace.criticality[self.node] = criticality(leg, before[0])
         reached = leg.steps(before, self.length)
         if not reached:
-            raise Failure("Newton's method does not converge there")
+            raise PyContError("Newton's method does not converge there")
         for after in reached:
             step = Step(leg, before, after, self.node, leg.node(after))
             self.length = min(self.length * 1.5, step.length)
@@ -129,7 +129,7 @@ class _Walk:
     def _closing(self, step: Step) -> Step | None:
         """The step cut short at the curve's start, if it passes through that again."""
         start = self.trace.nodes[0]
-        passing = Trace(self.trace.kind, [step.first, step.last])
+        passing = PyContBranch(self.trace.kind, [step.first, step.last])
         scales = step.leg.scales
         ahead = [(start.position - node.position) / scales @ (node.tangent / scales) for node in passing.nodes]
         if step.first is start or not (ahead[0] > 0 >= ahead[1] and passing.holds(start.position, scales)):
@@ -141,7 +141,7 @@ class _Walk:
     def _record(self, step: Step, points: list[Found], stop: Stop | None) -> None:
         scales = step.leg.scales
 
-        def along(node: Node) -> float:
+        def along(node: PyContSolution) -> float:
             return float(np.linalg.norm((node.position - step.first.position) / scales))
 
         end = stop.node if stop else step.last
@@ -158,11 +158,11 @@ class _Walk:
         if step.leg.kind == "hopf":
             self.trace.criticality[end] = criticality(step.leg, (step.before if stop else step.after)[0])
 
-    def _stalled(self, failure: Failure) -> str | None:
+    def _stalled(self, failure: PyContError) -> str | None:
         try:
             leg, local = self._begin()
             stop = stop_ahead(leg, local, replace(self.node, tangent=self.node.tangent.copy()))
-        except Failure:
+        except PyContError:
             stop = None
         if stop is None:
             return f"PyCont cannot go on, because {failure}; try the native engine"
@@ -186,7 +186,7 @@ class _Walk:
             self.trace.points.append(Found("branch_point", stop.node, stop.error, form="transcritical"))
         return f"{limit.name} reaches zero, and may not be negative"
 
-    def _is_singular(self, node: Node) -> bool:
+    def _is_singular(self, node: PyContSolution) -> bool:
         return not np.isfinite(self.problem.evaluate(node.position, node.region)[1]).all()
 
     def _cross(self, stop: Stop) -> str | None:
@@ -200,7 +200,7 @@ class _Walk:
             point, tangent = leg.settled(node.position)
             beyond, behind = (margins(leg, point + k * _LAST_TRY * tangent)[Limit("surface", index)] for k in (1, -1))
             following = leg.node((point, tangent if beyond > behind else -tangent))
-        except Failure:
+        except PyContError:
             return "meets a switching surface, beyond which PyCont finds no such curve"
         if np.linalg.norm((following.position - node.position) / leg.scales) > _LAST_TRY:
             return "meets a switching surface, where the curve breaks off"
@@ -213,10 +213,10 @@ def _require_short(step: Step) -> None:
     """Refuse a step that may have changed curves, or that may hide an eigenvalue's crossing."""
     leg, chord = step.leg, (step.after[0] - step.before[0]) / step.length
     if min(step.before[1] @ step.after[1], step.before[1] @ chord, step.after[1] @ chord) < np.cos(_SHARPEST_TURN):
-        raise Failure("the curve has a corner there")
+        raise PyContError("the curve has a corner there")
     before, after = (growth_rates(leg.kind, node, leg.discrete) for node in (step.first, step.last))
     grazing = (before * after > 0) & (np.minimum(abs(before), abs(after)) < abs(after - before) / 4)
     if step.length > _FINE_STEP and grazing.any():
-        raise Failure("an eigenvalue moves too fast")
+        raise PyContError("an eigenvalue moves too fast")
     if step.length > _LAST_TRY and np.count_nonzero(after) < np.count_nonzero(before):
-        raise Failure("a step ends on a bifurcation point")
+        raise PyContError("a step ends on a bifurcation point")

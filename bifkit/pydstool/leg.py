@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from bifkit.arrays import Array, Complex
 from bifkit.pydstool.compat import PyDSTool
 from bifkit.pydstool.curve_types import FLOW_CURVES, MAP_CURVES
-from bifkit.pydstool.problem import Problem, Region
+from bifkit.pydstool.problem import PyContProblem, Region
 
 Local = tuple[Array, Array]  # a point and its unit tangent, in PyCont's variables
 Test = Callable[[Array, Array], float]
@@ -27,12 +27,12 @@ _STEPS = 6
 _SINGULAR = 1e-12
 
 
-class Failure(Exception):
+class PyContError(Exception):
     """PyCont could not do what it was asked. The message completes "PyCont cannot continue ..., because"."""
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class PyContSolution:
     """A solution on a curve, in the model's own units."""
 
     position: Array
@@ -47,7 +47,7 @@ def attempt() -> Iterator[None]:
     try:
         yield
     except (ArithmeticError, ValueError, PyDSTool.errors.PyDSTool_Error) as error:
-        raise Failure("the equations or their derivatives are singular there") from error
+        raise PyContError("the equations or their derivatives are singular there") from error
 
 
 def critical_pair(eigenvalues: NDArray[Any], discrete: bool) -> list[int]:
@@ -59,7 +59,7 @@ def critical_pair(eigenvalues: NDArray[Any], discrete: bool) -> list[int]:
 
 
 class Leg:
-    def __init__(self, problem: Problem, kind: str, origin: Array, region: Region, zoom: float = 1.0) -> None:
+    def __init__(self, problem: PyContProblem, kind: str, origin: Array, region: Region, zoom: float = 1.0) -> None:
         self.problem, self.kind, self.origin, self.region, self.zoom = problem, kind, origin, region, zoom
         self.discrete = problem.system.discrete
         self.scales = zoom * problem.scales(origin)
@@ -102,12 +102,12 @@ class Leg:
         with attempt():
             return np.asarray_chkfinite(self.curve.sysfunc.jac(point, self.curve.coords))
 
-    def node(self, local: Local) -> Node:
+    def node(self, local: Local) -> PyContSolution:
         point, tangent = local
         position = self.position(point)
         position[abs(position) < 1e-13 * self.scales] = 0
         eigenvalues = self.rate * np.linalg.eigvals(self.jacobian(point)).astype(complex)
-        return Node(position, self.scales * tangent[: len(position)], self.region, eigenvalues)
+        return PyContSolution(position, self.scales * tangent[: len(position)], self.region, eigenvalues)
 
     def settled(self, position: Array, heading: Array | None = None) -> Local:
         """The solution next to a position, with its tangent along the heading."""
@@ -122,12 +122,12 @@ class Leg:
             lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
             _, singular, vectors = np.linalg.svd(slopes / np.where(lengths > 0, lengths, 1))
             if singular[-1] < _SINGULAR:
-                raise Failure("the solutions there form more than a curve, as on a line of equilibria")
+                raise PyContError("the solutions there form more than a curve, as on a line of equilibria")
             tangent = vectors[-1].copy()
             if heading is not None and tangent[: len(position)] @ (heading / self.scales) < 0:
                 tangent = -tangent
             if not self.curve.Corrector(point, tangent)[1]:
-                raise Failure("Newton's method does not converge there")
+                raise PyContError("Newton's method does not converge there")
         return point, tangent
 
     def steps(self, start: Local, length: float) -> list[Local]:
@@ -135,7 +135,7 @@ class Leg:
         curve = self.curve
         curve.initpoint, curve.initdirec = start[0].copy(), start[1].copy()
         curve.StepSize, curve.MinStepSize, curve.loc = length, length / 2, 0
-        with contextlib.suppress(Failure), attempt():
+        with contextlib.suppress(PyContError), attempt():
             curve.forward()
         label = curve.curvetype.partition("-")[0]
         return [(curve.curve[k], curve.V[k]) for k in range(1, curve.loc + 1) if label in curve.CurveInfo[k]]
@@ -161,7 +161,7 @@ class Leg:
         with attempt():
             found = function.findzero(before, after, 0)
         if not (abs(test(*found)) < 0.1 * size and found[1] @ before[1] > 0.9):
-            raise Failure("its search for a point does not converge")
+            raise PyContError("its search for a point does not converge")
         return _within(found, before, after)
 
     def branch_point(self, before: Local, after: Local) -> tuple[Local, Array]:
@@ -171,7 +171,7 @@ class Leg:
             point, _ = locator.locate(before, after, self.curve)
             slopes = self.curve.CorrFunc.jac(point)
             if not np.linalg.norm([*self.curve.CorrFunc(point), *(locator.data.psi @ slopes)]) < 10 * TOLERANCE:
-                raise Failure("its search for a branch point does not converge")
+                raise PyContError("its search for a branch point does not converge")
         chord = after[0] - before[0]
         tangent = before[1] + (after[1] - before[1]) * ((point - before[0]) @ chord) / (chord @ chord)
         return _within((point, tangent / np.linalg.norm(tangent)), before, after), locator.data.psi
@@ -190,5 +190,5 @@ def distance(point: Array, before: Local, after: Local) -> float:
 
 def _within(found: Local, before: Local, after: Local) -> Local:
     if not distance(found[0], before, after) < 1e-3 * np.linalg.norm(after[0] - before[0]) + 10 * TOLERANCE:
-        raise Failure("its search for a point leaves the curve")
+        raise PyContError("its search for a point leaves the curve")
     return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.pydstool.detection import Found, Step
-from bifkit.pydstool.leg import Leg, Local, Node, critical_pair
+from bifkit.pydstool.leg import Leg, Local, PyContSolution, critical_pair
 from bifkit.pydstool.problem import ON_LIMIT
 
 _TOGETHER = 1e-7  # limits this near are met at once
@@ -34,7 +34,7 @@ class Stop(NamedTuple):
     """`error` is that of the first parameter. `at_point` says that the curve stops at one of its bifurcations."""
 
     limit: Limit
-    node: Node
+    node: PyContSolution
     error: float
     at_point: bool = False
 
@@ -72,7 +72,7 @@ def stop_within(step: Step, points: list[Found]) -> Stop | None:
     if not passed:
         return None
 
-    def stop(node: Node, there: dict[Limit, float], error: float, at_point: bool = False) -> Stop | None:
+    def stop(node: PyContSolution, there: dict[Limit, float], error: float, at_point: bool = False) -> Stop | None:
         met = [limit for limit in passed if there[limit] < _TOGETHER]
         if not met or min(there.values()) < -_TOGETHER:
             return None
@@ -98,7 +98,7 @@ def stop_within(step: Step, points: list[Found]) -> Stop | None:
     return stop_within(Step(leg, step.before, local, step.first, leg.node(local)), points)
 
 
-def stop_ahead(leg: Leg, local: Local, node: Node) -> Stop | None:
+def stop_ahead(leg: Leg, local: Local, node: PyContSolution) -> Stop | None:
     """The limit just ahead of a curve that has stalled, because the equations are singular on that limit."""
     point, tangent = local
     here, ahead = margins(leg, point), margins(leg, point + _FARTHEST_EXTRAPOLATION * tangent)
@@ -112,7 +112,7 @@ def stop_ahead(leg: Leg, local: Local, node: Node) -> Stop | None:
     return Stop(met[0], _placed(end, met), float((abs(length) + ON_LIMIT) * leg.scales[leg.problem.size]))
 
 
-def _placed(node: Node, limits: list[Limit]) -> Node:
+def _placed(node: PyContSolution, limits: list[Limit]) -> PyContSolution:
     position = node.position.copy()
     for limit in limits:
         if limit.role in ("bound", "zero"):

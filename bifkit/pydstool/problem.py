@@ -10,7 +10,7 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Array
-from bifkit.curves.core.problem import Problem as ModelProblem
+from bifkit.curves.core.problem import Problem
 from bifkit.model.language.expressions import Expr, derivative, symbols
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import switched
@@ -27,11 +27,11 @@ _PARAMETER_PARTS = 4  # a parameter's scale is this part of its range
 _MOST_SURFACES_AT_ONCE = 4
 
 
-class Problem:
+class PyContProblem:
     """A position is [states, varied parameters]. PyCont sees each as u in origin + scale*(u - 1)."""
 
     def __init__(self, system: System, ranges: Mapping[str, tuple[float, float]]) -> None:
-        self.model = ModelProblem(system, ranges)
+        self.model = Problem(system, ranges)
         self.system = self.model.system  # without the states that conserved totals determine
         self.ranges = ranges
         self.typical = self.model.scales

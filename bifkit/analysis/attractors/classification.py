@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from bifkit.analysis.attractors.omega_limit import Attractor, follow, start
-from bifkit.analysis.simulation.integrator import Run
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array, Mask
 from bifkit.curves.core.problem import Problem
 from bifkit.results.table import cell
@@ -70,7 +70,7 @@ class Sighting:
         return f"{what} with {states[moving]} from {low[moving]:.4g} to {high[moving]:.4g}"
 
 
-class Observer:
+class AttractorClassifier:
     """Starts are states of a problem, which lack those that conserved totals determine. Extremes hold all `states`.
 
     Runs keep all states too, since one that is the rest of a total loses its digits when it becomes small.
@@ -127,7 +127,7 @@ class Observer:
             nearest, state = (nearest, middle) if self._outside(values, middle) else (middle, state)
         return end if nearest is inside else self.run(values, nearest, looks)
 
-    def _new_run(self, values: Array, state: Array) -> Run:
+    def _new_run(self, values: Array, state: Array) -> Integrator:
         return start(self.system, self.problem.named(values), self._start(values, state), tolerance=1e-5, rescaled=True)
 
     def _outside(self, values: Array, state: Array) -> bool:
@@ -160,11 +160,11 @@ def _trend(end: Attractor, planar: bool) -> Kind:
     moves, moving = np.diff(end.values, axis=0), end.maximum - end.minimum > _JITTER * abs(end.state)
     if len(moves) < 12 or not ((moves > 0).any(axis=0) & (moves < 0).any(axis=0) & moving).any():
         return "drifting"
-    values = end.stretch.refined(8)[1]
+    values = end.output.refined(8)[1]
     swings = np.array([np.ptp(part, axis=0) for part in np.array_split(values, 6)])
     changes = np.diff((swings / (swings.max(axis=0) + 1e-300)).sum(axis=1))
     steady = (changes > 0).all() or (changes < 0).all()
-    if planar or steady or (end.stretch.polynomials is not None and _nearly_closes(values)):
+    if planar or steady or (end.output.polynomials is not None and _nearly_closes(values)):
         return "widening" if changes.sum() > 0 else "narrowing"
     return "irregular"
 

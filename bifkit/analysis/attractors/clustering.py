@@ -11,7 +11,7 @@ from bifkit.analysis.attractors.omega_limit import Attractor, follow
 from bifkit.analysis.batch.executors import Failure
 from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.simulation.dense_output import natural
-from bifkit.analysis.simulation.integrator import Run
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array, Integers, Mask
 from bifkit.errors import SettingError
 from bifkit.model.system import System
@@ -61,7 +61,7 @@ def check_runs(system: System, steps: int) -> None:
         raise SettingError(f"steps must be a positive whole number, not {steps!r}")
 
 
-def ending(run: Run, steps: int) -> Ending:
+def ending(run: Integrator, steps: int) -> Ending:
     """Carry on a run from `settle.start` for at most this many more steps."""
     end = follow(run, run.steps + steps)
     if end.kind in ("unbounded", "stopped"):
@@ -87,7 +87,7 @@ def _phases(end: Attractor, noise: Array) -> Array:
 
     Mirror images, such as waves that run round a ring in opposite directions, differ in nothing else.
     """
-    spread, (time, values) = end.maximum - end.minimum, end.stretch.refined(8)
+    spread, (time, values) = end.maximum - end.minimum, end.output.refined(8)
     moving = spread > noise
     points = np.divide(natural(values, end.logarithmic) - end.minimum, spread, out=np.zeros_like(values), where=moving)
     leader = points[:, [moving.argmax()]]
@@ -95,7 +95,7 @@ def _phases(end: Attractor, noise: Array) -> Array:
     return np.concatenate([mean_products, np.trapezoid(points, leader, axis=0)])
 
 
-def _with_stability(found: Ending, run: Run) -> Ending:
+def _with_stability(found: Ending, run: Integrator) -> Ending:
     kept, sizes = ~(run.logarithmic & found.absent), run.sizes()
     with np.errstate(all="ignore"):
         jacobian = (run.jacobian() * sizes / sizes[:, None])[kept][:, kept]

@@ -10,13 +10,13 @@ import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.one_parameter.assembly import branch_of, points_of
-from bifkit.analysis.diagrams.one_parameter.driver import Survey
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
 from bifkit.analysis.diagrams.one_parameter.starting_points import (
     NOT_ISOLATED,
     UserStart,
-    seed_everywhere,
-    seed_from_user,
+    start_everywhere,
+    start_from_user,
 )
 from bifkit.curves.core.localisation import insert_values
 from bifkit.curves.core.problem import Problem
@@ -69,7 +69,7 @@ def diagram(
 
         return plane_diagram(system, ranges, cycles, tolerance, max_doublings, progress, effort)
 
-    survey = Survey(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+    driver = OneParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
     settings = {
         "engine": engine,
         "cycles": cycles,
@@ -81,20 +81,20 @@ def diagram(
     try:
         with np.errstate(all="ignore"), interruptible():
             if start is None:
-                seed_everywhere(survey, values)
-                look_beyond(survey)
+                start_everywhere(driver, values)
+                look_beyond(driver)
             else:
-                seed_from_user(survey, start)
-            for trace in survey.traces:
-                insert_values(trace, values)
-        if not survey.traces:
-            raise ModelError(_nothing_found(survey, start is not None))
+                start_from_user(driver, start)
+            for branch in driver.branches:
+                insert_values(branch, values)
+        if not driver.branches:
+            raise ModelError(_nothing_found(driver, start is not None))
     except KeyboardInterrupt:
         settings["interrupted"] = True
-        survey.note("Interrupted: branches are missing, and so are the points on the last one.")
+        driver.note("Interrupted: branches are missing, and so are the points on the last one.")
     with np.errstate(all="ignore"):
-        points, branches = points_of(survey.traces), tuple(map(branch_of, survey.traces))
-    return Diagram(record(system), ranges, points, branches, (*survey.problem.reduction.notes, *survey.notes), settings)
+        points, branches = points_of(driver.branches), tuple(map(branch_of, driver.branches))
+    return Diagram(record(system), ranges, points, branches, (*driver.problem.reduction.notes, *driver.notes), settings)
 
 
 def _checked_options(
@@ -118,13 +118,13 @@ def _checked_options(
     return values
 
 
-def _nothing_found(survey: Survey, from_start: bool) -> str:
-    problem = survey.problem
+def _nothing_found(driver: OneParameterDriver, from_start: bool) -> str:
+    problem = driver.problem
     what = "fixed point" if problem.system.discrete else "equilibrium"
     if from_start:
         return f"no {what} or cycle was found from the start; check the value of {problem.names[0]}, or give no start"
     where = f"{problem.names[0]} from {problem.low[0]:g} to {problem.high[0]:g}"
-    if NOT_ISOLATED in survey.notes:
+    if NOT_ISOLATED in driver.notes:
         return f"no isolated {what} was found for {where}: they form lines"
     within = " with non-negative states" if problem.nonnegative.any() else ""
     return f"no {what} or cycle{within} was found for {where}; try another range, or an initial state near one"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.curves.core.curve import Node
+from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.spectrum import multipliers
 from bifkit.curves.equilibria.curve import EquilibriumCurve
@@ -24,41 +24,47 @@ def equilibria(system: System) -> Equilibria:
     require_autonomous(system)
     problem = Problem(system, {})
     curve, n = EquilibriumCurve(problem), problem.size
-    nodes: list[Node] = []
+    solutions: list[CurveSolution] = []
     notes = list(problem.reduction.notes)
     with np.errstate(all="ignore"):
         roots = find_equilibria(curve, np.empty((1, 0)), 200 + 60 * n)[0]
-        found = [[node for node in curve.starts(root[None], np.empty(0)) if _is_isolated(node)] for root in roots]
-    for node in (node for group in found for node in group):
+        found = [
+            [solution for solution in curve.starts(root[None], np.empty(0)) if _is_isolated(solution)] for root in roots
+        ]
+    for solution in (solution for group in found for solution in group):
         if not any(
-            norm(node.u - o.u, node.weights) < 1e-5 and (node.frame.sides == o.frame.sides).all() for o in nodes
+            norm(solution.u - o.u, solution.weights) < 1e-5
+            and (solution.discretisation.sides == o.discretisation.sides).all()
+            for o in solutions
         ):
-            nodes.append(node)
+            solutions.append(solution)
     others = [root for group, root in zip(found, roots, strict=True) if not group]
     with np.errstate(all="ignore"):
         if any((root[problem.nonnegative] >= 0).all() and lies_on_a_line(curve, root) for root in others):
             notes.append("Some equilibria are not isolated: they form lines, and are not listed.")
     items = [
         Equilibrium(
-            {name: float(value) for name, value in problem.reduction.observe(node.u, {}).items()},
-            multipliers(node.exponents) if system.discrete else node.exponents,
-            node.stable,
-            _kind(node, system.discrete),
+            {name: float(value) for name, value in problem.reduction.observe(solution.u, {}).items()},
+            multipliers(solution.exponents) if system.discrete else solution.exponents,
+            solution.stable,
+            _kind(solution, system.discrete),
         )
-        for node in sorted(nodes, key=lambda node: np.round(node.u * node.weights, 7).tolist())
+        for solution in sorted(solutions, key=lambda solution: np.round(solution.u * solution.weights, 7).tolist())
     ]
     return Equilibria(record(system), tuple(items), tuple(notes))
 
 
-def _is_isolated(node: Node) -> bool:
+def _is_isolated(solution: CurveSolution) -> bool:
     """A zero eigenvalue across a face still leaves the equilibrium isolated; one within it may not."""
-    return bool((abs(node.exponents) > node.noise).all() or node.frame.face.pinned.all())
+    return bool(
+        (abs(solution.exponents) > solution.exponent_errors).all() or solution.discretisation.subspace.zeroed.all()
+    )
 
 
-def _kind(node: Node, discrete: bool) -> str:
-    rates, angles = node.exponents.real, abs(node.exponents.imag)
+def _kind(solution: CurveSolution, discrete: bool) -> str:
+    rates, angles = solution.exponents.real, abs(solution.exponents.imag)
     rotating = (angles > 0) & ~(discrete & (angles == np.pi))
-    neutral = abs(rates) <= node.noise
+    neutral = abs(rates) <= solution.exponent_errors
     if neutral.any():
         return "centre" if (neutral & rotating).all() else "non-hyperbolic"
     spirals = rotating[abs(rates).argmin()]

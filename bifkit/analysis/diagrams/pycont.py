@@ -15,10 +15,10 @@ from bifkit.arrays import Array
 from bifkit.errors import ModelError
 from bifkit.model.system import System
 from bifkit.pydstool.assembly import assembled
-from bifkit.pydstool.following import Trace, follow
-from bifkit.pydstool.leg import Failure, Leg, Node
+from bifkit.pydstool.following import PyContBranch, follow
+from bifkit.pydstool.leg import Leg, PyContError, PyContSolution
 from bifkit.pydstool.limits import is_inside
-from bifkit.pydstool.problem import Problem
+from bifkit.pydstool.problem import PyContProblem
 from bifkit.results.diagram import Diagram
 from bifkit.results.words import in_words
 
@@ -35,18 +35,18 @@ _CONTINUED = ("fold", "hopf", "period_doubling", "torus")
 
 def pycont_diagram(system: System, ranges: Ranges, progress: Progress | None = None) -> Diagram:
     """The equilibria or fixed points over one range, or the curves of their bifurcations over two."""
-    search = _Search(system, ranges, progress)
+    driver = _PyContDriver(system, ranges, progress)
     interrupted = False
     try:
         with _contained():
-            (_equilibria if len(ranges) == 1 else _bifurcation_curves)(search)
+            (_equilibria if len(ranges) == 1 else _bifurcation_curves)(driver)
     except KeyboardInterrupt:
-        interrupted, search.notes["interrupted"] = True, "Interrupted: branches are missing."
-    notes = [*search.problem.model.reduction.notes, *search.notes.values()]
-    if not (search.traces or interrupted) and len(ranges) == 1:
+        interrupted, driver.notes["interrupted"] = True, "Interrupted: branches are missing."
+    notes = [*driver.problem.model.reduction.notes, *driver.notes.values()]
+    if not (driver.traces or interrupted) and len(ranges) == 1:
         raise ModelError(" ".join(["PyCont has no equilibrium to start from in this range; try another.", *notes]))
     settings = {"engine": "pycont", "cycles": False} | ({"interrupted": True} if interrupted else {})
-    return assembled(search.problem, search.traces, [_NO_CYCLES, *notes], settings)
+    return assembled(driver.problem, driver.traces, [_NO_CYCLES, *notes], settings)
 
 
 @contextlib.contextmanager
@@ -62,13 +62,13 @@ def _contained() -> Iterator[None]:
         np.random.set_state(state)
 
 
-class _Search:
+class _PyContDriver:
     """Traces each curve once, from the first start that lies on it."""
 
     def __init__(self, system: System, ranges: Ranges, progress: Progress | None) -> None:
         self.progress = progress
-        self.problem = Problem(system, ranges)
-        self.traces: list[Trace] = []
+        self.problem = PyContProblem(system, ranges)
+        self.traces: list[PyContBranch] = []
         self.notes: dict[str, str] = {}  # one for each cause
 
     def start(self, kind: str, position: Array) -> None:
@@ -78,7 +78,7 @@ class _Search:
                 if not self._is_traced(kind, position):
                     self._trace(Leg(self.problem, kind, position, region))
                 return
-            except Failure as failure:
+            except PyContError as failure:
                 failures.append(str(failure))
         shown = np.where(abs(position) > 1e-12 * self.problem.scales(position), position, 0)
         place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.problem.names, shown, strict=True))
@@ -102,17 +102,17 @@ class _Search:
             self.progress(f"PyCont: {in_words(leg.kind)} curve {len(self.traces) + 1}", None)
         trace = follow(self.problem, leg.kind, node)
         if len(trace.nodes) == 1:
-            raise Failure("the equations or their derivatives are singular there")
+            raise PyContError("the equations or their derivatives are singular there")
         self.traces.append(trace)
         for point in trace.points:
             if point.crossing is not None:
                 self._switch(point.node, point.crossing)
 
-    def _switch(self, node: Node, crossing: Array) -> None:
+    def _switch(self, node: PyContSolution, crossing: Array) -> None:
         """Trace the other branch through a branch point."""
         offset = _OFF_BRANCH_POINT * crossing / np.linalg.norm(crossing / self.problem.scales(node.position))
         for position in (node.position + offset, node.position - offset):
-            with contextlib.suppress(Failure):
+            with contextlib.suppress(PyContError):
                 self._trace(Leg(self.problem, "equilibrium", position, node.region))
 
 
@@ -127,27 +127,27 @@ def _values(system: System, name: str, ends: tuple[float, float], parts: tuple[f
     return values
 
 
-def _equilibria(search: _Search, parts: tuple[float, ...] = _STARTS) -> None:
-    ((name, ends),) = search.problem.ranges.items()
-    system = search.problem.system
+def _equilibria(driver: _PyContDriver, parts: tuple[float, ...] = _STARTS) -> None:
+    ((name, ends),) = driver.problem.ranges.items()
+    system = driver.problem.system
     for value in _values(system, name, ends, parts):
         found = equilibria(system.with_parameters({name: value}))
         if found.notes:
-            search.notes["isolated"] = "Some equilibria are not isolated, and are not traced."
+            driver.notes["isolated"] = "Some equilibria are not isolated, and are not traced."
         for item in found:
-            search.start("equilibrium", np.array([*(item.state[state] for state in system.states), value]))
+            driver.start("equilibrium", np.array([*(item.state[state] for state in system.states), value]))
 
 
-def _bifurcation_curves(search: _Search) -> None:
+def _bifurcation_curves(driver: _PyContDriver) -> None:
     """Start from the points on diagrams in one parameter, along each edge of the rectangle and across it."""
-    system, ranges = search.problem.model.reduction.original, search.problem.ranges
+    system, ranges = driver.problem.model.reduction.original, driver.problem.ranges
     for varied, fixed in (tuple(ranges), tuple(ranges)[::-1]):
         for value in _values(system, fixed, ranges[fixed], _SLICES):
-            cut = _Search(system.with_parameters({fixed: value}), {varied: ranges[varied]}, search.progress)
+            cut = _PyContDriver(system.with_parameters({fixed: value}), {varied: ranges[varied]}, driver.progress)
             _equilibria(cut, _SLICES)
             for point in (point for trace in cut.traces for point in trace.points):
                 if point.kind in _CONTINUED:
                     known = {**cut.problem.observed(point.node.position), varied: point.node.position[-1], fixed: value}
-                    search.start(point.kind, np.array([known[name] for name in search.problem.names]))
+                    driver.start(point.kind, np.array([known[name] for name in driver.problem.names]))
                 else:
-                    search.notes[point.kind] = f"There are {in_words(point.kind)}s too, which PyCont cannot continue."
+                    driver.notes[point.kind] = f"There are {in_words(point.kind)}s too, which PyCont cannot continue."

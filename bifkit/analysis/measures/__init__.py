@@ -16,7 +16,7 @@ import numpy as np
 import symengine as se
 from numpy.typing import ArrayLike
 
-from bifkit.analysis.attractors.omega_limit import chosen_state, follow, settle, start
+from bifkit.analysis.attractors.omega_limit import chosen_state, follow, omega_limit, start
 from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.measures.averages import (
     STEPS as _STEPS,
@@ -27,8 +27,8 @@ from bifkit.analysis.measures.averages import (
     relative_amplitude,
 )
 from bifkit.analysis.measures.lyapunov import lyapunov_exponent
-from bifkit.analysis.simulation.dense_output import Stretch
-from bifkit.analysis.simulation.events import Watch, margin
+from bifkit.analysis.simulation.dense_output import DenseOutput
+from bifkit.analysis.simulation.events import EventDetector, margin
 from bifkit.errors import SettingError, suggestion
 from bifkit.model.language.expressions import Expr
 from bifkit.model.system import System
@@ -55,7 +55,7 @@ _TIMING_TOLERANCE = 1e-8  # for lengths of time, over which errors add up
 def period(system: System, *, steps: int = _STEPS) -> Measurement:
     """The least period of the cycle on which the run settles."""
     check_system(system)
-    end = settle(system, steps=steps, tolerance=_TIMING_TOLERANCE)
+    end = omega_limit(system, steps=steps, tolerance=_TIMING_TOLERANCE)
     return Measurement("period", end.period, end.reason)
 
 
@@ -72,14 +72,14 @@ def phase_durations(
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
     margins = {name: margin(system, condition) for name, condition in phases.items()}
-    end = settle(system, steps=steps, tolerance=_TIMING_TOLERANCE)
+    end = omega_limit(system, steps=steps, tolerance=_TIMING_TOLERANCE)
     durations = {}
     for name, positive in margins.items():
         duration = None
         if end.period is not None:
-            watch = Watch(system, system.parameters, positive)
-            times, begins = watch.changes(end.stretch)
-            duration = float(times[~begins].sum() - times[begins].sum() + end.period * bool(watch.holds))
+            detector = EventDetector(system, system.parameters, positive)
+            times, begins = detector.changes(end.output)
+            duration = float(times[~begins].sum() - times[begins].sum() + end.period * bool(detector.holds))
         durations[name] = Measurement(f"duration of {name}", duration, end.reason)
     return durations
 
@@ -100,10 +100,10 @@ def collapse_time(
     run, index = start(system, tolerance=_TIMING_TOLERANCE, timed=True), system.states.index(name)
     emptied: list[float] = []
 
-    def reaches_zero(stretch: Stretch) -> bool:
+    def reaches_zero(output: DenseOutput) -> bool:
         """The equations may hold a state at zero, as x' = -sqrt(x) does, and then the run goes on."""
-        if run.declared[index] and not stretch.logarithmic[index] and run.largest[index] > 0:
-            emptied.extend(stretch.time[stretch.values[:, index] <= 0].tolist())
+        if run.declared[index] and not output.logarithmic[index] and run.largest[index] > 0:
+            emptied.extend(output.time[output.values[:, index] <= 0].tolist())
         return bool(emptied and emptied[-1] > 0) and not run.outcome
 
     end = follow(run, steps, reaches_zero)
@@ -193,13 +193,13 @@ def _passage(name: str, system: System, positive: Expr, steps: int, end: float =
 
 def _visit(system: System, positive: Expr, count: int, steps: int, end: float = math.inf) -> tuple[list[float], str]:
     """The first `count` times at which the run enters and leaves where an expression is positive, or why fewer."""
-    watch = Watch(system, system.parameters, positive)
+    detector = EventDetector(system, system.parameters, positive)
     times: list[float] = []
 
-    def enough(stretch: Stretch) -> bool:
-        changes = watch.changes(stretch)[0].tolist()
-        times.extend([0.0, *changes] if watch.held_at_start and not times else changes)
-        return len(times) >= count or stretch.time[-1] >= end
+    def enough(output: DenseOutput) -> bool:
+        changes = detector.changes(output)[0].tolist()
+        times.extend([0.0, *changes] if detector.held_at_start and not times else changes)
+        return len(times) >= count or output.time[-1] >= end
 
     run = start(system, tolerance=_TIMING_TOLERANCE, timed=True)
     reason = follow(run, steps, enough).reason

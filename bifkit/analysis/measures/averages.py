@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import symengine as se
 
-from bifkit.analysis.attractors.omega_limit import Attractor, chosen_state, settle
+from bifkit.analysis.attractors.omega_limit import Attractor, chosen_state, omega_limit
 from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.simulation.dense_output import natural
 from bifkit.analysis.simulation.events import observe
@@ -92,7 +92,7 @@ class _Course:
 
     def by_step(self, parts: int) -> Array:
         """The mean over each step, by Gauss quadrature on its parts, as the exponential of a logarithm can be steep."""
-        part = self.end.stretch
+        part = self.end.output
         if part.polynomials is None:
             return self.at(part.time[1:], part.values[1:])
         nodes, weights = np.polynomial.legendre.leggauss(6)
@@ -108,18 +108,18 @@ class _Course:
         """The maximum for the sign 1, and the minimum for -1."""
         if self.name in self.system.states:
             return (self.end.maximum if sign > 0 else self.end.minimum)[self.system.states.index(self.name)]
-        lap = self.end.stretch
-        time, values = lap.refined(32)
+        orbit = self.end.output
+        time, values = orbit.refined(32)
         heights = sign * self.at(time, values)
         best = int(heights.argmax())
         closer = np.linspace(time[max(best - 1, 0)], time[min(best + 1, len(time) - 1)], 201)
-        return sign * max(heights[best], (sign * self.at(closer, lap.at(closer))).max())
+        return sign * max(heights[best], (sign * self.at(closer, orbit.at(closer))).max())
 
 
 def _course(system: System, state: str | None, steps: int) -> _Course:
     check_system(system)
     name = chosen_quantity(system, state)
-    end = settle(system, steps=steps)
+    end = omega_limit(system, steps=steps)
     if end.kind == "unbounded" and name in system.states:
         end = end.of(system.states.index(name))
     return _Course(system, name, end)

@@ -12,7 +12,7 @@ import numpy as np
 from bifkit.analysis.attractors.clustering import check_runs
 from bifkit.analysis.attractors.omega_limit import follow, start
 from bifkit.analysis.simulation.dense_output import natural
-from bifkit.analysis.simulation.integrator import Run
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError
 from bifkit.kernels.field import choose_sides, output_buffer
@@ -37,7 +37,7 @@ def lyapunov_exponent(system: System, *, steps: int = 100_000) -> Measurement:
     return _exponent(start(system), steps, tries=2)
 
 
-def _exponent(first: Run, steps: int, tries: int) -> Measurement:
+def _exponent(first: Integrator, steps: int, tries: int) -> Measurement:
     """An average that turns out to span a transient is begun again from its end."""
     system, before = first.system, (first.time, first.steps)
     end = follow(first, first.steps + steps // 5)
@@ -55,7 +55,7 @@ def _exponent(first: Run, steps: int, tries: int) -> Measurement:
             return Measurement(_NAME, None, f"{end.reason}, but the equations have no derivative there")
         return Measurement(_NAME, value, end.reason)
 
-    low, high = natural(np.array(end.stretch.extremes()), end.logarithmic)
+    low, high = natural(np.array(end.output.extremes()), end.logarithmic)
     tolerances = first.tolerance, first.stillness
     pair = _Pair(first, np.maximum(high, -low), abs(end.elapsed - before[0]) / (first.steps - before[1]))
     batches = np.array([pair.growth(steps // _BATCHES) for _ in range(_BATCHES + 1)][1:])
@@ -97,7 +97,7 @@ def _from_jacobians(system: System, points: Array) -> float:
 class _Pair:
     """Two runs whose gap is set back to a small size, again and again."""
 
-    def __init__(self, run: Run, sizes: Array, interval: float) -> None:
+    def __init__(self, run: Integrator, sizes: Array, interval: float) -> None:
         self.run = run
         run.tolerance, run.stillness = _GAP / 1e4, 0.0
         self.sizes = np.where(sizes > 0, sizes, 1.0)
@@ -138,7 +138,7 @@ class _Pair:
         return total, lead.time - began
 
 
-def _in_terms_of(run: Run, logarithmic: Mask) -> Array:
+def _in_terms_of(run: Integrator, logarithmic: Mask) -> Array:
     """The run's values, with logarithms where marked."""
     if (run.logarithmic == logarithmic).all():
         return run.values

@@ -10,7 +10,7 @@ import numpy as np
 
 from bifkit.analysis.attractors.classification import Sighting
 from bifkit.analysis.batch.executors import Failure
-from bifkit.analysis.regimes.coexistence import Census
+from bifkit.analysis.regimes.coexistence import CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.boundaries import SAG, case_curves
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
@@ -25,33 +25,33 @@ _NEIGHBOURS, _PASSES = 5, 4
 
 
 def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -> RegimeMap:
-    judge = _Judge(plane, Deferred(Census, plane.system, consumer, plane.ranges))
-    plane.notes += judge.census().problem.reduction.notes
-    if assumed := judge.census().assumed:
-        plane.system = judge.census().system
+    judge = _Judge(plane, Deferred(CoexistingAttractors, plane.system, consumer, plane.ranges))
+    plane.notes += judge.coexisting().problem.reduction.notes
+    if assumed := judge.coexisting().assumed:
+        plane.system = judge.coexisting().system
         plane.notes.append(f"Taken as populations, which cannot be negative: {', '.join(assumed)}.")
     partition = Partition(judge, _EFFORT)
     lines = plane.continued(curves)
-    if curves is not False and (finder := judge.census().finder):
+    if curves is not False and (finder := judge.coexisting().finder):
         lines += [Line(kind, plane.places(rows[:, -2:]), SAG) for kind, rows in case_curves(finder) if kind == "ray"]
-    partition.survey(lines, np.empty((0, 2)))
+    partition.divide(lines, np.empty((0, 2)))
     partition.refine()
     if any("irregular" in face.label for face in partition.faces) and partition.mixed:
         plane.notes.append("A long chaotic transient counts as irregular, so such a region can be drawn too large.")
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 
 
-def _counted(census: Deferred[Census], job: tuple[Any, ...]) -> tuple[list[Sighting] | Failure, int]:
+def _counted(coexisting: Deferred[CoexistingAttractors], job: tuple[Any, ...]) -> tuple[list[Sighting] | Failure, int]:
     """The attractors, and the steps that it took to find them."""
-    before = census().observer.steps
-    return census()(*job), census().observer.steps - before
+    before = coexisting().classifier.steps
+    return coexisting()(*job), coexisting().classifier.steps - before
 
 
 class _Judge:
     """An attractor with a small basin is easily missed, so each sample also starts on those of its neighbours."""
 
-    def __init__(self, plane: Plane, census: Deferred[Census]) -> None:
-        self.plane, self.census = plane, census
+    def __init__(self, plane: Plane, coexisting: Deferred[CoexistingAttractors]) -> None:
+        self.plane, self.coexisting = plane, coexisting
         self._places = np.empty((0, 2))
         self._found: list[list[Sighting] | Failure] = []
 
@@ -63,7 +63,7 @@ class _Judge:
         jobs: dict[int, tuple[Any, ...]] = {k: (values[k],) for k in new}
         tried: set[tuple[int, Sighting]] = set()
         for _ in range(1 + _PASSES):
-            results = self.plane.each(partial(_counted, self.census), list(jobs.values()))
+            results = self.plane.each(partial(_counted, self.coexisting), list(jobs.values()))
             for k, result in zip(jobs, results, strict=True):
                 self._found[k], taken = (result, 0) if isinstance(result, Failure) else result
                 steps[k] += taken
@@ -74,7 +74,7 @@ class _Judge:
 
     def _verdict(self, index: int) -> Verdict:
         found = self._found[index]
-        return Verdict(FAILED, found.reason) if isinstance(found, Failure) else self.census().verdict(found)
+        return Verdict(FAILED, found.reason) if isinstance(found, Failure) else self.coexisting().verdict(found)
 
     def _offers(self, index: int) -> Sequence[Sighting]:
         """The moving attractors of the nearest samples of each other label."""

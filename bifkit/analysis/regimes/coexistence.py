@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifkit.analysis.attractors.classification import ESCAPES, Observer, Sighting
+from bifkit.analysis.attractors.classification import ESCAPES, AttractorClassifier, Sighting
 from bifkit.analysis.regimes.consumer_resource.criteria import Finder, Loss
 from bifkit.analysis.regimes.consumer_resource.per_capita import PerCapita
 from bifkit.analysis.regimes.geometry.partition import Verdict
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Node
+from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.multistart import find_equilibria
@@ -28,7 +28,7 @@ _RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
 _RARE = 1e-6  # of an invader's natural size
 
 
-class Census:
+class CoexistingAttractors:
     """Finds and names the attractors at given values of the free parameters."""
 
     def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -36,7 +36,7 @@ class Census:
         mortal, self.assumed = populations(system, consumer, typical)
         self.system = system.with_nonnegative(*self.assumed) if self.assumed else system
         self.problem = Problem(self.system, ranges)
-        self.curve, self.observer = EquilibriumCurve(self.problem), Observer(self.problem)
+        self.curve, self.classifier = EquilibriumCurve(self.problem), AttractorClassifier(self.problem)
         self.states, self.discrete = system.states, system.discrete
         self.initial = np.array(list(self.problem.system.initial.values()))
         self.consumer = np.array([name == consumer for name in self.states])
@@ -56,20 +56,20 @@ class Census:
             found = list(known or ())
             if known is None:
                 groups = list(self._equilibria(free))
-                stable = [len(nodes) == 1 and self._surely_stable(nodes[0]) for nodes in groups]
-                for nodes in (nodes for nodes, attracts in zip(groups, stable, strict=True) if attracts):
-                    self._include(found, self.observer.at_rest(free, self.curve.points(nodes[0])[0]))
+                stable = [len(solutions) == 1 and self._surely_stable(solutions[0]) for solutions in groups]
+                for solutions in (solutions for solutions, attracts in zip(groups, stable, strict=True) if attracts):
+                    self._include(found, self.classifier.at_rest(free, self.curve.points(solutions[0])[0]))
                 if self._origin_attracts(free):
-                    self._include(found, self.observer.at_rest(free, np.zeros(2)))
-                starts = list(self._starts([nodes[0] for nodes in groups], stable))
+                    self._include(found, self.classifier.at_rest(free, np.zeros(2)))
+                starts = list(self._starts([solutions[0] for solutions in groups], stable))
             else:
                 # A neighbour's attractor may lie on an invariant face, which attracts here only if none can invade.
-                rare = self.populations[self.observer.kept] * _RARE * self.problem.scales
+                rare = self.populations[self.classifier.kept] * _RARE * self.problem.scales
                 starts = [np.where(state == 0, rare, state) for state in starts]
             ends: list[Sighting] = []
             for state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
-                ends.append(self.observer.run_inside(free, state, self.initial, looks=1 if seen else 2))
+                ends.append(self.classifier.run_inside(free, state, self.initial, looks=1 if seen else 2))
             for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
                 repeated = self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)
                 if not repeated and (checked := self._checked(end, free)):
@@ -78,7 +78,7 @@ class Census:
             new = [end for end in found if end.kind == "irregular" and end not in (known or ())]
             for end in new if len(found) > 1 else ():
                 found.remove(end)
-                if later := self._checked(self.observer.run(free, end.state, looks=4), free):
+                if later := self._checked(self.classifier.run(free, end.state, looks=4), free):
                     self._include(found, later)
         return found
 
@@ -98,14 +98,16 @@ class Census:
         reasons = dict.fromkeys(end.describe(self.states) for end in found[:6])
         return Verdict(" + ".join(words) or "none found", "; ".join(reasons) or "no run has settled")
 
-    def _equilibria(self, free: Array) -> Iterator[list[Node]]:
+    def _equilibria(self, free: Array) -> Iterator[list[CurveSolution]]:
         """The solutions for each equilibrium that a search finds, with only a few of a line of them."""
         n, degenerate = self.problem.size, Counter[bytes]()
         for root in find_equilibria(self.curve, free[None], 30 + 15 * n)[0][:, :n]:
-            face = (abs(root) < 1e-8 * self.problem.floors).tobytes()
-            if degenerate[face] < _MOST_DEGENERATE and (nodes := self.curve.starts(root[None], free)):
-                degenerate[face] += any((abs(node.exponents) <= node.noise).any() for node in nodes)
-                yield nodes
+            subspace = (abs(root) < 1e-8 * self.problem.absolute_scales).tobytes()
+            if degenerate[subspace] < _MOST_DEGENERATE and (solutions := self.curve.starts(root[None], free)):
+                degenerate[subspace] += any(
+                    (abs(solution.exponents) <= solution.exponent_errors).any() for solution in solutions
+                )
+                yield solutions
 
     def _origin_attracts(self, free: Array) -> bool:
         """Whether both populations shrink in a direction that attracts, however narrow its basin."""
@@ -139,7 +141,7 @@ class Census:
     def _rank(self, end: Sighting) -> tuple[int, str, float]:
         name = self._name(end)
         order = 0 if name in (EXTINCTION, "singularity") else 1 if end.kind == "equilibrium" else 2
-        return order, name, float(((end.high - end.low) / self.observer.scales).sum())
+        return order, name, float(((end.high - end.low) / self.classifier.scales).sum())
 
     def _checked(self, end: Sighting, free: Array) -> Sighting | None:
         """An end at rest as the exact equilibrium; "drifting" if that is neutral; None if it repels."""
@@ -151,12 +153,19 @@ class Census:
             return end if self._name(end) == EXTINCTION else None
         if end.kind != "equilibrium":
             return end
-        state = np.where(end.absent[self.observer.kept], 0.0, end.state)
-        nodes = self.curve.starts(state[None], free)
-        nodes = [node for node in nodes if (abs(node.u - np.append(state, free)) * node.weights).max() < 0.1]
-        if stable := [node for node in nodes if node.stable]:
-            return self.observer.at_rest(free, self.curve.points(stable[0])[0])
-        if nodes and all(node.exponents[0].real > node.noise[0] and not node.frame.face.singular for node in nodes):
+        state = np.where(end.absent[self.classifier.kept], 0.0, end.state)
+        solutions = self.curve.starts(state[None], free)
+        solutions = [
+            solution
+            for solution in solutions
+            if (abs(solution.u - np.append(state, free)) * solution.weights).max() < 0.1
+        ]
+        if stable := [solution for solution in solutions if solution.stable]:
+            return self.classifier.at_rest(free, self.curve.points(stable[0])[0])
+        if solutions and all(
+            solution.exponents[0].real > solution.exponent_errors[0] and not solution.discretisation.subspace.singular
+            for solution in solutions
+        ):
             return None
         return replace(end, kind="drifting")
 
@@ -175,24 +184,24 @@ class Census:
         if end.kind != other.kind or end.kind not in ("equilibrium", "cycle"):
             return True
         if end.kind == "equilibrium":
-            return bool((abs(end.state - other.state) < 1e-6 * (abs(end.state) + self.problem.floors)).all())
-        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + 0.1 * self.observer.scales)
+            return bool((abs(end.state - other.state) < 1e-6 * (abs(end.state) + self.problem.absolute_scales)).all())
+        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + 0.1 * self.classifier.scales)
         return bool((abs(end.low - other.low) < slack).all() and (abs(end.high - other.high) < slack).all())
 
-    def _starts(self, equilibria: Sequence[Node], stable: Sequence[bool]) -> Iterator[Array]:
+    def _starts(self, equilibria: Sequence[CurveSolution], stable: Sequence[bool]) -> Iterator[Array]:
         """The initial state, a point beside each equilibrium that may not attract, and points near and far.
 
         None lies on an invariant face or has equal states, since a run would never leave either.
         """
         problem, n, random = self.problem, self.problem.size, np.random.default_rng(5)
-        positive = self.populations[self.observer.kept]
-        points = np.array([node.u[:n] for node in equilibria]).reshape(-1, n)
+        positive = self.populations[self.classifier.kept]
+        points = np.array([solution.u[:n] for solution in equilibria]).reshape(-1, n)
         doubtful = sorted(np.flatnonzero(~np.array(stable, dtype=bool)), key=lambda k: (points[k] == 0).sum())
         centres = [(points[k], self._divides(equilibria[int(k)])) for k in doubtful[:_MOST_NEIGHBOURS]]
         for state, divides in [(self.initial, False), *centres]:
-            gaps = abs(points - state) / (abs(state) + problem.floors)
+            gaps = abs(points - state) / (abs(state) + problem.absolute_scales)
             reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
-            offset = reach * (abs(state) + 0.1 * problem.floors) * random.uniform(-1, 1, n)
+            offset = reach * (abs(state) + 0.1 * problem.absolute_scales) * random.uniform(-1, 1, n)
             for moved in [state + offset, state - offset][: 1 + divides]:
                 yield np.where(positive & (state >= 0), abs(moved), moved)
         sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
@@ -203,12 +212,12 @@ class Census:
         for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
             yield problem.scales * np.where(positive & (np.arange(n) != index), 1e-9, 0.1) * random.uniform(1, 2, n)
 
-    def _divides(self, node: Node) -> bool:
+    def _divides(self, solution: CurveSolution) -> bool:
         """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant face."""
-        on_face = (self.populations[self.observer.kept] & (node.u[: self.problem.size] == 0)).any()
-        return bool((node.exponents.real > node.noise).sum() == 1 and not on_face)
+        on_face = (self.populations[self.classifier.kept] & (solution.u[: self.problem.size] == 0)).any()
+        return bool((solution.exponents.real > solution.exponent_errors).sum() == 1 and not on_face)
 
-    def _surely_stable(self, node: Node) -> bool:
+    def _surely_stable(self, solution: CurveSolution) -> bool:
         """On a switching surface, or where the equations are 0/0, eigenvalues do not settle the matter."""
-        on_surface = (abs(node.margins[: node.frame.sides.size]) < 1e-9).any()
-        return node.stable and not (on_surface or node.frame.face.singular)
+        on_surface = (abs(solution.boundaries[: solution.discretisation.sides.size]) < 1e-9).any()
+        return solution.stable and not (on_surface or solution.discretisation.subspace.singular)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bifkit.analysis.batch.executors import Failure, Progress, check_executor
 from bifkit.analysis.batch.grid import check_system, grid_axes
 from bifkit.analysis.regimes.attractor_map import map_attractors
-from bifkit.analysis.regimes.coexistence import Census
+from bifkit.analysis.regimes.coexistence import CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.case_map import cases_of, map_cases
 from bifkit.analysis.regimes.consumer_resource.classifier import chosen_consumer
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
@@ -74,8 +74,8 @@ def classify(system: System, by: str | Classifier = "attractors", *, consumer: s
     elif by == "cases":
         verdict = cases_of(system, chosen_consumer(system, consumer), {})(none[None])[0]
     else:
-        census = Census(system, _consumer(system, consumer), {})
-        verdict = census.verdict(census(none))
+        coexisting = CoexistingAttractors(system, _consumer(system, consumer), {})
+        verdict = coexisting.verdict(coexisting(none))
     return Regime(record(system), name, verdict.label, verdict.reason)
 
 
@@ -139,6 +139,6 @@ def _map_by_classifier(plane: Plane, classifier: Classifier, name: str, curves: 
     if lines := plane.continued(curves):
         # Next to a continued curve, a label may differ by the curve's error alone.
         partition.effort = Effort(spacing, 1e-3, 1e-4, spacing, effort.precision, effort.budget)
-    partition.survey(lines, cells, sampled=True)
+    partition.divide(lines, cells, sampled=True)
     partition.refine()
     return plane.result(name, partition, labels)

@@ -10,7 +10,7 @@ from numbers import Integral
 import numpy as np
 
 from bifkit.analysis.attractors.clustering import check_runs
-from bifkit.analysis.attractors.omega_limit import chosen_state, settle
+from bifkit.analysis.attractors.omega_limit import chosen_state, omega_limit
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
@@ -52,12 +52,12 @@ def orbit_diagram(
 
 
 def _long_run(system: System, index: int, most: int, steps: int, values: Mapping[str, float]) -> tuple[Array, str]:
-    end = settle(system, values, steps=steps)
+    end = omega_limit(system, values, steps=steps)
     if end.kind in ("stopped", "unbounded"):
         return np.empty(0), end.reason
     if end.kind == "equilibrium":
         return end.state[[index]], "equilibrium"
-    polynomials = end.stretch.polynomials
+    polynomials = end.output.polynomials
     if polynomials is None:
         visited = end.values[1:, index]
     else:

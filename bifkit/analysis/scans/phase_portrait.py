@@ -11,8 +11,8 @@ import numpy as np
 from bifkit.analysis.attractors.omega_limit import follow, start
 from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.diagrams.equilibria import equilibria
-from bifkit.analysis.simulation.dense_output import Stretch, natural
-from bifkit.analysis.simulation.integrator import Run
+from bifkit.analysis.simulation.dense_output import DenseOutput, natural
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
@@ -88,8 +88,8 @@ def _path(system: System, state: Array | None = None, box: Array | None = None) 
     """The states along a run, until it settles or has left the box far behind."""
     run, parts = start(system, None, state), []
 
-    def left(stretch: Stretch) -> bool:
-        part = natural(stretch.refined(8)[1], stretch.logarithmic)
+    def left(output: DenseOutput) -> bool:
+        part = natural(output.refined(8)[1], output.logarithmic)
         far = np.zeros(1) if box is None else (abs(part - box.mean(axis=0)) > 3 * (box[1] - box[0])).any(axis=1)
         parts.append(part[: far.argmax() + 1] if far.any() else part)
         return bool(far.any())
@@ -106,7 +106,7 @@ def _path(system: System, state: Array | None = None, box: Array | None = None) 
 def _manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[bool, Array]]:
     """The branches of a saddle's one-dimensional manifolds, outwards from it, each with whether it is stable."""
     width = box[1] - box[0]
-    jacobian = Run(system, None, point, tolerance=1.0).jacobian() * width / width[:, None]
+    jacobian = Integrator(system, None, point, tolerance=1.0).jacobian() * width / width[:, None]
     if not np.isfinite(jacobian).all():
         return
     rates, directions = np.linalg.eig(jacobian)
@@ -124,7 +124,7 @@ def _manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[bool,
 
 def _map_manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[bool, Array]]:
     """The two branches of a saddle's unstable manifold, as the images of a short piece of its eigenvector."""
-    width, run = box[1] - box[0], Run(system, None, point, tolerance=1.0)
+    width, run = box[1] - box[0], Integrator(system, None, point, tolerance=1.0)
     jacobian = run.jacobian() * width / width[:, None]
     if not np.isfinite(jacobian).all():
         return
@@ -156,7 +156,7 @@ def _nullclines(system: System, box: Array, plane: list[int]) -> dict[str, Curve
     # Just inside the window, so that a factor x does not hide the other nullclines where they meet the axis.
     first, second = (np.linspace(low + 1e-9 * (high - low), high, _GRID) for low, high in box.T)
     states = np.stack(np.meshgrid(first, second), axis=-1)
-    run = Run(system, tolerance=1.0)
+    run = Integrator(system, tolerance=1.0)
 
     def change(at: Array) -> Array:
         rows = at.reshape(-1, 2)

@@ -27,7 +27,7 @@ def natural(values: Array, logarithmic: Mask) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class DenseOutput:
     """Steps from each of `time` to the next. `values` holds logarithms in the columns marked by `logarithmic`.
 
     Along step k of a flow, the values are Σ polynomials[k, j] θ^j for θ from 0 to 1. A map has no polynomials.
@@ -42,7 +42,7 @@ class Stretch:
     def steps(self) -> int:
         return len(self.time) - 1
 
-    def alike(self, other: Stretch) -> bool:
+    def alike(self, other: DenseOutput) -> bool:
         """Whether both hold the same states in logarithms."""
         return self.logarithmic is other.logarithmic or bool((self.logarithmic == other.logarithmic).all())
 
@@ -87,25 +87,25 @@ class Stretch:
         widen_to_extremes(self.polynomials, low, high)
         return low, high
 
-    def scaled(self, units: Array) -> Stretch:
+    def scaled(self, units: Array) -> DenseOutput:
         """The same steps with each state multiplied by its positive unit."""
         factors, offsets = np.where(self.logarithmic, 1.0, units), np.where(self.logarithmic, np.log(units), 0.0)
         polynomials = None if self.polynomials is None else self.polynomials * factors
         if polynomials is not None:
             polynomials[:, 0] += offsets
-        return Stretch(self.time, self.values * factors + offsets, polynomials, self.logarithmic)
+        return DenseOutput(self.time, self.values * factors + offsets, polynomials, self.logarithmic)
 
-    def until(self, end: float) -> Stretch:
+    def until(self, end: float) -> DenseOutput:
         """The part up to this time."""
         count = int(np.searchsorted(self.time, end))
         time, values = np.append(self.time[:count], end), np.vstack([self.values[:count], self.at(end)])
         if self.polynomials is None or not count:
-            return Stretch(time, values, None, self.logarithmic)
+            return DenseOutput(time, values, None, self.logarithmic)
         polynomials = self.polynomials[:count].copy()
         polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** _POWERS[:, None]
-        return Stretch(time, values, polynomials, self.logarithmic)
+        return DenseOutput(time, values, polynomials, self.logarithmic)
 
-    def since(self, start: float) -> Stretch:
+    def since(self, start: float) -> DenseOutput:
         """The part from this time on."""
         first = min(int(np.searchsorted(self.time, start, side="right")) - 1, self.steps - 1)
         if self.polynomials is None:
@@ -120,18 +120,18 @@ class Stretch:
         shift = _BINOMIALS * skipped**_GAPS * (1 - skipped) ** _POWERS[:, None]
         shifted = shift @ polynomials[0]
         time[0], values[0], polynomials[0] = start, shifted[0], shifted
-        return Stretch(time, values, polynomials, self.logarithmic)
+        return DenseOutput(time, values, polynomials, self.logarithmic)
 
 
-def chained(stretches: Sequence[Stretch]) -> Stretch:
+def chained(stretches: Sequence[DenseOutput]) -> DenseOutput:
     """Consecutive stretches with the same logarithms, as one."""
     last = stretches[-1]
     if len(stretches) == 1:
         return last
-    polynomials = [stretch.polynomials for stretch in stretches if stretch.polynomials is not None]
-    return Stretch(
-        np.concatenate([stretch.time[:-1] for stretch in stretches] + [last.time[-1:]]),
-        np.concatenate([stretch.values[:-1] for stretch in stretches] + [last.values[-1:]]),
+    polynomials = [output.polynomials for output in stretches if output.polynomials is not None]
+    return DenseOutput(
+        np.concatenate([output.time[:-1] for output in stretches] + [last.time[-1:]]),
+        np.concatenate([output.values[:-1] for output in stretches] + [last.values[-1:]]),
         np.concatenate(polynomials) if polynomials else None,
         last.logarithmic,
     )

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import symengine as se
 
-from bifkit.analysis.simulation.dense_output import Stretch
+from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.arrays import Array, Mask
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.language.expressions import TIME, Expr
@@ -71,7 +71,7 @@ def _margin(
     return se.Min(*margins)
 
 
-class Watch:
+class EventDetector:
     """Follows one `margin` along the stretches of a run. `holds` is None until it has seen one."""
 
     def __init__(self, system: System, parameters: Mapping[str, float], margin: Expr) -> None:
@@ -79,12 +79,12 @@ class Watch:
         self.holds: bool | None = None
         self.held_at_start = False
 
-    def changes(self, stretch: Stretch) -> tuple[Array, Mask]:
+    def changes(self, output: DenseOutput) -> tuple[Array, Mask]:
         """The times in this stretch at which the condition changes, and whether it begins to hold at each."""
-        time, values = stretch.refined(_PARTS)
-        margins = self._at(stretch, time, values)
-        if not self.system.discrete and stretch.steps:
-            time, margins = self._with_turns(stretch, *self._with_turns(stretch, time, margins))
+        time, values = output.refined(_PARTS)
+        margins = self._at(output, time, values)
+        if not self.system.discrete and output.steps:
+            time, margins = self._with_turns(output, *self._with_turns(output, time, margins))
         holds = margins > 0
         if self.holds is None:
             self.holds = self.held_at_start = bool(holds[0])
@@ -94,14 +94,14 @@ class Watch:
         if changed.size and not self.system.discrete:
             for _ in range(45):
                 middle = (before + after) / 2
-                past = (self._at(stretch, middle, stretch.at(middle)) > 0) == begins
+                past = (self._at(output, middle, output.at(middle)) > 0) == begins
                 before, after = np.where(past, before, middle), np.where(past, middle, after)
         return after, begins
 
-    def _at(self, stretch: Stretch, time: Array, values: Array) -> Array:
-        return observe(self.system, self.parameters, (self.margin,), time, values, stretch.logarithmic)[:, 0]
+    def _at(self, output: DenseOutput, time: Array, values: Array) -> Array:
+        return observe(self.system, self.parameters, (self.margin,), time, values, output.logarithmic)[:, 0]
 
-    def _with_turns(self, stretch: Stretch, time: Array, margins: Array) -> tuple[Array, Array]:
+    def _with_turns(self, output: DenseOutput, time: Array, margins: Array) -> tuple[Array, Array]:
         """Add the vertex of the parabola through each three samples that turn, where a brief visit would lie."""
         with np.errstate(all="ignore"):
             slopes, middles = np.diff(margins) / np.diff(time), (time[:-1] + time[1:]) / 2
@@ -109,6 +109,6 @@ class Watch:
         turns = turns[(turns > time[:-2]) & (turns < time[2:])]
         if not turns.size:
             return time, margins
-        time, margins = np.append(time, turns), np.append(margins, self._at(stretch, turns, stretch.at(turns)))
+        time, margins = np.append(time, turns), np.append(margins, self._at(output, turns, output.at(turns)))
         order = np.argsort(time, kind="stable")
         return time[order], margins[order]

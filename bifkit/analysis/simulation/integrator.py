@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import Stretch, natural
-from bifkit.analysis.simulation.invariant_hyperplanes import Levels
+from bifkit.analysis.simulation.dense_output import DenseOutput, natural
+from bifkit.analysis.simulation.invariant_hyperplanes import HyperplaneMonitor
 from bifkit.analysis.simulation.recovery import respond
 from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError
@@ -18,8 +18,8 @@ from bifkit.kernels.integration.crossings import slopes_at
 from bifkit.kernels.integration.loops import integrate, iterate
 from bifkit.kernels.integration.tableaux import TERMS
 from bifkit.model.machine_code.field import Field
-from bifkit.model.machine_code.right_hand_side import motion
-from bifkit.model.rewriting.proportions import shares_of
+from bifkit.model.machine_code.right_hand_side import right_hand_side
+from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.structure.invariant_hyperplanes import with_unit_ceilings
 from bifkit.model.system import System
 
@@ -27,7 +27,7 @@ _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
 
 
-class Run:
+class Integrator:
     """A system on its way. Once it cannot go on, it has an `outcome` like that of a Trajectory, and a `reason`.
 
     The `parameters` and `state` are the system's own unless given. Errors in one step stay below `tolerance` times
@@ -61,14 +61,14 @@ class Run:
         self.units = np.array(units)
         self.declared = np.array([name in system.nonnegative for name in system.states])
         self.size, self.field, self.timed = len(start), field, timed
-        self.levels: Levels | None = None
+        self.levels: HyperplaneMonitor | None = None
         self.outcome = self.reason = ""
         self.steps = 0
         self.clock = np.zeros(w.ENTRIES)
         self.work = np.zeros((w.ROWS, self.size))
         self.work[w.FLOOR] = self.work[w.DEPTH] = w.DWINDLING
         self.work[w.CEILING], self.work[w.DECLARED], self.work[w.GRAIN] = w.HUGE, self.declared, 1.0
-        self.shares = () if system.discrete else shares_of(self.system.equations, system.states)
+        self.proportions = () if system.discrete else proportions_of(self.system.equations, system.states)
         self.restart(start / self.units, np.zeros(self.size, dtype=bool))
 
     @property
@@ -100,14 +100,14 @@ class Run:
             negative = self.declared & ~logarithmic & (values < -self.tolerance * abs(self.largest))
             if negative.any():
                 raise SettingError(f"{self.names(negative)} cannot be negative in this model")
-        for index in self.shares:
+        for index in self.proportions:
             if not logarithmic[index] and 0 < values[index] < 1:
                 values, logarithmic = values.copy(), logarithmic.copy()
                 values[index], logarithmic[index] = math.log(values[index]), True
         w.place(self.work, self.clock, values, logarithmic, self.system.discrete)
         self.compile(())
-        self.levels = Levels(self, self.levels)
-        self.clock[w.FORCED] = forced = not self.motion.autonomous
+        self.levels = HyperplaneMonitor(self, self.levels)
+        self.clock[w.FORCED] = forced = not self.right_hand_side.autonomous
         # Forcing may set in late, so a forced run must keep still for much longer than its usual duration.
         self.clock[w.MOVED_AT] = self.time + forced * (self.system.duration or 1.0)
         self.resting = self.caught = False
@@ -126,49 +126,49 @@ class Run:
             values[i], logarithmic[i] = max(value, 0.0) if self.declared[i] else value, False
         self.restart(values, logarithmic)
 
-    def advance(self, end: float, steps: int) -> Stretch:
+    def advance(self, end: float, steps: int) -> DenseOutput:
         """Take up to this many steps towards the time `end`. There are fewer, or none, at a change of method."""
         steps = int(min(steps, _MOST_AT_ONCE // self.size + 1, end - self.time if self.system.discrete else steps))
-        start, layout, values = self.time, self.motion.field.layout, np.empty((steps + 1, self.size))
+        start, layout, values = self.time, self.right_hand_side.field.layout, np.empty((steps + 1, self.size))
         values[0] = self.values
         if self.system.discrete:
             count, status = iterate(layout, self.inputs, self.work, self.clock, values)
-            stretch = Stretch(start + np.arange(count + 1.0), values[: count + 1], None, self.logarithmic)
+            output = DenseOutput(start + np.arange(count + 1.0), values[: count + 1], None, self.logarithmic)
         else:
-            derivatives = self.motion.with_jacobian.layout if self.clock[w.STIFF] else _NO_JACOBIAN
+            derivatives = self.right_hand_side.with_jacobian.layout if self.clock[w.STIFF] else _NO_JACOBIAN
             times, polynomials = np.empty(steps + 1), np.empty((steps, TERMS, self.size))
             times[0] = start
             count, status = integrate(
                 layout, derivatives, self.inputs, self.work, self.clock, float(end), self.longest_step,
                 self.tolerance, self.stillness, times, values, polynomials,
             )  # fmt: skip
-            stretch = Stretch(times[: count + 1], values[: count + 1], polynomials[:count], self.logarithmic)
-        if self.levels and count and (leaving := self.levels.departure(self, stretch)):
-            stretch = stretch.until(leaving[0])
-            count, status = stretch.steps, w.FULL
-            self.clock[w.NOW], self.values[:] = stretch.time[-1], stretch.values[-1]
+            output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.logarithmic)
+        if self.levels and count and (leaving := self.levels.departure(self, output)):
+            output = output.until(leaving[0])
+            count, status = output.steps, w.FULL
+            self.clock[w.NOW], self.values[:] = output.time[-1], output.values[-1]
             self.stop("unresolved", leaving[1])
         self.steps += count
         self.stalls = self.stalls + 1 if self.time - start <= 1e-9 * start and status != w.FULL else 0
         if status != w.FULL:
             with np.errstate(all="ignore"):
                 respond(self, status, int(self.clock[w.CULPRIT]))
-        return stretch
+        return output
 
-    def standstill(self) -> Stretch:
+    def standstill(self) -> DenseOutput:
         """The present moment, as a stretch without steps."""
-        return Stretch(np.array([self.time]), self.values[None].copy(), None, self.logarithmic)
+        return DenseOutput(np.array([self.time]), self.values[None].copy(), None, self.logarithmic)
 
-    def copy(self) -> Run:
+    def copy(self) -> Integrator:
         """A run that goes on from here by itself."""
         twin = copy.copy(self)
         twin.work, twin.clock, twin.inputs = self.work.copy(), self.clock.copy(), self.inputs.copy()
-        twin.levels = Levels(twin, self.levels)
+        twin.levels = HyperplaneMonitor(twin, self.levels)
         return twin
 
     def slopes(self, values: Array) -> Array:
         """The right-hand side at each row of values."""
-        return self._outputs(self.motion.field, values)[:, : self.size]
+        return self._outputs(self.right_hand_side.field, values)[:, : self.size]
 
     def jacobian(self) -> Array:
         """The derivative of the right-hand side by `values`, where the run now is."""
@@ -176,7 +176,7 @@ class Run:
 
     def linearised(self, values: Array) -> tuple[Array, Array]:
         """For each row of values, the right-hand side followed by the surfaces, and their derivative."""
-        field, width = self.motion.with_jacobian, self.work.shape[1]
+        field, width = self.right_hand_side.with_jacobian, self.work.shape[1]
         outputs = self._outputs(field, values)
         jacobians = np.zeros((len(values), width, self.size + field.free))
         jacobians[:, field.rows, field.columns] = outputs[:, width:]
@@ -191,14 +191,16 @@ class Run:
     def compile(self, sliding: tuple[int, ...]) -> None:
         self.sliding = sliding
         self.logarithmic: Mask = self.work[w.ROLE, : self.size] == w.LOGARITHM
-        self.motion = motion(self.system, self.parameters, self.logarithmic.tolist(), sliding, self.field)
-        for index in self.shares:
-            self.work[w.GRAIN, index] = w.FINEST if index in self.motion.shares else 1.0
-        width = self.size + self.motion.field.surfaces
+        self.right_hand_side = right_hand_side(
+            self.system, self.parameters, self.logarithmic.tolist(), sliding, self.field
+        )
+        for index in self.proportions:
+            self.work[w.GRAIN, index] = w.FINEST if index in self.right_hand_side.proportions else 1.0
+        width = self.size + self.right_hand_side.field.surfaces
         if max(width, self.work.shape[1]) > self.size:
             surfaces = np.zeros((w.ROWS, width - self.size))
-            surfaces[w.ROLE, self.motion.stairs.start : self.motion.stairs.stop] = w.STAIR
-            surfaces[w.ROLE, self.motion.first_exit :] = w.EXIT
+            surfaces[w.ROLE, self.right_hand_side.stairs.start : self.right_hand_side.stairs.stop] = w.STAIR
+            surfaces[w.ROLE, self.right_hand_side.first_exit :] = w.EXIT
             self.work = np.concatenate([self.work[:, : self.size], surfaces], axis=1)
         self.inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
 

@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import Stretch
+from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.arrays import Array
 
 if TYPE_CHECKING:
-    from bifkit.analysis.simulation.integrator import Run
+    from bifkit.analysis.simulation.integrator import Integrator
 
 _MOST_STATES = 24  # beyond which eigenvectors cost more than the steps that they save
 _SHRUNK = 0.7 ** np.arange(9)  # the sizes of the copies of a ball or a turn on which the flow is sampled
 _PHASES = np.arange(24) / 24
 
 
-def way_out(run: Run, origin: Array) -> Array | None:
+def unstable_perturbation(run: Integrator, origin: Array) -> Array | None:
     """A small push off an unstable equilibrium, which long implicit steps would otherwise hold the run on.
 
     A state that is exactly zero stays so, as it may lie on an invariant face.
     """
     alive = run.logarithmic | (run.largest > 0)
-    if run.caught or not run.motion.autonomous:
+    if run.caught or not run.right_hand_side.autonomous:
         return None
     jacobian = run.jacobian() if alive.all() else run.jacobian()[alive][:, alive]
     if not (jacobian.size and np.isfinite(jacobian).all()) or _plainly_stable(jacobian):
@@ -40,7 +40,7 @@ def way_out(run: Run, origin: Array) -> Array | None:
     return np.where(run.declared & ~run.logarithmic, np.maximum(nudge * sizes, -run.values), nudge * sizes)
 
 
-def captor(run: Run) -> Array | None:
+def trapping_equilibrium(run: Integrator) -> Array | None:
     """The values of a stable equilibrium that a flow's run can no longer leave, if there is one.
 
     In the coordinates of its eigenvectors the distance must shrink, as long as the Jacobian all around differs from
@@ -56,7 +56,7 @@ def captor(run: Run) -> Array | None:
     return sink.centre if _nearly_linear(run, sink, offsets.reshape(-1, run.size), -sink.rates.real) else None
 
 
-def spiral_centre(run: Run, window: Stretch, began: float) -> Array | None:
+def spiral_centre(run: Integrator, window: DenseOutput, began: float) -> Array | None:
     """The values of a stable focus that a run is sure to reach, judged by its last turn, which began at this time.
 
     The flow must be nearly linear along the turn. Averaged over it and over smaller copies of it, the distance must
@@ -91,9 +91,9 @@ class _Sink(NamedTuple):
     right: np.ndarray
 
 
-def _sink(run: Run) -> _Sink | None:
+def _sink(run: Integrator) -> _Sink | None:
     """The stable equilibrium to which Newton's method leads from where the run is."""
-    if run.size > _MOST_STATES or run.sliding or run.motion.stairs or not run.motion.autonomous:
+    if run.size > _MOST_STATES or run.sliding or run.right_hand_side.stairs or not run.right_hand_side.autonomous:
         return None
     sizes, centre, limit = run.sizes(), run.values.copy(), 2.0
     with np.errstate(all="ignore"):
@@ -121,7 +121,7 @@ def _sink(run: Run) -> _Sink | None:
     return _Sink(centre, outputs[run.size :], jacobian, rates, inverse / sizes, directions * sizes[:, None])
 
 
-def _nearly_linear(run: Run, sink: _Sink, offsets: Array, rates: Array) -> bool:
+def _nearly_linear(run: Integrator, sink: _Sink, offsets: Array, rates: Array) -> bool:
     """Whether, at these offsets from the sink, no surface is crossed and the Jacobian changes by less than `rates`."""
     outputs, jacobians = run.linearised(sink.centre + offsets)
     weights = rates**-0.5

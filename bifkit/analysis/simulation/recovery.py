@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bifkit.analysis.simulation.local_stability import captor
+from bifkit.analysis.simulation.local_stability import trapping_equilibrium
 from bifkit.arrays import Mask
 from bifkit.kernels.integration import workspace as w
 
 if TYPE_CHECKING:
-    from bifkit.analysis.simulation.integrator import Run
+    from bifkit.analysis.simulation.integrator import Integrator
 
 _UNDERFLOW = -600.0  # a logarithm
 _TRIALS = 12
 
 
-def respond(run: Run, status: int, culprit: int) -> None:
+def respond(run: Integrator, status: int, culprit: int) -> None:
     """Let the run go on if it can, and otherwise stop it with the reason."""
     if run.stalls > 20 + 4 * run.size:
         run.stop("singular", "the equations switch without end")
@@ -33,7 +33,7 @@ def respond(run: Run, status: int, culprit: int) -> None:
         _map_dwindles(run, culprit)
     elif status == w.DWINDLED:
         # A state that dies out for good needs no logarithm, and so no new machine code.
-        if run.motion.ready and (centre := captor(run)) is not None:
+        if run.right_hand_side.ready and (centre := trapping_equilibrium(run)) is not None:
             run.rest_at(centre)
         else:
             _flow_dwindles(run, culprit)
@@ -43,18 +43,18 @@ def respond(run: Run, status: int, culprit: int) -> None:
         _flow_sticks(run)
 
 
-def _slide(run: Run, surface: int) -> None:
+def _slide(run: Integrator, surface: int) -> None:
     sliding = (*run.sliding, surface)
-    if surface in run.motion.stairs:
+    if surface in run.right_hand_side.stairs:
         run.stop("singular", "the run slides along a jump of floor or mod; write that jump with heav")
-    elif surface >= run.motion.first_exit or not run.motion.independent(sliding):
+    elif surface >= run.right_hand_side.first_exit or not run.right_hand_side.independent(sliding):
         run.stop("singular", "the run slides along two switching surfaces at once, which has no unique solution")
     else:
         _land(run, surface)
         run.compile(sliding)
 
 
-def _land(run: Run, surface: int) -> None:
+def _land(run: Integrator, surface: int) -> None:
     """Put the run exactly on the surface. What rounding leaves of a velocity would move a stuck body for ever."""
     (outputs,), (jacobian,) = run.linearised(run.values[None])
     gradient = jacobian[run.size + surface]
@@ -65,7 +65,7 @@ def _land(run: Run, surface: int) -> None:
         run.values[:] = np.where(abs(landed) <= 4 * w.EPSILON * abs(change), 0.0, landed)
 
 
-def _map_dwindles(run: Run, index: int) -> None:
+def _map_dwindles(run: Integrator, index: int) -> None:
     marked = np.arange(run.size) == index
     if run.work[w.NEXT, index] >= 0:
         run.take_logarithms(marked | (run.declared & ~run.logarithmic & (run.values > 0)))
@@ -73,7 +73,7 @@ def _map_dwindles(run: Run, index: int) -> None:
         run.stop("exhausted", f"{run.names(marked)} is exhausted: the next step would make it negative")
 
 
-def _map_sticks(run: Run, index: int) -> None:
+def _map_sticks(run: Integrator, index: int) -> None:
     if run.logarithmic[index]:
         run.drop_logarithms(np.arange(run.size) == index)
     elif np.isinf(run.work[w.NEXT, index]) and abs(run.values[index]) == run.largest[index] > 1e3:
@@ -82,7 +82,7 @@ def _map_sticks(run: Run, index: int) -> None:
         run.stop("singular", f"the next value of {run.system.states[index]} is not a finite number")
 
 
-def _flow_dwindles(run: Run, index: int) -> None:
+def _flow_dwindles(run: Integrator, index: int) -> None:
     role, values = run.work[w.ROLE, : run.size], run.values
     if role[index] == w.NEGATIVE:
         # It has no logarithm, but if it cannot pass zero it can keep its relative accuracy.
@@ -100,7 +100,7 @@ def _flow_dwindles(run: Run, index: int) -> None:
             run.take_logarithms((role == w.POSITIVE) & (values > 0))
 
 
-def _free_crossers(run: Run) -> None:
+def _free_crossers(run: Integrator) -> None:
     """Stop watching states whose equations can take them below zero, as a few scattered trials show.
 
     A wrong guess costs only time: a state that reaches zero after all loses its logarithm again.
@@ -121,7 +121,7 @@ def _free_crossers(run: Run) -> None:
         role[crossers] = w.FREE
 
 
-def _flow_sticks(run: Run) -> None:
+def _flow_sticks(run: Integrator) -> None:
     """No step can be taken. Find out whether a state has hit zero, has blown up, or neither."""
     rates = run.slopes(run.values[None])[0] / run.sizes() * run.time
     crashed = run.logarithmic & (rates < -1e8)
@@ -144,7 +144,7 @@ def _flow_sticks(run: Run) -> None:
         run.stop("singular", f"the equations are singular{where}: the rate of {_worst(run)} is not finite")
 
 
-def _hop(run: Run) -> bool:
+def _hop(run: Integrator) -> bool:
     """Cross a surface beyond which this side's equations have no value, as in sqrt(max(x, 0))."""
     slope = run.slopes(run.values[None])[0]
     sides = run.inputs[run.size : run.work.shape[1]].copy()
@@ -160,7 +160,7 @@ def _hop(run: Run) -> bool:
     return False
 
 
-def _worst(run: Run) -> str:
+def _worst(run: Integrator) -> str:
     """The state whose rate has no value here or just ahead, or else is the largest."""
     here = run.slopes(run.values[None])[0]
     ahead = run.slopes(run.values[None] + 1e-9 * run.time * here)[0]
@@ -168,6 +168,6 @@ def _worst(run: Run) -> str:
     return run.system.states[int(np.argmax(rates))]
 
 
-def _exhaust(run: Run, states: Mask) -> None:
+def _exhaust(run: Integrator, states: Mask) -> None:
     run.work[w.STATE, : run.size][states] = np.where(run.logarithmic[states], -np.inf, 0.0)
     run.stop("exhausted", f"{run.names(states)} {'is' if states.sum() == 1 else 'are'} exhausted")

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.batch.grid import check_system
-from bifkit.analysis.simulation.dense_output import Stretch, natural
-from bifkit.analysis.simulation.events import Watch, margin, observe
-from bifkit.analysis.simulation.integrator import Run
+from bifkit.analysis.simulation.dense_output import DenseOutput, natural
+from bifkit.analysis.simulation.events import EventDetector, margin, observe
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array, Mask
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
@@ -80,7 +80,7 @@ def simulate(
         raise SettingError(f"steps must be a positive number, not {steps!r}")
     # Forcing may be a brief pulse, which long steps through a quiet spell would miss.
     longest_step = math.inf if system.autonomous else end / 500 or math.inf
-    run = Run(system, tolerance=float(tolerance), longest_step=longest_step, timed=True)
+    run = Integrator(system, tolerance=float(tolerance), longest_step=longest_step, timed=True)
     log = _Log(run, end, _sample_times(system, end, samples), _listed(thresholds))
     budget = math.inf if system.discrete else steps
     for intervention in (*_checked(system, end, _listed(interventions)), None):
@@ -105,10 +105,14 @@ def simulate(
 class _Log:
     """What is kept of a run."""
 
-    def __init__(self, run: Run, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]) -> None:
+    def __init__(
+        self, run: Integrator, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]
+    ) -> None:
         self.run, self.system, self.end, self.wanted = run, run.system, end, wanted
         self.thresholds = [item if isinstance(item, Threshold) else Threshold(item) for item in thresholds]
-        self.watches = [Watch(run.system, run.parameters, margin(run.system, t.condition)) for t in self.thresholds]
+        self.detectors = [
+            EventDetector(run.system, run.parameters, margin(run.system, t.condition)) for t in self.thresholds
+        ]
         self.auxiliary = {name: value for name, value in run.system.auxiliary.items() if name not in run.system.states}
         self.events: list[Event] = []
         self.samples: list[tuple[Array, Array, Mask, Array]] = []
@@ -116,18 +120,18 @@ class _Log:
         self.stopped = ""
         self.add(run.standstill())
 
-    def add(self, stretch: Stretch) -> None:
-        stretch = self._watch(stretch)
-        self.last = stretch
-        low, high = natural(np.array(stretch.extremes()), stretch.logarithmic)
+    def add(self, output: DenseOutput) -> None:
+        output = self._watch(output)
+        self.last = output
+        low, high = natural(np.array(output.extremes()), output.logarithmic)
         self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
         if self.wanted is not None:
             # A sample at the very end belongs to whatever comes next, which may be an intervention.
-            time = self.wanted[slice(*np.searchsorted(self.wanted, stretch.time[[0, -1]]))]
-            self._keep(time, stretch.at(time))
-        elif stretch.steps:
+            time = self.wanted[slice(*np.searchsorted(self.wanted, output.time[[0, -1]]))]
+            self._keep(time, output.at(time))
+        elif output.steps:
             smooth = self.run.steps * self.run.size * 5 < _SMOOTH_VALUES
-            time, values = stretch.refined(5 if smooth else 1, longest=self.end / _LEAST_SAMPLES)
+            time, values = output.refined(5 if smooth else 1, longest=self.end / _LEAST_SAMPLES)
             moved = np.diff(time) > 0
             self._keep(time[:-1][moved], values[:-1][moved])
 
@@ -174,20 +178,22 @@ class _Log:
             logarithms=logarithms,
         )
 
-    def _watch(self, stretch: Stretch) -> Stretch:
+    def _watch(self, output: DenseOutput) -> DenseOutput:
         """Note the thresholds that are passed, and return the stretch up to the first that stops the run."""
         passed: list[tuple[float, int]] = []
-        for index, (threshold, watch) in enumerate(zip(self.thresholds, self.watches, strict=True)):
-            times, begins = watch.changes(stretch)
-            passed += [(0.0, index)] if threshold.stop and watch.held_at_start else [(t, index) for t in times[begins]]
+        for index, (threshold, detector) in enumerate(zip(self.thresholds, self.detectors, strict=True)):
+            times, begins = detector.changes(output)
+            passed += (
+                [(0.0, index)] if threshold.stop and detector.held_at_start else [(t, index) for t in times[begins]]
+            )
         for time, index in sorted(passed):
             condition = self.thresholds[index].condition
-            state = self._named(natural(stretch.at(time), stretch.logarithmic))
+            state = self._named(natural(output.at(time), output.logarithmic))
             self.events.append(Event("threshold", condition, float(time), state))
             if self.thresholds[index].stop:
                 self.stopped = condition
-                return stretch.until(time)
-        return stretch
+                return output.until(time)
+        return output
 
     def _keep(self, time: Array, values: Array) -> None:
         marks, quantities = self.last.logarithmic, np.empty((len(time), len(self.auxiliary)))

@@ -13,16 +13,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifkit.curves.core.curve import Curve, Event, Node
-from bifkit.curves.core.localisation import Chord
+from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint
+from bifkit.curves.core.localisation import Localisation
 from bifkit.kernels.continuation.geometry import bend, norm
 
 _SHRINK = 6.0
 
 
 def locate_branch_point(
-    curve: Curve, first: Node, last: Node, index: int | None = None, multiple: bool = False
-) -> list[Node] | None:
+    curve: Curve, first: CurveSolution, last: CurveSolution, index: int | None = None, multiple: bool = False
+) -> list[CurveSolution] | None:
     """The branch point between nodes of opposite orientation, with a close neighbour on either side.
 
     None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation. The
@@ -31,20 +31,20 @@ def locate_branch_point(
     """
     if curve.multiplicative and _same_stability(first, last) and min(map(_nearest_real, (first, last))) > 1:
         return []
-    chord = Chord(curve, first, last)
+    chord = Localisation(curve, first, last)
     reference = _logarithmic_determinant(curve, first)[1]
 
-    def determinant(node: Node) -> float:
-        sign, logarithm = _logarithmic_determinant(curve, node)
+    def determinant(solution: CurveSolution) -> float:
+        sign, logarithm = _logarithmic_determinant(curve, solution)
         return sign * math.exp(min(max(logarithm - reference, -600), 600))
 
-    def test(node: Node) -> float:
-        return determinant(node) if index is None else node.exponents[index].real
+    def test(solution: CurveSolution) -> float:
+        return determinant(solution) if index is None else solution.exponents[index].real
 
     closest = min(0.7 * curve.precision**0.23, chord.length / 40)
     low, high, at_low, at_high = 0.0, chord.length, test(first), test(last)
     radius = chord.length / _SHRINK
-    pairs: list[tuple[float, float, Node, Node]] = []
+    pairs: list[tuple[float, float, CurveSolution, CurveSolution]] = []
     for _ in range(24):
         centre = low + (high - low) * at_low / (at_low - at_high)
         a, b = chord.at(centre - radius), chord.at(centre + radius)
@@ -75,7 +75,7 @@ def locate_branch_point(
     places = [(place - centre) / radius for pair in pairs[-2:] for place in pair[:2]]
     # An exponent in sorted order has a corner where it passes another, so the determinant serves wherever it can.
     simple = not multiple and all(determinant(a) * determinant(b) < 0 for _, _, a, b in pairs[-2:])
-    values = [(determinant if simple else test)(node) for pair in pairs[-2:] for node in pair[2:]]
+    values = [(determinant if simple else test)(solution) for pair in pairs[-2:] for solution in pair[2:]]
     cubic, quadratic = (_interpolated_root(places[skip:], values[skip:]) * radius for skip in (0, 1))
     if not abs(cubic) < radius:
         return None
@@ -90,29 +90,32 @@ def locate_branch_point(
     if not len(real):
         return None
     critical = int(real[np.argmin(abs(point.exponents[real]))])
-    if _same_stability(a, b) and _nearest_real(a) > 0.3 * max(map(_nearest_real, (first, last))) + a.noise[critical]:
+    if (
+        _same_stability(a, b)
+        and _nearest_real(a) > 0.3 * max(map(_nearest_real, (first, last))) + a.exponent_errors[critical]
+    ):
         return []
     point.exponents[abs(point.exponents) <= abs(point.exponents[critical]) + 1e-3 * _nearest_real(a)] = 0
     kind = curve.classify(point, critical, turns=False) or "branch_point"
-    point.event = Event(kind, point, float(error + 4e-16 * abs(point.u[-1])), "pitchfork" if turns else None)
+    point.special = SpecialPoint(kind, point, float(error + 4e-16 * abs(point.u[-1])), "pitchfork" if turns else None)
     if turns:
-        point.event.criticality = "supercritical" if a.exponents[critical].real < 0 else "subcritical"
+        point.special.criticality = "supercritical" if a.exponents[critical].real < 0 else "subcritical"
     return [a, point, b]
 
 
-def _nearest_real(node: Node) -> float:
-    return min((abs(value) for value in node.exponents.tolist() if value.imag == 0), default=math.inf)
+def _nearest_real(solution: CurveSolution) -> float:
+    return min((abs(value) for value in solution.exponents.tolist() if value.imag == 0), default=math.inf)
 
 
-def _same_stability(a: Node, b: Node) -> bool:
+def _same_stability(a: CurveSolution, b: CurveSolution) -> bool:
     return not sum((x.real > 0) - (y.real > 0) for x, y in zip(a.exponents.tolist(), b.exponents.tolist(), strict=True))
 
 
-def _logarithmic_determinant(curve: Curve, node: Node) -> tuple[float, float]:
+def _logarithmic_determinant(curve: Curve, solution: CurveSolution) -> tuple[float, float]:
     """The sign and logarithm of the bordered Jacobian's determinant, up to a smooth factor without zeros."""
-    slope = node.tangent.item(-1) or 1e-300
+    slope = solution.tangent.item(-1) or 1e-300
     sign, logarithm = math.copysign(1.0, slope), -math.log(abs(slope))
-    for exponent in node.exponents.tolist():
+    for exponent in solution.exponents.tolist():
         size = abs(exponent)
         if curve.multiplicative:
             # |μ - 1| / sqrt(1 + |μ|²) is the same for 1/μ, which cannot overflow.
@@ -138,7 +141,7 @@ def _interpolated_root(places: list[float], values: list[float]) -> float:
     return root
 
 
-def _interpolated(a: Node, b: Node, fraction: float, u: np.ndarray) -> Node:
+def _interpolated(a: CurveSolution, b: CurveSolution, fraction: float, u: np.ndarray) -> CurveSolution:
     def between(name: str) -> np.ndarray:
         return (1 - fraction) * getattr(a, name) + fraction * getattr(b, name)
 
@@ -149,6 +152,6 @@ def _interpolated(a: Node, b: Node, fraction: float, u: np.ndarray) -> Node:
         u=u,
         tangent=tangent / norm(tangent, a.weights),
         exponents=np.where(alike & (a.exponents.imag != np.pi), between("exponents"), a.exponents),
-        margins=between("margins"),
-        features=u if a.features is a.u else between("features"),
+        boundaries=between("boundaries"),
+        signature=u if a.signature is a.u else between("signature"),
     )

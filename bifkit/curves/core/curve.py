@@ -15,11 +15,11 @@ from bifkit.curves.core.problem import Problem
 
 
 @dataclass(eq=False)
-class Event:
-    """A bifurcation at a node. `node` is the most accurate solution for it, and `error` that of the first parameter."""
+class SpecialPoint:
+    """A bifurcation. `solution` is the most accurate one for it, and `error` that of the first parameter."""
 
     kind: str
-    node: Node
+    solution: CurveSolution
     error: float
     form: str | None = None
     criticality: str | None = None
@@ -30,13 +30,13 @@ class Event:
 
 
 @dataclass(slots=True, eq=False)
-class Node:
+class CurveSolution:
     """One solution on a curve.
 
-    `u` holds the unknowns, the free parameters last, and `frame` whatever else is needed to read them (a region, a
+    `u` holds the unknowns, the free parameters last, and `discretisation` what else is needed to read them (a region, a
     mesh). A change du has the size |weights * du|; `tangent` has size one. `basis` has a row for each free parameter,
     and spans the tangents of the whole family of solutions. `exponents` come by falling real part, and are uncertain
-    by `noise`. The solution is valid while no entry of `margins` is negative. `features` tell it from others whatever
+    by `exponent_errors`. It is valid while no entry of `boundaries` is negative. `signature` tells it from others whatever
     the frame. `residual` is the size of Newton's last correction. A `joined` node continues the one before it in
     another frame, so nothing lies between the two.
     """
@@ -45,15 +45,15 @@ class Node:
     tangent: Array
     basis: Array
     weights: Array
-    frame: Any
+    discretisation: Any
     exponents: Complex
-    noise: Array
-    margins: Array
-    features: Array
+    exponent_errors: Array
+    boundaries: Array
+    signature: Array
     residual: float
     detail: Any = None
     joined: bool = False
-    event: Event | None = None
+    special: SpecialPoint | None = None
 
     @property
     def normal(self) -> Array:
@@ -62,30 +62,30 @@ class Node:
 
     @property
     def stable(self) -> bool:
-        return not len(self.exponents) or self.exponents.item(0).real < -self.noise.item(0)
+        return not len(self.exponents) or self.exponents.item(0).real < -self.exponent_errors.item(0)
 
     def neutral(self, real: bool) -> np.ndarray:
         """The indices of the real or else the other exponents that are nearest to neutral; of a pair, the upper one."""
-        exponents, noise = self.exponents.tolist(), self.noise.tolist()
+        exponents, noise = self.exponents.tolist(), self.exponent_errors.tolist()
         kind = [k for k, exponent in enumerate(exponents) if (exponent.imag == 0 if real else exponent.imag > 0)]
         near = min((2 * abs(exponents[k].real) for k in kind), default=0.0)
         near += 1e-9 * max((abs(exponents[k]) for k in kind), default=0.0)
         return np.array([k for k in kind if abs(exponents[k].real) <= near + noise[k]], dtype=int)
 
-    def reversed(self) -> Node:
+    def reversed(self) -> CurveSolution:
         return replace(self, tangent=-self.tangent, joined=False)
 
 
 @dataclass(frozen=True)
-class Ending:
+class Termination:
     """Why a curve stops: `reason` for the user, `cause` in one word, and the point of another curve that it ends on."""
 
     cause: str
     reason: str
-    junction: Event | None = None
+    junction: SpecialPoint | None = None
 
 
-INTERRUPTED = Ending("interrupted", "interrupted before it was finished")
+INTERRUPTED = Termination("interrupted", "interrupted before it was finished")
 
 
 class Curve(ABC):
@@ -111,7 +111,7 @@ class Curve(ABC):
         self.free = len(problem.names)
 
     @abstractmethod
-    def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
+    def correct(self, like: CurveSolution, guess: Array, normals: Array) -> CurveSolution | None:
         """The solution in the frame of `like` with normals @ (u - guess) = 0, or None. It heads along normals[0]."""
 
     @property
@@ -119,82 +119,82 @@ class Curve(ABC):
         """The arithmetic spent on curves of this kind so far. Unlike time, it is the same on every run."""
         return 0.0
 
-    def stride(self, like: Node, guess: Array, normals: Array) -> Node | None:
+    def corrector_step(self, like: CurveSolution, guess: Array, normals: Array) -> CurveSolution | None:
         """`correct` for a step of the tracer, whose tangent and exponents need fewer digits than a located point's."""
         return self.correct(like, guess, normals)
 
-    def parameters(self, node: Node) -> Array:
-        return node.u[len(node.u) - self.free :]
+    def parameters(self, solution: CurveSolution) -> Array:
+        return solution.u[len(solution.u) - self.free :]
 
-    def family(self, node: Node) -> Hashable:
+    def family(self, solution: CurveSolution) -> Hashable:
         """Solutions of different families never lie on the same curve."""
         return self.kind
 
-    def feature_weights(self, node: Node) -> Array:
-        return node.weights
+    def signature_weights(self, solution: CurveSolution) -> Array:
+        return solution.weights
 
-    def adapted(self, node: Node) -> Node:
+    def adapted(self, solution: CurveSolution) -> CurveSolution:
         """The node itself, or the same solution in a frame that suits the next step better."""
-        return node
+        return solution
 
-    def refined(self, node: Node) -> Node | None:
+    def refined(self, solution: CurveSolution) -> CurveSolution | None:
         """The same solution on a finer mesh, where the curve has one."""
         return None
 
-    def step_limit(self, node: Node) -> float:
+    def step_limit(self, solution: CurveSolution) -> float:
         return self.longest_step
 
-    def accepts(self, anchor: Node, node: Node) -> bool:
+    def accepts(self, anchor: CurveSolution, solution: CurveSolution) -> bool:
         """Whether a step that converged may be kept."""
         return True
 
-    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
+    def stopping_test(self, solutions: list[CurveSolution]) -> CurveSolution | Termination | None:
         """After each step: why the curve ends here, or the node from which it goes on in another frame, or None."""
         return None
 
-    def cross(self, node: Node, margin: int) -> Node | Ending:
+    def cross(self, solution: CurveSolution, boundary: int) -> CurveSolution | Termination:
         """At a node where a margin is zero: the node from which the curve goes on, or why it ends."""
-        return Ending("limit", "reached the limit of its validity")
+        return Termination("limit", "reached the limit of its validity")
 
-    def explain_failure(self, nodes: list[Node]) -> Ending | None:
+    def explain_failure(self, solutions: list[CurveSolution]) -> Termination | None:
         """Why no further step converges, where the curve can tell."""
         return None
 
-    def classify(self, node: Node, index: int, turns: bool) -> str | None:
+    def classify(self, solution: CurveSolution, index: int, turns: bool) -> str | None:
         """The kind of bifurcation at which this exponent is neutral; `turns` says if the parameter does."""
-        angle = abs(node.exponents[index].imag)
-        prefix = "cycle_" if self.family(node) != "equilibrium" else ""
+        angle = abs(solution.exponents[index].imag)
+        prefix = "cycle_" if self.family(solution) != "equilibrium" else ""
         if angle == 0:
             return prefix + ("fold" if turns else "branch_point")
         if not self.multiplicative:
             return "hopf"
         return "period_doubling" if angle == np.pi else "torus"
 
-    def orientation(self, node: Node) -> int:
+    def orientation(self, solution: CurveSolution) -> int:
         """The sign of the bordered Jacobian's determinant, which changes just at branch points; 0 if unsure.
 
         It is the parameter's direction times the parity of the real unstable exponents.
         """
-        slope = node.tangent.item(-1) * node.weights.item(-1)
-        sign = 0 if abs(slope) < self.flat + 10 * node.residual else 1 if slope > 0 else -1
-        for index, exponent in enumerate(node.exponents.tolist()):
-            if exponent.imag == 0 and exponent.real >= -(noise := node.noise.item(index)):
+        slope = solution.tangent.item(-1) * solution.weights.item(-1)
+        sign = 0 if abs(slope) < self.flat + 10 * solution.residual else 1 if slope > 0 else -1
+        for index, exponent in enumerate(solution.exponents.tolist()):
+            if exponent.imag == 0 and exponent.real >= -(noise := solution.exponent_errors.item(index)):
                 sign *= -1 if exponent.real > noise else 0
         return sign
 
 
 @dataclass(eq=False)
-class Trace:
+class TracedBranch:
     """The nodes of one curve in order, and why it stops at the first and at the last."""
 
     curve: Curve
-    nodes: list[Node]
-    ends: list[Ending] = field(default_factory=lambda: [INTERRUPTED, INTERRUPTED])
+    solutions: list[CurveSolution]
+    ends: list[Termination] = field(default_factory=lambda: [INTERRUPTED, INTERRUPTED])
     doublings: int = 0  # the period doublings that lead to this curve
 
     def reverse(self) -> None:
-        self.nodes.reverse()
+        self.solutions.reverse()
         self.ends.reverse()
         joined = False
-        for node in self.nodes:
-            node.tangent, node.joined, joined = -node.tangent, joined, node.joined
+        for solution in self.solutions:
+            solution.tangent, solution.joined, joined = -solution.tangent, joined, solution.joined

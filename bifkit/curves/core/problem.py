@@ -43,7 +43,7 @@ class Problem:
         self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states)
         self.system = self.reduction.system
         self.scales = self.reduction.scales
-        self.floors = 0.1 * self.scales
+        self.absolute_scales = 0.1 * self.scales
         self.field = compile_field(self.system, self.names)
         self.size = len(self.system.states)
         self.nonnegative = np.array([state in system.nonnegative for state in self.system.states])
@@ -51,7 +51,7 @@ class Problem:
         self.angles = np.flatnonzero(self.periods)
         # A range that spans decades, or starts at zero, is resolved towards its small end.
         nearest = np.minimum(abs(self.low), abs(self.high))
-        self.parameter_floors = np.where(
+        self.parameter_scales = np.where(
             self.low * self.high > 0, nearest, np.where(nearest == 0, 0.02 * self.width, self.width)
         )
         self.range_weights = _LENGTH_OF_RANGE / self.width
@@ -75,7 +75,7 @@ class Problem:
         return self.inputs(state, free)[self.size : self.size + self.field.surfaces]
 
     def parameter_weights(self, free: Array) -> Array:
-        return 1 / (abs(free) + self.parameter_floors) + self.range_weights
+        return 1 / (abs(free) + self.parameter_scales) + self.range_weights
 
     def whole_turns(self, state: Array) -> Array:
         """What to subtract from a state to bring its angles into their turn."""
@@ -95,7 +95,7 @@ class Problem:
         """Whether the equations differ across the surface here. In max(1, |x|) they do not at x = 0."""
         other = sides.copy()
         other[surface] = 1 - other[surface]
-        nearby = state + 1e-3 * (abs(state) + self.floors) * np.cos(np.arange(self.size) + 1.0)
+        nearby = state + 1e-3 * (abs(state) + self.absolute_scales) * np.cos(np.arange(self.size) + 1.0)
         here, there = (self.field.function(self.inputs(nearby, free, chosen))[: self.size] for chosen in (sides, other))
         return not np.array_equal(here, there)
 

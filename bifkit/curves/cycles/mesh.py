@@ -47,32 +47,32 @@ class Mesh:
 
     Interval j lies on the sides `sides[j]`, and starts on the surface `pins[j]`, or on none if that is -1.
     The states marked in `logarithmic` are held as logarithms; those among them that are `negative`, of their sizes,
-    and those that are `shares`, of their odds x / (1 - x).
+    and those that are `proportions`, of their odds x / (1 - x).
     """
 
     degree: int
     sides: Array
-    pins: Integers
+    on_surface: Integers
     logarithmic: Mask
     negative: tuple[int, ...] = ()
-    shares: tuple[int, ...] = ()
+    proportions: tuple[int, ...] = ()
 
     def __len__(self) -> int:
-        return len(self.pins)
+        return len(self.on_surface)
 
     def values(self, u: Array) -> Array:
-        shape = len(self.pins), self.degree + 1, len(self.logarithmic)
+        shape = len(self.on_surface), self.degree + 1, len(self.logarithmic)
         return u[: shape[0] * shape[1] * shape[2]].reshape(shape)
 
     def log_durations(self, u: Array) -> Array:
-        start = len(self.pins) * (self.degree + 1) * len(self.logarithmic)
-        return u[start : start + len(self.pins)]
+        start = len(self.on_surface) * (self.degree + 1) * len(self.logarithmic)
+        return u[start : start + len(self.on_surface)]
 
     def free(self, u: Array) -> Array:
-        return u[len(self.pins) * ((self.degree + 1) * len(self.logarithmic) + 1) :]
+        return u[len(self.on_surface) * ((self.degree + 1) * len(self.logarithmic) + 1) :]
 
     def edges(self, u: Array) -> Array:
-        edges = np.zeros(len(self.pins) + 1)
+        edges = np.zeros(len(self.on_surface) + 1)
         np.add.accumulate(np.exp(self.log_durations(u)), out=edges[1:])
         return edges
 
@@ -86,7 +86,7 @@ class Mesh:
             return values
         states = np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values)
         states[..., self.negative] *= -1
-        states[..., self.shares] /= 1 + states[..., self.shares]
+        states[..., self.proportions] /= 1 + states[..., self.proportions]
         return states
 
     def at(self, u: Array, times: Array) -> Array:
@@ -98,15 +98,15 @@ class Mesh:
     def moved(self, places: Array) -> Mesh:
         """The mesh whose points are at these places: j + θ is the part θ into interval j. They span a period."""
         if not self.sides.size:
-            sides, pins = np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1)
+            sides, on_surface = np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1)
         else:
             starts = np.floor(places[:-1]).astype(np.int64)
-            sides, pins = (
+            sides, on_surface = (
                 self.sides[starts % len(self)],
-                np.where(places[:-1] == starts, self.pins[starts % len(self)], -1),
+                np.where(places[:-1] == starts, self.on_surface[starts % len(self)], -1),
             )
-        return Mesh(self.degree, sides, pins, self.logarithmic, self.negative, self.shares)
+        return Mesh(self.degree, sides, on_surface, self.logarithmic, self.negative, self.proportions)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""
-        return resample(u, len(self.pins), len(self.logarithmic), *gauss_scheme(self.degree), places)
+        return resample(u, len(self.on_surface), len(self.logarithmic), *gauss_scheme(self.degree), places)

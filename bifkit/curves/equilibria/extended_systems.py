@@ -82,7 +82,7 @@ class _Orbit:
         self.precise, self.digits = Precise(2 * digits + 40), digits
         self.least = self.precise.mp.mpf(10) ** (_SPARE_DIGITS // 2 - digits)  # that counts as a difference
         self.n, self.count, self.discrete, self.start = n, len(u) - 1, system.discrete, u
-        self.sizes = [abs(x) + problem.floors[i % n] for i, x in enumerate(u[:-1])]
+        self.sizes = [abs(x) + problem.absolute_scales[i % n] for i, x in enumerate(u[:-1])]
         self.sizes.append(abs(u[-1]) + 1e-3 * problem.width[0])
         self.smooth = switched(system.equations, system.states)
         self.variables = symbols([*system.states, *problem.names])

@@ -17,12 +17,12 @@ _MOST_FACES = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Face:
-    pinned: Mask
+class InvariantSubspace:
+    zeroed: Mask
     singular: bool = False
 
 
-class Faces:
+class InvariantSubspaces:
     """Tests for invariance by evaluating the equations at an arbitrary point of the face."""
 
     def __init__(self, problem: Problem) -> None:
@@ -30,11 +30,11 @@ class Faces:
         self._random = np.random.default_rng(1)
         self._state = problem.scales * self._random.uniform(0.3, 0.9, problem.size)
         self._free = problem.low + 0.618 * problem.width
-        self._known: dict[tuple[bytes, bytes], Face] = {}
+        self._known: dict[tuple[bytes, bytes], InvariantSubspace] = {}
         self._invariant: dict[int, bool] = {}
-        self._rays: dict[Face, Array] = {}
+        self._rays: dict[InvariantSubspace, Array] = {}
 
-    def within(self, zeros: Mask, sides: Array | None = None) -> Face:
+    def within(self, zeros: Mask, sides: Array | None = None) -> InvariantSubspace:
         """The largest invariant face made of some of these states."""
         key = zeros.tobytes(), b"" if sides is None else sides.tobytes()
         if key not in self._known:
@@ -44,10 +44,10 @@ class Faces:
     def is_invariant(self, state: int) -> bool:
         """Whether this one state stays zero once it is."""
         if state not in self._invariant:
-            self._invariant[state] = bool(self.within(np.arange(self.problem.size) == state).pinned.any())
+            self._invariant[state] = bool(self.within(np.arange(self.problem.size) == state).zeroed.any())
         return self._invariant[state]
 
-    def all(self) -> list[Face]:
+    def all(self) -> list[InvariantSubspace]:
         """The invariant faces, the whole space first; a sample of them where there are many."""
         n = self.problem.size
         if 2**n <= _MOST_FACES:
@@ -56,44 +56,44 @@ class Faces:
             single = np.eye(n, dtype=bool)[: _MOST_FACES // 4]
             sample = self._random.random((_MOST_FACES // 2, n)) < self._random.random((_MOST_FACES // 2, 1))
             candidates = np.vstack([np.zeros(n, dtype=bool), np.ones(n, dtype=bool), single, ~single, sample])
-        return list({face.pinned.tobytes(): face for face in map(self.within, candidates)}.values())
+        return list({subspace.zeroed.tobytes(): subspace for subspace in map(self.within, candidates)}.values())
 
-    def hovering(self, face: Face, u: Array, period: int) -> Array:
+    def hovering(self, subspace: InvariantSubspace, u: Array, period: int) -> Array:
         """The unknowns with the face's states just above zero, in the direction that was last found for them."""
         lifted, n = u.copy(), self.problem.size
-        ray = self._rays.get(face, 1.0)
-        lifted[: period * n].reshape(-1, n)[:, face.pinned] = HOVER * self.problem.scales[face.pinned] * ray
+        ray = self._rays.get(subspace, 1.0)
+        lifted[: period * n].reshape(-1, n)[:, subspace.zeroed] = HOVER * self.problem.scales[subspace.zeroed] * ray
         return lifted
 
-    def derivatives_along_ray(self, face: Face, sides: Array, u: Array) -> Array:
+    def derivatives_along_ray(self, subspace: InvariantSubspace, sides: Array, u: Array) -> Array:
         """The derivatives at hovering unknowns, where they depend on the direction of approach as those of z/x do.
 
         Small perturbations line up with a ray v for which J(v) v is a multiple of v. It is reached by pseudo-transient
         continuation (Kelley and Keyes 1998) of the motion of directions. The result is NaN if there is none.
         """
-        problem, pinned = self.problem, np.flatnonzero(face.pinned)
-        scales, identity, inputs = problem.scales[pinned], np.eye(len(pinned)), problem.inputs(sides=sides[0])
+        problem, zeroed = self.problem, np.flatnonzero(subspace.zeroed)
+        scales, identity, inputs = problem.scales[zeroed], np.eye(len(zeroed)), problem.inputs(sides=sides[0])
         for _ in range(200):
             jacobians = linearize(problem.field.layout, inputs, sides, u)[1]
-            block = jacobians[0][pinned][:, pinned] * scales / scales[:, None]
-            if len(pinned) == 1 or len(sides) > 1 or not np.isfinite(block).all():
+            block = jacobians[0][zeroed][:, zeroed] * scales / scales[:, None]
+            if len(zeroed) == 1 or len(sides) > 1 or not np.isfinite(block).all():
                 return jacobians
-            ray = u[pinned] / scales / HOVER
+            ray = u[zeroed] / scales / HOVER
             ray /= np.linalg.norm(ray)
             rate = ray @ block @ ray
             drift = block @ ray - rate * ray
             speed = np.linalg.norm(drift)
             if speed <= 1e-14 * abs(block).max():
-                self._rays[face] = ray
+                self._rays[subspace] = ray
                 return jacobians
             across = identity - np.outer(ray, ray)
             matrix = across @ ((3 * speed + rate) * identity - block) + abs(block).max() * (identity - across)
             step = np.linalg.lstsq(matrix, drift, rcond=None)[0]
             step = step if step @ drift > 0 and step @ step < 0.25 else 0.1 * drift / speed
-            u[pinned] = HOVER * scales * np.maximum(ray + step, 0.01 * ray)
+            u[zeroed] = HOVER * scales * np.maximum(ray + step, 0.01 * ray)
         return jacobians * np.nan
 
-    def _within(self, zeros: Mask, sides: Array | None) -> Face:
+    def _within(self, zeros: Mask, sides: Array | None) -> InvariantSubspace:
         problem, n = self.problem, self.problem.size
         while zeros.any():
             outputs = problem.field.function(problem.inputs(np.where(zeros, 0.0, self._state), self._free, sides))
@@ -102,9 +102,9 @@ class Faces:
             if not np.isfinite(outputs[:n]).all():
                 staying = self._vanishing(zeros, sides)
             if staying[zeros].all():
-                return Face(zeros, singular)
+                return InvariantSubspace(zeros, singular)
             zeros = zeros & staying
-        return Face(zeros)
+        return InvariantSubspace(zeros)
 
     def _vanishing(self, zeros: Mask, sides: Array | None) -> Mask:
         """The states whose equations tend to zero from every direction, while the others stay bounded."""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Node
+from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.invariant_subspaces import HOVER
 from bifkit.kernels.continuation.equilibrium import assemble, linearize
@@ -26,7 +26,7 @@ def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[f
     The first and the last keep about `inset` times their spacing from the ends.
     """
     problem = curve.problem
-    low, high, floor = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_floors[0])
+    low, high, floor = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_scales[0])
     values = (low + (high - low) * (np.arange(count) + inset) / (count - 1.0284 + 2 * inset)).tolist()
     if high - low > 20 * floor:
         small, sign = (low, 1) if low >= 0 else (high, -1)
@@ -41,9 +41,11 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     whose first parameter may move. `effort` is the number of starts for each row, beyond those on faces."""
     problem, n = curve.problem, curve.problem.size
     random = np.random.default_rng(2)
-    faces = curve.faces.all()
+    subspaces = curve.subspaces.all()
     on_faces = [
-        k for k, face in enumerate(faces) for _ in range(0 if k == 0 else 1 if face.pinned.all() else 2 + effort // 12)
+        k
+        for k, subspace in enumerate(subspaces)
+        for _ in range(0 if k == 0 else 1 if subspace.zeroed.all() else 2 + effort // 12)
     ]
     chosen = np.array([0] * effort + on_faces)
     face_of = np.concatenate([np.repeat(chosen, len(free)), np.zeros(roaming, dtype=int)])
@@ -63,31 +65,31 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     positive = (random.random((count, 1)) < 0.4) | problem.nonnegative
     states = problem.scales * np.exp(logarithms) * np.where(positive | (random.random((count, n)) < 0.5), 1, -1)
     states[: len(free)], positive[: len(free)] = list(problem.system.initial.values()), problem.nonnegative
-    pinned = np.array([face.pinned for face in faces])[face_of]
-    singular = np.array([face.singular for face in faces])[face_of, None]
-    starts = np.hstack([np.where(pinned, singular * HOVER * problem.scales, states), values])
+    zeroed = np.array([subspace.zeroed for subspace in subspaces])[face_of]
+    singular = np.array([subspace.singular for subspace in subspaces])[face_of, None]
+    starts = np.hstack([np.where(zeroed, singular * HOVER * problem.scales, states), values])
     # An invariant face draws most starts to itself, unless its factor is divided out. The faces have their own starts.
-    invariant = np.array([curve.faces.is_invariant(state) for state in range(n)])
+    invariant = np.array([curve.subspaces.is_invariant(state) for state in range(n)])
     factors = invariant & (starts[:, :n] != 0) & (np.arange(count)[:, None] % 2 == 0)
 
     kept = slice(max(int(_WORK / (10 * n**3)), 2 * len(free)))
     starts, looseness = starts[kept], looseness[kept]
-    layout, discrete, pinned = problem.field.layout, problem.system.discrete, pinned[kept]
-    masks = pinned, positive[kept], factors[kept]
-    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, *masks, looseness)
-    starts[:, :n][pinned] = 0.0
+    layout, discrete, zeroed = problem.field.layout, problem.system.discrete, zeroed[kept]
+    masks = zeroed, positive[kept], factors[kept]
+    arrived = find_roots(layout, problem.inputs(), discrete, problem.absolute_scales, starts, *masks, looseness)
+    starts[:, :n][zeroed] = 0.0
     starts[:, :n] -= problem.whole_turns(starts[:, :n])
     arrived &= (abs(starts[:, :n]) < 1e8 * (problem.scales + abs(states[0]))).all(axis=1)
     arrived &= ((starts[:, n:] >= problem.low) & (starts[:, n:] <= problem.high)).all(axis=1)
     fixed = starts[arrived & (looseness == 0)]
-    floors = np.concatenate([problem.floors, problem.parameter_floors])
-    return fixed[first_of_each(fixed, floors)], starts[arrived & (looseness > 0)]
+    absolute_scales = np.concatenate([problem.absolute_scales, problem.parameter_scales])
+    return fixed[first_of_each(fixed, absolute_scales)], starts[arrived & (looseness > 0)]
 
 
 def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     """Whether the root u has neighbours at the same parameters, in the direction in which its Jacobian is singular."""
     problem, n = curve.problem, curve.problem.size
-    sizes = abs(u[:n]) + problem.floors
+    sizes = abs(u[:n]) + problem.absolute_scales
     values, jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))
     jacobian = jacobian[:n, :n] - problem.system.discrete * np.eye(n)
     # Far up an exponential, Newton's steps vanish although the equations do not.
@@ -104,22 +106,24 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     step[:n] *= 0.1 * sizes
     starts, never = np.array([u + step, u - step]), np.zeros((2, n), dtype=bool)
     layout, discrete = problem.field.layout, problem.system.discrete
-    arrived = find_roots(layout, problem.inputs(), discrete, problem.floors, starts, never, never, never, np.zeros(2))
+    arrived = find_roots(
+        layout, problem.inputs(), discrete, problem.absolute_scales, starts, never, never, never, np.zeros(2)
+    )
     distances = np.linalg.norm((starts - u)[:, :n] / sizes, axis=1)
     return bool((arrived & (distances > 0.05) & (distances < 0.2)).any())
 
 
-def beside_singular(curve: EquilibriumCurve, points: Array, free: Array) -> list[Node]:
+def beside_singular(curve: EquilibriumCurve, points: Array, free: Array) -> list[CurveSolution]:
     """Solutions a short way from one at which the parameter cannot be held, along a null vector of the equations."""
     problem, u = curve.problem, np.concatenate([points.ravel(), free])
     sides, unpinned = np.array([problem.sides(point, free) for point in points]), np.zeros(problem.size, dtype=bool)
-    weights = np.concatenate([1 / (abs(points) + problem.floors).ravel(), problem.parameter_weights(free)])
+    weights = np.concatenate([1 / (abs(points) + problem.absolute_scales).ravel(), problem.parameter_weights(free)])
     values, jacobians = linearize(problem.field.layout, problem.inputs(), sides, u)
     matrix = assemble(values, jacobians, u, weights, unpinned, curve.multiplicative)[:-1, : len(u)]
     if not np.isfinite(matrix).all():
         return []
-    nodes = []
+    solutions = []
     for null in np.linalg.svd(weights[:-1, None] * matrix)[2][[-1, -2]]:
         for guess in (u + 0.01 * null / weights, u - 0.01 * null / weights):
-            nodes += curve.starts(guess[:-1].reshape(points.shape), guess[-1:], (null * weights)[None])
-    return [node for node in nodes if norm(node.u - u, weights) < 0.05]
+            solutions += curve.starts(guess[:-1].reshape(points.shape), guess[-1:], (null * weights)[None])
+    return [solution for solution in solutions if norm(solution.u - u, weights) < 0.05]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dgeev
 
 from bifkit.arrays import Array, Complex
-from bifkit.curves.core.curve import Event, Node
+from bifkit.curves.core.curve import CurveSolution, SpecialPoint
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.kernels.continuation.jets import jets
 from bifkit.model.machine_code.higher_derivatives import directional_derivatives
@@ -42,15 +42,15 @@ class Coefficient:
 class Expansion:
     """A flow's or map's Taylor expansion at a solution, in weighted states. For an orbit it is that of the iterate."""
 
-    def __init__(self, curve: EquilibriumCurve, node: Node) -> None:
+    def __init__(self, curve: EquilibriumCurve, solution: CurveSolution) -> None:
         problem, n = curve.problem, curve.problem.size
-        self.weights = node.weights[:n]
+        self.weights = solution.weights[:n]
         self._derivatives = directional_derivatives(problem.field)
-        free = curve.parameters(node)
-        points = zip(curve.points(node), node.frame.sides, strict=True)
+        free = curve.parameters(solution)
+        points = zip(curve.points(solution), solution.discretisation.sides, strict=True)
         self._inputs = np.array([problem.inputs(x, free, sides) for x, sides in points])
-        self._jacobians = node.detail
-        product, *later = node.detail[:, :n, :n]
+        self._jacobians = solution.detail
+        product, *later = solution.detail[:, :n, :n]
         for jacobian in later:
             product = jacobian @ product
         self.A = self.weights[:, None] * product / self.weights
@@ -88,21 +88,21 @@ class Expansion:
         return second * self.weights, third * self.weights
 
 
-def add_criticality(curve: EquilibriumCurve, event: Event) -> None:
+def add_criticality(curve: EquilibriumCurve, special: SpecialPoint) -> None:
     """Give a Hopf point, torus point or doubling its coefficient. With two neutral pairs, no single one decides."""
-    if event.kind not in ("hopf", "torus", "period_doubling"):
+    if special.kind not in ("hopf", "torus", "period_doubling"):
         return
-    pairs = event.node.neutral(real=False)
+    pairs = special.solution.neutral(real=False)
     if len(pairs) > 1:
-        event.form = "multiple"
+        special.form = "multiple"
         return
-    at, angle = Expansion(curve, event.node), event.node.exponents[pairs[0]].imag
-    if event.kind == "period_doubling":
-        event.criticality = doubling_coefficient(at).criticality
+    at, angle = Expansion(curve, special.solution), special.solution.exponents[pairs[0]].imag
+    if special.kind == "period_doubling":
+        special.criticality = doubling_coefficient(at).criticality
         return
-    coefficient = lyapunov_coefficient(at, angle) if event.kind == "hopf" else torus_coefficient(at, angle)
-    event.criticality = coefficient.criticality
-    event.lyapunov_coefficient = coefficient.value if coefficient.criticality else None
+    coefficient = lyapunov_coefficient(at, angle) if special.kind == "hopf" else torus_coefficient(at, angle)
+    special.criticality = coefficient.criticality
+    special.lyapunov_coefficient = coefficient.value if coefficient.criticality else None
 
 
 def lyapunov_coefficient(at: Expansion, frequency: float) -> Coefficient:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array, Complex
-from bifkit.curves.core.curve import Curve, Ending, Event, Node
+from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint, Termination
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.equilibria.normal_forms import Coefficient
@@ -38,11 +38,11 @@ _MOST_SECANTS = 12
 _MOST_DOUBT = 1e-3
 _MOST_REFINED_INTERVALS = 48
 
-_TOO_SENSITIVE = Ending("failed", "the cycle's multipliers are too sensitive to be computed beyond this")
+_TOO_SENSITIVE = Termination("failed", "the cycle's multipliers are too sensitive to be computed beyond this")
 
 
 @dataclass(slots=True, eq=False)
-class LocusNode(Node):
+class BifurcationSolution(CurveSolution):
     """`basis` holds the tangent and the unit vector across the curve, along which the condition has this `slope`.
 
     `critical` is whatever tells the condition which of the exponents it is about. A node is `stable` if all the others
@@ -62,12 +62,12 @@ class LocusNode(Node):
 class Sample:
     """A solution of the family, with the condition's value there."""
 
-    node: Node
+    solution: CurveSolution
     value: float
     critical: Any
 
 
-class Locus(Curve):
+class BifurcationCurve(Curve):
     """A subclass supplies the `condition`; the methods that follow it are hooks."""
 
     #: Whether two sightings of the curve may differ by more than its `precision`.
@@ -86,18 +86,18 @@ class Locus(Curve):
         return self.base.work
 
     @abstractmethod
-    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+    def condition(self, solution: CurveSolution, critical: Any) -> tuple[float, Any]:
         """The value that vanishes on the curve, and the node's own `critical`, given that of a solution nearby."""
 
-    def others(self, node: LocusNode) -> Complex:
+    def others(self, solution: BifurcationSolution) -> Complex:
         """The exponents that the condition does not make neutral, by falling real part."""
-        return node.exponents
+        return solution.exponents
 
-    def margins(self, node: Node, critical: Any) -> Array:
+    def boundaries(self, solution: CurveSolution, critical: Any) -> Array:
         """The node's margins: those of the family, and after them any of the curve's own."""
-        return node.margins
+        return solution.boundaries
 
-    def coefficient(self, node: LocusNode) -> Coefficient:
+    def coefficient(self, solution: BifurcationSolution) -> Coefficient:
         """The normal form's coefficient, negative where the bifurcation is supercritical."""
         return UNKNOWN
 
@@ -105,30 +105,37 @@ class Locus(Curve):
         """The kind of codimension-two point at which this one of the `others` is neutral."""
         return None
 
-    def sample(self, like: Node, critical: Any, guess: Array, normals: Array, across: Array) -> Sample | None:
-        node = self.base.correct(like, guess, normals)
+    def sample(self, like: CurveSolution, critical: Any, guess: Array, normals: Array, across: Array) -> Sample | None:
+        solution = self.base.correct(like, guess, normals)
         # A cycle's multipliers are those from before Newton's last correction, which a flat condition would notice.
         flat = self.of_cycles and not abs(getattr(like, "slope", 0.0)) > _STEEP
-        if node is not None and flat and norm(node.u - guess, node.weights) > 1e-9:
-            node = self.base.correct(like, node.u, normals)
-        if node is None:
+        if solution is not None and flat and norm(solution.u - guess, solution.weights) > 1e-9:
+            solution = self.base.correct(like, solution.u, normals)
+        if solution is None:
             return None
-        value, critical = self.condition(node, critical)
-        return Sample(node, value, critical) if math.isfinite(value) else None
+        value, critical = self.condition(solution, critical)
+        return Sample(solution, value, critical) if math.isfinite(value) else None
 
-    def correct(self, like: Node, guess: Array, normals: Array) -> LocusNode | None:
-        assert isinstance(like, LocusNode)
+    def correct(self, like: CurveSolution, guess: Array, normals: Array) -> BifurcationSolution | None:
+        assert isinstance(like, BifurcationSolution)
         return self._solve(like, like.critical, guess, normals[0], like.basis[1], like.slope)
 
-    def onto(self, node: Node, critical: Any, reach: float = 0.1) -> LocusNode | None:
+    def onto(self, solution: CurveSolution, critical: Any, reach: float = 0.1) -> BifurcationSolution | None:
         """The solution that lies along `basis[1]` from one of the family. It heads to the side of `basis[0]`."""
-        across = node.basis[1] / norm(node.basis[1], node.weights)
-        along = _without(node.basis[0], across, node.weights)
-        return self._solve(node, critical, node.u, along * node.weights**2, across, math.nan, reach)
+        across = solution.basis[1] / norm(solution.basis[1], solution.weights)
+        along = _without(solution.basis[0], across, solution.weights)
+        return self._solve(solution, critical, solution.u, along * solution.weights**2, across, math.nan, reach)
 
     def _solve(
-        self, like: Node, critical: Any, guess: Array, normal: Array, across: Array, slope: float, reach: float = 0.1
-    ) -> LocusNode | None:
+        self,
+        like: CurveSolution,
+        critical: Any,
+        guess: Array,
+        normal: Array,
+        across: Array,
+        slope: float,
+        reach: float = 0.1,
+    ) -> BifurcationSolution | None:
         normals = np.array([normal, across * like.weights**2])
         here, previous = self.sample(like, critical, guess, normals, across), math.inf
         if here is not None and math.isnan(slope):
@@ -142,8 +149,8 @@ class Locus(Curve):
                 return self._finished(here, normals, slope, abs(move))
             if iteration > 4 and not abs(move) < previous:
                 return None
-            move, node = min(max(move, -reach), reach), here.node
-            moved = self.sample(like, critical, node.u + move * node.basis[1], normals, node.basis[1])
+            move, solution = min(max(move, -reach), reach), here.solution
+            moved = self.sample(like, critical, solution.u + move * solution.basis[1], normals, solution.basis[1])
             if moved is not None and (abs(move) > self._stagnated or abs(here.value) > _NEUTRAL):
                 slope = (moved.value - here.value) / move
             here, previous = moved, abs(move)
@@ -156,13 +163,17 @@ class Locus(Curve):
 
     def derivative(self, here: Sample, normals: Array, row: int, steepness: float = 0.0) -> float:
         """The condition's derivative along a row of the basis."""
-        node = here.node
+        solution = here.solution
         # Logarithms of multipliers are far from linear over a change of one, which can take a very short way.
         short = self.multiplicative and abs(steepness) * _DIFFERENCE > 0.01
-        step = (max(0.01 / abs(steepness), 1e-9) if short else _DIFFERENCE) / norm(node.basis[row], node.weights)
+        step = (max(0.01 / abs(steepness), 1e-9) if short else _DIFFERENCE) / norm(
+            solution.basis[row], solution.weights
+        )
 
         def value(offset: float) -> float:
-            moved = self.sample(node, here.critical, node.u + offset * node.basis[row], normals, node.basis[1])
+            moved = self.sample(
+                solution, here.critical, solution.u + offset * solution.basis[row], normals, solution.basis[1]
+            )
             return math.nan if moved is None else moved.value
 
         ahead = value(step)
@@ -171,96 +182,103 @@ class Locus(Curve):
             return (ahead - here.value) / step
         return (ahead - value(-step)) / (2 * step)
 
-    def _finished(self, here: Sample, normals: Array, slope: float, residual: float) -> LocusNode | None:
-        node, weights = here.node, here.node.weights
+    def _finished(self, here: Sample, normals: Array, slope: float, residual: float) -> BifurcationSolution | None:
+        solution, weights = here.solution, here.solution.weights
         rate, slope = (self.derivative(here, normals, row, slope) for row in (0, 1))
         if not (math.isfinite(rate) and abs(slope) > 0):
             return None
-        tangent = node.basis[0] - rate / slope * node.basis[1]
+        tangent = solution.basis[0] - rate / slope * solution.basis[1]
         tangent /= norm(tangent, weights)
-        across = _without(node.basis[1], tangent, weights)
-        slope /= across @ (node.basis[1] * weights**2)
-        own = {"tangent": tangent, "basis": np.array([tangent, across]), "residual": node.residual + residual}
-        own |= {"margins": self.margins(node, here.critical), "features": self.features(node, here.critical)}
-        found = LocusNode(**{field.name: getattr(node, field.name) for field in fields(Node)} | own)
+        across = _without(solution.basis[1], tangent, weights)
+        slope /= across @ (solution.basis[1] * weights**2)
+        own = {"tangent": tangent, "basis": np.array([tangent, across]), "residual": solution.residual + residual}
+        own |= {
+            "boundaries": self.boundaries(solution, here.critical),
+            "signature": self.signature(solution, here.critical),
+        }
+        found = BifurcationSolution(
+            **{field.name: getattr(solution, field.name) for field in fields(CurveSolution)} | own
+        )
         found.critical, found.slope = here.critical, slope
         found.attracting = bool((self.others(found).real < 0).all())
         return found
 
-    def features(self, node: Node, critical: Any) -> Array:
-        return node.features
+    def signature(self, solution: CurveSolution, critical: Any) -> Array:
+        return solution.signature
 
-    def family(self, node: Node) -> Hashable:
-        return self.kind, self.base.family(node)
+    def family(self, solution: CurveSolution) -> Hashable:
+        return self.kind, self.base.family(solution)
 
-    def feature_weights(self, node: Node) -> Array:
+    def signature_weights(self, solution: CurveSolution) -> Array:
         # Two sightings of a curve of cycles differ by the errors of their meshes, which a flat condition magnifies.
-        return self.base.feature_weights(node) * (0.2 if self.of_cycles else 1.0)
+        return self.base.signature_weights(solution) * (0.2 if self.of_cycles else 1.0)
 
-    def adapted(self, node: Any) -> Node:
-        doubt = self.doubt(node) if abs(node.slope) < 10 * _STEEP else 0.0
-        if doubt > _MOST_DOUBT and len(node.frame) <= _MOST_REFINED_INTERVALS / 2:
-            return self.refined(node) or node
-        if doubt > _MOST_DOUBT / 300 and len(node.frame) <= _MOST_REFINED_INTERVALS:
+    def adapted(self, solution: Any) -> CurveSolution:
+        error_estimate = self.error_estimate(solution) if abs(solution.slope) < 10 * _STEEP else 0.0
+        if error_estimate > _MOST_DOUBT and len(solution.discretisation) <= _MOST_REFINED_INTERVALS / 2:
+            return self.refined(solution) or solution
+        if error_estimate > _MOST_DOUBT / 300 and len(solution.discretisation) <= _MOST_REFINED_INTERVALS:
             assert isinstance(self.base, CycleCurve)
-            if node.detail.errors.max() < self.base.mesh_tolerance / 10:
-                return node
-        node = self._again(node, self.base.adapted(node)) or node
-        return (self.doubt(node) == math.inf and self.refined(node)) or node
+            if solution.detail.errors.max() < self.base.mesh_tolerance / 10:
+                return solution
+        solution = self._again(solution, self.base.adapted(solution)) or solution
+        return (self.error_estimate(solution) == math.inf and self.refined(solution)) or solution
 
-    def doubt(self, node: Any) -> float:
+    def error_estimate(self, solution: Any) -> float:
         """How far the error in a cycle's multipliers may have moved it across the curve."""
-        return float(node.noise[0] / abs(node.slope)) if self.of_cycles else 0.0
+        return float(solution.exponent_errors[0] / abs(solution.slope)) if self.of_cycles else 0.0
 
-    def refined(self, node: Node) -> Node | None:
-        return self._again(node, self.base.refined(node))
+    def refined(self, solution: CurveSolution) -> CurveSolution | None:
+        return self._again(solution, self.base.refined(solution))
 
-    def _again(self, node: Node, moved: Node | None) -> LocusNode | None:
-        assert isinstance(node, LocusNode)
-        return None if moved is None or moved is node else self.onto(moved, node.critical)
+    def _again(self, solution: CurveSolution, moved: CurveSolution | None) -> BifurcationSolution | None:
+        assert isinstance(solution, BifurcationSolution)
+        return None if moved is None or moved is solution else self.onto(moved, solution.critical)
 
-    def step_limit(self, node: Node) -> float:
-        return min(self.base.step_limit(node), math.inf if self.of_cycles else _LONGEST_STEP)
+    def step_limit(self, solution: CurveSolution) -> float:
+        return min(self.base.step_limit(solution), math.inf if self.of_cycles else _LONGEST_STEP)
 
-    def accepts(self, anchor: Node, node: Node) -> bool:
-        return self.base.accepts(anchor, node)
+    def accepts(self, anchor: CurveSolution, solution: CurveSolution) -> bool:
+        return self.base.accepts(anchor, solution)
 
-    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
-        if self.doubt(nodes[-1]) == self.doubt(nodes[-2]) == math.inf:
-            del nodes[-1]
+    def stopping_test(self, solutions: list[CurveSolution]) -> CurveSolution | Termination | None:
+        if self.error_estimate(solutions[-1]) == self.error_estimate(solutions[-2]) == math.inf:
+            del solutions[-1]
             return _TOO_SENSITIVE
-        if self.doubt(nodes[-2]) > 0 and nodes[-2].joined and _jumps(*nodes[-3:-1]):
-            del nodes[-2:]
+        if self.error_estimate(solutions[-2]) > 0 and solutions[-2].joined and _jumps(*solutions[-3:-1]):
+            del solutions[-2:]
             return _TOO_SENSITIVE
-        if self.doubt(nodes[-1]) > 0 and limits.creeps(nodes):
+        if self.error_estimate(solutions[-1]) > 0 and limits.creeps(solutions):
             return _TOO_SENSITIVE
-        outcome = self.base.inspect(nodes)
-        if isinstance(outcome, Node):
-            return surfaces.after_segment(self, nodes[-1], outcome)
-        return outcome or (self.tends_to(nodes) if self.of_cycles else None)
+        outcome = self.base.stopping_test(solutions)
+        if isinstance(outcome, CurveSolution):
+            return surfaces.after_segment(self, solutions[-1], outcome)
+        return outcome or (self.tends_to(solutions) if self.of_cycles else None)
 
-    def cross(self, node: Node, margin: int) -> Node | Ending:
-        return surfaces.cross(self, node, margin)
+    def cross(self, solution: CurveSolution, boundary: int) -> CurveSolution | Termination:
+        return surfaces.cross(self, solution, boundary)
 
-    def tends_to(self, nodes: list[Node]) -> Ending | None:
-        return limits.shrinks(self.problem, nodes) or limits.slows(nodes)
+    def tends_to(self, solutions: list[CurveSolution]) -> Termination | None:
+        return limits.shrinks(self.problem, solutions) or limits.slows(solutions)
 
-    def explain_failure(self, nodes: list[Node]) -> Ending | None:
+    def explain_failure(self, solutions: list[CurveSolution]) -> Termination | None:
         if not self.of_cycles:
-            return self.base.explain_failure(nodes)
-        last: Any = nodes[-1]
-        return _TOO_SENSITIVE if self.doubt(last) > _MOST_DOUBT or abs(last.slope) > 1e6 else None
+            return self.base.explain_failure(solutions)
+        last: Any = solutions[-1]
+        return _TOO_SENSITIVE if self.error_estimate(last) > _MOST_DOUBT or abs(last.slope) > 1e6 else None
 
-    def event(self, kind: str, node: Node, spread: float = 0.0, form: str | None = None) -> Event:
+    def special(self, kind: str, solution: CurveSolution, spread: float = 0.0, form: str | None = None) -> SpecialPoint:
         """A point at this node, which is uncertain by `spread` along the curve."""
-        size = 1 / node.weights[-2]
-        error = (node.residual + self.precision + spread**2) * size + spread * abs(node.tangent[-2])
-        return Event(kind, node, float(error + 4e-16 * abs(node.u[-2])), form)
+        size = 1 / solution.weights[-2]
+        error = (solution.residual + self.precision + spread**2) * size + spread * abs(solution.tangent[-2])
+        return SpecialPoint(kind, solution, float(error + 4e-16 * abs(solution.u[-2])), form)
 
 
-def _jumps(before: Node, after: Node) -> bool:
+def _jumps(before: CurveSolution, after: CurveSolution) -> bool:
     """Whether a new mesh alone has moved the curve by a visible distance."""
-    alike = np.count_nonzero(before.frame.pins >= 0) == np.count_nonzero(after.frame.pins >= 0)
+    alike = np.count_nonzero(before.discretisation.on_surface >= 0) == np.count_nonzero(
+        after.discretisation.on_surface >= 0
+    )
     return alike and norm(after.u[-2:] - before.u[-2:], before.weights[-2:]) > 0.01
 
 

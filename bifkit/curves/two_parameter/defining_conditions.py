@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bifkit.arrays import Complex, Mask
-from bifkit.curves.core.curve import Node
+from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.spectrum import eigenvalues, product_exponents
 from bifkit.curves.two_parameter.bifurcation_curve import Family
 
@@ -60,13 +60,13 @@ def pairs(exponents: Complex) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-def within(family: Family, node: Node, states: Mask) -> Complex:
+def within(family: Family, solution: CurveSolution, states: Mask) -> Complex:
     """The exponents of an equilibrium or a map's orbit that belong to these states, on or across its invariant face."""
     if states.all():
-        return node.exponents
+        return solution.exponents
     if not states.any():
-        return node.exponents[:0]
+        return solution.exponents[:0]
     chosen = np.flatnonzero(states)
-    weights = node.weights[chosen]
-    blocks = np.ascontiguousarray(node.detail[:, chosen[:, None], chosen] * (weights[:, None] / weights))
+    weights = solution.weights[chosen]
+    blocks = np.ascontiguousarray(solution.detail[:, chosen[:, None], chosen] * (weights[:, None] / weights))
     return product_exponents(blocks) if family.multiplicative else eigenvalues(blocks[0])

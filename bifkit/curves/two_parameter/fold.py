@@ -7,34 +7,38 @@ from dataclasses import replace
 from typing import Any
 
 from bifkit.arrays import Array, Complex
-from bifkit.curves.core.curve import Node
-from bifkit.curves.two_parameter.bifurcation_curve import Locus, LocusNode
+from bifkit.curves.core.curve import CurveSolution
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve, BifurcationSolution
 from bifkit.curves.two_parameter.defining_conditions import determinant, multiplier_determinant, within, without_zero
 
 _LOGARITHMIC = "logarithmic"
 
 
-class FoldLocus(Locus):
+class FoldCurve(BifurcationCurve):
     """det A = 0, for the Jacobian A within the solution's invariant face. This is regular at Bogdanov–Takens points."""
 
     kind = "fold"
 
-    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+    def condition(self, solution: CurveSolution, critical: Any) -> tuple[float, Any]:
         if self.multiplicative:
-            return multiplier_determinant(self.own_exponents(node), critical)
-        return determinant(self.own_exponents(node)), None
+            return multiplier_determinant(self.own_exponents(solution), critical)
+        return determinant(self.own_exponents(solution)), None
 
-    def own_exponents(self, node: Node) -> Complex:
-        return node.exponents if self.of_cycles else within(self.base, node, ~node.frame.face.pinned)
+    def own_exponents(self, solution: CurveSolution) -> Complex:
+        return (
+            solution.exponents
+            if self.of_cycles
+            else within(self.base, solution, ~solution.discretisation.subspace.zeroed)
+        )
 
-    def others(self, node: LocusNode) -> Complex:
-        return without_zero(node.exponents)
+    def others(self, solution: BifurcationSolution) -> Complex:
+        return without_zero(solution.exponents)
 
     def name_crossing(self, exponent: complex) -> str | None:
         return "zero_hopf" if exponent.imag else "bogdanov_takens"
 
 
-class CycleFoldLocus(FoldLocus):
+class CycleFoldCurve(FoldCurve):
     """det(M - I) = 0, for the monodromy matrix M; `critical` is the scale that keeps the determinant in range.
 
     Among canards, and for any cycle in the plane, it is the multiplier's logarithm that changes evenly instead.
@@ -43,14 +47,14 @@ class CycleFoldLocus(FoldLocus):
 
     kind = "cycle_fold"
 
-    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
+    def condition(self, solution: CurveSolution, critical: Any) -> tuple[float, Any]:
         if critical is _LOGARITHMIC or (self.of_cycles and self.problem.size == 2):
-            return determinant(node.exponents), _LOGARITHMIC
-        return super().condition(node, critical)
+            return determinant(solution.exponents), _LOGARITHMIC
+        return super().condition(solution, critical)
 
-    def correct(self, like: Any, guess: Array, normals: Array) -> LocusNode | None:
-        node = super().correct(like, guess, normals)
-        if node is not None or not self.of_cycles or self.problem.size == 2:
-            return node
+    def correct(self, like: Any, guess: Array, normals: Array) -> BifurcationSolution | None:
+        solution = super().correct(like, guess, normals)
+        if solution is not None or not self.of_cycles or self.problem.size == 2:
+            return solution
         other = multiplier_determinant(like.exponents, None)[1] if like.critical is _LOGARITHMIC else _LOGARITHMIC
         return super().correct(replace(like, critical=other, slope=math.nan), guess, normals)

@@ -8,41 +8,41 @@ from typing import Any
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Ending, Node
-from bifkit.curves.two_parameter.bifurcation_curve import Family, Locus
+from bifkit.curves.core.curve import CurveSolution, Termination
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve, Family
 
 _CLEARANCE = 1e-4
 
 
-class TouchingLocus(Locus):
-    """The solution's clearance from one surface is zero. That is the family's margin with the index `margin`."""
+class GrazingCurve(BifurcationCurve):
+    """The solution's clearance from one surface is zero. That is the family's margin with the index `boundary`."""
 
-    def __init__(self, base: Family, margin: int) -> None:
+    def __init__(self, base: Family, boundary: int) -> None:
         super().__init__(base)
-        self.kind, self.margin = "grazing" if self.of_cycles else "border_collision", margin
+        self.kind, self.boundary = "grazing" if self.of_cycles else "border_collision", boundary
 
-    def condition(self, node: Node, critical: Any) -> tuple[float, Any]:
-        return float(node.margins[self.margin]), None
+    def condition(self, solution: CurveSolution, critical: Any) -> tuple[float, Any]:
+        return float(solution.boundaries[self.boundary]), None
 
-    def doubt(self, node: Any) -> float:
+    def error_estimate(self, solution: Any) -> float:
         return 0.0
 
-    def margins(self, node: Node, critical: Any) -> Array:
-        margins = node.margins.copy()
-        margins[self.margin] = 1.0
-        return margins
+    def boundaries(self, solution: CurveSolution, critical: Any) -> Array:
+        boundaries = solution.boundaries.copy()
+        boundaries[self.boundary] = 1.0
+        return boundaries
 
-    def cross(self, node: Node, margin: int) -> Node | Ending:
-        return super().cross(self._lifted(node), margin)
+    def cross(self, solution: CurveSolution, boundary: int) -> CurveSolution | Termination:
+        return super().cross(self._lifted(solution), boundary)
 
-    def inspect(self, nodes: list[Node]) -> Node | Ending | None:
-        if not self.of_cycles or np.count_nonzero(nodes[-1].frame.pins >= 0) < 2:
-            return super().inspect(nodes)
-        return super().inspect([*nodes[:-1], self._lifted(nodes[-1])])
+    def stopping_test(self, solutions: list[CurveSolution]) -> CurveSolution | Termination | None:
+        if not self.of_cycles or np.count_nonzero(solutions[-1].discretisation.on_surface >= 0) < 2:
+            return super().stopping_test(solutions)
+        return super().stopping_test([*solutions[:-1], self._lifted(solutions[-1])])
 
-    def _lifted(self, node: Any) -> Node:
+    def _lifted(self, solution: Any) -> CurveSolution:
         """A cycle just clear of the surface, since the family refuses to change the segments of one that is not."""
         if not self.of_cycles:
-            return node
-        guess = node.u + _CLEARANCE / node.slope * node.basis[1]
-        return replace(node, u=guess) if abs(_CLEARANCE / node.slope) < 1e-2 else node
+            return solution
+        guess = solution.u + _CLEARANCE / solution.slope * solution.basis[1]
+        return replace(solution, u=guess) if abs(_CLEARANCE / solution.slope) < 1e-2 else solution

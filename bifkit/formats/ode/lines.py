@@ -24,7 +24,7 @@ _MINUS = re.compile(f"[{MINUS_SIGNS}]")
 
 
 @dataclass(frozen=True)
-class Line:
+class SourceLine:
     """A line's text and number. As a context, it adds the number to any ModelError that lacks one."""
 
     number: int
@@ -41,7 +41,7 @@ class Line:
             raise ModelError(str(error), self.number) from None
 
 
-def lines(text: str) -> Iterator[Line]:
+def lines(text: str) -> Iterator[SourceLine]:
     """The lines that say something, up to `done`. A line that opens a block of arrays stands for all its copies."""
     if len(text) > limits.CHARACTERS:
         raise ModelError(f"the model is longer than the limit of {limits.CHARACTERS:,} characters")
@@ -65,12 +65,12 @@ def lines(text: str) -> Iterator[Line]:
             most = f"{limits.LINES:,} lines" if count > limits.LINES else f"{limits.CHARACTERS:,} characters"
             raise ModelError(f"with its arrays written out, the model passes the limit of {most}", line.number)
         if span:
-            yield from (Line(member.number, with_indices(member, j)) for j in indices for member in block)
+            yield from (SourceLine(member.number, with_indices(member, j)) for j in indices for member in block)
         else:
             yield line
 
 
-def with_indices(line: Line, j: int | None = None) -> str:
+def with_indices(line: SourceLine, j: int | None = None) -> str:
     """The text with each index in square brackets replaced by its digits, as in u[j+1] -> u8."""
 
     def digits(match: re.Match[str]) -> str:
@@ -95,7 +95,7 @@ def _index(text: str, j: int | None) -> int:
         ) from None
 
 
-def _block(opening: Line, remaining: Iterable[Line]) -> Iterator[Line]:
+def _block(opening: SourceLine, remaining: Iterable[SourceLine]) -> Iterator[SourceLine]:
     for line in remaining:
         if line.text == "%":
             return
@@ -104,12 +104,12 @@ def _block(opening: Line, remaining: Iterable[Line]) -> Iterator[Line]:
     raise ModelError("this block of arrays is never closed by a line with only '%'", opening.number)
 
 
-def _joined(text: str) -> Iterator[Line]:
+def _joined(text: str) -> Iterator[SourceLine]:
     pieces: list[str] = []
     warned = False
     for number, raw in enumerate([*re.split(r"\r\n|\r|\n", text), ""], start=1):
         if raw.startswith(EXTENSION):
-            yield Line(number, raw)
+            yield SourceLine(number, raw)
             continue
         if re.fullmatch(r"#include\s+\S+\s*", raw):
             raise ModelError("#include is not supported; paste the other file's text in its place", number)
@@ -117,13 +117,13 @@ def _joined(text: str) -> Iterator[Line]:
         piece = plain(code).strip()
         if not pieces and piece.startswith(('"', "%")):
             if piece.startswith("%"):
-                yield Line(number, piece)
+                yield SourceLine(number, piece)
             continue
         if not warned and _MINUS.search(code):
-            Line(number, raw).warn("a typographic dash is read as a minus sign, which XPPAUT would not do")
+            SourceLine(number, raw).warn("a typographic dash is read as a minus sign, which XPPAUT would not do")
             warned = True
         pieces.append(piece.removesuffix("\\"))
         if not piece.endswith("\\"):
             if whole := " ".join(pieces).strip("; \t"):
-                yield Line(number - len(pieces) + 1, whole)
+                yield SourceLine(number - len(pieces) + 1, whole)
             pieces = []

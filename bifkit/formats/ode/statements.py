@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 
 from bifkit.errors import ModelError
-from bifkit.formats.ode.lines import EXTENSION, Line, lines, with_indices
+from bifkit.formats.ode.lines import EXTENSION, SourceLine, lines, with_indices
 from bifkit.model.language import limits
 from bifkit.model.language.syntax import NAME, NUMBER, Node, Reader, shortened
 
@@ -40,7 +40,7 @@ class Definition:
     kind: str  # flow, map, parameter, number, quantity, function, initial or auxiliary
     name: str
     formula: Node
-    line: Line
+    line: SourceLine
     arguments: tuple[str, ...] = ()
 
 
@@ -49,8 +49,8 @@ class Statements:
     declared: dict[str, Definition] = field(default_factory=dict)  # the names that formulas can use
     initial: list[Definition] = field(default_factory=list)
     auxiliary: dict[str, Definition] = field(default_factory=dict)
-    options: dict[str, tuple[str, Line]] = field(default_factory=dict)
-    extensions: list[Line] = field(default_factory=list)
+    options: dict[str, tuple[str, SourceLine]] = field(default_factory=dict)
+    extensions: list[SourceLine] = field(default_factory=list)
     states: list[str] = field(default_factory=list)
 
     def of_kind(self, *kinds: str) -> dict[str, Definition]:
@@ -80,7 +80,7 @@ def statements(text: str) -> Statements:
     return found
 
 
-def _read(line: Line, found: Statements) -> None:
+def _read(line: SourceLine, found: Statements) -> None:
     text = line.text
     if text.startswith(EXTENSION):
         found.extensions.append(line)
@@ -91,7 +91,7 @@ def _read(line: Line, found: Statements) -> None:
     elif re.match(r"0\s*=", text):
         raise ModelError("algebraic equations (0=...) are not supported")
     elif (keyword := _KEYWORD.match(text)) and ("=" in text or not keyword[1].istitle()):  # or else a sentence
-        _read_command(keyword[1].lower(), Line(line.number, text[keyword.end() :]), found)
+        _read_command(keyword[1].lower(), SourceLine(line.number, text[keyword.end() :]), found)
     elif "=" in text:
         found.add(_definition(line))
     elif re.match(rf"{NAME}\s*('(?![a-z]\w* )|/\s*[dD][tT])|[-+*/^(]\s*[\w(]", text):
@@ -100,7 +100,7 @@ def _read(line: Line, found: Statements) -> None:
         line.warn(f"'{shortened(text)}' is no statement, and is ignored")
 
 
-def _read_command(word: str, rest: Line, found: Statements) -> None:
+def _read_command(word: str, rest: SourceLine, found: Statements) -> None:
     """XPPAUT knows a keyword by its first letter. So do we, unless that would turn prose into declarations."""
 
     def spells(keyword: str) -> bool:
@@ -123,7 +123,7 @@ def _read_command(word: str, rest: Line, found: Statements) -> None:
     return rest.warn(f"'{shortened(f'{word} {rest.text}')}' is no statement, and is ignored")
 
 
-def _read_list(kind: str, line: Line, found: Statements) -> None:
+def _read_list(kind: str, line: SourceLine, found: Statements) -> None:
     reader = Reader(with_indices(line), line.warn)
     while reader.next:
         if reader.take(",", ";"):
@@ -141,7 +141,7 @@ def _read_list(kind: str, line: Line, found: Statements) -> None:
         found.add(Definition(kind, name, formula, line))
 
 
-def _definition(line: Line) -> Definition:
+def _definition(line: SourceLine) -> Definition:
     left, _, right = with_indices(line).partition("=")
     for kind, pattern in _LEFT_SIDES.items():
         if match := pattern.fullmatch(left.strip()):

@@ -38,7 +38,7 @@ DURATION_WEIGHT = 0.5
 
 
 @kernel
-def state_weights(values: Array, logarithmic: Mask, floors: Array) -> Array:
+def state_weights(values: Array, logarithmic: Mask, absolute_scales: Array) -> Array:
     """The weight of each state at each mesh point: one over its range, and less where a logarithm is far down."""
     count, _, n = values.shape
     weights = np.empty((count, n))
@@ -50,7 +50,7 @@ def state_weights(values: Array, logarithmic: Mask, floors: Array) -> Array:
             if logarithmic[i]:
                 weights[j, i] = 1.0 / (min(high - low + 0.05, 3.0) + 0.5 * (high - values[j, 0, i]))
             else:
-                weights[j, i] = 1.0 / (high - low + 0.05 * (max(abs(low), abs(high)) + floors[i]))
+                weights[j, i] = 1.0 / (high - low + 0.05 * (max(abs(low), abs(high)) + absolute_scales[i]))
     return weights
 
 
@@ -116,7 +116,7 @@ def newton_step(
     inputs: Array,
     scheme: Array,
     sides: Array,
-    pins: Integers,
+    on_surface: Integers,
     weights: Array,
     scales: Array,
     u: Array,
@@ -128,7 +128,7 @@ def newton_step(
     `scales` are those of the free parameters. A `kick` perturbs the equations, so that at a branch point the
     correction is the null vector.
     """
-    count, m, n, free = pins.size, scheme.shape[1] - 1, layout[STATES], layout[FREE]
+    count, m, n, free = on_surface.size, scheme.shape[1] - 1, layout[STATES], layout[FREE]
     total, b = count * (m + 1) * n, n + 1 + free
     values, durations = u[:total].reshape(count, m + 1, n), np.empty(count)
     for j in range(count):
@@ -160,8 +160,8 @@ def newton_step(
                 transitions[j, i, c] = row[i, own + c]
             row[i, following + i] = -1.0
             row[i, right] += gap * weights[after, i] + (kick * np.cos(1.0 + (j * n + i) ** 2) if kick else 0.0)
-        if pins[after] >= 0:
-            surface = n + pins[after]
+        if on_surface[after] >= 0:
+            surface = n + on_surface[after]
             place(layout, inputs, values[after, 0], sides[after])
             evaluate(layout, inputs, outputs, jacobian)
             for i in range(n):

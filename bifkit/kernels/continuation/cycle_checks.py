@@ -76,7 +76,7 @@ def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, val
 
 @kernel
 def clearances(
-    layout: Integers, inputs: Array, scheme: Array, powers: Array, sides: Array, pins: Integers, values: Array
+    layout: Integers, inputs: Array, scheme: Array, powers: Array, sides: Array, on_surface: Integers, values: Array
 ) -> Array:
     """For each surface: the orbit's closest approach without crossing, relative to its farthest, and where it is."""
     count, nodes, n = values.shape
@@ -98,7 +98,7 @@ def clearances(
         for q in range(size):
             j, node, height = q // nodes, q % nodes, flat[q, k]
             before, after = flat[(q - 1) % size, k], flat[(q + 1) % size, k]
-            if (node == 0 and pins[j] == k) or height > before or height > after:
+            if (node == 0 and on_surface[j] == k) or height > before or height > after:
                 continue
             # The depth of a dip is judged beside its own surroundings, which may be far smaller than the farthest.
             reach = 1e-300
@@ -113,7 +113,13 @@ def clearances(
 
 @kernel
 def apply_saltations(
-    layout: Integers, inputs: Array, sides: Array, pins: Integers, values: Array, weights: Array, transitions: Array
+    layout: Integers,
+    inputs: Array,
+    sides: Array,
+    on_surface: Integers,
+    values: Array,
+    weights: Array,
+    transitions: Array,
 ) -> tuple[float, float]:
     """Multiply the transition into each crossing by its saltation matrix (di Bernardo et al. 2008, section 2.5).
 
@@ -124,9 +130,9 @@ def apply_saltations(
     jacobian = np.zeros((n + layout[SURFACES], n + layout[FREE]))
     logarithm, margin = 0.0, 1.0
     for j in range(count):
-        if pins[j] < 0:
+        if on_surface[j] < 0:
             continue
-        last, surface = (j - 1) % count, n + pins[j]
+        last, surface = (j - 1) % count, n + on_surface[j]
         place(layout, inputs, values[j, 0], sides[last])
         evaluate(layout, inputs, before, jacobian)
         place(layout, inputs, values[j, 0], sides[j])
@@ -135,7 +141,7 @@ def apply_saltations(
         for i in range(n):
             arriving += jacobian[surface, i] * before[i]
             leaving += jacobian[surface, i] * after[i]
-        heading = (2 * sides[j, pins[j]] - 1) / max(abs(arriving), abs(leaving))
+        heading = (2 * sides[j, on_surface[j]] - 1) / max(abs(arriving), abs(leaving))
         margin = min(margin, heading * arriving, heading * leaving)
         logarithm += np.log(abs(leaving / arriving))
         for c in range(n):

@@ -16,17 +16,17 @@ _STAGNATED = 1e-5
 
 
 @kernel
-def scaling(u: Array, count: int, logarithmic: Mask, floors: Array, metric: Array) -> tuple[Array, Array]:
+def scaling(u: Array, count: int, logarithmic: Mask, absolute_scales: Array, metric: Array) -> tuple[Array, Array]:
     """The weights of the states at the mesh points, and the scales of the free parameters.
 
     A parameter p has the weight 1 / (|p| + metric[0]) + metric[1].
     """
-    n, free = floors.size, metric.shape[1]
+    n, free = absolute_scales.size, metric.shape[1]
     total = u.size - count - free
     scales = np.empty(free)
     for a in range(free):
         scales[a] = 1.0 / (1.0 / (abs(u[total + count + a]) + metric[0, a]) + metric[1, a])
-    return state_weights(u[:total].reshape(count, total // (count * n), n), logarithmic, floors), scales
+    return state_weights(u[:total].reshape(count, total // (count * n), n), logarithmic, absolute_scales), scales
 
 
 @kernel
@@ -35,7 +35,7 @@ def converge(
     inputs: Array,
     scheme: Array,
     sides: Array,
-    pins: Integers,
+    on_surface: Integers,
     weights: Array,
     scales: Array,
     u: Array,
@@ -50,7 +50,7 @@ def converge(
     """
     previous, iteration = np.inf, 0
     while True:
-        changes, transitions = newton_step(layout, inputs, scheme, sides, pins, weights, scales, u, normals, 0.0)
+        changes, transitions = newton_step(layout, inputs, scheme, sides, on_surface, weights, scales, u, normals, 0.0)
         size, metric = apply_correction(u, changes[0], weights, scales)
         iteration += 1
         if not (size < converged or 0.3 * previous < size < _STAGNATED):
@@ -98,12 +98,12 @@ def measure(
             for k in range(n):
                 growths[j] = max(growths[j], abs(transitions[j, i, k]))
         growths[j] = np.log(growths[j]) if growths[j] > 1.0 else 0.0
-    features = np.empty(2 * n + 1 + free)
+    signature = np.empty(2 * n + 1 + free)
     for i in range(n):
-        features[i], features[n + i] = summary[0, i], summary[1, i]
-    features[2 * n] = np.log(period)
+        signature[i], signature[n + i] = summary[0, i], summary[1, i]
+    signature[2 * n] = np.log(period)
     for a in range(free):
-        features[2 * n + 1 + a] = u[total + count + a]
+        signature[2 * n + 1 + a] = u[total + count + a]
     traces = divergence(layout, inputs, scheme, sides, values, durations)
     whole, halves = np.sqrt(whole), np.sqrt(halves)
-    return period, worst, whole, halves, summary, errors, growths, velocities, differences, features, traces
+    return period, worst, whole, halves, summary, errors, growths, velocities, differences, signature, traces

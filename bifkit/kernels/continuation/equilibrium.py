@@ -38,22 +38,22 @@ def linearize(layout: Integers, inputs: Array, sides: Array, u: Array) -> tuple[
 
 
 @kernel
-def assemble(values: Array, jacobians: Array, u: Array, weights: Array, pinned: Mask, discrete: bool) -> Array:
+def assemble(values: Array, jacobians: Array, u: Array, weights: Array, zeroed: Mask, discrete: bool) -> Array:
     """Newton's matrix for the weighted unknowns, with -F in the next column and room for the border.
 
     F is f(x) for a flow and f(x_j) - x_(j+1) for a map. A pinned state keeps its value.
     """
-    points, n, size = values.shape[0], pinned.size, u.size
+    points, n, size = values.shape[0], zeroed.size, u.size
     free = size - points * n
     matrix = np.zeros((size, size + 1 + free))
     for point in range(points):
         for i in range(n):
             row = point * n + i
-            if pinned[i]:
+            if zeroed[i]:
                 matrix[row, row] = 1.0
                 continue
             for j in range(n):
-                if not pinned[j]:
+                if not zeroed[j]:
                     matrix[row, point * n + j] = jacobians[point, i, j] / weights[point * n + j]
             for a in range(free):
                 matrix[row, points * n + a] = jacobians[point, i, n + a] / weights[points * n + a]
@@ -70,7 +70,7 @@ def correct(
     layout: Integers,
     inputs: Array,
     sides: Array,
-    pinned: Mask,
+    zeroed: Mask,
     discrete: bool,
     metric: Array,
     guess: Array,
@@ -92,7 +92,7 @@ def correct(
             return change, u, weights, tangents, values, jacobians
         if iteration > 2 and not change < 0.9 * previous:
             break
-        matrix = assemble(values, jacobians, u, weights, pinned, discrete)
+        matrix = assemble(values, jacobians, u, weights, zeroed, discrete)
         for a in range(free):
             for j in range(size):
                 matrix[size - free + a, j] = normals[a, j] / weights[j]
@@ -126,10 +126,12 @@ def moments(u: Array, points: int, n: int) -> Array:
 
 
 @kernel
-def asymmetry(u: Array, points: int, floors: Array) -> Array:
+def asymmetry(u: Array, points: int, absolute_scales: Array) -> Array:
     """How each point of an orbit differs from the one half a period later, relative to its own size."""
-    count = points * floors.size
+    count = points * absolute_scales.size
     differences = np.empty(count)
     for k in range(count):
-        differences[k] = (u[k] - u[(k + points // 2 * floors.size) % count]) / (abs(u[k]) + floors[k % floors.size])
+        differences[k] = (u[k] - u[(k + points // 2 * absolute_scales.size) % count]) / (
+            abs(u[k]) + absolute_scales[k % absolute_scales.size]
+        )
     return differences

@@ -19,16 +19,16 @@ def find_roots(
     layout: Integers,
     inputs: Array,
     discrete: bool,
-    floors: Array,
+    absolute_scales: Array,
     starts: Array,
-    pinned: Mask,
+    zeroed: Mask,
     positive: Mask,
     factors: Mask,
     looseness: Array,
 ) -> Mask:
     """Move each row [states, free] of `starts` to an equilibrium, and say which arrived.
 
-    Each start has its row of `pinned` states, which stay, of `positive` ones, which keep their sign, and of
+    Each start has its row of `zeroed` states, which stay, of `positive` ones, which keep their sign, and of
     `factors`, by which their own equations are divided so that zero is no root. Where its `looseness` is not zero the
     first parameter may move on that scale too, by the shortest step: such a start reaches an isola even from outside
     the isola's own range.
@@ -50,17 +50,17 @@ def find_roots(
                 choose_sides(layout, inputs, outputs)
             evaluate(layout, inputs, outputs, jacobian)
             for i in range(n):
-                held = pinned[start, i]
+                held = zeroed[start, i]
                 for j in range(n):
                     entry = jacobian[i, j] - (1.0 if discrete and i == j else 0.0)
-                    matrix[i, j] = 0.0 if held or pinned[start, j] else entry * (abs(u[j]) + floors[j])
+                    matrix[i, j] = 0.0 if held or zeroed[start, j] else entry * (abs(u[j]) + absolute_scales[j])
                 matrix[i, n] = 0.0 if held else (u[i] if discrete else 0.0) - outputs[i]
                 if factors[start, i] and not held:
-                    matrix[i, i] += matrix[i, n] / u[i] * (abs(u[i]) + floors[i])
+                    matrix[i, i] += matrix[i, n] / u[i] * (abs(u[i]) + absolute_scales[i])
                 matrix[i, n + 1] = -jacobian[i, n] * looseness[start] if looseness[start] and not held else 0.0
             equilibrate_rows(matrix, n)
             for i in range(n):
-                matrix[i, i] -= 1.0 if pinned[start, i] else shift
+                matrix[i, i] -= 1.0 if zeroed[start, i] else shift
             determinant = solve_in_place(matrix)
             if determinant == 0.0 and shift == 0.0:
                 shift = 1e-7  # lets the iteration reach a line of equilibria, where the matrix is singular
@@ -85,7 +85,7 @@ def find_roots(
                 break
             damping = min(1.0, _LARGEST_RELATIVE_STEP / change)
             for i in range(n):
-                step[i] = damping * matrix[i, n] * (abs(u[i]) + floors[i])
+                step[i] = damping * matrix[i, n] * (abs(u[i]) + absolute_scales[i])
                 if positive[start, i]:
                     step[i] = max(step[i], -0.99 * u[i])
                 u[i] += step[i]
@@ -101,7 +101,7 @@ def find_roots(
 
 
 @kernel
-def first_of_each(rows: Array, floors: Array) -> Mask:
+def first_of_each(rows: Array, absolute_scales: Array) -> Mask:
     """Which rows differ from all rows before them."""
     first = np.ones(rows.shape[0], np.bool_)
     for row in range(rows.shape[0]):
@@ -110,7 +110,7 @@ def first_of_each(rows: Array, floors: Array) -> Mask:
             for i in range(rows.shape[1] - 1, -1, -1):
                 if not same:
                     break
-                same = abs(rows[row, i] - rows[earlier, i]) <= 1e-7 * (abs(rows[row, i]) + floors[i])
+                same = abs(rows[row, i] - rows[earlier, i]) <= 1e-7 * (abs(rows[row, i]) + absolute_scales[i])
             if same:
                 first[row] = False
                 break

@@ -30,14 +30,14 @@ def demands(errors: Array, growths: Array, tolerance: float, degree: int, reserv
 
 
 @kernel
-def equidistribute(wanted: Array, pins: Integers, factor: float) -> Array:
+def equidistribute(wanted: Array, on_surface: Integers, factor: float) -> Array:
     """Places that give each old interval `factor` times its wanted number (de Boor 1973), and keep the pins."""
-    count, total = pins.size, 0.0
+    count, total = on_surface.size, 0.0
     for j in range(count):
         total += factor * wanted[j]
     places, filled, first = np.empty(int(total) + count + 2), 0, 0
     for last in range(1, count + 1):
-        if last < count and pins[last] < 0:
+        if last < count and on_surface[last] < 0:
             continue
         span = 0.0
         for j in range(first, last):

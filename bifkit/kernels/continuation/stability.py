@@ -47,7 +47,7 @@ def solve_point(
     layout: Integers,
     inputs: Array,
     sides: Array,
-    pinned: Mask,
+    zeroed: Mask,
     discrete: bool,
     metric: Array,
     guess: Array,
@@ -55,11 +55,11 @@ def solve_point(
 ) -> tuple[float, Array, Array, Array, Array, Array, Array, Complex, Array]:
     """What `equilibrium.correct` returns, then the unit tangent and the `point_exponents`, in one call."""
     residual, u, weights, basis, values, jacobians = correct(
-        layout, inputs, sides, pinned, discrete, metric, guess, normals
+        layout, inputs, sides, zeroed, discrete, metric, guess, normals
     )
     exponents, noise = np.empty(0, np.complex128), np.empty(0)
     if residual < np.inf:
-        exponents, noise = point_exponents(jacobians, pinned.size, weights, discrete, residual)
+        exponents, noise = point_exponents(jacobians, zeroed.size, weights, discrete, residual)
     tangent = unit(basis[0], weights) if basis.size else np.zeros(u.size)
     return residual, u, weights, basis, values, jacobians, tangent, exponents, noise
 

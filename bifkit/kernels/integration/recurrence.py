@@ -186,7 +186,7 @@ def _extrapolate(passes: Array, count: int, weights: Array, stillness: float, sh
 
 
 @kernel
-def flow_lap(
+def flow_period(
     times: Array,
     values: Array,
     polynomials: Array,
@@ -209,7 +209,7 @@ def flow_lap(
         resolved = work[w.ROLE, i] != w.FREE or work[w.FLOOR, i] == 0.0
         weights[i] = 0.0 if resolved and _fading(times, values, work, i, stillness) else 1.0
         work[w.FINENESS, i] = 1.0
-    first = count = laps = 0 * last  # Literals would compile the other kernels twice.
+    first = count = returns = 0 * last  # Literals would compile the other kernels twice.
     # The first round finds the lap. In the second, a transient before it no longer counts towards the ranges.
     for rough in (True, False):
         amplitude = _weigh(values, first, work, n > 0, weights, ranges)
@@ -221,24 +221,24 @@ def flow_lap(
         count = _earlier_passes(times, polynomials, values[last], weights, passes)
         if forced:
             count = _compare_approaches(times, polynomials, weights, passes, count)
-        laps = _closing(passes, count, stillness)
-        if not (rough and 0 < 2 * laps <= count):
+        returns = _closing(passes, count, stillness)
+        if not (rough and 0 < 2 * returns <= count):
             break
         first = last
-        while first > 0 and times[first] > passes[laps - 1, 0]:
+        while first > 0 and times[first] > passes[returns - 1, 0]:
             first -= 1
 
     spirals = _spirals(passes, count)
-    if count > 0 and (laps > 0 or passes[0, 1] < 0.01):
+    if count > 0 and (returns > 0 or passes[0, 1] < 0.01):
         for i in range(n):
             work[w.FINENESS, i] = min(4.0 * ranges[i], 1.0)
-    if 0 < 2 * laps <= count:
-        began = passes[laps - 1, 0]
-        period, before = times[last] - began, began - passes[2 * laps - 1, 0]
+    if 0 < 2 * returns <= count:
+        began = passes[returns - 1, 0]
+        period, before = times[last] - began, began - passes[2 * returns - 1, 0]
         # One period can hide a slow drift, but half the window cannot. A drift that is more than the steps' errors
         # must be on its way to a limit close by. A slow spiral has none.
-        periods = max(count // (4 * laps), 1)
-        near, far = passes[periods * laps - 1, 1], passes[2 * periods * laps - 1, 1]
+        periods = max(count // (4 * returns), 1)
+        near, far = passes[periods * returns - 1, 1], passes[2 * periods * returns - 1, 1]
         errors = 0.5 * tolerance * periods * (last - first)
         converges = near <= errors or near * near <= 10.0 * stillness * abs(far - 2.0 * near)
         if converges and far <= 10.0 * stillness and abs(period - before) < 100.0 * stillness * period:

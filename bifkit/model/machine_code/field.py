@@ -102,16 +102,16 @@ def compile_field(
     free: Sequence[str] = (),
     logarithmic: Sequence[bool] = (),
     negative: tuple[int, ...] = (),
-    shares: tuple[int, ...] = (),
+    proportions: tuple[int, ...] = (),
 ) -> Field:
     """The system's Field, with derivatives by the states and the `free` parameters (`TIME.name` for time).
 
     For a flow, the states marked in `logarithmic` are replaced by their logarithms, or by those of their sizes
-    where they are `negative`, or by their logits where they are `shares`. Code is compiled once for a set of
+    where they are `negative`, or by their logits where they are `proportions`. Code is compiled once for a set of
     equations, whatever the values of the parameters.
     """
     chart = tuple(map(bool, logarithmic)) if any(logarithmic) else ()
-    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative, shares)
+    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative, proportions)
 
 
 @lru_cache(maxsize=256)
@@ -122,11 +122,11 @@ def _field(
     free: tuple[str, ...],
     logarithmic: tuple[bool, ...],
     negative: tuple[int, ...],
-    shares: tuple[int, ...],
+    proportions: tuple[int, ...],
 ) -> Field:
     lowered = switched(equations, states)
     regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
-    others = [chosen and index not in shares for index, chosen in enumerate(logarithmic)]
-    smooth = in_logits(mirrored(regular, symbols(states), negative), symbols(states), shares)
+    others = [chosen and index not in proportions for index, chosen in enumerate(logarithmic)]
+    smooth = in_logits(mirrored(regular, symbols(states), negative), symbols(states), proportions)
     smooth = in_logarithms(smooth, symbols(states), others)
     return Field(smooth, symbols(states), symbols(parameters), symbols(free))

@@ -10,7 +10,7 @@ import symengine as se
 from bifkit.model.language.expressions import TIME, Expr, derivative, rewriter, symbols, terms
 from bifkit.model.machine_code.field import Compiled, Field
 from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
-from bifkit.model.rewriting.proportions import in_fine_logarithms, shares_of
+from bifkit.model.rewriting.proportions import in_fine_logarithms, proportions_of
 from bifkit.model.rewriting.ratios import with_safe_quotients, with_same_sign
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import Switched, switched
@@ -19,11 +19,11 @@ from bifkit.model.system import System
 _MOST_SHARED = 8  # states; beyond that, derivatives that nobody reads cost more than compiling without them
 
 
-class Motion:
-    """The compiled equations of one stretch of a run. Make one with `motion`.
+class RightHandSide:
+    """The compiled equations of one stretch of a run. Make one with `right_hand_side`.
 
     `stairs` are the surfaces g whose side is floor(g). While the run slides, the surfaces from `first_exit` on are
-    positive. `shares` are in logarithms that keep their distance from one.
+    positive. `proportions` are in logarithms that keep their distance from one.
     `ready` is a Field of the same equations, which is used where it can be, to spare compiling them.
     """
 
@@ -41,7 +41,7 @@ class Motion:
         self._states, self._parameters = symbols(states), symbols(parameters)
         self.autonomous = not any(TIME in equation.free_symbols for equation in equations)
         unfit = not ready or any(logarithmic) or sliding or _has_stairs(ready.smooth) or (discrete and ready.surfaces)
-        self.shares: list[int] = []
+        self.proportions: list[int] = []
         self.ready = ready = None if unfit else ready
         if ready:
             self.written, self.stairs, self.first_exit = ready.smooth, range(0), ready.surfaces
@@ -60,11 +60,13 @@ class Motion:
             smooth = self.written
             for surface in sliding:
                 smooth = _sliding(smooth, surface, self._states, len(self.written.surfaces))
-            self.shares = (
-                [k for k in shares_of(equations, states) if logarithmic[k] and not sliding] if any(logarithmic) else []
+            self.proportions = (
+                [k for k in proportions_of(equations, states) if logarithmic[k] and not sliding]
+                if any(logarithmic)
+                else []
             )
-            others = [chosen and k not in self.shares for k, chosen in enumerate(logarithmic)]
-            smooth = in_logarithms(in_fine_logarithms(smooth, self._states, self.shares), self._states, others)
+            others = [chosen and k not in self.proportions for k, chosen in enumerate(logarithmic)]
+            smooth = in_logarithms(in_fine_logarithms(smooth, self._states, self.proportions), self._states, others)
             rates, surfaces = tuple(map(without_removable_singularities, smooth.equations)), smooth.surfaces
             if sum(logarithmic) > 1:
                 rates = tuple(map(with_safe_quotients, rates))
@@ -84,21 +86,21 @@ class Motion:
         return all(len(sides & term.free_symbols) < 2 for value in self.written.equations for term in terms(value))
 
 
-_cached_motion = lru_cache(maxsize=128)(Motion)
+_cached = lru_cache(maxsize=128)(RightHandSide)
 
 
-def motion(
+def right_hand_side(
     system: System,
     parameters: Mapping[str, float],
     logarithmic: Sequence[bool],
     sliding: tuple[int, ...],
     ready: Field | None = None,
-) -> Motion:
+) -> RightHandSide:
     """The system with the marked states in logarithms, sliding along the given surfaces. It is compiled once."""
     names = system.states, tuple(system.parameters)
     offsets = _offsets(system.equations, *names) if any(logarithmic) else ()
     zeros = tuple(name for name in offsets if parameters[name] == 0)
-    return _cached_motion(system.equations, *names, system.discrete, tuple(logarithmic), sliding, zeros, ready)
+    return _cached(system.equations, *names, system.discrete, tuple(logarithmic), sliding, zeros, ready)
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,4 @@
-"""Shares: states with x' = x (1 - x) g, as in replicator equations, which come as close to one as to zero.
+"""Proportions: states with x' = x (1 - x) g, as in replicator equations, which come as close to one as to zero.
 
 A double holds no distance from one below 1e-16, so the equations are rewritten for a coordinate that does.
 """
@@ -18,35 +18,35 @@ _REST = se.Symbol("%rest")
 
 
 @lru_cache(maxsize=256)
-def shares_of(equations: tuple[Expr, ...], states: tuple[str, ...]) -> tuple[int, ...]:
-    """The indices of the shares among a flow's states."""
+def proportions_of(equations: tuple[Expr, ...], states: tuple[str, ...]) -> tuple[int, ...]:
+    """The indices of the proportions among a flow's states."""
     pairs = zip(switched(equations, states).equations, symbols(states), strict=True)
     return tuple(index for index, (equation, state) in enumerate(pairs) if _selection(equation, state) is not None)
 
 
-def in_logits(flow: Switched, states: Sequence[Expr], shares: Sequence[int]) -> Switched:
-    """The flow for u = log(x / (1 - x)) in place of each share x: u' = g. The symbol x then stands for u."""
-    return _rewritten(flow, states, shares, lambda u: (_logistic(u), _logistic(-u), se.Integer(1)))
+def in_logits(flow: Switched, states: Sequence[Expr], proportions: Sequence[int]) -> Switched:
+    """The flow for u = log(x / (1 - x)) in place of each proportion x: u' = g. The symbol x then stands for u."""
+    return _rewritten(flow, states, proportions, lambda u: (_logistic(u), _logistic(-u), se.Integer(1)))
 
 
-def in_fine_logarithms(flow: Switched, states: Sequence[Expr], shares: Sequence[int]) -> Switched:
-    """The flow for u = log x in place of each share x, with 1 - x written so that it keeps the digits of a tiny u."""
+def in_fine_logarithms(flow: Switched, states: Sequence[Expr], proportions: Sequence[int]) -> Switched:
+    """The flow for u = log x in place of each proportion x, with 1 - x written to keep the digits of a tiny u."""
 
     def chart(u: Expr) -> tuple[Expr, Expr, Expr]:
         rest = -se.tanh(u / 2) * (1 + se.exp(u))
         return se.exp(u), rest, rest
 
-    return _rewritten(flow, states, shares, chart)
+    return _rewritten(flow, states, proportions, chart)
 
 
 def _rewritten(
-    flow: Switched, states: Sequence[Expr], shares: Sequence[int], chart: Callable[[Expr], tuple[Expr, Expr, Expr]]
+    flow: Switched, states: Sequence[Expr], proportions: Sequence[int], chart: Callable[[Expr], tuple[Expr, Expr, Expr]]
 ) -> Switched:
     """`chart` gives x, 1 - x and u' / g in terms of u."""
-    if not shares:
+    if not proportions:
         return flow
     equations, values, factors = list(flow.equations), {}, {}
-    for index in shares:
+    for index in proportions:
         state = states[index]
         rate = _selection(equations[index], state)
         equations[index] = equations[index] / state / (1 - state) if rate is None else rate

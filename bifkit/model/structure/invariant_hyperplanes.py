@@ -1,4 +1,4 @@
-"""Levels other than zero that a state of a flow can approach but never cross: the K in x' = (K - x) g."""
+"""Hyperplanes x = K other than zero that a flow can approach but never cross: the K in x' = (K - x) g."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ import symengine as se
 from bifkit.errors import ModelError
 from bifkit.model.language.expressions import Expr, derivative, divided, symbols
 from bifkit.model.language.operations import as_float
-from bifkit.model.rewriting.proportions import shares_of
+from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.system import System
 
 _GAP = se.Symbol("%gap")
 
 
 @dataclass(frozen=True)
-class Level:
+class InvariantHyperplane:
     """The distance of the state from `value`, which depends on parameters alone, grows at the relative `rate`."""
 
     state: int
@@ -28,7 +28,7 @@ class Level:
     rate: Expr
 
 
-def level_values(system: System, parameters: Mapping[str, float]) -> dict[Level, float]:
+def hyperplane_levels(system: System, parameters: Mapping[str, float]) -> dict[InvariantHyperplane, float]:
     """Each level of the system with its value at these parameters."""
     levels = () if system.discrete else _levels(system.equations, system.states, tuple(parameters))
     values = {}
@@ -40,14 +40,14 @@ def level_values(system: System, parameters: Mapping[str, float]) -> dict[Level,
 
 
 def with_unit_ceilings(system: System, parameters: Mapping[str, float]) -> tuple[System, list[float]]:
-    """The system with each state that has x' = x (K - x) g in units of its K, which makes it a share, and all units.
+    """The system with each state that has x' = x (K - x) g in units of its K, and so a proportion, and all units.
 
     Only the equations are converted.
     """
-    units, values = [1.0] * len(system.states), level_values(system, parameters)
+    units, values = [1.0] * len(system.states), hyperplane_levels(system, parameters)
     counts = Counter(level.state for level in values)
     levels = tuple(level for level, value in values.items() if counts[level.state] == 1 and value > 0)
-    equations, ceilings = _as_shares(system.equations, system.states, levels) if levels else ((), ())
+    equations, ceilings = _as_proportions(system.equations, system.states, levels) if levels else ((), ())
     if not ceilings:
         return system, units
     for level in ceilings:
@@ -56,24 +56,26 @@ def with_unit_ceilings(system: System, parameters: Mapping[str, float]) -> tuple
 
 
 @lru_cache(maxsize=256)
-def _as_shares(
-    equations: tuple[Expr, ...], states: tuple[str, ...], levels: tuple[Level, ...]
-) -> tuple[tuple[Expr, ...], tuple[Level, ...]]:
-    """The equations in units of those levels that give shares, and these levels."""
+def _as_proportions(
+    equations: tuple[Expr, ...], states: tuple[str, ...], levels: tuple[InvariantHyperplane, ...]
+) -> tuple[tuple[Expr, ...], tuple[InvariantHyperplane, ...]]:
+    """The equations in units of those levels that give proportions, and these levels."""
     names = symbols(states)
 
-    def rescaled(chosen: tuple[Level, ...]) -> tuple[Expr, ...]:
+    def rescaled(chosen: tuple[InvariantHyperplane, ...]) -> tuple[Expr, ...]:
         old = {names[level.state]: level.value * names[level.state] for level in chosen}
         own = {level.state: (names[level.state] - 1) * level.rate.xreplace(old) for level in chosen}
         return tuple(own[k] if k in own else equation.xreplace(old) for k, equation in enumerate(equations))
 
-    shares = shares_of(rescaled(levels), states)
-    ceilings = tuple(level for level in levels if level.state in shares and level.value != 1)
+    proportions = proportions_of(rescaled(levels), states)
+    ceilings = tuple(level for level in levels if level.state in proportions and level.value != 1)
     return rescaled(ceilings), ceilings
 
 
 @lru_cache(maxsize=256)
-def _levels(equations: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]) -> tuple[Level, ...]:
+def _levels(
+    equations: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]
+) -> tuple[InvariantHyperplane, ...]:
     """The levels that are written as a factor of their state's equation."""
     found, constants = [], set(symbols(parameters))
     for index, (equation, state) in enumerate(zip(equations, symbols(states), strict=True)):
@@ -84,5 +86,5 @@ def _levels(equations: tuple[Expr, ...], states: tuple[str, ...], parameters: tu
                 continue
             rest = divided(equation.xreplace({factor: _GAP}), _GAP)
             if rest is not None and _GAP not in rest.free_symbols:
-                found.append(Level(index, -offset / slope, slope * rest))
+                found.append(InvariantHyperplane(index, -offset / slope, slope * rest))
     return tuple(found)

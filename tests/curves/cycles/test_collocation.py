@@ -33,8 +33,8 @@ def period_on_uniform_mesh(text, p, degree, count, radius):
     problem = Problem(bk.parse(text), {"p": (0.1, 0.9)})
     switching = problem.field.surfaces > 0
     sides = (np.arange(count) >= count // 2).astype(float)[:, None] if switching else np.empty((count, 0))
-    pins = np.where(switching & (np.arange(count) % (count // 2) == 0), 0, -1)
-    mesh = Mesh(degree, sides, pins, np.zeros(2, dtype=bool))
+    on_surface = np.where(switching & (np.arange(count) % (count // 2) == 0), 0, -1)
+    mesh = Mesh(degree, sides, on_surface, np.zeros(2, dtype=bool))
     edges = np.linspace(0, 2 * np.pi, count + 1)
     angles = mesh.times(edges) * (-1 if switching else 1)
     u = mesh.packed(radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1), edges, np.array([p]))

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import DOP853
 
 import bifkit as bk
-from bifkit.analysis.simulation.integrator import Run
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.kernels.integration import tableaux, workspace as w
 
 
@@ -20,13 +20,13 @@ def test_the_tableau_is_that_of_scipy():
 def one_step(step):
     """The errors at the end and inside one step along the unit circle, which is a cycle of this flow."""
     system = bk.parse("x' = -y + x*(1 - x^2 - y^2)/9\ny' = x + y*(1 - x^2 - y^2)/9\ninit x=0.6, y=0.8")
-    run = Run(system, tolerance=1e-2)
+    run = Integrator(system, tolerance=1e-2)
     run.work[w.ROLE] = w.FREE
     run.clock[w.STEP] = step
-    stretch = run.advance(step, 1)
-    assert stretch.time[-1] == step
+    output = run.advance(step, 1)
+    assert output.time[-1] == step
     times = np.array([step, 0.4 * step])
-    return abs(stretch.at(times) @ [1, 1j] - (0.6 + 0.8j) * np.exp(1j * times))
+    return abs(output.at(times) @ [1, 1j] - (0.6 + 0.8j) * np.exp(1j * times))
 
 
 def test_orders_of_the_explicit_method():
@@ -36,7 +36,7 @@ def test_orders_of_the_explicit_method():
 def test_orders_of_the_implicit_method():
     def errors(step):
         # Newton's method is exact for a linear flow, so only the method's own error is left.
-        run = Run(bk.parse("x' = -y\ny' = x\ninit x=1"), tolerance=1e-2)
+        run = Integrator(bk.parse("x' = -y\ny' = x\ninit x=1"), tolerance=1e-2)
         run.work[w.ROLE] = w.FREE
         run.clock[w.STIFF], run.clock[w.STEP] = 1, step
         times = np.array([step, 0.4 * step])
@@ -56,7 +56,7 @@ def test_the_error_follows_the_tolerance_between_steps_however_stiff(rate, toler
 
 
 def test_the_method_changes_both_ways():
-    run = Run(bk.parse("x' = -1e6*exp(-t)*(x - 2 - sin(t))\ninit x=2"), tolerance=1e-8)
+    run = Integrator(bk.parse("x' = -1e6*exp(-t)*(x - 2 - sin(t))\ninit x=2"), tolerance=1e-8)
     methods = []
     for end in (3, 40):
         while run.time < end:

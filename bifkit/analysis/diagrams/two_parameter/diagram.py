@@ -8,8 +8,8 @@ import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.two_parameter.assembly import branches_and_points
-from bifkit.analysis.diagrams.two_parameter.driver import PlaneSurvey
-from bifkit.analysis.diagrams.two_parameter.starting_points import survey_lines
+from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
+from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.problem import Problem
 from bifkit.errors import interruptible
 from bifkit.formats.record import record
@@ -27,7 +27,7 @@ def plane_diagram(
     effort: float = 1.0,
 ) -> Diagram:
     """What `diagram` returns for two ranges, which it has checked."""
-    survey = PlaneSurvey(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+    driver = TwoParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
     settings: dict[str, str | float | bool] = {
         "engine": "native",
         "cycles": cycles,
@@ -38,11 +38,11 @@ def plane_diagram(
     with np.errstate(all="ignore"):
         try:
             with interruptible():
-                survey_lines(survey)
+                search_slices(driver)
         except KeyboardInterrupt:
             settings["interrupted"] = True
-            survey.note("Interrupted: curves are missing, and so are the points on the last one.")
-        branches, points = branches_and_points(survey)
+            driver.note("Interrupted: curves are missing, and so are the points on the last one.")
+        branches, points = branches_and_points(driver)
     return Diagram(
-        record(system), ranges, points, branches, (*survey.problem.reduction.notes, *survey.notes()), settings
+        record(system), ranges, points, branches, (*driver.problem.reduction.notes, *driver.notes()), settings
     )

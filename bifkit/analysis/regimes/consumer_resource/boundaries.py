@@ -9,12 +9,12 @@ import numpy as np
 import shapely
 
 from bifkit.analysis.regimes.consumer_resource import boundary_curve as tests
-from bifkit.analysis.regimes.consumer_resource.boundary_curve import CaseBoundary, Definition
+from bifkit.analysis.regimes.consumer_resource.boundary_curve import BoundaryEquations, CaseBoundary
 from bifkit.analysis.regimes.consumer_resource.criteria import Finder, Findings, side
 from bifkit.analysis.regimes.consumer_resource.per_capita import REACH, PerCapita
 from bifkit.analysis.regimes.geometry.marching_triangles import bisect
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Node, Trace
+from bifkit.curves.core.curve import CurveSolution, TracedBranch
 from bifkit.curves.core.pseudo_arclength import trace_both_ways
 
 #: The most that a chord may stray from its curve, as a part of the ranges.
@@ -54,58 +54,58 @@ def case_curves(finder: Finder) -> Iterator[tuple[str, Array]]:
         pair = frozenset(marks[seed].tolist())
         if failures[pair] >= _MOST_FAILURES:
             continue
-        trace = _trace_through(model, finder(problem.low + ends[seed] * problem.width), ends[seed])
-        if trace is None:
+        branch = _trace_through(model, finder(problem.low + ends[seed] * problem.width), ends[seed])
+        if branch is None:
             failures[pair] += 1
             continue
-        assert isinstance(trace.curve, CaseBoundary)
+        assert isinstance(branch.curve, CaseBoundary)
         count += 1
-        for rows in trace.curve.pieces(trace, SAG):
+        for rows in branch.curve.pieces(branch, SAG):
             line = shapely.LineString((rows[:, -2:] - problem.low) / problem.width)
             shapely.prepare(line)
             explained = shapely.dwithin(line, shapely.points(middles), _ON_CURVE)
             waiting = [other for other in waiting if not explained[other]]
-            yield trace.curve.kind, rows
+            yield branch.curve.kind, rows
 
 
-def _trace_through(model: PerCapita, found: Findings, ends: Array) -> Trace | None:
+def _trace_through(model: PerCapita, found: Findings, ends: Array) -> TracedBranch | None:
     """The curve that passes between two places, at which `found` holds."""
     problem, middle = model.problem, ends.mean(axis=0)
     normal = (ends[0] == ends[1]) / problem.width
     for definition in _definitions(model, found):
         curve = CaseBoundary(model, definition)
-        node = curve.through(problem.low + middle * problem.width, normal)
-        if node is None or abs((node.u[-2:] - problem.low) / problem.width - middle).max() > _ON_CURVE / 2:
+        solution = curve.through(problem.low + middle * problem.width, normal)
+        if solution is None or abs((solution.u[-2:] - problem.low) / problem.width - middle).max() > _ON_CURVE / 2:
             continue
-        if (node.margins < 0).any() or (definition.kind == "fold" and _branches_cross(model, node)):
+        if (solution.boundaries < 0).any() or (definition.kind == "fold" and _branches_cross(model, solution)):
             continue
-        trace = Trace(curve, [node])
-        trace_both_ways(trace)
-        if len(trace.nodes) > 2:
-            return trace
+        branch = TracedBranch(curve, [solution])
+        trace_both_ways(branch)
+        if len(branch.solutions) > 2:
+            return branch
     return None
 
 
-def _branches_cross(model: PerCapita, node: Node) -> bool:
+def _branches_cross(model: PerCapita, solution: CurveSolution) -> bool:
     """At a pitchfork, unlike a fold, no parameter makes up for the rank that the Jacobian loses."""
-    jacobian = model.linearized(node.u[None])[1][0] / node.weights
+    jacobian = model.linearized(solution.u[None])[1][0] / solution.weights
     sizes = np.linalg.svd(jacobian / abs(jacobian).max(axis=1, keepdims=True), compute_uv=False)
     return bool(sizes[-1] < 1e-4 * sizes[0])
 
 
-def _definitions(model: PerCapita, found: Findings) -> Iterator[Definition]:
+def _definitions(model: PerCapita, found: Findings) -> Iterator[BoundaryEquations]:
     """The equations that may hold next to these equilibria and rays."""
     n, all_rates = model.size, np.eye(model.size)
     equal_rates = all_rates[1:] - all_rates[0]
     rays, equilibria = (zeros[~np.isnan(zeros[..., 0])] for zeros in (found.rays, found.equilibria))
     for ray in rays if n > 1 else ():
-        yield Definition("ray", ray, all_rates, (n - 1,))
-        yield Definition("ray", ray, equal_rates, (0,), tests.rays_meet)
+        yield BoundaryEquations("ray", ray, all_rates, (n - 1,))
+        yield BoundaryEquations("ray", ray, equal_rates, (0,), tests.rays_meet)
         for state, start in _at_limits(ray, model.origin) if n > 2 else ():
-            yield Definition("ray", start, equal_rates, (0, state))
+            yield BoundaryEquations("ray", start, equal_rates, (0, state))
     for edge in model.edges() if n == 2 else ():
-        yield Definition("ray", edge, equal_rates, (0, 1))
-        yield Definition("ray", edge, all_rates[1:], (0, 1))
+        yield BoundaryEquations("ray", edge, equal_rates, (0, 1))
+        yield BoundaryEquations("ray", edge, all_rates[1:], (0, 1))
     spectral = [("fold", tests.singular)]
     if n > 1:
         spectral += [("torus" if model.discrete else "hopf", tests.neutral_pair), ("node_focus", tests.discriminant)]
@@ -114,9 +114,9 @@ def _definitions(model: PerCapita, found: Findings) -> Iterator[Definition]:
     for equilibrium in equilibria:
         for state, start in _at_limits(equilibrium, model.centre):
             kind = "branch_point" if start[state] < model.centre[state] else "infinity"
-            yield Definition(kind, start, all_rates, (state,))
+            yield BoundaryEquations(kind, start, all_rates, (state,))
         for kind, test in spectral:
-            yield Definition(kind, equilibrium, all_rates, (), test)
+            yield BoundaryEquations(kind, equilibrium, all_rates, (), test)
 
 
 def _at_limits(zero: Array, middle: Array) -> Iterator[tuple[int, Array]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from bifkit.analysis.regimes.consumer_resource.per_capita import REACH, PerCapita
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Curve, Node, Trace
+from bifkit.curves.core.curve import Curve, CurveSolution, TracedBranch
 
 Test = Callable[[PerCapita, Array], Array]
 
@@ -56,7 +56,7 @@ def rays_meet(model: PerCapita, jacobians: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Definition:
+class BoundaryEquations:
     """combinations @ g = 0 and test = 0, while the `held` states keep their logarithms in `start`."""
 
     kind: str
@@ -73,7 +73,7 @@ class CaseBoundary(Curve):
     longest_step = 0.5
     most_steps = 600
 
-    def __init__(self, model: PerCapita, definition: Definition) -> None:
+    def __init__(self, model: PerCapita, definition: BoundaryEquations) -> None:
         super().__init__(model.problem)
         self.model, self.definition, self.kind = model, definition, definition.kind
         self._held = list(definition.held)
@@ -81,20 +81,20 @@ class CaseBoundary(Curve):
         at_origin = (definition.start < model.origin + 1.5 * REACH).all()
         self._middle = model.origin if at_origin else model.centre
 
-    def through(self, values: Array, normal: Array) -> Node | None:
+    def through(self, values: Array, normal: Array) -> CurveSolution | None:
         """The solution next to these values of the parameters, which only move at right angles to `normal`."""
         guess = np.concatenate([self.definition.start, values])
         return self._node(guess, np.concatenate([np.zeros(self.model.size), normal]))
 
-    def correct(self, like: Node, guess: Array, normals: Array) -> Node | None:
+    def correct(self, like: CurveSolution, guess: Array, normals: Array) -> CurveSolution | None:
         return self._node(guess, normals[0])
 
-    def pieces(self, trace: Trace, sag: float) -> list[Array]:
+    def pieces(self, branch: TracedBranch, sag: float) -> list[Array]:
         """Runs of solutions so close that no chord strays from the curve by more than `sag` times the ranges.
 
         The curve is cut where a chord cannot be halved, as at a singular point.
         """
-        rows = np.array([node.u for node in trace.nodes])
+        rows = np.array([solution.u for solution in branch.solutions])
         strays = np.full(len(rows) - 1, np.inf)
         for _ in range(_MOST_HALVINGS):
             wide = np.flatnonzero(strays > sag)
@@ -112,21 +112,23 @@ class CaseBoundary(Curve):
             strays = np.insert(strays, wide[solved] + 1, strays[wide[solved]])
         return [piece for piece in np.split(rows, 1 + np.flatnonzero(~(strays <= sag))) if len(piece) > 1]
 
-    def _node(self, guess: Array, normal: Array) -> Node | None:
+    def _node(self, guess: Array, normal: Array) -> CurveSolution | None:
         (u,), (direction,), (change,) = self._solve(guess[None], normal[None])
         if not change < np.inf:
             return None
         weights, none = self._weights(u), np.empty(0)
         tangent = direction / np.linalg.norm(direction * weights)
-        return Node(u, tangent, direction[None], weights, None, none.astype(complex), none, self._margins(u), u, change)
+        return CurveSolution(
+            u, tangent, direction[None], weights, None, none.astype(complex), none, self._boundaries(u), u, change
+        )
 
-    def _margins(self, u: Array) -> Array:
-        margins = 1 - abs(u[self._moving] - self._middle[self._moving]) / REACH
+    def _boundaries(self, u: Array) -> Array:
+        boundaries = 1 - abs(u[self._moving] - self._middle[self._moving]) / REACH
         if self.definition.test is not neutral_pair:
-            return margins
+            return boundaries
         # Beyond a Bogdanov–Takens point the test holds for neutral saddles.
         jacobians = self.model.linearized(u[None])[1][..., : self.model.size]
-        return np.append(margins, -discriminant(self.model, jacobians) / (jacobians**2).sum())
+        return np.append(boundaries, -discriminant(self.model, jacobians) / (jacobians**2).sum())
 
     def _weights(self, u: Array) -> Array:
         states = 1 / (2 + abs(u[..., :-2] - self._middle))

@@ -45,18 +45,18 @@ def map_cases(plane: Plane, consumer: str, curves: bool | Diagram | None) -> Reg
     lines = [line for curve in traced for line in _lines(plane, cases(), *curve)]
     expected = _grid(plane, cases)
     probes, cells = _beside_births(lines), plane.places(plane.grid)
-    partition.survey(lines, probes)
+    partition.divide(lines, probes)
     if curves is not False and (curves or partition.mixed):
         # What equilibria and rays leave unexplained is mostly the doing of cycles.
         lines += plane.continued(curves or True)
-        partition.survey(lines, probes)
+        partition.divide(lines, probes)
     elif local := [(kind, rows) for kind, rows in traced if kind in ("fold", *_OSCILLATING)]:
         plane.points += points_on(cases().problem, local)
     doubtful = np.flatnonzero(~_agree(expected, partition.labels_at(cells)) & (expected != "IIIC?"))
     # On a bound the model is often degenerate, which says nothing about the region beside it.
     doubtful = doubtful[~partition.near_line(cells[doubtful], 1e-5) & (abs(cells[doubtful] - 0.5) < 0.5).all(axis=1)]
     if len(doubtful):
-        partition.survey(lines, np.vstack([probes, cells[doubtful[:: 1 + len(doubtful) // _MOST_WITNESSES]]]))
+        partition.divide(lines, np.vstack([probes, cells[doubtful[:: 1 + len(doubtful) // _MOST_WITNESSES]]]))
     partition.refine()
 
     labels = partition.labels_at(cells)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bifkit.analysis.attractors.classification import Observer, Sighting
+from bifkit.analysis.attractors.classification import AttractorClassifier, Sighting
 from bifkit.analysis.regimes.consumer_resource.criteria import Approach, Finder, Findings, Loss
 from bifkit.analysis.regimes.geometry.partition import Verdict
 from bifkit.arrays import Array
@@ -49,16 +49,16 @@ class Cases:
 
     def __init__(self, finder: Finder) -> None:
         self.finder, self.model, self.problem = finder, finder.model, finder.model.problem
-        self.observer = Observer(self.problem)
-        self.states = self.observer.states
+        self.classifier = AttractorClassifier(self.problem)
+        self.states = self.classifier.states
         self._slow = "irregular" if self.model.discrete else "cycle"  # what a spiral that has not closed tends to
 
     def __call__(self, values: Array) -> list[Verdict]:
         with np.errstate(all="ignore"):
             found, verdicts = self.finder(values), []
             for row, free in enumerate(values):
-                before = self.observer.steps
-                verdicts.append(self._verdict(found, row, free)._replace(steps=self.observer.steps - before))
+                before = self.classifier.steps
+                verdicts.append(self._verdict(found, row, free)._replace(steps=self.classifier.steps - before))
         return verdicts
 
     def cubic(self, logarithms: Array, free: Array) -> float:
@@ -66,10 +66,10 @@ class Cases:
 
         It is negative where the bifurcation is supercritical, and NaN where it cannot be had.
         """
-        nodes = self._equilibria.starts(np.exp(logarithms)[None], free)
-        if len(nodes) != 1 or not (angle := abs(nodes[0].exponents[0].imag)):
+        solutions = self._equilibria.starts(np.exp(logarithms)[None], free)
+        if len(solutions) != 1 or not (angle := abs(solutions[0].exponents[0].imag)):
             return np.nan
-        at = normal_forms.Expansion(self._equilibria, nodes[0])
+        at = normal_forms.Expansion(self._equilibria, solutions[0])
         if not self.model.discrete:
             coefficient = normal_forms.lyapunov_coefficient(at, angle)
         elif angle == np.pi:
@@ -87,7 +87,7 @@ class Cases:
         if approach == Approach.NONE:
             return self._without_equilibrium(found, row, free)
         equilibrium = found.equilibria[row, best]
-        place = self.observer.at_rest(free, np.exp(equilibrium)).describe(self.states).removeprefix("rest at ")
+        place = self.classifier.at_rest(free, np.exp(equilibrium)).describe(self.states).removeprefix("rest at ")
         word = "multipliers" if self.model.discrete else "eigenvalues"
         rates = f"{word} {spectrum(found.eigenvalues[row, best], self.model.discrete, most=2)}"
         if approach == Approach.NEUTRAL:
@@ -113,7 +113,7 @@ class Cases:
     def _crowded_run(self, logarithms: Array, free: Array) -> Sighting:
         """From more consumers than the equilibrium has, and little else."""
         scarce = np.exp(logarithms) * 1e-4 * np.linspace(1, 1.1, self.model.size)
-        return self.observer.run_inside(free, np.append(1e5 * scarce[0], scarce[1:]), inside=scarce)
+        return self.classifier.run_inside(free, np.append(1e5 * scarce[0], scarce[1:]), inside=scarce)
 
     def _loss(self, end: Sighting, found: Findings, row: int, free: Array) -> str:
         """Why overexploitation is possible, if it is. With more than two states, this one run decides."""
@@ -131,23 +131,23 @@ class Cases:
         for index in np.flatnonzero(self.model.oscillating(found.eigenvalues[row, :, 0])):
             frequency = 1.0 if self.model.discrete else abs(found.eigenvalues[row, index, 0])
             if (weakness := abs(found.growth[row, index, 0]) / frequency) < _WEAK_FOCUS:
-                cubic, doubt = self.cubic(found.equilibria[row, index], free), CENTRE + 30 * weakness
-                if cubic < -doubt:
+                cubic, error_estimate = self.cubic(found.equilibria[row, index], free), CENTRE + 30 * weakness
+                if cubic < -error_estimate:
                     label = "irregular" if self.model.discrete and found.eigenvalues[row, index, 0].imag else "cycle"
                     return Verdict(label, f"{lack}; a small oscillation has just been born, supercritically")
-                beside_centre |= abs(cubic) < doubt
+                beside_centre |= abs(cubic) < error_estimate
         for state in () if beside_centre else self._starts(found, row):
-            end = self.observer.run(free, state)
+            end = self.classifier.run(free, state)
             if label := self._persisting(end):
                 return Verdict(label, f"{lack}; a run ends in {end.describe(self.states)}")
 
         # A few consumers arrive where the resource is plentiful.
         state = self.problem.scales * (1.0 if self.model.discrete else 10.0) * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e-6
-        end = self.observer.run_inside(free, state, inside=np.append(state[0], state[1:] / 1000))
+        end = self.classifier.run_inside(free, state, inside=np.append(state[0], state[1:] / 1000))
         if not beside_centre and (label := self._persisting(end) or self._remaining(end)):
-            ending = end.reason if end.escapes else f"the run ends in {end.describe(self.states)}"
-            return Verdict(label, f"{lack}; from few consumers and a plentiful resource, {ending}")
+            outcome = end.reason if end.escapes else f"the run ends in {end.describe(self.states)}"
+            return Verdict(label, f"{lack}; from few consumers and a plentiful resource, {outcome}")
         lost = end.crashes or end.absent.all() or found.loss[row] or found.crumbling[row] >= 0
         if not lost and self.model.size == 2 and (found.growth[row, :, 1] >= 0).any():
             return Verdict(self._slow, f"{lack}; runs spiral outwards, and cannot lose the resource")

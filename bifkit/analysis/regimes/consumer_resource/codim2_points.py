@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from bifkit.analysis.diagrams.two_parameter.assembly import branches_and_points
-from bifkit.analysis.diagrams.two_parameter.driver import PlaneSurvey
+from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Event
+from bifkit.curves.core.curve import SpecialPoint
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.two_parameter.branch_switching import from_slice
@@ -21,7 +21,7 @@ def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Po
 
     The curves are known, which spares the diagram its search.
     """
-    survey = PlaneSurvey(problem, cycles=False)
+    driver = TwoParameterDriver(problem, cycles=False)
     for kind, rows in curves:
         middle = len(rows) // 2
         state, values = np.exp(rows[middle, :-2]), rows[middle, -2:]
@@ -34,7 +34,7 @@ def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Po
         jacobian = line.field.evaluate(line.inputs(state, free))[1][: line.size]
         jacobian -= system.discrete * np.eye(line.size, line.size + 1)
         tangent = np.linalg.svd(jacobian * sizes / state[:, None])[2][-1]
-        for node in EquilibriumCurve(line).starts(state[None], free, (tangent / sizes)[None])[:1]:
-            if start := from_slice(survey.families, Event(kind, node, 0.0), held, float(values[held])):
-                survey.add(start)
-    return branches_and_points(survey)[1]
+        for solution in EquilibriumCurve(line).starts(state[None], free, (tangent / sizes)[None])[:1]:
+            if start := from_slice(driver.families, SpecialPoint(kind, solution, 0.0), held, float(values[held])):
+                driver.add(start)
+    return branches_and_points(driver)[1]

@@ -67,10 +67,10 @@ class Finder:
             return
         count = _LATTICE if model.size < 6 else _LATTICE // 2
         self._sides = [side(low, high, count) for low, high in zip(problem.low, problem.high, strict=True)]
-        nodes = np.stack(np.meshgrid(*self._sides, indexing="ij"), axis=-1).reshape(-1, 2)
-        self._keep(model.equilibria(nodes, model.starts(12 + 4 * model.size)))
+        lattice = np.stack(np.meshgrid(*self._sides, indexing="ij"), axis=-1).reshape(-1, 2)
+        self._keep(model.equilibria(lattice, model.starts(12 + 4 * model.size)))
         for _ in range(2):  # An equilibrium that few starts reach spreads from node to node.
-            self._keep(model.equilibria(nodes, self._starts, self._around(nodes, (-1, 0, 1))))
+            self._keep(model.equilibria(lattice, self._starts, self._around(lattice, (-1, 0, 1))))
 
     def __call__(self, values: Array) -> Findings:
         model, rows = self.model, np.arange(len(values))
@@ -119,11 +119,11 @@ class Finder:
     def _around(self, values: Array, offsets: tuple[int, ...]) -> Integers:
         """For each row, the indices of its starts."""
         first, second = (
-            np.clip(np.searchsorted(nodes, column, side="right")[:, None] - 1 + offsets, 0, len(nodes) - 1)
-            for nodes, column in zip(self._sides, values.T, strict=True)
+            np.clip(np.searchsorted(lattice, column, side="right")[:, None] - 1 + offsets, 0, len(lattice) - 1)
+            for lattice, column in zip(self._sides, values.T, strict=True)
         )
-        nodes = first[:, :, None] * len(self._sides[1]) + second[:, None]
-        chosen = (nodes[..., None] * self._each + np.arange(self._each)).reshape(len(values), -1)
+        lattice = first[:, :, None] * len(self._sides[1]) + second[:, None]
+        chosen = (lattice[..., None] * self._each + np.arange(self._each)).reshape(len(values), -1)
         return np.hstack([chosen, np.tile(len(self._starts) - np.array([1, 2]), (len(values), 1))])
 
 

@@ -61,7 +61,7 @@ def bisect(label: Labeller, ends: Array, marks: np.ndarray, width: float) -> tup
     return owners, ends, marks
 
 
-class Mesh:
+class Triangulation:
     """Labelled places over one face, which grow denser along the boundaries inside it.
 
     A place outside the face takes the label of the nearest one inside, so that boundaries run on across its edge.

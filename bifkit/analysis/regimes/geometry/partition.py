@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from bifkit.analysis.regimes.geometry.marching_triangles import Effort, Mesh, sags
+from bifkit.analysis.regimes.geometry.marching_triangles import Effort, Triangulation, sags
 from bifkit.analysis.regimes.geometry.polylines import REFINED, SQUARE, Line, joined
 from bifkit.arrays import Array
 
@@ -103,7 +103,7 @@ class Partition:
             near |= shapely.dwithin(curve, shapely.points(places), distance + 2 * line.error)
         return near
 
-    def survey(self, lines: Sequence[Line], extra: Array, *, sampled: bool = False) -> None:
+    def divide(self, lines: Sequence[Line], extra: Array, *, sampled: bool = False) -> None:
         """Cut along these lines, and look at each face and at the `extra` places, which may have `sampled` it."""
         self.lines = list(lines)
         self._cut()
@@ -122,7 +122,7 @@ class Partition:
         for face in self.mixed:
             places = self._samples[face.holds(self._samples)]
             effort = self._affordable(places)
-            mesh = Mesh(face.polygon, face.margin(effort), self.labels, effort)
+            mesh = Triangulation(face.polygon, face.margin(effort), self.labels, effort)
             surround = face.polygon.buffer(1e-7, quad_segs=1) & SQUARE
             for vertices in mesh.boundaries(places, self.labels(places)):
                 for part in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
