@@ -35,6 +35,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def uncompiled(function: Function) -> Function:
+    """A kernel as plain Python, which can take any object as an argument."""
+    return cast(Any, function).py_func
+
+
 class _Kernel(registry.CPUDispatcher):
     """Other kernels see a twin that is only linked into them, which saves a quarter of the time to compile.
 

@@ -8,14 +8,20 @@ from collections.abc import Mapping
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.system import System
 
+Ranges = Mapping[str, tuple[float, float]]
+
 # Narrower than this part of its ends, a range holds too few distinct numbers to take steps in.
 _NARROWEST = 1e-11
 
 
-def checked_ranges(system: System, vary: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    """One or two ranges, each from low to high, by the parameters' names as the model spells them."""
+def check_system(system: object) -> None:
     if not isinstance(system, System):
         raise SettingError(f"the model must be a System, from bifkit.load or bifkit.parse, not {type(system).__name__}")
+
+
+def checked_ranges(system: System, vary: Ranges) -> dict[str, tuple[float, float]]:
+    """One or two ranges, each from low to high, by the parameters' names as the model spells them."""
+    check_system(system)
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise SettingError("give one or two parameters with their ranges, as in {'a': (0, 1)}")
     ranges = {}

@@ -9,7 +9,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.pydstool.detection import Found, Step, bifurcations, criticality, growth_rates
 from bifkit.pydstool.leg import LONGEST_STEP, Leg, Local, PyContError, PyContSolution, distance
-from bifkit.pydstool.limits import Limit, Stop, margins, stop_ahead, stop_within
+from bifkit.pydstool.limits import PyContLimit, Stop, margins, stop_ahead, stop_within
 from bifkit.pydstool.problem import ON_LIMIT, PyContProblem
 
 _FIRST_STEP = 0.02
@@ -198,7 +198,9 @@ class _Walk:
         try:
             leg = Leg(problem, self.trace.kind, node.position, region)
             point, tangent = leg.settled(node.position)
-            beyond, behind = (margins(leg, point + k * _LAST_TRY * tangent)[Limit("surface", index)] for k in (1, -1))
+            beyond, behind = (
+                margins(leg, point + k * _LAST_TRY * tangent)[PyContLimit("surface", index)] for k in (1, -1)
+            )
             following = leg.node((point, tangent if beyond > behind else -tangent))
         except PyContError:
             return "meets a switching surface, beyond which PyCont finds no such curve"

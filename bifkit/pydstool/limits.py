@@ -16,7 +16,7 @@ _TOGETHER = 1e-7  # limits this near are met at once
 _FARTHEST_EXTRAPOLATION = 1e-3
 
 
-class Limit(NamedTuple):
+class PyContLimit(NamedTuple):
     """What stops a curve, by `role`.
 
     A parameter's "bound" or a state's "zero" puts the position's `entry` at `value`. A "remainder" is the zero of a
@@ -33,30 +33,34 @@ class Limit(NamedTuple):
 class Stop(NamedTuple):
     """`error` is that of the first parameter. `at_point` says that the curve stops at one of its bifurcations."""
 
-    limit: Limit
+    limit: PyContLimit
     node: PyContSolution
     error: float
     at_point: bool = False
 
 
-def margins(leg: Leg, point: Array) -> dict[Limit, float]:
+def margins(leg: Leg, point: Array) -> dict[PyContLimit, float]:
     """The scaled distance from each limit, positive inside. Of limits that are met at once, the first counts."""
     problem, position, scales = leg.problem, leg.position(point), leg.scales
     found = {}
     for index, (low, high) in enumerate(problem.ranges.values(), problem.size):
-        found[Limit("bound", index, low, problem.names[index])] = (position[index] - low) / scales[index]
-        found[Limit("bound", index, high, problem.names[index])] = (high - position[index]) / scales[index]
+        found[PyContLimit("bound", index, low, problem.names[index])] = (position[index] - low) / scales[index]
+        found[PyContLimit("bound", index, high, problem.names[index])] = (high - position[index]) / scales[index]
     for index in np.flatnonzero(problem.model.nonnegative).tolist():
-        found[Limit("zero", index, 0.0, problem.names[index])] = position[index] / scales[index]
+        found[PyContLimit("zero", index, 0.0, problem.names[index])] = position[index] / scales[index]
     reduction = problem.model.reduction
     for name in sorted(reduction.original.nonnegative.intersection(reduction.eliminated)):
-        found[Limit("remainder", name=name)] = float(problem.observed(position)[name]) / scales[: problem.size].max()
-    found |= {Limit("surface", k): height for k, height in enumerate(problem.heights(position, leg.region, scales))}
+        found[PyContLimit("remainder", name=name)] = (
+            float(problem.observed(position)[name]) / scales[: problem.size].max()
+        )
+    found |= {
+        PyContLimit("surface", k): height for k, height in enumerate(problem.heights(position, leg.region, scales))
+    }
     if leg.kind == "hopf":
-        found[Limit("real")] = point[-1]
+        found[PyContLimit("real")] = point[-1]
     elif leg.kind == "torus":
         multipliers = np.linalg.eigvals(leg.jacobian(point))
-        found[Limit("real")] = 1 - multipliers[critical_pair(multipliers, True)].mean().real ** 2
+        found[PyContLimit("real")] = 1 - multipliers[critical_pair(multipliers, True)].mean().real ** 2
     return found
 
 
@@ -72,7 +76,9 @@ def stop_within(step: Step, points: list[Found]) -> Stop | None:
     if not passed:
         return None
 
-    def stop(node: PyContSolution, there: dict[Limit, float], error: float, at_point: bool = False) -> Stop | None:
+    def stop(
+        node: PyContSolution, there: dict[PyContLimit, float], error: float, at_point: bool = False
+    ) -> Stop | None:
         met = [limit for limit in passed if there[limit] < _TOGETHER]
         if not met or min(there.values()) < -_TOGETHER:
             return None
@@ -112,7 +118,7 @@ def stop_ahead(leg: Leg, local: Local, node: PyContSolution) -> Stop | None:
     return Stop(met[0], _placed(end, met), float((abs(length) + ON_LIMIT) * leg.scales[leg.problem.size]))
 
 
-def _placed(node: PyContSolution, limits: list[Limit]) -> PyContSolution:
+def _placed(node: PyContSolution, limits: list[PyContLimit]) -> PyContSolution:
     position = node.position.copy()
     for limit in limits:
         if limit.role in ("bound", "zero"):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bifkit.coordinates import LogCoordinates
 from bifkit.results.base import Result, joined
-from bifkit.results.logits import to_logarithms
 from bifkit.results.table import Table, cell, spectrum
 
 
@@ -73,8 +73,5 @@ class Orbit(Result):
         return [f"An orbit of period {cell(self.period)}{multipliers}", Table(("state", "minimum", "maximum"), rows)]
 
     def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        columns = {name: values[..., i] for i, name in enumerate(self.states)}
-        for name in columns.keys() & self.logarithmic:
-            logarithm = to_logarithms(columns[name]) if name in self.shares else columns[name]
-            columns[name] = np.exp(logarithm) * (-1 if name in self.negative else 1)
-        return columns
+        coordinates = LogCoordinates.named(self.states, self.logarithmic, self.negative, self.shares)
+        return dict(zip(self.states, np.moveaxis(coordinates.states(values), -1, 0), strict=True))

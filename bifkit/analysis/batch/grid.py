@@ -12,15 +12,9 @@ from numpy.typing import ArrayLike
 
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
-from bifkit.model.system import System
 
 Axes = dict[str, Array]
 _MOST_CELLS = 4_000_000
-
-
-def check_system(system: object) -> None:
-    if not isinstance(system, System):
-        raise SettingError(f"the model must be a System, from bifkit.load or bifkit.parse, not {type(system).__name__}")
 
 
 def grid_axes(vary: Mapping[str, ArrayLike], grid: int | Sequence[int], spelled: Callable[[str], str]) -> Axes:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
-from bifkit.analysis.diagrams.one_parameter.assembly import branch_of, points_of
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
 from bifkit.analysis.diagrams.one_parameter.starting_points import (
@@ -18,11 +19,13 @@ from bifkit.analysis.diagrams.one_parameter.starting_points import (
     start_everywhere,
     start_from_user,
 )
+from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
+from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.localisation import insert_values
 from bifkit.curves.core.problem import Problem
 from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
-from bifkit.model.ranges import checked_ranges, require_autonomous
+from bifkit.model.ranges import Ranges, checked_ranges, require_autonomous
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
 
@@ -62,43 +65,41 @@ def diagram(
         from bifkit.analysis.diagrams.pycont import pycont_diagram
 
         return pycont_diagram(system, ranges, progress)
-    if len(ranges) == 2:
-        if start is not None or values:
-            raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
-        from bifkit.analysis.diagrams.two_parameter.diagram import plane_diagram
-
-        return plane_diagram(system, ranges, cycles, tolerance, max_doublings, progress, effort)
-
-    driver = OneParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
-    settings = {
-        "engine": engine,
-        "cycles": cycles,
-        "tolerance": tolerance,
-        "max_doublings": max_doublings,
-        "effort": float(effort),
-        "at": values,
-    }
-    try:
-        with np.errstate(all="ignore"), interruptible():
-            if start is None:
-                start_everywhere(driver, values)
-                look_beyond(driver)
-            else:
-                start_from_user(driver, start)
-            for branch in driver.branches:
-                insert_values(branch, values)
-        if not driver.branches:
-            raise ModelError(_nothing_found(driver, start is not None))
-    except KeyboardInterrupt:
-        settings["interrupted"] = True
-        driver.note("Interrupted: branches are missing, and so are the points on the last one.")
+    settings: dict[str, Any] = {"engine": engine, "cycles": cycles, "tolerance": tolerance}
+    settings |= {"max_doublings": max_doublings, "effort": float(effort)}
+    driver: OneParameterDriver | TwoParameterDriver
+    if len(ranges) == 1:
+        driver = OneParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+        search, settings["at"] = partial(_search_range, driver, start, values), values
+    elif start is not None or values:
+        raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
+    else:
+        driver = TwoParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+        search = partial(search_slices, driver)
     with np.errstate(all="ignore"):
-        points, branches = points_of(driver.branches), tuple(map(branch_of, driver.branches))
-    return Diagram(record(system), ranges, points, branches, (*driver.problem.reduction.notes, *driver.notes), settings)
+        try:
+            with interruptible():
+                search()
+        except KeyboardInterrupt:
+            settings["interrupted"] = True
+            driver.note(f"Interrupted: {driver.nouns[0]} are missing, and so are the points on the last one.")
+        return Diagram(record(system), ranges, *driver.assembled(), tuple(driver.sentences()), settings)
+
+
+def _search_range(driver: OneParameterDriver, start: UserStart | None, values: tuple[float, ...]) -> None:
+    if start is None:
+        start_everywhere(driver, values)
+        look_beyond(driver)
+    else:
+        start_from_user(driver, start)
+    if not driver.branches:
+        raise ModelError(_nothing_found(driver, start is not None))
+    for branch in driver.branches:
+        insert_values(branch, values)
 
 
 def _checked_options(
-    ranges: Mapping[str, tuple[float, float]], tolerance: float, at: Iterable[float], max_doublings: int, engine: str
+    ranges: Ranges, tolerance: float, at: Iterable[float], max_doublings: int, engine: str
 ) -> tuple[float, ...]:
     """The values in `at`."""
     if engine not in ("native", "pycont"):

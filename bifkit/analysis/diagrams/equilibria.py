@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
+from bifkit.curves.core.linear_algebra import multipliers
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.core.spectrum import multipliers
-from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria, lies_on_a_line
 from bifkit.formats.record import record
 from bifkit.kernels.continuation.geometry import norm
@@ -23,42 +24,29 @@ def equilibria(system: System) -> Equilibria:
     """
     require_autonomous(system)
     problem = Problem(system, {})
-    curve, n = EquilibriumCurve(problem), problem.size
-    solutions: list[CurveSolution] = []
-    notes = list(problem.reduction.notes)
+    curve, notes = EquilibriumCurve(problem), list(problem.reduction.notes)
+    found: list[FixedPoint] = []
+    on_lines = False
     with np.errstate(all="ignore"):
-        roots = find_equilibria(curve, np.empty((1, 0)), 200 + 60 * n)[0]
-        found = [
-            [solution for solution in curve.starts(root[None], np.empty(0)) if _is_isolated(solution)] for root in roots
-        ]
-    for solution in (solution for group in found for solution in group):
-        if not any(
-            norm(solution.u - o.u, solution.weights) < 1e-5
-            and (solution.discretisation.sides == o.discretisation.sides).all()
-            for o in solutions
-        ):
-            solutions.append(solution)
-    others = [root for group, root in zip(found, roots, strict=True) if not group]
-    with np.errstate(all="ignore"):
-        if any((root[problem.nonnegative] >= 0).all() and lies_on_a_line(curve, root) for root in others):
-            notes.append("Some equilibria are not isolated: they form lines, and are not listed.")
-    items = [
-        Equilibrium(
-            {name: float(value) for name, value in problem.reduction.observe(solution.u, {}).items()},
-            multipliers(solution.exponents) if system.discrete else solution.exponents,
-            solution.stable,
-            _kind(solution, system.discrete),
-        )
-        for solution in sorted(solutions, key=lambda solution: np.round(solution.u * solution.weights, 7).tolist())
-    ]
+        for root in find_equilibria(curve, np.empty((1, 0)), 200 + 60 * problem.size)[0]:
+            # A zero eigenvalue across an invariant subspace still leaves an equilibrium isolated; one within may not.
+            isolated = [at for at in curve.starts(root[None], np.empty(0)) if not at.singular or at.zeroed.all()]
+            found += [at for at in isolated if not any(_same(at, other) for other in found)]
+            if not (isolated or on_lines) and (root[problem.nonnegative] >= 0).all():
+                on_lines = lies_on_a_line(curve, root)
+    if on_lines:
+        notes.append("Some equilibria are not isolated: they form lines, and are not listed.")
+    items = []
+    for at in sorted(found, key=lambda at: np.round(at.u * at.weights, 7).tolist()):
+        state = {name: float(value) for name, value in problem.reduction.observe(at.u, {}).items()}
+        eigenvalues = multipliers(at.exponents) if system.discrete else at.exponents
+        items.append(Equilibrium(state, eigenvalues, at.stable, _kind(at, system.discrete)))
     return Equilibria(record(system), tuple(items), tuple(notes))
 
 
-def _is_isolated(solution: CurveSolution) -> bool:
-    """A zero eigenvalue across a face still leaves the equilibrium isolated; one within it may not."""
-    return bool(
-        (abs(solution.exponents) > solution.exponent_errors).all() or solution.discretisation.subspace.zeroed.all()
-    )
+def _same(one: FixedPoint, other: FixedPoint) -> bool:
+    near = norm(one.u - other.u, one.weights) < tol.SAME_SINGULAR_POINT
+    return near and np.array_equal(one.region.sides, other.region.sides)
 
 
 def _kind(solution: CurveSolution, discrete: bool) -> str:

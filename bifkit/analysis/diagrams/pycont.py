@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.equilibria import equilibria
 from bifkit.arrays import Array
 from bifkit.errors import ModelError
+from bifkit.model.ranges import Ranges
 from bifkit.model.system import System
 from bifkit.pydstool.assembly import assembled
 from bifkit.pydstool.following import PyContBranch, follow
@@ -21,8 +22,6 @@ from bifkit.pydstool.limits import is_inside
 from bifkit.pydstool.problem import PyContProblem
 from bifkit.results.diagram import Diagram
 from bifkit.results.words import in_words
-
-Ranges = Mapping[str, tuple[float, float]]
 
 # Parts of a range. None is round, so that no start is a bifurcation point itself.
 _STARTS = (0.5137, 0.2719, 0.7583, 0.0911, 0.9173, 0.0023, 0.9979)

@@ -17,7 +17,6 @@ import symengine as se
 from numpy.typing import ArrayLike
 
 from bifkit.analysis.attractors.omega_limit import chosen_state, follow, omega_limit, start
-from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.measures.averages import (
     STEPS as _STEPS,
     chosen_quantity,
@@ -31,6 +30,7 @@ from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.events import EventDetector, margin
 from bifkit.errors import SettingError, suggestion
 from bifkit.model.language.expressions import Expr
+from bifkit.model.ranges import check_system
 from bifkit.model.system import System
 from bifkit.results.equilibria import Equilibrium
 from bifkit.results.measurement import Measurement, PowerLaw
@@ -49,13 +49,13 @@ __all__ = [
     "time_near",
 ]
 
-_TIMING_TOLERANCE = 1e-8  # for lengths of time, over which errors add up
+_TIMING_ACCURACY = 1e-8  # for lengths of time, over which errors add up
 
 
 def period(system: System, *, steps: int = _STEPS) -> Measurement:
     """The least period of the cycle on which the run settles."""
     check_system(system)
-    end = omega_limit(system, steps=steps, tolerance=_TIMING_TOLERANCE)
+    end = omega_limit(system, steps=steps, accuracy=_TIMING_ACCURACY)
     return Measurement("period", end.period, end.reason)
 
 
@@ -72,13 +72,13 @@ def phase_durations(
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
     margins = {name: margin(system, condition) for name, condition in phases.items()}
-    end = omega_limit(system, steps=steps, tolerance=_TIMING_TOLERANCE)
+    end = omega_limit(system, steps=steps, accuracy=_TIMING_ACCURACY)
     durations = {}
     for name, positive in margins.items():
         duration = None
         if end.period is not None:
             detector = EventDetector(system, system.parameters, positive)
-            times, begins = detector.changes(end.output)
+            times, begins = detector.changes(end.orbit)
             duration = float(times[~begins].sum() - times[begins].sum() + end.period * bool(detector.holds))
         durations[name] = Measurement(f"duration of {name}", duration, end.reason)
     return durations
@@ -97,7 +97,7 @@ def collapse_time(
         if not (isinstance(level, Real) and math.isfinite(level)):
             raise SettingError(f"the level must be a finite number, not {level!r}")
         return _passage("collapse time", system, float(level) - se.Symbol(name), steps)
-    run, index = start(system, tolerance=_TIMING_TOLERANCE, timed=True), system.states.index(name)
+    run, index = start(system, accuracy=_TIMING_ACCURACY, timed=True), system.states.index(name)
     emptied: list[float] = []
 
     def reaches_zero(output: DenseOutput) -> bool:
@@ -201,7 +201,7 @@ def _visit(system: System, positive: Expr, count: int, steps: int, end: float = 
         times.extend([0.0, *changes] if detector.held_at_start and not times else changes)
         return len(times) >= count or output.time[-1] >= end
 
-    run = start(system, tolerance=_TIMING_TOLERANCE, timed=True)
+    run = start(system, accuracy=_TIMING_ACCURACY, timed=True)
     reason = follow(run, steps, enough).reason
     early = [time for time in times[:count] if time <= end]
     return early, f"the condition does not hold by t = {end:g}" if run.time >= end else reason

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import symengine as se
 
-from bifkit.analysis.attractors.omega_limit import Attractor, chosen_state, omega_limit
-from bifkit.analysis.batch.grid import check_system
-from bifkit.analysis.simulation.dense_output import natural
+from bifkit.analysis.attractors.attractor import Attractor
+from bifkit.analysis.attractors.omega_limit import chosen_state, omega_limit
 from bifkit.analysis.simulation.events import observe
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.model.language.expressions import TIME
+from bifkit.model.ranges import check_system
 from bifkit.model.system import System
 from bifkit.results.measurement import Measurement
 
@@ -78,21 +78,21 @@ class _Course:
     def measured(self, measure: str, read: Callable[[], float | str]) -> Measurement:
         """In place of a number, `read` may give the reason why there is none."""
         value = read() if self.end.kind in ("equilibrium", "cycle") else self.end.reason
-        if isinstance(value, str) or math.isnan(value):
-            return Measurement(
-                f"{measure} of {self.name}", None, value if isinstance(value, str) else "it has no value"
-            )
+        if not isinstance(value, str) and math.isnan(value):
+            value = "it has no value"
+        if isinstance(value, str):
+            return Measurement(f"{measure} of {self.name}", None, value)
         return Measurement(f"{measure} of {self.name}", float(value), self.end.reason)
 
     def at(self, time: Array, values: Array) -> Array:
-        system, logarithmic = self.system, self.end.logarithmic
+        system, held = self.system, self.end.orbit.coordinates
         if self.name in system.states:
-            return natural(values, logarithmic)[:, system.states.index(self.name)]
-        return observe(system, system.parameters, (system.auxiliary[self.name],), time, values, logarithmic)[:, 0]
+            return held.states(values)[:, system.states.index(self.name)]
+        return observe(system, system.parameters, (system.auxiliary[self.name],), time, values, held.mask)[:, 0]
 
     def by_step(self, parts: int) -> Array:
         """The mean over each step, by Gauss quadrature on its parts, as the exponential of a logarithm can be steep."""
-        part = self.end.output
+        part = self.end.orbit
         if part.polynomials is None:
             return self.at(part.time[1:], part.values[1:])
         nodes, weights = np.polynomial.legendre.leggauss(6)
@@ -102,13 +102,13 @@ class _Course:
     def mean(self) -> float:
         if self.end.period is None:
             return self.extreme(1)
-        return float(self.by_step(4) @ np.diff(self.end.time)) / self.end.period
+        return float(self.by_step(4) @ np.diff(self.end.orbit.time)) / self.end.period
 
     def extreme(self, sign: int) -> float:
         """The maximum for the sign 1, and the minimum for -1."""
         if self.name in self.system.states:
             return (self.end.maximum if sign > 0 else self.end.minimum)[self.system.states.index(self.name)]
-        orbit = self.end.output
+        orbit = self.end.orbit
         time, values = orbit.refined(32)
         heights = sign * self.at(time, values)
         best = int(heights.argmax())
@@ -121,13 +121,25 @@ def _course(system: System, state: str | None, steps: int) -> _Course:
     name = chosen_quantity(system, state)
     end = omega_limit(system, steps=steps)
     if end.kind == "unbounded" and name in system.states:
-        end = end.of(system.states.index(name))
+        end = _seen_by(end, system.states.index(name))
     return _Course(system, name, end)
+
+
+def _seen_by(end: Attractor, index: int) -> Attractor:
+    """The end of an unbounded run as one state sees it: an equilibrium, if that state has long kept still."""
+    began = end.orbit.time[0]
+    if began > 0.9 * end.elapsed or end.orbit.steps < 2:
+        return end
+    low, high = (extreme[index] for extreme in end.orbit.since(max(began, end.elapsed // 2)).extremes())
+    if not high - low <= end.accuracy * abs(high):
+        return end
+    reason = f"this state comes to rest while {end.reason}"
+    return replace(end, kind="equilibrium", minimum=end.state, maximum=end.state, reason=reason)
 
 
 def _irregular_mean(course: _Course) -> Measurement | None:
     """The method of batch means, if the earlier and the later batches agree in their means and their variances."""
-    time = course.end.time
+    time = course.end.orbit.time
     if len(time) < 2 * _BATCHES * _LEAST_TURNS:
         return None
     values, lengths = course.by_step(1), np.diff(time)

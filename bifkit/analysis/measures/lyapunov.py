@@ -1,6 +1,8 @@
 """The largest Lyapunov exponent, from two nearby runs (Benettin, Galgani and Strelcyn 1976).
 
-Unlike the variational equations, a second run needs no special care at switches, in logarithms or where it is stiff.
+The gap between the runs is set back to a small size d₀ whenever it has changed to d, and the exponent is the sum of
+log(d / d₀) over the time that this took. Unlike the variational equations, a second run needs no special care at
+switches, in logarithms or where it is stiff.
 """
 
 from __future__ import annotations
@@ -11,17 +13,18 @@ import numpy as np
 
 from bifkit.analysis.attractors.clustering import check_runs
 from bifkit.analysis.attractors.omega_limit import follow, start
-from bifkit.analysis.simulation.dense_output import natural
 from bifkit.analysis.simulation.integrator import Integrator
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import TINY, Array
+from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
-from bifkit.kernels.field import choose_sides, output_buffer
+from bifkit.kernels.field import choose_sides
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.system import System
 from bifkit.results.measurement import Measurement
 
 _NAME = "largest Lyapunov exponent"
 _GAP = 1e-7  # between the runs, relative to the sizes of the states
+_TOLERANCE = _GAP / 1e4  # of a step, so that the gap is measured to four digits
 _MOST_GROWTH = 9.0  # of the gap's logarithm between two resets, so that it stays small and above rounding
 _BATCHES = 20
 
@@ -50,14 +53,13 @@ def _exponent(first: Integrator, steps: int, tries: int) -> Measurement:
         along = sorted(np.linalg.eigvals(first.jacobian()), key=abs)[len(first.sliding) :]
         return Measurement(_NAME, float(max(np.real(along), default=-math.inf)), end.reason)
     if end.kind != "unsettled" and system.autonomous:
-        value = _from_jacobians(system, natural(end.values[-int(end.period or 1) :], end.logarithmic))
+        value = _from_jacobians(system, end.orbit.states()[-int(end.period or 1) :])
         if math.isnan(value):
             return Measurement(_NAME, None, f"{end.reason}, but the equations have no derivative there")
         return Measurement(_NAME, value, end.reason)
 
-    low, high = natural(np.array(end.output.extremes()), end.logarithmic)
     tolerances = first.tolerance, first.stillness
-    pair = _Pair(first, np.maximum(high, -low), abs(end.elapsed - before[0]) / (first.steps - before[1]))
+    pair = _Pair(first, np.maximum(end.maximum, -end.minimum), abs(first.time - before[0]) / (first.steps - before[1]))
     batches = np.array([pair.growth(steps // _BATCHES) for _ in range(_BATCHES + 1)][1:])
     if pair.trouble:
         return Measurement(_NAME, None, pair.trouble)
@@ -82,7 +84,7 @@ def _from_jacobians(system: System, points: Array) -> float:
     product, logarithm = np.eye(field.states), 0.0
     for point in points:
         inputs = np.concatenate([point, np.zeros(field.surfaces), list(system.parameters.values()), [0.0]])
-        choose_sides(field.layout, inputs, output_buffer(field.layout))
+        choose_sides(field.layout, inputs, np.empty(field.function.outputs))
         product = field.evaluate(inputs)[1][: field.states] @ product
         if not np.isfinite(product).all():
             return math.nan
@@ -99,7 +101,7 @@ class _Pair:
 
     def __init__(self, run: Integrator, sizes: Array, interval: float) -> None:
         self.run = run
-        run.tolerance, run.stillness = _GAP / 1e4, 0.0
+        run.tolerance, run.stillness = _TOLERANCE, 0.0
         self.sizes = np.where(sizes > 0, sizes, 1.0)
         self.interval = interval
         self.direction = np.cos(np.arange(run.size) * 2.4) * (run.logarithmic | (run.values != 0))
@@ -114,8 +116,7 @@ class _Pair:
             scale = np.where(logarithmic, 1.0, self.sizes)
             gap = self.direction * (_GAP / (np.linalg.norm(self.direction) or 1.0))
             shifted = lead.values + gap * scale
-            other = lead.copy()
-            other.values[:] = np.where(lead.declared & ~logarithmic, abs(shifted), shifted)
+            other = lead.copy(np.where(lead.declared & ~logarithmic, abs(shifted), shifted))
             end = lead.time + (max(round(self.interval), 1) if lead.system.discrete else self.interval)
             for run in (lead, other):
                 limit = run.steps + 100 * steps
@@ -123,11 +124,13 @@ class _Pair:
                     run.advance(end, 2000)
                 if run.time < end:
                     self.trouble = run.reason or "the run takes too many steps"
-            direction = (_in_terms_of(other, lead.logarithmic) - lead.values) / np.where(
-                lead.logarithmic, 1.0, self.sizes
-            )
-            growth = math.log(max(float(np.linalg.norm(direction)), 1e-300) / _GAP)
-            if not abs(growth) < _MOST_GROWTH and self.interval > (1 if lead.system.discrete else 1e-9 * lead.time):
+            with np.errstate(all="ignore"):
+                apart = lead.coordinates.converted(other.values, other.coordinates)[0] - lead.values
+            direction = apart / np.where(lead.logarithmic, 1.0, self.sizes)
+            growth = math.log(max(float(np.linalg.norm(direction)), TINY) / _GAP)
+            if not abs(growth) < _MOST_GROWTH and self.interval > (
+                1 if lead.system.discrete else tol.SHORTEST_STEP * lead.time
+            ):
                 lead, self.interval = before, self.interval / 4
                 continue
             total += growth
@@ -136,11 +139,3 @@ class _Pair:
                 self.interval *= 1.3
         self.run = lead
         return total, lead.time - began
-
-
-def _in_terms_of(run: Integrator, logarithmic: Mask) -> Array:
-    """The run's values, with logarithms where marked."""
-    if (run.logarithmic == logarithmic).all():
-        return run.values
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(logarithmic == run.logarithmic, run.values, np.where(logarithmic, np.log(run.state), run.state))

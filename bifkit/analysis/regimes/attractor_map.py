@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bifkit.analysis.attractors.classification import Sighting
+from bifkit.analysis.attractors.attractor import Attractor
 from bifkit.analysis.batch.executors import Failure
 from bifkit.analysis.regimes.coexistence import CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.boundaries import SAG, case_curves
@@ -41,7 +41,7 @@ def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -
     return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
 
 
-def _counted(coexisting: Deferred[CoexistingAttractors], job: tuple[Any, ...]) -> tuple[list[Sighting] | Failure, int]:
+def _counted(coexisting: Deferred[CoexistingAttractors], job: tuple[Any, ...]) -> tuple[list[Attractor] | Failure, int]:
     """The attractors, and the steps that it took to find them."""
     before = coexisting().classifier.steps
     return coexisting()(*job), coexisting().classifier.steps - before
@@ -53,7 +53,7 @@ class _Judge:
     def __init__(self, plane: Plane, coexisting: Deferred[CoexistingAttractors]) -> None:
         self.plane, self.coexisting = plane, coexisting
         self._places = np.empty((0, 2))
-        self._found: list[list[Sighting] | Failure] = []
+        self._found: list[list[Attractor] | Failure] = []
 
     def __call__(self, places: Array) -> list[Verdict]:
         new = range(len(self._found), len(self._found) + len(places))
@@ -61,14 +61,14 @@ class _Judge:
         self._found += [[] for _ in new]
         values, steps = self.plane.values(self._places), dict.fromkeys(new, 0)
         jobs: dict[int, tuple[Any, ...]] = {k: (values[k],) for k in new}
-        tried: set[tuple[int, Sighting]] = set()
+        tried: set[tuple[int, Attractor]] = set()
         for _ in range(1 + _PASSES):
             results = self.plane.each(partial(_counted, self.coexisting), list(jobs.values()))
             for k, result in zip(jobs, results, strict=True):
                 self._found[k], taken = (result, 0) if isinstance(result, Failure) else result
                 steps[k] += taken
             offers = {k: [end for end in self._offers(k) if (k, end) not in tried] for k in new}
-            jobs = {k: (values[k], self._found[k], [end.state for end in ends]) for k, ends in offers.items() if ends}
+            jobs = {k: (values[k], self._found[k], ends) for k, ends in offers.items() if ends}
             tried |= {(k, end) for k, ends in offers.items() for end in ends}
         return [self._verdict(k)._replace(steps=steps[k]) for k in new]
 
@@ -76,7 +76,7 @@ class _Judge:
         found = self._found[index]
         return Verdict(FAILED, found.reason) if isinstance(found, Failure) else self.coexisting().verdict(found)
 
-    def _offers(self, index: int) -> Sequence[Sighting]:
+    def _offers(self, index: int) -> Sequence[Attractor]:
         """The moving attractors of the nearest samples of each other label."""
         nearest = np.argsort(np.linalg.norm(self._places - self._places[index], axis=1), kind="stable")[
             : _NEIGHBOURS + 1

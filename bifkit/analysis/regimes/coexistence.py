@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bifkit.analysis.attractors.classification import ESCAPES, AttractorClassifier, Sighting
+from bifkit.analysis.attractors.attractor import ESCAPES, Attractor, same
+from bifkit.analysis.attractors.classification import AttractorClassifier
 from bifkit.analysis.regimes.consumer_resource.criteria import Finder, Loss
 from bifkit.analysis.regimes.consumer_resource.per_capita import PerCapita
 from bifkit.analysis.regimes.geometry.partition import Verdict
 from bifkit.arrays import Array
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria
 from bifkit.model.structure.populations import populations
 from bifkit.model.system import System
@@ -49,40 +52,37 @@ class CoexistingAttractors:
                 self.finder = Finder(PerCapita(system, consumer or self.states[0], ranges))
 
     def __call__(
-        self, free: Array, known: Sequence[Sighting] | None = None, starts: Sequence[Array] = ()
-    ) -> list[Sighting]:
-        """All that a search and runs find, or those that are `known` and what runs from these `starts` add."""
+        self, free: Array, known: Sequence[Attractor] | None = None, offered: Sequence[Attractor] = ()
+    ) -> list[Attractor]:
+        """All that a search and runs find, or those that are `known` and what runs from the `offered` ones add."""
+        found, classifier = list(known or ()), self.classifier
         with np.errstate(all="ignore"):
-            found = list(known or ())
+            # A neighbour's attractor may lie on an invariant subspace, and attracts here only if none can invade.
+            rare = self.populations * _RARE * classifier.scales
+            starts = [np.where(end.state == 0, rare, end.state)[classifier.kept] for end in offered]
             if known is None:
                 groups = list(self._equilibria(free))
-                stable = [len(solutions) == 1 and self._surely_stable(solutions[0]) for solutions in groups]
-                for solutions in (solutions for solutions, attracts in zip(groups, stable, strict=True) if attracts):
-                    self._include(found, self.classifier.at_rest(free, self.curve.points(solutions[0])[0]))
+                equilibria, stable = [group[0] for group in groups], list(map(_surely_stable, groups))
+                for equilibrium in itertools.compress(equilibria, stable):
+                    self._include(found, classifier.at_rest(free, equilibrium.points[0]))
                 if self._origin_attracts(free):
-                    self._include(found, self.classifier.at_rest(free, np.zeros(2)))
-                starts = list(self._starts([solutions[0] for solutions in groups], stable))
-            else:
-                # A neighbour's attractor may lie on an invariant face, which attracts here only if none can invade.
-                rare = self.populations[self.classifier.kept] * _RARE * self.problem.scales
-                starts = [np.where(state == 0, rare, state) for state in starts]
-            ends: list[Sighting] = []
+                    self._include(found, classifier.at_rest(free, np.zeros(2)))
+                starts = list(self._starts(equilibria, stable))
+            ends: list[Attractor] = []
             for state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
-                ends.append(self.classifier.run_inside(free, state, self.initial, looks=1 if seen else 2))
+                ends.append(classifier.run_inside(free, state, self.initial, looks=1 if seen else 2))
             for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
-                repeated = self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)
-                if not repeated and (checked := self._checked(end, free)):
-                    self._include(found, checked)
+                if not (self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)):
+                    self._include(found, self._checked(end, free))
             # Beside other attractors, chaos is often a long transient.
             new = [end for end in found if end.kind == "irregular" and end not in (known or ())]
             for end in new if len(found) > 1 else ():
                 found.remove(end)
-                if later := self._checked(self.classifier.run(free, end.state, looks=4), free):
-                    self._include(found, later)
+                self._include(found, self._checked(classifier.run(free, end.state[classifier.kept], looks=4), free))
         return found
 
-    def verdict(self, found: Sequence[Sighting]) -> Verdict:
+    def verdict(self, found: Sequence[Attractor]) -> Verdict:
         """Runs that escape are only named where nothing holds any, and those that cannot start where none can."""
         found = [end for end in found if end.started] or found
         found = sorted([end for end in found if not end.escapes] or found, key=self._rank)
@@ -95,19 +95,17 @@ class CoexistingAttractors:
                 plural = first.replace("equilibrium", "equilibria") + "s" * first.endswith(("cycle", "point"))
                 many = "many" if count > 3 and first == "cycle" else count
                 words.append(" without ".join([f"{many} {'× ' * first.startswith('period')}{plural}", *rest]))
-        reasons = dict.fromkeys(end.describe(self.states) for end in found[:6])
+        reasons = dict.fromkeys(map(self.classifier.describe, found[:6]))
         return Verdict(" + ".join(words) or "none found", "; ".join(reasons) or "no run has settled")
 
-    def _equilibria(self, free: Array) -> Iterator[list[CurveSolution]]:
+    def _equilibria(self, free: Array) -> Iterator[list[FixedPoint]]:
         """The solutions for each equilibrium that a search finds, with only a few of a line of them."""
         n, degenerate = self.problem.size, Counter[bytes]()
         for root in find_equilibria(self.curve, free[None], 30 + 15 * n)[0][:, :n]:
-            subspace = (abs(root) < 1e-8 * self.problem.absolute_scales).tobytes()
-            if degenerate[subspace] < _MOST_DEGENERATE and (solutions := self.curve.starts(root[None], free)):
-                degenerate[subspace] += any(
-                    (abs(solution.exponents) <= solution.exponent_errors).any() for solution in solutions
-                )
-                yield solutions
+            zeros = (abs(root) < tol.ON_SUBSPACE * self.problem.absolute_scales).tobytes()
+            if degenerate[zeros] < _MOST_DEGENERATE and (group := self.curve.starts(root[None], free)):
+                degenerate[zeros] += any(at.singular for at in group)
+                yield group
 
     def _origin_attracts(self, free: Array) -> bool:
         """Whether both populations shrink in a direction that attracts, however narrow its basin."""
@@ -117,7 +115,7 @@ class CoexistingAttractors:
         crowded = model.linearized(np.append(model.edges()[1], free)[None])[0]
         return loss in (Loss.CRUMBLING, Loss.DEPENSATION) or bool(loss == Loss.OUTRUN and (crowded < 0).all())
 
-    def _name(self, end: Sighting) -> str:
+    def _name(self, end: Attractor) -> str:
         gone = end.absent & self.populations
         if end.escapes:
             return end.outcome
@@ -138,12 +136,12 @@ class CoexistingAttractors:
         missing = ", ".join(state for state, absent in zip(self.states, gone, strict=True) if absent)
         return f"{name} without {missing}" if missing else name
 
-    def _rank(self, end: Sighting) -> tuple[int, str, float]:
+    def _rank(self, end: Attractor) -> tuple[int, str, float]:
         name = self._name(end)
         order = 0 if name in (EXTINCTION, "singularity") else 1 if end.kind == "equilibrium" else 2
-        return order, name, float(((end.high - end.low) / self.classifier.scales).sum())
+        return order, name, float(((end.maximum - end.minimum) / self.classifier.scales).sum())
 
-    def _checked(self, end: Sighting, free: Array) -> Sighting | None:
+    def _checked(self, end: Attractor, free: Array) -> Attractor | None:
         """An end at rest as the exact equilibrium; "drifting" if that is neutral; None if it repels."""
         if self.finder and end.absent.all():
             # A run that passes close enough to the origin is taken to have reached it.
@@ -153,27 +151,22 @@ class CoexistingAttractors:
             return end if self._name(end) == EXTINCTION else None
         if end.kind != "equilibrium":
             return end
-        state = np.where(end.absent[self.classifier.kept], 0.0, end.state)
-        solutions = self.curve.starts(state[None], free)
-        solutions = [
-            solution
-            for solution in solutions
-            if (abs(solution.u - np.append(state, free)) * solution.weights).max() < 0.1
+        u = np.append(np.where(end.absent & self.populations, 0.0, end.state)[self.classifier.kept], free)
+        near = [
+            at
+            for at in self.curve.starts(u[None, : self.problem.size], free)
+            if (abs(at.u - u) * at.weights).max() < 0.1
         ]
-        if stable := [solution for solution in solutions if solution.stable]:
-            return self.classifier.at_rest(free, self.curve.points(stable[0])[0])
-        if solutions and all(
-            solution.exponents[0].real > solution.exponent_errors[0] and not solution.discretisation.subspace.singular
-            for solution in solutions
-        ):
-            return None
-        return replace(end, kind="drifting")
+        if stable := [at for at in near if at.stable]:
+            return self.classifier.at_rest(free, stable[0].points[0])
+        repels = all(at.exponents[0].real > at.exponent_errors[0] and not at.region.subspace.singular for at in near)
+        return None if near and repels else replace(end, kind="drifting")
 
-    def _include(self, found: list[Sighting], end: Sighting) -> None:
-        if not any(self._same(end, other) for other in found):
+    def _include(self, found: list[Attractor], end: Attractor | None) -> None:
+        if end is not None and not any(self._same(end, other) for other in found):
             found.append(end)
 
-    def _same(self, end: Sighting, other: Sighting) -> bool:
+    def _same(self, end: Attractor, other: Attractor) -> bool:
         # Runs that creep towards one cycle are caught at different stages, and are no sign of several.
         if {end.kind, other.kind} <= {"widening", "narrowing"}:
             return True
@@ -181,12 +174,8 @@ class CoexistingAttractors:
             return end.surrounds(other) if end.kind == "narrowing" else other.surrounds(end)
         if (self._name(end), end.started) != (self._name(other), other.started):
             return False
-        if end.kind != other.kind or end.kind not in ("equilibrium", "cycle"):
-            return True
-        if end.kind == "equilibrium":
-            return bool((abs(end.state - other.state) < 1e-6 * (abs(end.state) + self.problem.absolute_scales)).all())
-        slack = 0.02 * (end.high - end.low) + 1e-4 * (abs(end.high) + 0.1 * self.classifier.scales)
-        return bool((abs(end.low - other.low) < slack).all() and (abs(end.high - other.high) < slack).all())
+        settled = end.kind == other.kind and end.kind in ("equilibrium", "cycle")
+        return not settled or bool(same(end.signature(), other.signature()))
 
     def _starts(self, equilibria: Sequence[CurveSolution], stable: Sequence[bool]) -> Iterator[Array]:
         """The initial state, a point beside each equilibrium that may not attract, and points near and far.
@@ -210,14 +199,20 @@ class CoexistingAttractors:
             yield sizes * np.exp(spread) * np.where(positive, 1, random.choice([-1, 1], n))
         # Where one population far outnumbers the others, it may drive them out, and itself with them.
         for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
-            yield problem.scales * np.where(positive & (np.arange(n) != index), 1e-9, 0.1) * random.uniform(1, 2, n)
+            yield (
+                problem.scales
+                * np.where(positive & (np.arange(n) != index), tol.VANISHED, 0.1)
+                * random.uniform(1, 2, n)
+            )
 
     def _divides(self, solution: CurveSolution) -> bool:
         """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant face."""
         on_face = (self.populations[self.classifier.kept] & (solution.u[: self.problem.size] == 0)).any()
         return bool((solution.exponents.real > solution.exponent_errors).sum() == 1 and not on_face)
 
-    def _surely_stable(self, solution: CurveSolution) -> bool:
-        """On a switching surface, or where the equations are 0/0, eigenvalues do not settle the matter."""
-        on_surface = (abs(solution.boundaries[: solution.discretisation.sides.size]) < 1e-9).any()
-        return solution.stable and not (on_surface or solution.discretisation.subspace.singular)
+
+def _surely_stable(group: list[FixedPoint]) -> bool:
+    """On a switching surface, or where the equations are 0/0, eigenvalues do not settle the matter."""
+    first = group[0]
+    on_surface = first.region.sides.size and abs(first.boundaries[first.nearest_surface()]) < tol.ON_SURFACE
+    return len(group) == 1 and first.stable and not (on_surface or first.region.subspace.singular)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifkit.analysis.batch.executors import Failure, Progress, check_executor
-from bifkit.analysis.batch.grid import check_system, grid_axes
+from bifkit.analysis.batch.grid import grid_axes
 from bifkit.analysis.regimes.attractor_map import map_attractors
 from bifkit.analysis.regimes.coexistence import CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.case_map import cases_of, map_cases
@@ -21,7 +21,7 @@ from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
-from bifkit.model.ranges import checked_ranges, require_autonomous
+from bifkit.model.ranges import check_system, checked_ranges, require_autonomous
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import Regime, RegimeMap

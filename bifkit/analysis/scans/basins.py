@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bifkit.analysis.attractors.clustering import Ending, check_runs, ending, identify
+from bifkit.analysis.attractors.attractor import Attractor
+from bifkit.analysis.attractors.clustering import check_runs, end_of, identify
 from bifkit.analysis.attractors.omega_limit import start
 from bifkit.analysis.batch.executors import Progress, map_cells
 from bifkit.analysis.batch.grid import cells, grid_axes, shape
@@ -43,7 +44,7 @@ def basins(
     axes = grid_axes(vary, grid, system.state_name)
     start(system.with_initial(cells(axes)[0]))  # Refuses a negative value of a non-negative state.
     ends = map_cells(partial(_from, system, steps), cells(axes), executor=executor, progress=progress, noun="runs")
-    attractors, index = identify(ends, system.states, system.discrete)
+    attractors, index = identify(ends, system)
     return Basins(record(system), axes, attractors, index.reshape(shape(axes)))
 
 
@@ -79,15 +80,15 @@ def windows(
     baseline = _from(system, steps, {})
     after = partial(_after, system, target, action, steps)
     ends = map_cells(after, cells(axes), executor=executor, progress=progress, noun="runs")
-    attractors, index = identify([*ends, baseline], system.states, system.discrete)
+    attractors, index = identify([*ends, baseline], system)
     return Windows(record(system), axes, attractors, index[:-1].reshape(shape(axes)), target, int(index[-1]))
 
 
-def _from(system: System, steps: int, values: Mapping[str, float]) -> Ending:
-    return ending(start(system.with_initial(values), rescaled=True), steps)
+def _from(system: System, steps: int, values: Mapping[str, float]) -> Attractor:
+    return end_of(start(system.with_initial(values), rescaled=True), steps)
 
 
-def _after(system: System, target: str, action: str, steps: int, cell: Mapping[str, float]) -> Ending:
+def _after(system: System, target: str, action: str, steps: int, cell: Mapping[str, float]) -> Attractor:
     run = start(system)
     stillness, run.stillness = run.stillness, 0.0
     while run.time < cell["time"] and not run.outcome:
@@ -97,4 +98,4 @@ def _after(system: System, target: str, action: str, steps: int, cell: Mapping[s
     run.stillness = stillness
     if not run.outcome:
         run.change(target, action, cell[action])
-    return ending(run, steps)
+    return end_of(run, steps)

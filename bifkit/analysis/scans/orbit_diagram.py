@@ -57,14 +57,14 @@ def _long_run(system: System, index: int, most: int, steps: int, values: Mapping
         return np.empty(0), end.reason
     if end.kind == "equilibrium":
         return end.state[[index]], "equilibrium"
-    polynomials = end.output.polynomials
+    polynomials = end.orbit.polynomials
     if polynomials is None:
-        visited = end.values[1:, index]
+        visited = end.orbit.values[1:, index]
     else:
         # A peak lies within a step or, at a switching surface, on the corner between two.
         rising = polynomials[:, 1, index] > 0
         peaks = rising & ~np.append(rising[1:], rising[0] if end.period else True)
         visited = np.array([turning_value(polynomial, index) for polynomial in polynomials[peaks]])
-        visited = visited if visited.size else end.values[-1:, index]
-    visited = np.exp(visited) if end.logarithmic[index] else visited
+        visited = visited if visited.size else end.orbit.values[-1:, index]
+    visited = np.exp(visited) if end.orbit.logarithmic[index] else visited
     return (visited, f"period {len(visited)}") if end.period else (visited[-most:], "irregular")

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from bifkit.analysis.attractors.omega_limit import follow, start
-from bifkit.analysis.batch.grid import check_system
 from bifkit.analysis.diagrams.equilibria import equilibria
-from bifkit.analysis.simulation.dense_output import DenseOutput, natural
+from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array
+from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
+from bifkit.model.ranges import check_system
 from bifkit.model.system import System
 from bifkit.results.portrait import Curves, Portrait
 from bifkit.results.trajectory import Trajectory
@@ -23,7 +24,8 @@ from bifkit.results.trajectory import Trajectory
 _GRID = 301
 _STEPS = 1500  # of one curve
 _PIECE, _MOST_IMAGES = 300, 250  # the points and the images of the piece from which a map's manifold grows
-_OFFSET = 1e-5  # from a saddle to the start of its manifolds, as a share of the window
+_OFFSET = 1e-5  # from a saddle to the start of its manifolds, as a part of the window
+_NEUTRAL = 1e-9  # of the fastest rate, or for a multiplier of 1: a direction so slow has no manifold to draw
 
 
 def portrait(
@@ -89,7 +91,7 @@ def _path(system: System, state: Array | None = None, box: Array | None = None) 
     run, parts = start(system, None, state), []
 
     def left(output: DenseOutput) -> bool:
-        part = natural(output.refined(8)[1], output.logarithmic)
+        part = output.coordinates.states(output.refined(8)[1])
         far = np.zeros(1) if box is None else (abs(part - box.mean(axis=0)) > 3 * (box[1] - box[0])).any(axis=1)
         parts.append(part[: far.argmax() + 1] if far.any() else part)
         return bool(far.any())
@@ -110,13 +112,13 @@ def _manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[bool,
     if not np.isfinite(jacobian).all():
         return
     rates, directions = np.linalg.eig(jacobian)
-    falling, rising = (sign * rates.real > 1e-9 * abs(rates).max() for sign in (-1, 1))
+    falling, rising = (sign * rates.real > _NEUTRAL * abs(rates).max() for sign in (-1, 1))
     backwards = replace(system, equations=tuple(-equation for equation in system.equations))
     declared = np.array([name in system.nonnegative for name in system.states])
     for stable, own, other in ((True, falling, rising), (False, rising, falling)):
         if own.sum() == 1 and other.any():
             direction = directions[:, own][:, 0].real
-            offset = _OFFSET * width * np.where(abs(direction) > 1e-12, direction, 0.0)
+            offset = _OFFSET * width * np.where(abs(direction) > tol.VANISHED, direction, 0.0)
             for state in (point + offset, point - offset):
                 if (state[declared] >= 0).all():
                     yield stable, _path(backwards if stable else system, state, box)
@@ -129,7 +131,7 @@ def _map_manifolds(system: System, point: Array, box: Array) -> Iterator[tuple[b
     if not np.isfinite(jacobian).all():
         return
     multipliers, directions = np.linalg.eig(jacobian)
-    if np.count_nonzero(rising := abs(multipliers) > 1 + 1e-9) != 1:
+    if np.count_nonzero(rising := abs(multipliers) > 1 + _NEUTRAL) != 1:
         return
     multiplier, direction = multipliers[rising][0].real, directions[:, rising][:, 0].real
     repeats = 1 if multiplier > 0 else 2  # A negative multiplier swaps the branches.
@@ -154,7 +156,7 @@ def _nullclines(system: System, box: Array, plane: list[int]) -> dict[str, Curve
     from contourpy import contour_generator
 
     # Just inside the window, so that a factor x does not hide the other nullclines where they meet the axis.
-    first, second = (np.linspace(low + 1e-9 * (high - low), high, _GRID) for low, high in box.T)
+    first, second = (np.linspace(low + tol.VANISHED * (high - low), high, _GRID) for low, high in box.T)
     states = np.stack(np.meshgrid(first, second), axis=-1)
     run = Integrator(system, tolerance=1.0)
 

@@ -16,11 +16,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bifkit.analysis.attractors.omega_limit import ACCURACY
 from bifkit.analysis.batch.executors import Failure, Progress, check_executor, finished_cells, map_cells
-from bifkit.analysis.batch.grid import cells, check_system, grid_axes, shape
+from bifkit.analysis.batch.grid import cells, grid_axes, shape
 from bifkit.analysis.measures import named_measure
 from bifkit.errors import FileError, SettingError
 from bifkit.formats.record import record
+from bifkit.model.ranges import check_system
 from bifkit.model.system import System
 from bifkit.results import saving
 from bifkit.results.diagram import Diagram
@@ -164,7 +166,7 @@ def _repeats(old: Sweep, read: Reader, executor: Executor | None) -> bool:
         known = np.flatnonzero(old.reasons != PENDING)
     chosen, everywhere = np.unique(known[[0, len(known) // 2, -1]] if len(known) else known), cells(dict(old.axes))
     again = [_reading(outcome)[0] for outcome in map_cells(read, [everywhere[i] for i in chosen], executor=executor)]
-    return bool(np.allclose(again, values[chosen], rtol=1e-6, atol=0, equal_nan=True))
+    return bool(np.allclose(again, values[chosen], rtol=ACCURACY, atol=0, equal_nan=True))
 
 
 def _with_diagram(system: System, result: Sweep, progress: Progress | None) -> Sweep:

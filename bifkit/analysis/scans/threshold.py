@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bifkit.analysis.attractors.clustering import check_runs, ending
-from bifkit.analysis.attractors.omega_limit import start
+from bifkit.analysis.attractors.clustering import check_runs, end_of, fate
+from bifkit.analysis.attractors.omega_limit import ACCURACY, start
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.analysis.batch.grid import grid_axes
 from bifkit.analysis.measures import passage_time
@@ -71,12 +71,12 @@ def threshold(
     elif time is not None:
         raise SettingError("a time goes with an outcome that is a condition, such as 'x > 1'")
     ((name, values),) = axes.items()
-    sample = partial(_sample, system, name, outcome, time, steps, min(float(tolerance), 1e-6))
+    sample = partial(_sample, system, name, outcome, time, steps, min(float(tolerance), ACCURACY))
     run_all = partial(_all_of, executor=executor, progress=progress)
     scan = run_all(sample, values.tolist(), noun="runs")
     sizes = [abs(found.marks) for found in scan if found.marks.size]
     width = max(float(tolerance) * (values[-1] - values[0]), 4 * np.spacing(abs(values).max()))
-    search = _Search(sample, np.max(sizes, axis=0) if sizes else np.zeros(1), width)
+    search = _Bisection(sample, np.max(sizes, axis=0) if sizes else np.zeros(1), width)
     brackets = run_all(lambda pair: list(search.brackets(*pair)), list(pairwise(scan)), noun="intervals")
     changes = search.joined([bracket for found in brackets for bracket in found], np.diff(values).max())
     return Tipping(record(system), name, (float(values[0]), float(values[-1])), changes, scan[0].label)
@@ -103,7 +103,7 @@ def _sample(
     outcome: str | Callable | None,
     time: float | None,
     steps: int,
-    tolerance: float,
+    accuracy: float,
     value: float,
 ) -> _Sample:
     system = (system.with_initial if name in system.states else system.with_parameters)({name: value})
@@ -113,17 +113,18 @@ def _sample(
     if outcome is not None:
         holds = passage_time(system, outcome, time=time, steps=steps).value is not None
         return _Sample(value, holds, f"{outcome} {'comes' if holds else 'does not come'} to hold")
-    end = ending(start(system, tolerance=tolerance, rescaled=True), steps)
+    end = end_of(start(system, accuracy=accuracy, rescaled=True), steps)
+    kind = "unsettled" if end.kind == "drifting" else end.kind
     # At a bifurcation, stability is a matter of rounding.
-    label = replace(end, unstable=False).fate(system.states).label
+    label = fate([replace(end, unstable=False)], system.states, kind).label
     if end.kind not in ("equilibrium", "cycle"):
-        return _Sample(value, end.kind, label, settled=end.kind != "unsettled")
-    marks = np.where(end.absent, 0.0, [end.low, end.high])
+        return _Sample(value, kind, label, settled=kind != "unsettled")
+    marks = np.where(end.absent, 0.0, [end.minimum, end.maximum])
     return _Sample(value, (end.kind, *end.absent), label, marks, end.period or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _Bisection:
     sample: Callable[[float], _Sample]
     sizes: Array
     width: float

@@ -1,4 +1,4 @@
-"""The record of some steps of a run."""
+"""Some steps of a run, with the polynomials that give its values between them."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bifkit.arrays import Array, Mask
+from bifkit.coordinates import LogCoordinates
 from bifkit.kernels.integration.recurrence import widen_to_extremes
 from bifkit.kernels.integration.tableaux import TERMS
 
@@ -18,17 +19,9 @@ _GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
 _BINOMIALS = np.array([[math.comb(old, new) for old in range(TERMS)] for new in range(TERMS)], dtype=float)
 
 
-def natural(values: Array, logarithmic: Mask) -> Array:
-    """Rows of states, from rows that hold logarithms in the marked columns."""
-    if not logarithmic.any():
-        return values.copy()
-    with np.errstate(over="ignore"):
-        return np.exp(values, out=values.copy(), where=logarithmic)
-
-
 @dataclass(frozen=True, eq=False)
 class DenseOutput:
-    """Steps from each of `time` to the next. `values` holds logarithms in the columns marked by `logarithmic`.
+    """Steps from each of `time` to the next. The `values` are in the `coordinates`.
 
     Along step k of a flow, the values are Σ polynomials[k, j] θ^j for θ from 0 to 1. A map has no polynomials.
     """
@@ -36,15 +29,18 @@ class DenseOutput:
     time: Array
     values: Array
     polynomials: Array | None
-    logarithmic: Mask
+    coordinates: LogCoordinates
 
     @property
     def steps(self) -> int:
         return len(self.time) - 1
 
-    def alike(self, other: DenseOutput) -> bool:
-        """Whether both hold the same states in logarithms."""
-        return self.logarithmic is other.logarithmic or bool((self.logarithmic == other.logarithmic).all())
+    @property
+    def logarithmic(self) -> Mask:
+        return self.coordinates.mask
+
+    def states(self) -> Array:
+        return self.coordinates.states(self.values)
 
     def at(self, time: ArrayLike) -> Array:
         """A row of values for each time."""
@@ -80,12 +76,11 @@ class DenseOutput:
         return values
 
     def extremes(self) -> tuple[Array, Array]:
-        """The least and the greatest of each column, also between the steps."""
-        if self.polynomials is None:
-            return self.values.min(axis=0), self.values.max(axis=0)
-        low, high = self.values[-1].copy(), self.values[-1].copy()
-        widen_to_extremes(self.polynomials, low, high)
-        return low, high
+        """The least and the greatest of each state, also between the steps."""
+        low, high = self.values.min(axis=0), self.values.max(axis=0)
+        if self.polynomials is not None:
+            widen_to_extremes(self.polynomials, low, high)
+        return self.coordinates.states(low), self.coordinates.states(high)
 
     def scaled(self, units: Array) -> DenseOutput:
         """The same steps with each state multiplied by its positive unit."""
@@ -93,45 +88,41 @@ class DenseOutput:
         polynomials = None if self.polynomials is None else self.polynomials * factors
         if polynomials is not None:
             polynomials[:, 0] += offsets
-        return DenseOutput(self.time, self.values * factors + offsets, polynomials, self.logarithmic)
+        return DenseOutput(self.time, self.values * factors + offsets, polynomials, self.coordinates)
 
     def until(self, end: float) -> DenseOutput:
         """The part up to this time."""
         count = int(np.searchsorted(self.time, end))
         time, values = np.append(self.time[:count], end), np.vstack([self.values[:count], self.at(end)])
         if self.polynomials is None or not count:
-            return DenseOutput(time, values, None, self.logarithmic)
+            return DenseOutput(time, values, None, self.coordinates)
         polynomials = self.polynomials[:count].copy()
         polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** _POWERS[:, None]
-        return DenseOutput(time, values, polynomials, self.logarithmic)
+        return DenseOutput(time, values, polynomials, self.coordinates)
 
     def since(self, start: float) -> DenseOutput:
         """The part from this time on."""
         first = min(int(np.searchsorted(self.time, start, side="right")) - 1, self.steps - 1)
         if self.polynomials is None:
             return replace(self, time=self.time[first:], values=self.values[first:])
-        time, values, polynomials = (
-            self.time[first:].copy(),
-            self.values[first:].copy(),
-            self.polynomials[first:].copy(),
-        )
+        time, values, polynomials = (rows[first:].copy() for rows in (self.time, self.values, self.polynomials))
         skipped = (start - time[0]) / (time[1] - time[0])
         # The polynomial in the new θ, for which the old one is skipped + (1 - skipped) θ.
         shift = _BINOMIALS * skipped**_GAPS * (1 - skipped) ** _POWERS[:, None]
         shifted = shift @ polynomials[0]
         time[0], values[0], polynomials[0] = start, shifted[0], shifted
-        return DenseOutput(time, values, polynomials, self.logarithmic)
+        return DenseOutput(time, values, polynomials, self.coordinates)
 
 
-def chained(stretches: Sequence[DenseOutput]) -> DenseOutput:
-    """Consecutive stretches with the same logarithms, as one."""
-    last = stretches[-1]
-    if len(stretches) == 1:
+def chained(outputs: Sequence[DenseOutput]) -> DenseOutput:
+    """Consecutive outputs with the same logarithms, as one."""
+    last = outputs[-1]
+    if len(outputs) == 1:
         return last
-    polynomials = [output.polynomials for output in stretches if output.polynomials is not None]
+    polynomials = [output.polynomials for output in outputs if output.polynomials is not None]
     return DenseOutput(
-        np.concatenate([output.time[:-1] for output in stretches] + [last.time[-1:]]),
-        np.concatenate([output.values[:-1] for output in stretches] + [last.values[-1:]]),
+        np.concatenate([output.time[:-1] for output in outputs] + [last.time[-1:]]),
+        np.concatenate([output.values[:-1] for output in outputs] + [last.values[-1:]]),
         np.concatenate(polynomials) if polynomials else None,
-        last.logarithmic,
+        last.coordinates,
     )

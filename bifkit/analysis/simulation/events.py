@@ -11,12 +11,15 @@ import symengine as se
 
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.arrays import Array, Mask
+from bifkit.coordinates import Names
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.parser import parse_expression
 from bifkit.model.language.syntax import NAME, plain, shortened
 from bifkit.model.machine_code.right_hand_side import observer
 from bifkit.model.system import System
+
+_Named = tuple[tuple[str, Expr], ...]
 
 _PARTS = 6  # of each step, at whose ends a condition is tested
 
@@ -27,11 +30,11 @@ def observe(
     quantities: tuple[Expr, ...],
     time: Array,
     values: Array,
-    logarithmic: Mask,
+    marked: Mask,
 ) -> Array:
-    """A column for each expression, at rows of values that hold logarithms where marked."""
+    """A column for each expression, at rows of values that hold logarithms where `marked`."""
     constants = np.broadcast_to(list(parameters.values()), (len(time), len(parameters)))
-    return observer(system, quantities, logarithmic.tolist())(np.column_stack([values, constants, time]))
+    return observer(system, quantities, marked.tolist())(np.column_stack([values, constants, time]))
 
 
 def margin(system: System, condition: str) -> Expr:
@@ -51,12 +54,7 @@ def margin(system: System, condition: str) -> Expr:
 
 @lru_cache(maxsize=64)
 def _margin(
-    condition: str,
-    equations: tuple[Expr, ...],
-    states: tuple[str, ...],
-    parameters: tuple[str, ...],
-    auxiliary: tuple[tuple[str, Expr], ...],
-    discrete: bool,
+    condition: str, equations: tuple[Expr, ...], states: Names, parameters: Names, auxiliary: _Named, discrete: bool
 ) -> Expr:
     names = {"t": TIME, **dict(auxiliary), **{name: se.Symbol(name) for name in (*states, *parameters)}}
     for name, equation in zip(states, equations, strict=True):
@@ -72,7 +70,7 @@ def _margin(
 
 
 class EventDetector:
-    """Follows one `margin` along the stretches of a run. `holds` is None until it has seen one."""
+    """Follows one `margin` along the outputs of a run. `holds` is None until it has seen one."""
 
     def __init__(self, system: System, parameters: Mapping[str, float], margin: Expr) -> None:
         self.system, self.parameters, self.margin = system, parameters, margin
@@ -80,7 +78,7 @@ class EventDetector:
         self.held_at_start = False
 
     def changes(self, output: DenseOutput) -> tuple[Array, Mask]:
-        """The times in this stretch at which the condition changes, and whether it begins to hold at each."""
+        """The times in this output at which the condition changes, and whether it begins to hold at each."""
         time, values = output.refined(_PARTS)
         margins = self._at(output, time, values)
         if not self.system.discrete and output.steps:

@@ -1,21 +1,25 @@
-"""One run of a flow or a map. The kernels take its steps, in the arrays that it keeps."""
+"""One run of a flow or a map: the kernels take its steps, and hand it back whenever its equations must change."""
 
 from __future__ import annotations
 
 import copy
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bifkit.analysis.simulation.dense_output import DenseOutput, natural
+from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.invariant_hyperplanes import HyperplaneMonitor
-from bifkit.analysis.simulation.recovery import respond
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import LARGEST_LOGARITHM, ROUNDING, TINY, Array, Integers, Mask
+from bifkit.coordinates import LogCoordinates
+from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
+from bifkit.kernels.continuation.multistart import find_roots
+from bifkit.kernels.field import outputs_at
 from bifkit.kernels.integration import workspace as w
-from bifkit.kernels.integration.crossings import slopes_at
 from bifkit.kernels.integration.loops import integrate, iterate
+from bifkit.kernels.integration.recurrence import REPEATS, WANDERS, flow_period, map_period
 from bifkit.kernels.integration.tableaux import TERMS
 from bifkit.model.machine_code.field import Field
 from bifkit.model.machine_code.right_hand_side import right_hand_side
@@ -25,6 +29,14 @@ from bifkit.model.system import System
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
+_UNDERFLOW = -600.0  # a logarithm
+_INSTANT = 1e-9  # of the time so far: a run that advances by less stands still
+_HOP = 1e-12  # of the time so far: the step by which a run that is stuck is put over a surface
+# A state's relative rate times the time so far, at which a run that is stuck has emptied it, or has blown it up.
+_CRASHING, _BURSTING = 1e8, 1e11
+# Whether a state can pass zero is tried at so many places, at this part of its size. It can if its rate there is more
+# negative than this part of the usual one.
+_TRIALS, _NEXT_TO_ZERO, _ROUNDED_RATE = 12, 1e-200, 1e-12
 
 
 class Integrator:
@@ -32,9 +44,10 @@ class Integrator:
 
     The `parameters` and `state` are the system's own unless given. Errors in one step stay below `tolerance` times
     the size of each state. With `stillness`, the run is `resting` once it has long changed by less than that.
-    A `field` that is already compiled for this system, with derivatives, is used for as long as it serves.
-    A run is `timed` if it matters when things happen, and not only where it ends. With `rescaled`, the run's own
-    `system` and values are in `units` that make shares of states with a ceiling; `follow` converts the end back.
+    A state goes over to its logarithm at the part `depth` of its largest size, unless a `trap` gives the values of an
+    equilibrium that holds the run for good. A `field` that is already compiled for this system, with derivatives, is
+    used for as long as it serves. A run is `timed` if it matters when things happen, and not only where it ends. With
+    `rescaled`, the run's own `system` and values are in `units` that make proportions of states with a ceiling.
     """
 
     def __init__(
@@ -46,6 +59,7 @@ class Integrator:
         tolerance: float,
         stillness: float = 0.0,
         longest_step: float = math.inf,
+        depth: float = w.DWINDLING,
         field: Field | None = None,
         timed: bool = False,
         rescaled: bool = False,
@@ -58,60 +72,64 @@ class Integrator:
         if start.shape != (len(system.states),):
             raise SettingError(f"a state of this model has {len(system.states)} values, not {start.size}")
         self.system, units = with_unit_ceilings(system, self.parameters) if rescaled else (system, [1.0] * len(start))
-        self.units = np.array(units)
+        self.size, self.units, self._field = len(start), np.array(units), field
         self.declared = np.array([name in system.nonnegative for name in system.states])
-        self.size, self.field, self.timed = len(start), field, timed
-        self.levels: HyperplaneMonitor | None = None
-        self.outcome = self.reason = ""
-        self.steps = 0
-        self.clock = np.zeros(w.ENTRIES)
-        self.work = np.zeros((w.ROWS, self.size))
-        self.work[w.FLOOR] = self.work[w.DEPTH] = w.DWINDLING
-        self.work[w.CEILING], self.work[w.DECLARED], self.work[w.GRAIN] = w.HUGE, self.declared, 1.0
-        self.proportions = () if system.discrete else proportions_of(self.system.equations, system.states)
+        self.outcome, self.reason, self.steps = "", "", 0
+        self.trap: Callable[[Integrator], Array | None] | None = None
+        self._clock, self._work = np.zeros(1, w.CLOCK)[0], np.zeros(self.size, w.COMPONENT)
+        self._work["floor"], self._work["depth"], self._work["grain"] = w.DWINDLING, depth, 1.0
+        self._work["ceiling"], self._work["declared"] = w.HUGE, self.declared
+        self._hyperplanes = HyperplaneMonitor(self.system, self.units, tolerance, timed)
         self.restart(start / self.units, np.zeros(self.size, dtype=bool))
 
     @property
     def time(self) -> float:
-        return float(self.clock[w.NOW])
+        return float(self._clock["now"])
 
     @property
     def values(self) -> Array:
-        """The state, with logarithms in the places marked by `logarithmic`."""
-        return self.work[w.STATE, : self.size]
+        """The state in the run's `coordinates`."""
+        return self._work["value"][: self.size]
+
+    @property
+    def logarithmic(self) -> Mask:
+        return self.coordinates.mask
 
     @property
     def state(self) -> Array:
-        return natural(self.values, self.logarithmic)
+        return self.coordinates.states(self.values)
 
     @property
     def largest(self) -> Array:
         """The largest size that each of `values` has had."""
-        return self.work[w.LARGEST, : self.size]
+        return self._work["largest"][: self.size]
 
     def sizes(self) -> Array:
         """What a change in each of `values` is measured against."""
-        sizes = np.maximum(abs(self.values), self.work[w.FLOOR, : self.size] * self.largest)
+        sizes = np.maximum(abs(self.values), self._work["floor"][: self.size] * self.largest)
         return np.where(self.logarithmic | (sizes == 0), 1.0, sizes)
 
-    def restart(self, values: Array, logarithmic: Mask) -> None:
-        """Go on from other values, or after a change of `parameters`."""
+    def limit_sizes(self, bounds: Array) -> None:
+        """Beyond these, the run counts as unbounded."""
+        self._work["ceiling"][: self.size] = bounds / self.units
+
+    def restart(self, values: Array, logarithmic: Mask, time: float | None = None) -> None:
+        """Go on from other values, at another time if one is given, or after a change of `parameters`."""
         if self.system.nonnegative and values.min() < 0:
             negative = self.declared & ~logarithmic & (values < -self.tolerance * abs(self.largest))
             if negative.any():
-                raise SettingError(f"{self.names(negative)} cannot be negative in this model")
-        for index in self.proportions:
+                raise SettingError(f"{self._names(negative)} cannot be negative in this model")
+        values, logarithmic = values.copy(), logarithmic.copy()
+        for index in self._proportions():
             if not logarithmic[index] and 0 < values[index] < 1:
-                values, logarithmic = values.copy(), logarithmic.copy()
                 values[index], logarithmic[index] = math.log(values[index]), True
-        w.place(self.work, self.clock, values, logarithmic, self.system.discrete)
-        self.compile(())
-        self.levels = HyperplaneMonitor(self, self.levels)
-        self.clock[w.FORCED] = forced = not self.right_hand_side.autonomous
+        w.place(self._work, self._clock, values, logarithmic, self.system.discrete)
+        self._compile(())
+        self._hyperplanes.restart(self.parameters, self.state)
+        self._clock["now"], forced = self.time if time is None else time, not self.right_hand_side.autonomous
         # Forcing may set in late, so a forced run must keep still for much longer than its usual duration.
-        self.clock[w.MOVED_AT] = self.time + forced * (self.system.duration or 1.0)
-        self.resting = self.caught = False
-        self.stalls = 0
+        self._clock["forced"], self._clock["moved_at"] = forced, self.time + forced * (self.system.duration or 1.0)
+        self.resting, self.trapped, self._stalls = False, False, 0
 
     def change(self, name: str, action: str, amount: float) -> None:
         """Apply "set", "scale" or "add" to a state or parameter. Nobody can take more of a state than there is."""
@@ -132,38 +150,39 @@ class Integrator:
         start, layout, values = self.time, self.right_hand_side.field.layout, np.empty((steps + 1, self.size))
         values[0] = self.values
         if self.system.discrete:
-            count, status = iterate(layout, self.inputs, self.work, self.clock, values)
-            output = DenseOutput(start + np.arange(count + 1.0), values[: count + 1], None, self.logarithmic)
+            count, status = iterate(layout, self._inputs, self._work, self._clock, values)
+            output = DenseOutput(start + np.arange(count + 1.0), values[: count + 1], None, self.coordinates)
         else:
-            derivatives = self.right_hand_side.with_jacobian.layout if self.clock[w.STIFF] else _NO_JACOBIAN
-            times, polynomials = np.empty(steps + 1), np.empty((steps, TERMS, self.size))
-            times[0] = start
+            derivatives = self.right_hand_side.with_jacobian.layout if self._clock["stiff"] else _NO_JACOBIAN
+            times, polynomials = np.full(steps + 1, start), np.empty((steps, TERMS, self.size))
             count, status = integrate(
-                layout, derivatives, self.inputs, self.work, self.clock, float(end), self.longest_step,
+                layout, derivatives, self._inputs, self._work, self._clock, float(end), self.longest_step,
                 self.tolerance, self.stillness, times, values, polynomials,
             )  # fmt: skip
-            output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.logarithmic)
-        if self.levels and count and (leaving := self.levels.departure(self, output)):
+            output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.coordinates)
+        if count and (leaving := self._hyperplanes.departure(output, self.right_hand_side.proportions)):
             output = output.until(leaving[0])
             count, status = output.steps, w.FULL
-            self.clock[w.NOW], self.values[:] = output.time[-1], output.values[-1]
+            self._clock["now"], self.values[:] = output.time[-1], output.values[-1]
             self.stop("unresolved", leaving[1])
         self.steps += count
-        self.stalls = self.stalls + 1 if self.time - start <= 1e-9 * start and status != w.FULL else 0
+        self._stalls = self._stalls + 1 if self.time - start <= _INSTANT * start and status != w.FULL else 0
         if status != w.FULL:
             with np.errstate(all="ignore"):
-                respond(self, status, int(self.clock[w.CULPRIT]))
+                self._respond(status, int(self._clock["culprit"]))
         return output
 
     def standstill(self) -> DenseOutput:
-        """The present moment, as a stretch without steps."""
-        return DenseOutput(np.array([self.time]), self.values[None].copy(), None, self.logarithmic)
+        """The present moment, as an output without steps."""
+        return DenseOutput(np.array([self.time]), self.values[None].copy(), None, self.coordinates)
 
-    def copy(self) -> Integrator:
-        """A run that goes on from here by itself."""
+    def copy(self, values: Array | None = None) -> Integrator:
+        """A run that goes on by itself, from here or from other values nearby."""
         twin = copy.copy(self)
-        twin.work, twin.clock, twin.inputs = self.work.copy(), self.clock.copy(), self.inputs.copy()
-        twin.levels = HyperplaneMonitor(twin, self.levels)
+        twin._work, twin._clock, twin._inputs = self._work.copy(), np.array([self._clock])[0], self._inputs.copy()
+        twin._hyperplanes = copy.copy(self._hyperplanes)
+        twin._hyperplanes.restart(self.parameters, self.state)
+        twin.values[:] = self.values if values is None else values
         return twin
 
     def slopes(self, values: Array) -> Array:
@@ -176,65 +195,208 @@ class Integrator:
 
     def linearised(self, values: Array) -> tuple[Array, Array]:
         """For each row of values, the right-hand side followed by the surfaces, and their derivative."""
-        field, width = self.right_hand_side.with_jacobian, self.work.shape[1]
+        field, width = self.right_hand_side.with_jacobian, len(self._work)
         outputs = self._outputs(field, values)
         jacobians = np.zeros((len(values), width, self.size + field.free))
         jacobians[:, field.rows, field.columns] = outputs[:, width:]
         return outputs[:, :width], jacobians[:, :, : self.size]
 
-    def _outputs(self, field: Field, values: Array) -> Array:
-        outputs = np.empty((len(values), field.function.outputs))
-        self.inputs[-1] = self.time
-        slopes_at(field.layout, self.inputs, self.work, np.ascontiguousarray(values), outputs)
-        return outputs
+    def nearest_equilibrium(self) -> Array | None:
+        """The values to which the damped Newton search leads from here."""
+        field, masks = self.right_hand_side.with_jacobian, np.zeros((3, 1, self.size), dtype=bool)
+        starts = np.append(self.values, self._inputs[field.layout[len(field.layout) - field.free :]])[None]
+        arrived = find_roots(field.layout, self._inputs.copy(), False, self.sizes(), starts, masks, np.zeros(1))
+        return starts[0, : self.size] if arrived[0] else None
 
-    def compile(self, sliding: tuple[int, ...]) -> None:
-        self.sliding = sliding
-        self.logarithmic: Mask = self.work[w.ROLE, : self.size] == w.LOGARITHM
-        self.right_hand_side = right_hand_side(
-            self.system, self.parameters, self.logarithmic.tolist(), sliding, self.field
-        )
-        for index in self.proportions:
-            self.work[w.GRAIN, index] = w.FINEST if index in self.right_hand_side.proportions else 1.0
-        width = self.size + self.right_hand_side.field.surfaces
-        if max(width, self.work.shape[1]) > self.size:
-            surfaces = np.zeros((w.ROWS, width - self.size))
-            surfaces[w.ROLE, self.right_hand_side.stairs.start : self.right_hand_side.stairs.stop] = w.STAIR
-            surfaces[w.ROLE, self.right_hand_side.first_exit :] = w.EXIT
-            self.work = np.concatenate([self.work[:, : self.size], surfaces], axis=1)
-        self.inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
+    def recurrence(self, window: DenseOutput) -> tuple[int, float, Mask, Array]:
+        """What `kernels.integration.recurrence` makes of the run's last steps: how they move, when their last period
+        or turn began, the states that die out, and the shortcut to a cycle that they spiral towards."""
+        time, values, weights, still = window.time, window.values, np.ones(self.size), np.zeros(self.size)
+        if self._clock["tiny_steps"] or window.coordinates != self.coordinates:
+            return WANDERS, math.nan, weights == 0, still
+        if window.polynomials is None:
+            period = map_period(time, values, self._work, self.stillness, weights)
+            return REPEATS if period else WANDERS, time[-1] - period, weights == 0, still
+        settings = self.tolerance, self.stillness, not self.right_hand_side.autonomous
+        course, began, weights, shortcut = flow_period(time, values, window.polynomials, self._work, *settings)
+        return course, began, weights == 0, shortcut
 
     def shift(self, change: Array) -> None:
         """Add to the values, unless that takes one to or past zero."""
-        if (
-            self.logarithmic | (abs(change) <= 0.5 * abs(self.values)) | (self.work[w.ROLE, : self.size] == w.FREE)
-        ).all():
+        if (self.logarithmic | (abs(change) <= 0.5 * abs(self.values)) | (self._roles == w.FREE)).all():
             self.values[:] += change
 
     def rest_at(self, centre: Array) -> None:
-        """Skip to the stable equilibrium that has caught the run."""
-        self.values[:] = centre
-        self.resting = self.caught = True
+        """Skip to the stable equilibrium that has trapped the run."""
+        self.values[:], self.resting, self.trapped = centre, True, True
 
     def stop(self, outcome: str, reason: str) -> None:
         self.outcome, self.reason = outcome, reason
 
-    def names(self, states: Mask) -> str:
-        names = [name for name, marked in zip(self.system.states, states, strict=True) if marked]
+    @property
+    def _roles(self) -> Integers:
+        return self._work["role"][: self.size]
+
+    def _proportions(self) -> tuple[int, ...]:
+        return () if self.system.discrete else proportions_of(self.system.equations, self.system.states)
+
+    def _names(self, states: Mask) -> str:
+        names = list(itertools.compress(self.system.states, states))
         names = names if len(names) < 7 else [*names[:5], f"{len(names) - 5} more states"]
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
-    def take_logarithms(self, states: Mask) -> None:
-        work = self.work[:, : self.size]
-        work[w.STATE, states] = work[w.ANCHOR, states] = np.log(work[w.STATE, states])
-        work[w.LARGEST, states] = np.log(work[w.LARGEST, states])
-        work[w.ROLE, states] = w.LOGARITHM
-        self.compile(self.sliding)
+    def _outputs(self, field: Field, values: Array) -> Array:
+        self._inputs[-1] = self.time
+        return outputs_at(field.layout, self._inputs, np.ascontiguousarray(values))
 
-    def drop_logarithms(self, states: Mask) -> None:
-        work = self.work[:, : self.size]
-        work[w.STATE, states] = work[w.ANCHOR, states] = np.exp(work[w.STATE, states])
-        work[w.LARGEST, states] = np.exp(work[w.LARGEST, states])
-        work[w.ROLE, states] = np.where(self.declared[states], w.BOUNDED, w.FREE)
-        self.clock[w.STEP] = self.clock[w.TINY_STEPS] = 0.0
-        self.compile(self.sliding)
+    def _compile(self, sliding: tuple[int, ...]) -> None:
+        """Get the equations for the present logarithms, sliding along these surfaces."""
+        self.sliding, self.coordinates = sliding, LogCoordinates(tuple((self._roles == w.LOGARITHM).tolist()))
+        equations = right_hand_side(self.system, self.parameters, self.coordinates.logarithmic, sliding, self._field)
+        self.right_hand_side, width = equations, self.size + equations.field.surfaces
+        for index in self._proportions():
+            self._work["grain"][index] = w.FINEST if index in equations.proportions else 1.0
+        if max(width, len(self._work)) > self.size:
+            states, self._work = self._work[: self.size], np.zeros(width, w.COMPONENT)
+            self._work[: self.size], roles = states, self._work["role"][self.size :]
+            roles[equations.stairs.start : equations.stairs.stop], roles[equations.first_exit :] = w.STAIR, w.EXIT
+        self._inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
+
+    def _use_logarithms(self, states: Mask, wanted: bool = True) -> None:
+        work, convert = self._work[: self.size], np.log if wanted else np.exp
+        work["value"][states] = work["anchor"][states] = convert(work["value"][states])
+        work["largest"][states] = convert(work["largest"][states])
+        work["role"][states] = w.LOGARITHM if wanted else np.where(self.declared[states], w.BOUNDED, w.FREE)
+        if not wanted:
+            self._clock["step"] = self._clock["tiny_steps"] = 0
+        self._compile(self.sliding)
+
+    def _respond(self, status: int, culprit: int) -> None:
+        """Let the run go on after a kernel has handed it back, if it can, and otherwise stop it with the reason."""
+        if self._stalls > 20 + 4 * self.size:
+            self.stop("singular", "the equations switch without end")
+        elif status == w.RESTING:
+            self.resting = True
+        elif status == w.OVERFLOWED:
+            self.stop("unbounded", f"{self.system.states[culprit]} grows without bound")
+        elif status == w.LEAVING:
+            self._compile(())
+        elif status == w.SLIDING:
+            self._slide(culprit)
+        elif self.system.discrete:
+            self._rescue_map(culprit, dwindled=status == w.DWINDLED)
+        elif status == w.STUCK:
+            self._rescue_flow()
+        elif status == w.DWINDLED:
+            # A state that dies out for good needs no logarithm, and so no new machine code.
+            if self.trap and self.right_hand_side.ready and (centre := self.trap(self)) is not None:
+                self.rest_at(centre)
+            else:
+                self._follow_towards_zero(culprit)
+
+    def _slide(self, surface: int) -> None:
+        sliding, equations = (*self.sliding, surface), self.right_hand_side
+        if surface in equations.stairs:
+            return self.stop("singular", "the run slides along a jump of floor or mod; write that jump with heav")
+        if surface >= equations.first_exit or not equations.independent(sliding):
+            return self.stop(
+                "singular", "the run slides along two switching surfaces at once, which has no unique solution"
+            )
+        # The run is put exactly on the surface. What rounding leaves of a velocity would move a stuck body for ever.
+        (outputs,), (jacobian,) = self.linearised(self.values[None])
+        gradient = jacobian[self.size + surface]
+        direction = gradient * self.sizes() ** 2
+        change = direction / (gradient @ direction) * outputs[self.size + surface]
+        if np.isfinite(change).all():
+            landed = self.values - change
+            self.values[:] = np.where(abs(landed) <= 2 * ROUNDING * abs(change), 0.0, landed)
+        return self._compile(sliding)
+
+    def _rescue_map(self, index: int, dwindled: bool) -> None:
+        """The next value of this state is nearly zero or below, or else not finite."""
+        marked, name, image = np.arange(self.size) == index, self.system.states[index], self._work["next"][index]
+        if dwindled and image >= 0:
+            self._use_logarithms(marked | (self.declared & ~self.logarithmic & (self.values > 0)))
+        elif dwindled:
+            self.stop("exhausted", f"{name} is exhausted: the next step would make it negative")
+        elif self.logarithmic[index]:
+            self._use_logarithms(marked, False)
+        elif np.isinf(image) and abs(self.values[index]) == self.largest[index] > LARGEST_LOGARITHM:
+            self.stop("unbounded", f"{name} grows without bound")
+        else:
+            self.stop("singular", f"the next value of {name} is not a finite number")
+
+    def _follow_towards_zero(self, index: int) -> None:
+        roles, values, marked = self._roles, self.values, np.arange(self.size) == index
+        empty = tol.VANISHED * self.largest[index] if roles[index] == w.BOUNDED else 0.0
+        if roles[index] == w.NEGATIVE:
+            # It has no logarithm, but if it cannot pass zero it can keep its relative accuracy.
+            roles[index] = w.FREE
+            if self.slopes(np.where(marked, 0.0, values)[None])[0, index] == 0:
+                self._work["floor"][index] = 0.0
+        elif self.declared[index] and values[index] <= empty:
+            self._exhaust(marked)
+        else:
+            roles[index] = w.POSITIVE
+            self._free_crossers()
+            if values[index] <= 0:
+                roles[index] = w.FREE
+            elif roles[index] == w.POSITIVE:
+                self._use_logarithms((roles == w.POSITIVE) & (values > 0))
+
+    def _free_crossers(self) -> None:
+        """Stop watching states whose equations can take them below zero, as a few scattered trials show.
+
+        A wrong guess costs only time: a state that reaches zero after all loses its logarithm again.
+        """
+        roles, scatter = self._roles, np.sin(np.arange(1.0, 1 + _TRIALS * self.size) ** 2).reshape(_TRIALS, self.size)
+        while (doubtful := np.flatnonzero((roles == w.POSITIVE) & ~self.declared)).size:
+            trials = np.where(self.largest > 0, self.largest, 1.0) * np.where(roles > 0, 30.0**scatter / 10, scatter)
+            trials[:, self.logarithmic] = (self.largest + 3 * scatter)[:, self.logarithmic]
+            rows, each = np.repeat(trials[None], len(doubtful), axis=0), np.arange(len(doubtful))
+            rows[each, :, doubtful] = _NEXT_TO_ZERO * trials[:, doubtful].T
+            slopes = self.slopes(rows.reshape(-1, self.size)).reshape(rows.shape)[each, :, doubtful]
+            crossers = doubtful[(slopes < -_ROUNDED_RATE * abs(self.slopes(trials)[:, doubtful].T)).any(axis=1)]
+            if not crossers.size:
+                return
+            roles[crossers] = w.FREE
+
+    def _rescue_flow(self) -> None:
+        """No step can be taken. Find out whether a state has hit zero, has blown up, or neither."""
+        slope = self.slopes(self.values[None])[0]
+        rates = slope / self.sizes() * self.time
+        crashed = self.logarithmic & (rates < -_CRASHING)
+        lost = crashed | (self.logarithmic & (self.values < _UNDERFLOW))
+        peaking = np.where(self.logarithmic, self.values, abs(self.values)) >= self.largest
+        bursting = peaking & (np.where(self.logarithmic, rates, rates * np.sign(self.values)) > _BURSTING)
+        if bursting.any():
+            self.stop("unbounded", f"{self._names(bursting)} blow{'s' * int(bursting.sum() == 1)} up in finite time")
+        elif lost.any():
+            self._use_logarithms(lost, False)
+            if (empty := crashed & self.declared).any():
+                # The run goes on only if the equations hold these states at zero.
+                at, below = self.slopes(np.array([np.where(empty, level, self.values) for level in (0.0, -TINY)]))
+                self.values[empty] = 0.0
+                if not (np.isfinite(at).all() and (np.fmax(at, below)[empty] >= 0).all()):
+                    self._exhaust(empty)
+        elif not self._hop(slope):
+            # The culprit is the state whose rate has no value here or just ahead, or else is the largest.
+            ahead = self.slopes(self.values[None] + _INSTANT * self.time * slope)[0]
+            rates = np.where(np.isfinite(ahead) | ~np.isfinite(slope).all(), abs(slope) / self.sizes(), np.inf)
+            name, where = self.system.states[int(np.argmax(rates))], "" if self.steps else " at the initial state"
+            self.stop("singular", f"the equations are singular{where}: the rate of {name} is not finite")
+
+    def _hop(self, slope: Array) -> bool:
+        """Cross a surface beyond which this side's equations have no value, as in sqrt(max(x, 0))."""
+        sides, start = self._inputs[self.size : len(self._work)], self.time
+        before, ahead = sides.copy(), self.values + _HOP * start * slope
+        self._clock["now"] += _HOP * start
+        if np.isfinite(self.slopes(ahead[None])).all() and (sides != before).any():
+            self.values[:], self._clock["step"], self._clock["tiny_steps"] = ahead, 0.0, 0
+            return True
+        self._clock["now"] = start
+        return False
+
+    def _exhaust(self, states: Mask) -> None:
+        self.values[states] = np.where(self.logarithmic[states], -np.inf, 0.0)
+        self.stop("exhausted", f"{self._names(states)} {'is' if states.sum() == 1 else 'are'} exhausted")

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bifkit.analysis.simulation.dense_output import DenseOutput
+from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array
-
-if TYPE_CHECKING:
-    from bifkit.analysis.simulation.integrator import Integrator
+from bifkit.curves.core import tolerances as tol
 
 _MOST_STATES = 24  # beyond which eigenvectors cost more than the steps that they save
 _SHRUNK = 0.7 ** np.arange(9)  # the sizes of the copies of a ball or a turn on which the flow is sampled
+_REACH = 3.0  # times the sizes of the states, beyond which no flow is nearly linear
+_SLOWEST = 1e-9  # of the fastest rate: one that is slower may be zero, to within the error of the equilibrium
 _PHASES = np.arange(24) / 24
 
 
@@ -23,7 +24,7 @@ def unstable_perturbation(run: Integrator, origin: Array) -> Array | None:
     A state that is exactly zero stays so, as it may lie on an invariant face.
     """
     alive = run.logarithmic | (run.largest > 0)
-    if run.caught or not run.right_hand_side.autonomous:
+    if run.trapped or not run.right_hand_side.autonomous:
         return None
     jacobian = run.jacobian() if alive.all() else run.jacobian()[alive][:, alive]
     if not (jacobian.size and np.isfinite(jacobian).all()) or _plainly_stable(jacobian):
@@ -32,7 +33,7 @@ def unstable_perturbation(run: Integrator, origin: Array) -> Array | None:
     scaled = jacobian * sizes[alive] / sizes[alive, None]
     rates, directions = np.linalg.eig(scaled)
     worst = rates.real.argmax()
-    if rates[worst].real < max(1e-7 * abs(rates).max(), 10 / run.time):
+    if rates[worst].real < max(100 * _SLOWEST * abs(rates).max(), 10 / run.time):
         return None
     nudge = np.zeros(run.size)
     nudge[alive] = directions[:, worst].real
@@ -95,27 +96,20 @@ def _sink(run: Integrator) -> _Sink | None:
     """The stable equilibrium to which Newton's method leads from where the run is."""
     if run.size > _MOST_STATES or run.sliding or run.right_hand_side.stairs or not run.right_hand_side.autonomous:
         return None
-    sizes, centre, limit = run.sizes(), run.values.copy(), 2.0
-    with np.errstate(all="ignore"):
-        try:
-            while True:
-                (outputs,), (derivative,) = run.linearised(centre[None])
-                jacobian = derivative[: run.size]
-                correction = np.linalg.solve(jacobian, outputs[: run.size])
-                centre -= correction
-                if (last := abs(correction / sizes).max()) <= run.stillness / 10:
-                    break
-                if not last < limit:
-                    return None
-                limit = last / 3
-            rates, directions = np.linalg.eig(jacobian * sizes / sizes[:, None])
-            if rates.real.max() > -1e-9 * abs(rates).max():
-                return None
-            inverse = np.linalg.inv(directions)
-        except np.linalg.LinAlgError:
-            return None
+    sizes, centre = run.sizes(), run.nearest_equilibrium()
+    if centre is None or (abs(centre - run.values) > _REACH * sizes).any():
+        return None
+    (outputs,), (derivative,) = run.linearised(centre[None])
+    jacobian = derivative[: run.size]
+    try:
+        rates, directions = np.linalg.eig(jacobian * sizes / sizes[:, None])
+        inverse = np.linalg.inv(directions)
+    except np.linalg.LinAlgError:
+        return None
+    if rates.real.max() > -_SLOWEST * abs(rates).max():
+        return None
     # What is left of a state that tends to zero is rounding.
-    centre[~run.logarithmic & (abs(centre) < 1e-4 * run.stillness * sizes)] = 0.0
+    centre[~run.logarithmic & (abs(centre) < tol.ON_SUBSPACE * sizes)] = 0.0
     if (run.declared & ~run.logarithmic & (centre < 0)).any():
         return None
     return _Sink(centre, outputs[run.size :], jacobian, rates, inverse / sizes, directions * sizes[:, None])

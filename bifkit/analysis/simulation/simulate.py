@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifkit.analysis.batch.executors import Progress
-from bifkit.analysis.batch.grid import check_system
-from bifkit.analysis.simulation.dense_output import DenseOutput, natural
+from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.events import EventDetector, margin, observe
 from bifkit.analysis.simulation.integrator import Integrator
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import LARGEST_LOGARITHM, Array
+from bifkit.coordinates import LogCoordinates
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
+from bifkit.model.ranges import check_system
 from bifkit.model.system import System
 from bifkit.results.trajectory import Event, Outcome, Trajectory
 
@@ -86,7 +87,7 @@ def simulate(
     for intervention in (*_checked(system, end, _listed(interventions)), None):
         until = end if intervention is None else intervention.time
         while run.time < until and run.steps < budget and not (run.outcome or log.stopped):
-            # A threshold may stop the run early, so the first stretches are short.
+            # A threshold may stop the run early, so the first outputs are short.
             log.add(run.advance(until, int(min(max(run.steps, 256), budget - run.steps))))
             if progress:
                 progress(f"t = {run.time:.6g}", run.time / end)
@@ -115,7 +116,7 @@ class _Log:
         ]
         self.auxiliary = {name: value for name, value in run.system.auxiliary.items() if name not in run.system.states}
         self.events: list[Event] = []
-        self.samples: list[tuple[Array, Array, Mask, Array]] = []
+        self.samples: list[tuple[Array, Array, LogCoordinates, Array]] = []
         self.low, self.high = run.state, run.state
         self.stopped = ""
         self.add(run.standstill())
@@ -123,7 +124,7 @@ class _Log:
     def add(self, output: DenseOutput) -> None:
         output = self._watch(output)
         self.last = output
-        low, high = natural(np.array(output.extremes()), output.logarithmic)
+        low, high = output.extremes()
         self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
         if self.wanted is not None:
             # A sample at the very end belongs to whatever comes next, which may be an intervention.
@@ -152,16 +153,17 @@ class _Log:
             self._keep(last.time[-1:], last.values[-1:])
         # A non-negative state that lands on a switch at zero may pass it by rounding.
         least = np.where(self.run.declared, 0.0, -np.inf)
-        final = np.maximum(natural(last.values[-1], last.logarithmic), least)
-        states = np.maximum(np.concatenate([natural(values, marks) for _, values, marks, _ in self.samples]), least)
+        final = np.maximum(last.states()[-1], least)
+        states = np.maximum(np.concatenate([held.states(values) for _, values, held, _ in self.samples]), least)
         auxiliary = np.concatenate([quantities for *_, quantities in self.samples])
         logarithms = {}
         with np.errstate(divide="ignore", invalid="ignore"):
             tiny = sum(
-                marks & ((values < -700) & (values > -np.inf)).any(axis=0) for _, values, marks, _ in self.samples
+                held.mask & ((values < -LARGEST_LOGARITHM) & (values > -np.inf)).any(axis=0)
+                for _, values, held, _ in self.samples
             )
             for i in np.flatnonzero(tiny):
-                parts = [values[:, i] if marks[i] else np.log(values[:, i]) for _, values, marks, _ in self.samples]
+                parts = [values[:, i] if held.mask[i] else np.log(values[:, i]) for _, values, held, _ in self.samples]
                 logarithms[self.system.states[i]] = np.concatenate(parts)
         return Trajectory(
             model=record(self.system),
@@ -179,7 +181,7 @@ class _Log:
         )
 
     def _watch(self, output: DenseOutput) -> DenseOutput:
-        """Note the thresholds that are passed, and return the stretch up to the first that stops the run."""
+        """Note the thresholds that are passed, and return the output up to the first that stops the run."""
         passed: list[tuple[float, int]] = []
         for index, (threshold, detector) in enumerate(zip(self.thresholds, self.detectors, strict=True)):
             times, begins = detector.changes(output)
@@ -188,7 +190,7 @@ class _Log:
             )
         for time, index in sorted(passed):
             condition = self.thresholds[index].condition
-            state = self._named(natural(output.at(time), output.logarithmic))
+            state = self._named(output.coordinates.states(output.at(time)))
             self.events.append(Event("threshold", condition, float(time), state))
             if self.thresholds[index].stop:
                 self.stopped = condition
@@ -199,7 +201,7 @@ class _Log:
         marks, quantities = self.last.logarithmic, np.empty((len(time), len(self.auxiliary)))
         if quantities.size:
             quantities = observe(self.system, self.run.parameters, tuple(self.auxiliary.values()), time, values, marks)
-        self.samples.append((time, values, marks, quantities))
+        self.samples.append((time, values, self.last.coordinates, quantities))
 
     def _named(self, state: Array) -> dict[str, float]:
         return dict(zip(self.system.states, state.tolist(), strict=True))

@@ -1,143 +1,118 @@
-"""First solutions on the curves that leave a bifurcation point."""
+"""First solutions on the curves that leave a bifurcation point.
 
-from __future__ import annotations
+Each is sought in the plane across a direction in which the equations are singular, a short way from the point.
+"""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import qr
 
 from bifkit.arrays import Array, Complex
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint
+from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.cycles.initial_guess import at_hopf, oscillation
 from bifkit.curves.cycles.mesh import Mesh
-from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.normal_forms import Expansion
-from bifkit.kernels.continuation.equilibrium import assemble
-from bifkit.kernels.continuation.geometry import norm
+from bifkit.kernels.continuation.geometry import norm, unit
 
-_DISTANCES = (1e-2, 2e-3, 4e-4, 8e-5, 1e-5)
+_DISTANCES = (1e-2, 2e-3, 4e-4, 8e-5, 1e-5)  # weighted; the next is tried if a bifurcation may lie within one
 # Only terms of high order tell apart the curves that leave a symmetric point, so these are sought further out.
 _SYMMETRIC_DISTANCES = (0.3, 0.15, 0.05)
 _INTERVALS_AT_HOPF = 8
 
 
-def from_branch_point(curve: Curve, special: SpecialPoint) -> list[CurveSolution]:
-    """Solutions beside a branch point on the other curves through it. Their sides decide the event's form."""
+def from_branch_point(curve: Curve, special: SpecialPoint) -> Sequence[CurveSolution]:
+    """Solutions beside a branch point on the other curves through it. Their sides decide the point's form."""
     point = special.solution
-    if isinstance(curve, EquilibriumCurve):
-        directions = _null_directions(curve, point)
-        like = replace(
-            point, discretisation=curve.region(point.discretisation.sides, np.zeros(curve.problem.size, dtype=bool))
-        )
-    else:
-        assert isinstance(curve, CycleCurve)
-        directions, like = [curve.collocation.null_vector(point.discretisation, point.u, point.normal[None])], point
-    found = []
-    for direction in directions:
-        distances = _DISTANCES if len(directions) == 1 else _SYMMETRIC_DISTANCES
-        pair = [solution for sign in (1, -1) if (solution := _beside(curve, like, sign * direction, distances))]
-        found += pair
-        if len(directions) == 1 and len(pair) == 2 and special.form is None:
-            first, second = (solution.u[-1] - point.u[-1] for solution in pair)
-            if first * second * point.weights[-1] ** 2 > (100 * curve.precision) ** 2 and 0.25 < first / second < 4:
-                special.form, special.criticality = "pitchfork", side_criticality(pair[0])
-    special.form = special.form or ("transcritical" if len(directions) == 1 else "multiple")
-    if isinstance(curve, EquilibriumCurve):
-        # Solved again, each finds its own face and region.
-        found = [
-            valid
-            for solution in found
-            for valid in curve.starts(curve.points(solution), solution.u[-1:], solution.normal[None])
-        ]
-    return [solution for solution in found if (solution.boundaries >= 0).all() or isinstance(curve, EquilibriumCurve)]
+    if isinstance(curve, CycleCurve) and isinstance(point, Cycle):
+        null = curve.collocation.null_vector(point.mesh, point.u, point.normal[None])
+        cycles = [_cycle_beside(curve, point.mesh, point.u, sign * null, point.weights) for sign in (1, -1)]
+        _name_form(curve, special, list(filter(None, cycles)))
+        return [cycle for cycle in cycles if cycle and cycle.clearance >= 0]
+    assert isinstance(curve, EquilibriumCurve) and isinstance(point, FixedPoint)
+    directions, like = _null_directions(curve, point), replace(point, region=curve.region(point.region.sides))
+    distances = _DISTANCES if len(directions) == 1 else _SYMMETRIC_DISTANCES
+    found = [near for null in directions for sign in (1, -1) if (near := _beside(curve, like, sign * null, distances))]
+    if len(directions) > 1:
+        special.form = special.form or "multiple"
+    _name_form(curve, special, found)
+    # Solved again, each finds its own invariant subspace and region.
+    return [valid for near in found for valid in curve.starts(near.points, near.u[-1:], near.normal[None])]
+
+
+def _name_form(curve: Curve, special: SpecialPoint, beside: Sequence[CurveSolution]) -> None:
+    """At a pitchfork the other curve goes about equally far to one side on both its arms."""
+    if special.form is None and len(beside) == 2:
+        first, second = ((near.u[-1] - special.solution.u[-1]) * special.solution.weights[-1] for near in beside)
+        if first * second > (100 * curve.precision) ** 2 and 0.25 < first / second < 4:
+            special.form, special.criticality = "pitchfork", side_criticality(beside[0])
+    special.form = special.form or "transcritical"
 
 
 def from_doubling(curve: Curve, point: CurveSolution) -> CurveSolution | None:
     """A solution of twice the period beside a period doubling."""
-    if isinstance(curve, EquilibriumCurve):
-        q = Expansion(curve, point).eigenvectors(-1)[1].real / point.weights[: curve.problem.size]
-        shifts = list(itertools.accumulate(point.detail[:-1], lambda v, at: at[: len(v), : len(v)] @ v, initial=q))
-        direction = np.concatenate([*shifts, *(-shift for shift in shifts), [0.0]])
-        return _beside(curve, doubled_orbit(curve, point), direction)
-    assert isinstance(curve, CycleCurve)
-    mesh, u, basis = curve.collocation.moved(point, np.arange(2.0 * len(point.discretisation) + 1))
-    normals = curve.collocation.across(mesh, u, basis)
-    direction = curve.collocation.null_vector(mesh, u, normals)
-    direction -= (normals[0] @ direction) * basis[0] / (normals[0] @ basis[0])
-    metric = curve.collocation.metric(mesh, u)
-    return _beside(curve, replace(point, u=u, discretisation=mesh, weights=metric), direction)
+    if isinstance(curve, CycleCurve) and isinstance(point, Cycle):
+        mesh, u, basis = curve.collocation.twice(point)
+        normals = curve.collocation.across(mesh, u, basis)
+        null = curve.collocation.null_vector(mesh, u, normals)
+        null -= (normals[0] @ null) * basis[0] / (normals[0] @ basis[0])
+        return _cycle_beside(curve, mesh, u, null, curve.collocation.weights(mesh, u))
+    assert isinstance(curve, EquilibriumCurve) and isinstance(point, FixedPoint)
+    n = curve.problem.size
+    q = Expansion(curve.problem, point).eigenvectors(-1)[1].real / point.weights[:n]
+    shifts = list(itertools.accumulate(point.jacobians[:-1], lambda v, jacobian: jacobian[:n, :n] @ v, initial=q))
+    return _beside(curve, _twice(curve, point), np.concatenate([*shifts, *(-shift for shift in shifts), [0.0]]))
 
 
-def doubled_orbit(curve: EquilibriumCurve, solution: CurveSolution) -> CurveSolution:
-    """A map's orbit run through twice, as a frame and a guess for the corrector."""
-    region = curve.region(np.tile(solution.discretisation.sides, (2, 1)), np.zeros(curve.problem.size, dtype=bool))
-    u, weights = (np.concatenate([vector[: -curve.free], vector]) for vector in (solution.u, solution.weights))
-    return replace(solution, u=u, weights=weights, discretisation=region)
+def _twice(curve: EquilibriumCurve, orbit: FixedPoint) -> FixedPoint:
+    """A map's orbit run through twice, as a guess for the corrector."""
+    u, weights = (np.concatenate([vector[: -curve.free], vector]) for vector in (orbit.u, orbit.weights))
+    return replace(orbit, u=u, weights=weights, region=curve.region(np.tile(orbit.region.sides, (2, 1))))
 
 
-def from_border_collision(curve: EquilibriumCurve, solution: CurveSolution) -> list[CurveSolution]:
+def from_border_collision(curve: EquilibriumCurve, point: FixedPoint) -> list[FixedPoint]:
     """The orbit of twice the period that a map may give off at a surface, with one passage on either side."""
-    twice, boundary = (
-        doubled_orbit(curve, solution),
-        int(abs(solution.boundaries[: solution.discretisation.sides.size]).argmin()),
-    )
-    twice.discretisation.sides.flat[boundary] = 1 - twice.discretisation.sides.flat[boundary]
-    born = curve.entering(twice.discretisation, twice.u, boundary)
-    beside = born and curve.correct(born, born.u + 1e-2 * born.tangent, born.normal[None])
-    return [beside] if beside and (beside.boundaries > 0).all() else []
+    twice, boundary = _twice(curve, point), point.nearest_surface()
+    born = curve.entering(curve.beyond(twice.region, boundary), twice.u, boundary)
+    beside = born and curve.advanced(born, _DISTANCES[0])
+    return [beside] if beside and beside.clearance > 0 else []
 
 
-def from_hopf(cycles: CycleCurve, point: CurveSolution, criticality: str | None = None) -> list[CurveSolution]:
+def from_hopf(curve: CycleCurve, point: FixedPoint, criticality: str | None = None) -> list[Cycle]:
     """Small cycles beside a Hopf point: x + ε Re(q exp(iωt)). Equal pairs give standing and travelling waves."""
-    equilibria, n = cycles.equilibria, cycles.problem.size
-    pairs = point.neutral(real=False)
-    omega = point.exponents[pairs[0]].imag
-    values, vectors = np.linalg.eig(equilibria.jacobian(point) * point.weights[:n, None] / point.weights[:n])
-    modes = vectors[:, np.argsort(abs(values - 1j * omega))[: len(pairs)]].T
-    if len(modes) > 1:
-        modes = _waves(modes)
-    count = _INTERVALS_AT_HOPF
-    mesh = Mesh(
-        cycles.degree, np.tile(point.discretisation.sides, (count, 1)), np.full(count, -1), np.zeros(n, dtype=bool)
-    )
-    edges = np.linspace(0, 2 * np.pi / omega, count + 1)
-    centre = mesh.packed(np.tile(point.u[:n], count * (mesh.degree + 1)), edges, point.u[n:])
-    like = replace(point, u=centre, discretisation=mesh, weights=cycles.collocation.metric(mesh, centre))
-    found = []
-    for q in modes:
-        direction = np.zeros(len(centre))
-        mesh.values(direction)[:] = (np.exp(1j * omega * mesh.times(edges))[..., None] * q / point.weights[:n]).real
-        solution = (
-            _beside(cycles, like, direction, (0.25,)) if criticality in ("supercritical", "subcritical") else None
-        )
-        if solution is None or not _is_as_born(cycles, solution, point, criticality):
-            solution = _beside(
-                cycles, like, direction, (3e-2, *_DISTANCES) if len(modes) == 1 else _SYMMETRIC_DISTANCES
-            )
-        if solution is not None:
-            found.append(solution)
-    return found
+    mesh, centre, modes = at_hopf(curve, point, point.frequency(), _INTERVALS_AT_HOPF, len(point.neutral(real=False)))
+    weights, found = curve.collocation.weights(mesh, centre), []
+    distances = (3e-2, *_DISTANCES) if len(modes) == 1 else _SYMMETRIC_DISTANCES
+    for q in modes if len(modes) == 1 else _waves(modes):
+        beside = partial(_cycle_beside, curve, mesh, centre, oscillation(mesh, centre, q / point.weights[:-1]), weights)
+        # Where the stability that a cycle is born with is known, it can start further out, and be checked.
+        cycle = beside((0.25,)) if criticality in ("supercritical", "subcritical") else None
+        found.append(cycle if cycle and _is_as_born(curve, cycle, point, criticality) else beside(distances))
+    return list(filter(None, found))
 
 
-def side_criticality(solution: CurveSolution) -> str | None:
+def side_criticality(beside: CurveSolution) -> str | None:
     """Whether the solutions beside a pitchfork or doubling attract within its centre manifold."""
-    indices = solution.neutral(real=True)
+    indices = beside.neutral(real=True)
     if not len(indices):
         return None
-    rate, noise = solution.exponents[indices[0]].real, solution.exponent_errors[indices[0]]
-    return "degenerate" if abs(rate) < noise else "supercritical" if rate < 0 else "subcritical"
+    rate, error = beside.exponents[indices[0]].real, beside.exponent_errors[indices[0]]
+    return "degenerate" if abs(rate) < error else "supercritical" if rate < 0 else "subcritical"
 
 
-def _is_as_born(cycles: CycleCurve, cycle: CurveSolution, point: CurveSolution, criticality: str | None) -> bool:
+def _is_as_born(curve: CycleCurve, cycle: Cycle, point: FixedPoint, criticality: str | None) -> bool:
     """Whether a cycle still has the stability that its Hopf point gave it, so that no bifurcation lies between."""
     rates = sorted(point.exponents.real.tolist(), key=abs)
     unstable = sum(rate > 0 for rate in rates[2:]) + (criticality == "subcritical")
-    certain = (abs(cycle.exponents.real) > cycle.exponent_errors).all() and cycles.problem.holds(
-        cycles.parameters(cycle)
-    )
-    return bool(certain and (cycle.exponents.real > 0).sum() == unstable and cycle.boundaries.min(initial=1) > 0)
+    certain = (abs(cycle.exponents.real) > cycle.exponent_errors).all() and curve.problem.holds(cycle.u)
+    return bool(certain and (cycle.exponents.real > 0).sum() == unstable and cycle.clearance > 0)
 
 
 def _waves(modes: Complex) -> Complex:
@@ -155,36 +130,42 @@ def _waves(modes: Complex) -> Complex:
 
 
 def _beside(
-    curve: Curve, like: CurveSolution, direction: Array, distances: tuple[float, ...] = _DISTANCES
-) -> CurveSolution | None:
+    curve: EquilibriumCurve, like: FixedPoint, direction: Array, distances: Sequence[float] = _DISTANCES
+) -> FixedPoint | None:
     """The solution a short way along this direction: near enough that no other bifurcation lies between."""
-    direction = direction / norm(direction, like.weights)
-    normal = direction * like.weights**2
+    turned = replace(like, tangent=unit(direction, like.weights))
     for distance in distances:
-        solution = curve.correct(like, like.u + distance * direction, normal[None])
-        reach = max(1.5 * distance, 0.05 * isinstance(curve, EquilibriumCurve))
-        if solution is None or norm(solution.u - like.u, like.weights) > reach:
+        near = curve.advanced(turned, distance)
+        if near is None or norm(near.u - like.u, like.weights) > max(1.5 * distance, tol.NEARBY):
             continue
-        inside = (
-            solution.boundaries.min(initial=0.0) >= 0
-            or distance == distances[-1]
-            or isinstance(curve, EquilibriumCurve)
-        )
-        if inside and (
-            not curve.multiplicative or abs(solution.exponents).min() < 0.05 + solution.exponent_errors.min()
-        ):
-            return solution
+        if not curve.multiplicative or _is_nearly_neutral(near):
+            return near
     return None
 
 
-def _null_directions(curve: EquilibriumCurve, point: CurveSolution) -> list[Array]:
+def _cycle_beside(
+    curve: CycleCurve, mesh: Mesh, u: Array, direction: Array, weights: Array, distances: Sequence[float] = _DISTANCES
+) -> Cycle | None:
+    """As `_beside`, and inside the cycle's domain if possible."""
+    direction = unit(direction, weights)
+    for distance in distances:
+        near = curve.collocation.solve(mesh, u + distance * direction, (direction * weights**2)[None])
+        if near is None or norm(near.u - u, weights) > 1.5 * distance:
+            continue
+        if (near.clearance >= 0 or distance == distances[-1]) and _is_nearly_neutral(near):
+            return near
+    return None
+
+
+def _is_nearly_neutral(near: CurveSolution) -> bool:
+    return bool(abs(near.exponents).min() < tol.NEARBY + near.exponent_errors.min())
+
+
+def _null_directions(curve: EquilibriumCurve, point: FixedPoint) -> list[Array]:
     """Directions across the curve in which the equations are singular."""
-    size, unpinned = len(point.u), np.zeros(curve.problem.size, dtype=bool)
-    values = np.zeros(point.detail.shape[:2])
-    matrix = assemble(values, point.detail, point.u, point.weights, unpinned, curve.multiplicative)[:-1, :size]
     across = np.linalg.svd((point.tangent * point.weights)[None])[2][1:]
     count = max(1, len(point.neutral(real=True)))
-    null = np.linalg.svd(point.weights[:-1, None] * matrix @ across.T)[2][-count:] @ across
+    null = np.linalg.svd(curve.derivative(point.u, point.weights, point.jacobians) @ across.T)[2][-count:] @ across
     if count > 1:
         # With a symmetry, curves leave along special directions, which nearby ones converge to.
         null = np.random.default_rng(3).standard_normal((6 * count, count)) @ null

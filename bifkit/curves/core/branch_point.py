@@ -1,106 +1,119 @@
 """Locating a point at which two curves cross.
 
-Newton's method is singular there, and the equations may be 0/0. Along the curve, though, everything is smooth, so
-the point is interpolated from solutions on either side of it. The same solutions show whether the two curves really
-meet, or whether a step has jumped the gap of an imperfect bifurcation.
+The test function is the determinant of the bordered Jacobian [F'; tangent], which changes sign there (Keller 1977).
+Newton's method is singular at the point, and the equations may be 0/0. Along the curve, though, everything is smooth,
+so the point is interpolated from pairs of solutions that close in on it from either side. The same solutions show
+whether the two curves really meet, or whether a step has jumped the gap of an imperfect bifurcation.
 """
-
-from __future__ import annotations
 
 import cmath
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint
-from bifkit.curves.core.localisation import Localisation
-from bifkit.kernels.continuation.geometry import bend, norm
+from bifkit.arrays import ROUNDING, TINY, Array
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import Curve, CurveSolution, Solutions, SpecialPoint
+from bifkit.curves.core.linear_algebra import dense_solve
+from bifkit.curves.core.localisation import Localisation, Test
+from bifkit.kernels.continuation.geometry import bend, unit
+from bifkit.kernels.linear_algebra.polynomials import bracketed_root
 
-_SHRINK = 6.0
+_SHRINK = 6.0  # from each pair's distance to the next one's
+_MOST_PAIRS = 24
+
+
+class _Pair(NamedTuple):
+    low: float
+    high: float
+    before: CurveSolution
+    after: CurveSolution
 
 
 def locate_branch_point(
     curve: Curve, first: CurveSolution, last: CurveSolution, index: int | None = None, multiple: bool = False
-) -> list[CurveSolution] | None:
-    """The branch point between nodes of opposite orientation, with a close neighbour on either side.
+) -> Solutions | None:
+    """The branch point between solutions of opposite orientation, with a close neighbour on either side.
 
-    None at a gap, and no nodes if only noise in the parameter's direction has changed the orientation. The
+    None at a gap, and no solutions if only an error in the parameter's direction has changed the orientation. The
     orientation may stay where several exponents vanish in one step, or together at a `multiple` point. The one at
     `index` is then the test.
     """
     if curve.multiplicative and _same_stability(first, last) and min(map(_nearest_real, (first, last))) > 1:
         return []
-    chord = Localisation(curve, first, last)
-    reference = _logarithmic_determinant(curve, first)[1]
+    arc, reference = Localisation(curve, first, last), _logarithmic_determinant(curve, first)[1]
 
     def determinant(solution: CurveSolution) -> float:
         sign, logarithm = _logarithmic_determinant(curve, solution)
         return sign * math.exp(min(max(logarithm - reference, -600), 600))
 
-    def test(solution: CurveSolution) -> float:
-        return determinant(solution) if index is None else solution.exponents[index].real
-
-    closest = min(0.7 * curve.precision**0.23, chord.length / 40)
-    low, high, at_low, at_high = 0.0, chord.length, test(first), test(last)
-    radius = chord.length / _SHRINK
-    pairs: list[tuple[float, float, CurveSolution, CurveSolution]] = []
-    for _ in range(24):
-        centre = low + (high - low) * at_low / (at_low - at_high)
-        a, b = chord.at(centre - radius), chord.at(centre + radius)
-        if a is None or b is None:
-            return None
-        at_a, at_b = test(a), test(b)
-        a_is_low, b_is_low = (at_a > 0) == (at_low > 0), (at_b > 0) == (at_low > 0)
-        if b_is_low or not a_is_low:
-            if not a_is_low and centre - radius > low:
-                high, at_high = centre - radius, at_a
-            elif b_is_low and centre + radius < high:
-                low, at_low = centre + radius, at_b
-            else:
-                radius /= _SHRINK  # The pair reaches past another root, just outside the bracket.
-            continue
-        low, at_low = max((low, at_low), (centre - radius, at_a))
-        high, at_high = min((high, at_high), (centre + radius, at_b))
-        pairs.append((centre - radius, centre + radius, a, b))
-        if len(pairs) > 1 and radius <= closest:
-            break
-        radius /= _SHRINK
-    else:
+    test: Test = determinant if index is None else lambda solution: solution.exponents[index].real
+    pairs = _closing_in(arc, test)
+    if not pairs:
         return None
-
-    outer, inner = (bend(a.u, b.u, a.tangent, b.tangent, a.weights)[2] for _, _, a, b in pairs[-2:])
+    a, b = pairs[1].before, pairs[1].after
+    centre, radius = (pairs[1].high + pairs[1].low) / 2, (pairs[1].high - pairs[1].low) / 2
+    # On a smooth curve the twist falls with the distance, and across a gap it grows.
+    outer, inner = (bend(x.u, y.u, x.tangent, y.tangent, x.weights)[2] for _, _, x, y in pairs)
     if inner > max(outer, 100 * curve.precision / radius**2):
         return None
-    places = [(place - centre) / radius for pair in pairs[-2:] for place in pair[:2]]
     # An exponent in sorted order has a corner where it passes another, so the determinant serves wherever it can.
-    simple = not multiple and all(determinant(a) * determinant(b) < 0 for _, _, a, b in pairs[-2:])
-    values = [(determinant if simple else test)(solution) for pair in pairs[-2:] for solution in pair[2:]]
+    if not multiple and all(determinant(pair.before) * determinant(pair.after) < 0 for pair in pairs):
+        test = determinant
+    places = [(place - centre) / radius for pair in pairs for place in pair[:2]]
+    values = [test(solution) for pair in pairs for solution in pair[2:]]
     cubic, quadratic = (_interpolated_root(places[skip:], values[skip:]) * radius for skip in (0, 1))
-    if not abs(cubic) < radius:
+    point = _interpolated(a, b, (cubic + radius) / (2 * radius), arc.guess(centre + cubic))
+    real = np.flatnonzero(point.exponents.imag == 0)
+    if not (abs(cubic) < radius and len(real)):
         return None
-    _, _, a, b = pairs[-1]
-    point = _interpolated(a, b, (cubic + radius) / (2 * radius), chord.guess(centre + cubic))
+    critical = int(real[np.argmin(abs(point.exponents[real]))])
+    keeps_clear = _nearest_real(a) > 0.3 * max(map(_nearest_real, (first, last))) + a.exponent_errors[critical]
+    if keeps_clear and _same_stability(a, b):
+        return []
+    point.exponents[abs(point.exponents) <= abs(point.exponents[critical]) + tol.VISIBLE * _nearest_real(a)] = 0
+
     turns = a.tangent[-1] * b.tangent[-1] < 0
     spread = abs(cubic - quadratic) + 10 * curve.precision / radius
     # Beside the point, rounding is magnified across the curve. Where it turns, that is the parameter's direction.
     rounding = 10 * curve.precision / (radius if turns else 1.0)
-    error = spread * abs(point.tangent[-1]) + (radius**4 + rounding) / point.weights[-1]
-    real = np.flatnonzero(point.exponents.imag == 0)
-    if not len(real):
-        return None
-    critical = int(real[np.argmin(abs(point.exponents[real]))])
-    if (
-        _same_stability(a, b)
-        and _nearest_real(a) > 0.3 * max(map(_nearest_real, (first, last))) + a.exponent_errors[critical]
-    ):
-        return []
-    point.exponents[abs(point.exponents) <= abs(point.exponents[critical]) + 1e-3 * _nearest_real(a)] = 0
-    kind = curve.classify(point, critical, turns=False) or "branch_point"
-    point.special = SpecialPoint(kind, point, float(error + 4e-16 * abs(point.u[-1])), "pitchfork" if turns else None)
+    error = spread * abs(point.tangent[-1]) + (radius**4 + rounding) / point.weights[-1] + ROUNDING * abs(point.u[-1])
+    point.special = SpecialPoint(curve.classify(point, critical, turns=False), point, float(error))
     if turns:
+        point.special.form = "pitchfork"
         point.special.criticality = "supercritical" if a.exponents[critical].real < 0 else "subcritical"
     return [a, point, b]
+
+
+def _closing_in(arc: Localisation, test: Test) -> list[_Pair]:
+    """The last two of ever closer pairs of solutions around the root, or none if some cannot be solved for."""
+    # At the distance r, cubic interpolation errs by r⁴ and Newton's method by precision / r.
+    closest = min(0.7 * arc.curve.precision**0.23, arc.length / 40)
+    low, high, at_low, at_high = 0.0, arc.length, test(arc.first), test(arc.last)
+    radius, pairs = arc.length / _SHRINK, []
+    for _ in range(_MOST_PAIRS):
+        centre = low + (high - low) * at_low / (at_low - at_high)
+        a, b = arc.at(centre - radius), arc.at(centre + radius)
+        if a is None or b is None:
+            break
+        at_a, at_b = test(a), test(b)
+        a_is_low, b_is_low = (at_a > 0) == (at_low > 0), (at_b > 0) == (at_low > 0)
+        if a_is_low and not b_is_low:
+            low, at_low = max((low, at_low), (centre - radius, at_a))
+            high, at_high = min((high, at_high), (centre + radius, at_b))
+            pairs.append(_Pair(centre - radius, centre + radius, a, b))
+            if len(pairs) > 1 and radius <= closest:
+                return pairs[-2:]
+            radius /= _SHRINK
+        elif not a_is_low and centre - radius > low:
+            high, at_high = centre - radius, at_a
+        elif b_is_low and centre + radius < high:
+            low, at_low = centre + radius, at_b
+        else:
+            radius /= _SHRINK  # The pair reaches past another root, just outside the bracket.
+    return []
 
 
 def _nearest_real(solution: CurveSolution) -> float:
@@ -112,8 +125,8 @@ def _same_stability(a: CurveSolution, b: CurveSolution) -> bool:
 
 
 def _logarithmic_determinant(curve: Curve, solution: CurveSolution) -> tuple[float, float]:
-    """The sign and logarithm of the bordered Jacobian's determinant, up to a smooth factor without zeros."""
-    slope = solution.tangent.item(-1) or 1e-300
+    """The sign and logarithm of the bordered determinant, Π λ / p', up to a smooth factor without zeros."""
+    slope = solution.tangent.item(-1) or TINY
     sign, logarithm = math.copysign(1.0, slope), -math.log(abs(slope))
     for exponent in solution.exponents.tolist():
         size = abs(exponent)
@@ -121,37 +134,24 @@ def _logarithmic_determinant(curve: Curve, solution: CurveSolution) -> tuple[flo
             # |μ - 1| / sqrt(1 + |μ|²) is the same for 1/μ, which cannot overflow.
             inner = cmath.exp(complex(-abs(exponent.real), exponent.imag))
             size = abs(inner - 1) / math.hypot(1.0, abs(inner))
-        logarithm += math.log(size + 1e-300)
+        logarithm += math.log(size + TINY)
         sign *= -1 if exponent.imag == 0 and exponent.real > 0 else 1
     return sign, logarithm
 
 
 def _interpolated_root(places: list[float], values: list[float]) -> float:
-    """The root nearest zero of the polynomial through the values, by Newton's method on divided differences."""
-    differences = list(values)
-    for order in range(1, len(places)):
-        for k in range(len(places) - 1, order - 1, -1):
-            differences[k] = (differences[k] - differences[k - 1]) / (places[k] - places[k - order] or math.nan)
-    root = 0.0
-    for _ in range(5):
-        value = slope = 0.0
-        for place, difference in zip(reversed(places), reversed(differences), strict=True):
-            value, slope = value * (root - place) + difference, slope * (root - place) + value
-        root -= value / slope if slope else 0.0
-    return root
+    """The root of the polynomial through the values, between the last two places, which are -1 and 1."""
+    coefficients = dense_solve(np.vander(places, increasing=True), np.array(values))
+    return bracketed_root(coefficients, -1.0, 1.0, 0.0, values[-1] > 0)
 
 
-def _interpolated(a: CurveSolution, b: CurveSolution, fraction: float, u: np.ndarray) -> CurveSolution:
-    def between(name: str) -> np.ndarray:
-        return (1 - fraction) * getattr(a, name) + fraction * getattr(b, name)
+def _interpolated(a: CurveSolution, b: CurveSolution, fraction: float, u: Array) -> CurveSolution:
+    def between(first: Any, last: Any) -> Any:
+        return (1 - fraction) * first + fraction * last
 
-    tangent = between("tangent")
-    alike = (a.exponents.imag == 0) == (b.exponents.imag == 0)
-    return replace(
-        a,
-        u=u,
-        tangent=tangent / norm(tangent, a.weights),
-        exponents=np.where(alike & (a.exponents.imag != np.pi), between("exponents"), a.exponents),
-        boundaries=between("boundaries"),
-        signature=u if a.signature is a.u else between("signature"),
-    )
+    tangent = unit(between(a.tangent, b.tangent), a.weights)
+    alike = ((a.exponents.imag == 0) == (b.exponents.imag == 0)) & (a.exponents.imag != np.pi)
+    exponents = np.where(alike, between(a.exponents, b.exponents), a.exponents)
+    boundaries = {name: between(value, b.boundaries[name]) for name, value in a.boundaries.items()}
+    signature = u if a.signature is a.u else between(a.signature, b.signature)
+    return replace(a, u=u, tangent=tangent, exponents=exponents, boundaries=boundaries, signature=signature)

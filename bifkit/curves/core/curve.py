@@ -1,22 +1,50 @@
-"""What the tracer needs from a curve of solutions, and the solutions that it gets back."""
+"""What continuation needs from a curve of solutions, and what it gives back."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from enum import StrEnum, auto
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from bifkit.arrays import Array, Complex
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
+
+
+class Limit(StrEnum):
+    """What happens where a boundary function passes zero."""
+
+    SURFACE = auto()  # a point of the solution reaches a switching surface
+    SLIDING = auto()  # a cycle that crosses a surface begins to slide along it
+    ZERO = auto()  # a state that may not be negative reaches zero
+    TURN_START = auto()  # an angle reaches an end of its turn
+    TURN_END = auto()
+    ZERO_FREQUENCY = auto()  # a neutral pair of eigenvalues becomes real
+    RESONANCE_1_1 = auto()  # a neutral pair of multipliers meets at 1, or at -1
+    RESONANCE_1_2 = auto()
+    REACH = auto()  # a state leaves the decades in which it is sought
+
+
+class BoundaryName(NamedTuple):
+    """The name of a boundary function: its limit, and its `state`, or its `surface` and `point` of the orbit."""
+
+    limit: Limit
+    state: str = ""
+    surface: int = 0
+    point: int = 0
 
 
 @dataclass(eq=False)
 class SpecialPoint:
-    """A bifurcation. `solution` is the most accurate one for it, and `error` that of the first parameter."""
+    """A bifurcation. `solution` is the most accurate one for it, and `error` that of the first parameter.
+
+    An orbit of infinite period has the `state` of the equilibrium that it tends to, and may have its `parameters`.
+    """
 
     kind: str
     solution: CurveSolution
@@ -24,36 +52,59 @@ class SpecialPoint:
     form: str | None = None
     criticality: str | None = None
     lyapunov_coefficient: float | None = None
-    # Where they are not the node's own: the equilibrium that an orbit of infinite period tends to, and its place.
     state: Array | None = None
     parameters: Array | None = None
 
 
 @dataclass(slots=True, eq=False)
 class CurveSolution:
-    """One solution on a curve.
+    """One solution on a curve. `FixedPoint` and `Cycle` add the discretisation by which its unknowns are read.
 
-    `u` holds the unknowns, the free parameters last, and `discretisation` what else is needed to read them (a region, a
-    mesh). A change du has the size |weights * du|; `tangent` has size one. `basis` has a row for each free parameter,
-    and spans the tangents of the whole family of solutions. `exponents` come by falling real part, and are uncertain
-    by `exponent_errors`. It is valid while no entry of `boundaries` is negative. `signature` tells it from others whatever
-    the frame. `residual` is the size of Newton's last correction. A `joined` node continues the one before it in
-    another frame, so nothing lies between the two.
+    `u` holds the unknowns, the free parameters last. A change du has the size |weights * du|; `tangent` has size one.
+    `basis` has a row for each free parameter, and spans the tangents of the whole family of solutions. `exponents`
+    come by falling real part. The solution is valid while none of its `boundaries` is negative. Its `signature` tells
+    it from others whatever the discretisation. `residual` is the error that Newton's method has left. A `joined`
+    solution continues the one before it in another discretisation, so nothing lies between the two.
+
+    On a `BifurcationCurve`, `basis` holds the tangent and the unit vector across the curve, along which the defining
+    condition has the derivative `gradient`. `critical` tells the condition which exponents it is about, and the
+    solution is `attracting` if all the others are stable.
     """
 
     u: Array
     tangent: Array
     basis: Array
     weights: Array
-    discretisation: Any
     exponents: Complex
     exponent_errors: Array
-    boundaries: Array
+    boundaries: dict[BoundaryName, float]
     signature: Array
     residual: float
-    detail: Any = None
+    _: KW_ONLY
     joined: bool = False
     special: SpecialPoint | None = None
+    critical: float = math.nan
+    gradient: float = math.nan
+    attracting: bool | None = None
+
+    @property
+    def period(self) -> float:
+        """The time of a cycle, or the number of points of a map's orbit: 1 for an equilibrium."""
+        return 1
+
+    @property
+    def family(self) -> Hashable:
+        """Solutions of different families never lie on the same curve."""
+        return "equilibrium" if self.period == 1 else self.period
+
+    @property
+    def periodic(self) -> bool:
+        return self.family != "equilibrium"
+
+    @property
+    def on_subspace(self) -> bool:
+        """Whether this is an equilibrium on which some states stay zero."""
+        return False
 
     @property
     def normal(self) -> Array:
@@ -61,44 +112,111 @@ class CurveSolution:
         return self.tangent * self.weights**2
 
     @property
+    def slope(self) -> float:
+        """The weighted derivative of the last parameter by arclength, which vanishes at a fold."""
+        return self.tangent.item(-1) * self.weights.item(-1)
+
+    @property
     def stable(self) -> bool:
+        if self.attracting is not None:
+            return self.attracting
         return not len(self.exponents) or self.exponents.item(0).real < -self.exponent_errors.item(0)
+
+    @property
+    def stability_is_hidden(self) -> bool:
+        """Whether the error of a cycle's multipliers leaves its stability open."""
+        return False
+
+    @property
+    def singular(self) -> bool:
+        """Whether an exponent is zero to within its error."""
+        return not (abs(self.exponents) > self.exponent_errors).all()
+
+    @property
+    def clearance(self) -> float:
+        """The least of the boundary functions."""
+        return min(self.boundaries.values(), default=math.inf)
+
+    def violated(self) -> list[BoundaryName]:
+        return [boundary for boundary, value in self.boundaries.items() if value < -tol.ON_BOUNDARY]
+
+    def nearest_surface(self) -> BoundaryName:
+        return min(
+            (name for name in self.boundaries if name.limit == Limit.SURFACE), key=lambda b: abs(self.boundaries[b])
+        )
 
     def neutral(self, real: bool) -> np.ndarray:
         """The indices of the real or else the other exponents that are nearest to neutral; of a pair, the upper one."""
-        exponents, noise = self.exponents.tolist(), self.exponent_errors.tolist()
+        exponents, errors = self.exponents.tolist(), self.exponent_errors.tolist()
         kind = [k for k, exponent in enumerate(exponents) if (exponent.imag == 0 if real else exponent.imag > 0)]
         near = min((2 * abs(exponents[k].real) for k in kind), default=0.0)
-        near += 1e-9 * max((abs(exponents[k]) for k in kind), default=0.0)
-        return np.array([k for k in kind if abs(exponents[k].real) <= near + noise[k]], dtype=int)
+        near += tol.SHORTEST_STEP * max((abs(exponents[k]) for k in kind), default=0.0)
+        return np.array([k for k in kind if abs(exponents[k].real) <= near + errors[k]], dtype=int)
 
-    def reversed(self) -> CurveSolution:
+    def frequency(self) -> float:
+        """The imaginary part of the complex exponent that is nearest to neutral."""
+        return float(self.exponents[self.neutral(real=False)[0]].imag)
+
+    def reversed(self) -> Self:
         return replace(self, tangent=-self.tangent, joined=False)
+
+
+Solutions = list[CurveSolution]
+
+
+class Cause(StrEnum):
+    """Why a curve stops."""
+
+    BOUND = auto()  # it reaches the end of a parameter's range
+    CLOSED = auto()  # it returns to its start
+    JUNCTION = auto()  # it starts or ends at a point of another curve
+    SHRINKS = auto()  # a cycle shrinks onto an equilibrium
+    HALVES = auto()  # an orbit merges with the one of half its period
+    HOMOCLINIC = auto()  # the period grows without bound
+    RESONANCE = auto()  # a torus curve reaches a 1:1 or 1:2 resonance
+    NEUTRAL = auto()  # the cycles are those around a centre
+    UNBOUNDED = auto()  # a state grows without bound
+    LIMIT = auto()  # the solution leaves the domain of the equations, or of double precision
+    TURN = auto()  # an angle completes its turn
+    SURFACE = auto()  # there is no sequel beyond a switching surface
+    SLIDING = auto()  # a cycle would slide along a switching surface
+    LOOP = auto()  # it slips onto a part of itself
+    FAILED = auto()  # no step converges
+    BUDGET = auto()
+    INTERRUPTED = auto()
 
 
 @dataclass(frozen=True)
 class Termination:
-    """Why a curve stops: `reason` for the user, `cause` in one word, and the point of another curve that it ends on."""
+    """The end of a curve: its `reason` for the user, and the point of another curve that it ends on.
 
-    cause: str
+    A stopping test may ask that so many of the last solutions be `discarded`, since they cannot be trusted.
+    """
+
+    cause: Cause
     reason: str
     junction: SpecialPoint | None = None
+    discarded: int = 0
 
 
-INTERRUPTED = Termination("interrupted", "interrupted before it was finished")
+INTERRUPTED = Termination(Cause.INTERRUPTED, "interrupted before it was finished")
+CLOSED = Termination(Cause.CLOSED, "closes on itself")
+SHRINKS = Termination(Cause.SHRINKS, "shrinks onto an equilibrium")
+
+S = TypeVar("S", bound=CurveSolution)
 
 
-class Curve(ABC):
+class Curve(ABC, Generic[S]):
     """A curve F(u) = 0. A subclass supplies the corrector; the other methods are hooks that it may leave alone."""
 
     kind: str
     #: Whether the exponents are logarithms of multipliers.
     multiplicative = False
-    #: The size of the error in a solution, below which nothing can be told.
+    #: The weighted error of a solution, below which nothing can be told.
     precision = 1e-15
-    #: The parameter's slope along the curve below which its direction is not known.
+    #: The parameter's `slope` below which its direction is not known.
     flat = 1e-12
-    #: The turn of the tangent in one step, in radians, and the step's length, that the tracer aims at.
+    #: The turn of the tangent in one step, in radians, and the step's length, that continuation aims at.
     turn = 0.15
     longest_step = 0.25
     first_step = 0.1
@@ -111,86 +229,100 @@ class Curve(ABC):
         self.free = len(problem.names)
 
     @abstractmethod
-    def correct(self, like: CurveSolution, guess: Array, normals: Array) -> CurveSolution | None:
-        """The solution in the frame of `like` with normals @ (u - guess) = 0, or None. It heads along normals[0]."""
+    def correct(self, like: S, guess: Array, normals: Array) -> S | None:
+        """The solution with normals @ (u - guess) = 0 and the discretisation of `like`. It heads along normals[0]."""
 
     @property
     def work(self) -> float:
         """The arithmetic spent on curves of this kind so far. Unlike time, it is the same on every run."""
         return 0.0
 
-    def corrector_step(self, like: CurveSolution, guess: Array, normals: Array) -> CurveSolution | None:
-        """`correct` for a step of the tracer, whose tangent and exponents need fewer digits than a located point's."""
+    def corrector_step(self, like: S, guess: Array, normals: Array) -> S | None:
+        """`correct` for a step of continuation, which needs fewer digits than a located point."""
         return self.correct(like, guess, normals)
 
-    def parameters(self, solution: CurveSolution) -> Array:
+    def advanced(self, solution: S, distance: float) -> S | None:
+        """The solution a short way along the tangent."""
+        return self.correct(solution, solution.u + distance * solution.tangent, solution.normal[None])
+
+    def parameters(self, solution: S) -> Array:
         return solution.u[len(solution.u) - self.free :]
 
-    def family(self, solution: CurveSolution) -> Hashable:
-        """Solutions of different families never lie on the same curve."""
-        return self.kind
+    def family(self, solution: S) -> Hashable:
+        return solution.family
 
-    def signature_weights(self, solution: CurveSolution) -> Array:
+    def signature_weights(self, solution: S) -> Array:
         return solution.weights
 
-    def adapted(self, solution: CurveSolution) -> CurveSolution:
-        """The node itself, or the same solution in a frame that suits the next step better."""
+    def adapted(self, solution: S) -> S:
+        """The solution itself, or the same one in a discretisation that suits the next step better."""
         return solution
 
-    def refined(self, solution: CurveSolution) -> CurveSolution | None:
+    def refined(self, solution: S) -> S | None:
         """The same solution on a finer mesh, where the curve has one."""
         return None
 
-    def step_limit(self, solution: CurveSolution) -> float:
+    def halved(self, solution: S) -> list[S]:
+        """The solutions of half the period beside one whose two halves are nearly the same."""
+        return []
+
+    def step_limit(self, solution: S) -> float:
         return self.longest_step
 
-    def accepts(self, anchor: CurveSolution, solution: CurveSolution) -> bool:
+    def accepts(self, anchor: S, solution: S) -> bool:
         """Whether a step that converged may be kept."""
         return True
 
-    def stopping_test(self, solutions: list[CurveSolution]) -> CurveSolution | Termination | None:
-        """After each step: why the curve ends here, or the node from which it goes on in another frame, or None."""
+    def stopping_test(self, solutions: Sequence[S]) -> S | Termination | None:
+        """After each step: why the curve ends, or the solution from which it goes on in another discretisation."""
         return None
 
-    def cross(self, solution: CurveSolution, boundary: int) -> CurveSolution | Termination:
-        """At a node where a margin is zero: the node from which the curve goes on, or why it ends."""
-        return Termination("limit", "reached the limit of its validity")
+    def cross(self, solution: S, boundary: BoundaryName) -> S | Termination:
+        """At a zero of a boundary function: the solution from which the curve goes on, or why it ends."""
+        if boundary.limit == Limit.ZERO:
+            return Termination(Cause.LIMIT, f"{boundary.state} reaches zero, and may not be negative")
+        return Termination(Cause.LIMIT, "reached the limit of its validity")
 
-    def explain_failure(self, solutions: list[CurveSolution]) -> Termination | None:
+    def explain_failure(self, solutions: Sequence[S]) -> Termination | None:
         """Why no further step converges, where the curve can tell."""
         return None
 
-    def classify(self, solution: CurveSolution, index: int, turns: bool) -> str | None:
+    def classify(self, solution: S, index: int, turns: bool) -> str:
         """The kind of bifurcation at which this exponent is neutral; `turns` says if the parameter does."""
         angle = abs(solution.exponents[index].imag)
-        prefix = "cycle_" if self.family(solution) != "equilibrium" else ""
         if angle == 0:
-            return prefix + ("fold" if turns else "branch_point")
+            return ("cycle_" if solution.periodic else "") + ("fold" if turns else "branch_point")
         if not self.multiplicative:
             return "hopf"
         return "period_doubling" if angle == np.pi else "torus"
 
-    def orientation(self, solution: CurveSolution) -> int:
+    def orientation(self, solution: S) -> int:
         """The sign of the bordered Jacobian's determinant, which changes just at branch points; 0 if unsure.
 
-        It is the parameter's direction times the parity of the real unstable exponents.
+        By Cramer's rule it is the parameter's direction times the parity of the real unstable exponents.
         """
-        slope = solution.tangent.item(-1) * solution.weights.item(-1)
+        slope = solution.slope
         sign = 0 if abs(slope) < self.flat + 10 * solution.residual else 1 if slope > 0 else -1
         for index, exponent in enumerate(solution.exponents.tolist()):
-            if exponent.imag == 0 and exponent.real >= -(noise := solution.exponent_errors.item(index)):
-                sign *= -1 if exponent.real > noise else 0
+            if exponent.imag == 0 and exponent.real >= -(error := solution.exponent_errors.item(index)):
+                sign *= -1 if exponent.real > error else 0
         return sign
 
 
 @dataclass(eq=False)
 class TracedBranch:
-    """The nodes of one curve in order, and why it stops at the first and at the last."""
+    """The solutions of one curve in order, why it stops at the first and the last, and the doublings that led to it."""
 
     curve: Curve
-    solutions: list[CurveSolution]
+    solutions: Solutions
     ends: list[Termination] = field(default_factory=lambda: [INTERRUPTED, INTERRUPTED])
-    doublings: int = 0  # the period doublings that lead to this curve
+    doublings: int = 0
+
+    def special_points(self) -> list[SpecialPoint]:
+        return [solution.special for solution in self.solutions if solution.special]
+
+    def ends_by(self, *causes: Cause) -> bool:
+        return any(end.cause in causes for end in self.ends)
 
     def reverse(self) -> None:
         self.solutions.reverse()

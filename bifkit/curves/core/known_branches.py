@@ -1,100 +1,89 @@
 """The curves traced so far, and whether a solution lies on one of them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Curve, CurveSolution, TracedBranch
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import Curve, CurveSolution, Solutions, TracedBranch
 from bifkit.curves.core.localisation import Localisation
 from bifkit.kernels.continuation.geometry import nearest_chords, norm, project
 
-# An arc strays from its chord by less than this part of the chord's length.
-_SAG = 0.25
+_SAG = 0.25  # an arc strays from its chord by less than this part of the chord's length
+_SIGNATURE_ERROR = 1e4  # times a solution's error, since two meshes give the same cycle slightly different means
+
+Chord = tuple[Curve, CurveSolution, CurveSolution]
+
+
+def same_within(curve: Curve) -> float:
+    """The weighted distance between the signatures of one solution that is computed twice."""
+    return tol.SAME_POINT + _SIGNATURE_ERROR * curve.precision
 
 
 def passes_through(
-    curve: Curve, first: CurveSolution, last: CurveSolution, solution: CurveSolution
+    curve: Curve, first: CurveSolution, last: CurveSolution, sought: CurveSolution
 ) -> CurveSolution | None:
-    """The solution between two neighbours that is the same as `solution`, if there is one."""
-    if len(first.signature) != len(solution.signature):
+    """The solution between two neighbours that is the same as the sought one, if there is one."""
+    signature, weights, same = sought.signature, curve.signature_weights(sought), same_within(curve)
+    if len(first.signature) != len(signature):
         return None
-    weights, same = curve.signature_weights(solution), 1e-7 + 1e4 * curve.precision
-    fractions, distances, lengths = project(first.signature[None], last.signature[None], solution.signature, weights)
-    if not distances[0] < _SAG * lengths[0] + same:
+    (fraction,), (distance,), (length,) = project(first.signature[None], last.signature[None], signature, weights)
+    if not distance < _SAG * length + same:
         return None
     for end in (last, first):
-        if norm(end.signature - solution.signature, weights) < same:
+        if norm(end.signature - signature, weights) < same:
             return end
-    direction = (last.signature - first.signature) * weights**2 / lengths[0] ** 2
-    if not 0 < fractions[0] < 1:
+    if not 0 < fraction < 1:
         return None
-    root = Localisation(curve, first, last).root(
-        lambda at: direction @ (at.signature - solution.signature), 0.1 * same / lengths[0]
-    )
-    return (
-        root.solution if norm(root.solution.signature - solution.signature, weights) < same + 3 * root.spread else None
-    )
-
-
-@dataclass
-class _Page:
-    """The chords of one family of curves."""
-
-    chords: list[tuple[Curve, CurveSolution, CurveSolution]] = field(default_factory=list)
-    starts: Array = field(default_factory=lambda: np.empty((0, 0)))
-    ends: Array = field(default_factory=lambda: np.empty((0, 0)))
+    direction = (last.signature - first.signature) * weights**2 / length**2
+    root = Localisation(curve, first, last).root(lambda at: direction @ (at.signature - signature), 0.1 * same / length)
+    return root.solution if norm(root.solution.signature - signature, weights) < same + 3 * root.spread else None
 
 
 class BranchIndex:
+    """For each family, the chords of its curves, and the signatures at their starts and at their ends."""
+
     def __init__(self) -> None:
-        self._pages: dict[Hashable, _Page] = {}
+        self._chords: dict[Hashable, list[Chord]] = {}
+        self._signatures: dict[Hashable, tuple[Array, Array]] = {}
 
     def add(self, branch: TracedBranch) -> None:
-        curve, solutions = branch.curve, branch.solutions
-        page = self._pages.setdefault(curve.family(solutions[0]), _Page())
-        chords = [(curve, a, b) for a, b in zip(solutions, solutions[1:] or solutions, strict=False) if not b.joined]
-        if not chords:
-            return
-        starts, ends = np.array([a.signature for _, a, _ in chords]), np.array([b.signature for _, _, b in chords])
-        if page.chords:
-            starts, ends = np.concatenate([page.starts, starts]), np.concatenate([page.ends, ends])
-        page.chords, page.starts, page.ends = page.chords + chords, starts, ends
+        solutions, family = branch.solutions, branch.curve.family(branch.solutions[0])
+        new = [
+            (branch.curve, a, b) for a, b in zip(solutions, solutions[1:] or solutions, strict=False) if not b.joined
+        ]
+        if new:
+            starts, ends = np.array([a.signature for _, a, _ in new]), np.array([b.signature for _, _, b in new])
+            old_starts, old_ends = self._signatures.get(family, (starts[:0], ends[:0]))
+            self._signatures[family] = np.concatenate([old_starts, starts]), np.concatenate([old_ends, ends])
+            self._chords.setdefault(family, []).extend(new)
 
-    def nearby(
-        self, family: Hashable, signature: Array, weights: Array, sag: float = _SAG, slack: float = 1e-7
-    ) -> list[tuple[Curve, CurveSolution, CurveSolution]]:
-        """The chords whose arcs may pass within `slack` of these features, nearest first."""
-        page = self._pages.get(family)
-        if page is None or not page.chords:
+    def nearby(self, family: Hashable, signature: Array, weights: Array, sag: float, slack: float) -> list[Chord]:
+        """The chords whose arcs, with this `sag`, may pass within `slack` of the signature, nearest first."""
+        if family not in self._chords:
             return []
-        _, distances, lengths = project(page.starts, page.ends, signature, weights)
+        _, distances, lengths = project(*self._signatures[family], signature, weights)
         close = (distances < sag * np.minimum(lengths, 1.0) + slack).nonzero()[0]
-        return [page.chords[index] for index in sorted(close.tolist(), key=distances.__getitem__)]
+        return [self._chords[family][index] for index in sorted(close.tolist(), key=distances.__getitem__)]
 
     def nearest_chords(self, points: Array, metric: Array, sag: float, slack: float) -> list[int]:
         """For each equilibrium, the number of the nearest chord whose arc may pass within `slack` of it, or -1."""
-        page = self._pages.get("equilibrium")
-        if page is None or not page.chords:
+        if "equilibrium" not in self._chords:
             return [-1] * len(points)
-        return nearest_chords(page.starts, page.ends, points, metric, sag, slack).tolist()
+        return nearest_chords(*self._signatures["equilibrium"], points, metric, sag, slack).tolist()
 
-    def passing(self, value: float) -> list[CurveSolution]:
-        """A node for each time that a curve of equilibria passes this value of the last parameter."""
-        page = self._pages.get("equilibrium")
-        if page is None or not page.chords:
+    def passing(self, value: float) -> Solutions:
+        """A solution for each time that a curve of equilibria passes this value of the last parameter."""
+        if "equilibrium" not in self._chords:
             return []
-        return [page.chords[k][1] for k in ((page.starts[:, -1] < value) != (page.ends[:, -1] < value)).nonzero()[0]]
+        starts, ends = self._signatures["equilibrium"]
+        return [
+            self._chords["equilibrium"][k][1] for k in ((starts[:, -1] < value) != (ends[:, -1] < value)).nonzero()[0]
+        ]
 
-    def find(self, curve: Curve, solution: CurveSolution) -> CurveSolution | None:
-        """The same solution on a traced curve, if there is one."""
-        slack = 1e-7 + 1e4 * curve.precision
-        for traced, first, last in self.nearby(
-            curve.family(solution), solution.signature, curve.signature_weights(solution), _SAG, slack
-        ):
-            if (same := passes_through(traced, first, last, solution)) is not None:
-                return same
-        return None
+    def holds(self, curve: Curve, solution: CurveSolution) -> bool:
+        """Whether the solution lies on a traced curve."""
+        weights = curve.signature_weights(solution)
+        chords = self.nearby(curve.family(solution), solution.signature, weights, _SAG, same_within(curve))
+        return any(passes_through(*chord, solution) for chord in chords)

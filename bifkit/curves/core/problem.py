@@ -1,14 +1,14 @@
-"""What all curves of one diagram share: the compiled equations, the ranges and the scales."""
-
-from __future__ import annotations
-
-from collections.abc import Mapping
+"""What all curves of one diagram share: the compiled equations, the ranges, the scales and the linear algebra."""
 
 import numpy as np
 
 from bifkit.arrays import Array
-from bifkit.kernels.field import choose_sides
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.linear_algebra import Eigensolver, LinearSolver, dense_solve
+from bifkit.kernels.continuation.stability import point_exponents
+from bifkit.kernels.field import choose_sides, outputs_at
 from bifkit.model.machine_code.field import compile_field
+from bifkit.model.ranges import Ranges
 from bifkit.model.structure.angles import angle_periods
 from bifkit.model.structure.conserved import reduce_by_totals
 from bifkit.model.structure.scales import natural_scales
@@ -23,26 +23,23 @@ FIRST_ANGLE = -0.4471
 class Problem:
     """A system with the parameters that are free in it.
 
-    `system` is the user's, less the states that conserved totals determine; `reduction` leads back to those.
-    A change dx of a state has the size |dx| / (|x| + floor): relative, except near zero.
+    `system` is the user's, less the states that conserved totals determine; `reduction` leads back to those. A change
+    dx of a state has the weighted size |dx| / (|x| + its absolute scale): relative, except near zero. That of a
+    parameter also counts as a part of its range.
     """
 
-    def __init__(
-        self, system: System, ranges: Mapping[str, tuple[float, float]], tolerance: float = 1e-8, effort: float = 1.0
-    ) -> None:
-        self.names = tuple(ranges)
+    def __init__(self, system: System, ranges: Ranges, tolerance: float = 1e-8, effort: float = 1.0) -> None:
+        self.names, self.tolerance, self.effort = tuple(ranges), tolerance, effort
+        self.solve: LinearSolver = dense_solve
+        self.exponents: Eigensolver = point_exponents
         self.low = np.array([min(ends) for ends in ranges.values()], dtype=float)
         self.high = np.array([max(ends) for ends in ranges.values()], dtype=float)
-        #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
-        self.bounds = [
-            (k, k - len(ranges), float(min(ends)), float(max(ends))) for k, ends in enumerate(ranges.values())
-        ]
         self.width = self.high - self.low
-        self.tolerance, self.effort = tolerance, effort
+        #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
+        self.bounds = [(k, k - len(ranges), self.low.item(k), self.high.item(k)) for k in range(len(ranges))]
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
         self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states)
-        self.system = self.reduction.system
-        self.scales = self.reduction.scales
+        self.system, self.scales = self.reduction.system, self.reduction.scales
         self.absolute_scales = 0.1 * self.scales
         self.field = compile_field(self.system, self.names)
         self.size = len(self.system.states)
@@ -51,13 +48,10 @@ class Problem:
         self.angles = np.flatnonzero(self.periods)
         # A range that spans decades, or starts at zero, is resolved towards its small end.
         nearest = np.minimum(abs(self.low), abs(self.high))
-        self.parameter_scales = np.where(
-            self.low * self.high > 0, nearest, np.where(nearest == 0, 0.02 * self.width, self.width)
-        )
-        self.range_weights = _LENGTH_OF_RANGE / self.width
-        self._inputs = np.concatenate(
-            [np.zeros(self.size + self.field.surfaces), list(self.system.parameters.values()), [0.0]]
-        )
+        around_zero = np.where(nearest == 0, 0.02 * self.width, self.width)
+        self.parameter_scales = np.where(self.low * self.high > 0, nearest, around_zero)
+        self._range_weights = _LENGTH_OF_RANGE / self.width
+        self._inputs = np.array([0.0] * (self.size + self.field.surfaces) + [*self.system.parameters.values(), 0.0])
         self._slots = self.field.layout[len(self.field.layout) - len(self.names) :]
 
     def inputs(self, state: Array | float = 0.0, free: Array | float = 0.0, sides: Array | None = None) -> Array:
@@ -74,8 +68,17 @@ class Problem:
     def sides(self, state: Array, free: Array) -> Array:
         return self.inputs(state, free)[self.size : self.size + self.field.surfaces]
 
+    def rates(self, states: Array, free: Array) -> Array:
+        """The right-hand side at each row of states."""
+        return outputs_at(self.field.layout, self.inputs(0.0, free), states)[:, : self.size]
+
+    def metric(self, points: int = 1) -> Array:
+        """What `geometry.weight` needs, for unknowns that are so many points and then the free parameters."""
+        scales = np.concatenate([*[self.absolute_scales] * points, self.parameter_scales])
+        return np.array([scales, np.concatenate([np.zeros(points * self.size), self._range_weights])])
+
     def parameter_weights(self, free: Array) -> Array:
-        return 1 / (abs(free) + self.parameter_scales) + self.range_weights
+        return 1 / (abs(free) + self.parameter_scales) + self._range_weights
 
     def whole_turns(self, state: Array) -> Array:
         """What to subtract from a state to bring its angles into their turn."""
@@ -87,15 +90,23 @@ class Problem:
     def named(self, free: Array) -> dict[str, float]:
         return dict(zip(self.names, free.tolist(), strict=True))
 
-    def holds(self, free: Array) -> bool:
-        """Whether these values of the free parameters lie in their ranges."""
-        return all(low <= free[index] <= high for index, _, low, high in self.bounds)
+    def place(self, u: Array, digits: int = 6) -> str:
+        """The free parameters, which are the last of the unknowns, in words."""
+        return ", ".join(f"{self.names[index]} = {u[slot]:.{digits}g}" for index, slot, _, _ in self.bounds)
+
+    def holds(self, u: Array) -> bool:
+        """Whether the free parameters lie in their ranges."""
+        return all(low <= u[slot] <= high for _, slot, low, high in self.bounds)
+
+    def is_at_edge(self, u: Array, part: float = tol.NEGLIGIBLE) -> bool:
+        """Whether a free parameter lies within this part of its range from an end."""
+        return any(min(u[slot] - low, high - u[slot]) < part * (high - low) for _, slot, low, high in self.bounds)
 
     def switch_matters(self, state: Array, free: Array, sides: Array, surface: int) -> bool:
         """Whether the equations differ across the surface here. In max(1, |x|) they do not at x = 0."""
         other = sides.copy()
         other[surface] = 1 - other[surface]
-        nearby = state + 1e-3 * (abs(state) + self.absolute_scales) * np.cos(np.arange(self.size) + 1.0)
+        nearby = state + tol.VISIBLE * (abs(state) + self.absolute_scales) * np.cos(np.arange(self.size) + 1.0)
         here, there = (self.field.function(self.inputs(nearby, free, chosen))[: self.size] for chosen in (sides, other))
         return not np.array_equal(here, there)
 

@@ -1,114 +1,107 @@
-"""The end of a curve of cycles at which the period grows without bound while the parameter comes to rest."""
+"""The end of a curve of cycles at which the period T grows without bound while the parameter p comes to rest.
 
-from __future__ import annotations
+Towards a saddle loop p - p* falls as exp(-λT), and towards a saddle-node on the cycle (a SNIC) as 1 / T²
+(Kuznetsov, sections 6.2 and 7.1). Either way, the derivative of p by log T bounds what is left.
+"""
 
 import math
+from collections.abc import Sequence
 from itertools import takewhile
 
 import numpy as np
 
-from bifkit.arrays import Array
-from bifkit.curves.core.curve import CurveSolution, SpecialPoint, Termination
-from bifkit.curves.core.spectrum import eigenvalues
+from bifkit.arrays import TINY, Array
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import Cause, SpecialPoint, Termination
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.cycles.collocation import CYCLE_PRECISION, Cycle
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 
 # How close the cycle must come to an equilibrium, as a part of its range. A canard comes near one too, but not so.
 _NEAR = 3e-3
+_SLOWING = 1e4  # times the tolerance: a parameter that moves more in one step is not about to rest
+_ENDLESS = 1e3  # times the shortest period of the curve: a period that is infinite even where no equilibrium is seen
+# Of the parameter: what happens this near the end cannot be told from it. Outside the plane that starts sooner,
+# since the multipliers then depend on the direction of the flow where it almost stops.
+_BLIND_IN_THE_PLANE, _BLIND = 1e-8, 1e-6
 
 
-def homoclinic_end(
-    equilibria: EquilibriumCurve, solutions: list[CurveSolution], tolerance: float
-) -> Termination | None:
+def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolerance: float) -> Termination | None:
     """If the last cycle is, within the tolerance on the parameter, an orbit of infinite period: mark it, and say so."""
-    solution = solutions[-1]
-    scale = max(abs(solution.u.item(-1)), 1 / solution.weights.item(-1))
-    if len(solutions) < 2 or abs(solution.u.item(-1) - solutions[-2].u.item(-1)) > 1e4 * tolerance * scale:
+    last, value = cycles[-1], cycles[-1].u.item(-1)
+    scale = max(abs(value), 1 / last.weights.item(-1))
+    allowed = tolerance * scale
+    if len(cycles) < 2 or abs(value - cycles[-2].u.item(-1)) > _SLOWING * allowed:
         return None
-    if solution.detail.period < 1.5 * min(at.detail.period for at in solutions):
+    if last.period < 1.5 * (shortest := min(cycle.period for cycle in cycles)):
         return None
     # At a fold, such as each turn of a snake towards a saddle-focus, the parameter rests only for a moment.
-    earlier = next(at for at in reversed(solutions) if at.detail.period < solution.detail.period / 1.1)
-    moved, drift = abs(earlier.u[-1] - solution.u[-1]), _drift(solution)
-    if drift < math.inf and moved <= (10 if abs(drift) < tolerance * scale else 0.3) * tolerance * scale:
-        drift = min(abs(drift), 10 * moved)
-    elif (drift := _wander(solutions)) > 30 * tolerance * scale:
+    earlier = next(cycle for cycle in reversed(cycles) if cycle.period < last.period / 1.1)
+    moved, growth = abs(earlier.u[-1] - value), last.lengthening(last.tangent)
+    drift = abs(last.tangent[-1] / growth) if growth > 0.02 else math.inf
+    if drift < math.inf and moved <= (10 if drift < allowed else 0.3) * allowed:
+        drift = min(drift, 10 * moved)
+    elif (drift := _wander(cycles)) > 30 * allowed:
         return None
-    saddles = approached_saddles(equilibria, solution)
+    slowest, error = _slowest_points(last), max(drift, moved)
+    saddles = _approached_saddles(equilibria, last, slowest)
     if saddles:
         form: str | None = "saddle loop" if len(saddles) == 1 else "heteroclinic"
-        state = equilibria.points(saddles[0])[0]
-        error = max(abs(drift), moved)
+    elif _is_ghost(equilibria.problem, slowest[0], last):
+        form, error = "SNIC", max(drift, 2 * moved / ((last.period / earlier.period) ** 2 - 1))
+    elif last.period > _ENDLESS * shortest:
+        form = None
     else:
-        state = slowest_points(solution)[0]
-        if _is_ghost(equilibria, state, solution):
-            # Past a saddle-node the period grows as |p - p*|^(-1/2).
-            form, error = (
-                "SNIC",
-                max(abs(drift), 2 * moved / ((solution.detail.period / earlier.detail.period) ** 2 - 1)),
-            )
-        elif solution.detail.period > 1e3 * min(at.detail.period for at in solutions):
-            form, error = None, max(abs(drift), moved)
-        else:
-            return None
-    # What happens this close to the end cannot be told from it. Outside the plane that starts sooner, since the
-    # multipliers then depend on the direction of the flow where it almost stops.
-    blind = (1e-6 if len(solution.exponent_errors) > 1 else 1e-8) * scale
-    for late in takewhile(lambda at: abs(at.u[-1] - solution.u[-1]) < blind, reversed(solutions)):
-        if late.detail.period > 2 * solutions[0].detail.period:
-            late.exponent_errors, late.special = np.full(len(late.exponent_errors), np.inf), None
-    solution.special = SpecialPoint("homoclinic", solution, float(error + 1e-9 * scale), form, state=state)
-    return Termination("homoclinic", f"the period grows without bound{f' ({form})' if form else ''}")
+        return None
+    blind = (_BLIND if len(last.exponents) > 1 else _BLIND_IN_THE_PLANE) * scale
+    for late in takewhile(lambda cycle: abs(cycle.u[-1] - value) < blind, reversed(cycles)):
+        if late.period > 2 * cycles[0].period:
+            late.exponent_errors, late.special = np.full(len(late.exponents), np.inf), None
+    error += CYCLE_PRECISION * scale
+    last.special = SpecialPoint("homoclinic", last, float(error), form, state=saddles[0] if saddles else slowest[0])
+    return Termination(Cause.HOMOCLINIC, f"the period grows without bound{f' ({form})' if form else ''}")
 
 
-def slowest_points(solution: CurveSolution) -> Array:
+def _slowest_points(cycle: Cycle) -> Array:
     """The states at which the cycle is slower than just before and after, slowest first."""
-    mesh, shape = solution.discretisation, solution.detail
-    points = mesh.plain(mesh.values(solution.u)[:, 0])
-    steps = np.linalg.norm((np.roll(points, -1, axis=0) - points) / (shape.maximum - shape.minimum + 1e-300), axis=1)
-    speeds = steps / np.exp(mesh.log_durations(solution.u))
+    points = cycle.mesh.points(cycle.u)
+    speeds = np.linalg.norm((np.roll(points, -1, axis=0) - points) / (cycle.shape.ranges + TINY), axis=1)
+    speeds /= cycle.durations
     speeds = speeds + np.roll(speeds, 1)
     slow = np.flatnonzero((speeds <= np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1)))
     return points[slow[np.argsort(speeds[slow])]]
 
 
-def approached_saddles(equilibria: EquilibriumCurve, solution: CurveSolution) -> list[CurveSolution]:
+def _approached_saddles(equilibria: EquilibriumCurve, cycle: Cycle, slowest: Array) -> list[Array]:
     """The hyperbolic saddles at which the cycle lingers."""
-    shape, free = solution.detail, solution.discretisation.free(solution.u)
-    ranges = shape.maximum - shape.minimum + 1e-3 * equilibria.problem.absolute_scales
-    saddles: list[CurveSolution] = []
-    for point in slowest_points(solution)[:12]:
-        for found in equilibria.starts(point[None], free)[:1]:
-            state, rates = equilibria.points(found)[0], found.exponents.real
-            lingers = abs((state - point) / ranges).max() < _NEAR and abs(rates).min() * shape.period > 3
-            known = any(abs((state - equilibria.points(other)[0]) / ranges).max() < _NEAR for other in saddles)
+    ranges = cycle.shape.ranges + tol.VISIBLE * equilibria.problem.absolute_scales
+    saddles: list[Array] = []
+    for point in slowest[:12]:
+        for found in equilibria.starts(point[None], cycle.mesh.free(cycle.u))[:1]:
+            state, rates = found.points[0], found.exponents.real
+            lingers = abs((state - point) / ranges).max() < _NEAR and abs(rates).min() * cycle.period > 3
+            known = any(abs((state - other) / ranges).max() < _NEAR for other in saddles)
             if lingers and rates[0] > 0 > rates[-1] and not known:
-                saddles.append(found)
+                saddles.append(state)
     return saddles
 
 
-def _is_ghost(equilibria: EquilibriumCurve, state: Array, solution: CurveSolution) -> bool:
+def _is_ghost(problem: Problem, state: Array, cycle: Cycle) -> bool:
     """Whether the cycle spends its time near this state, in a passage as slow as that past a saddle-node."""
-    problem, shape, mesh = equilibria.problem, solution.detail, solution.discretisation
-    ranges = shape.maximum - shape.minimum + 1e-3 * problem.absolute_scales
-    near = abs((mesh.plain(mesh.values(solution.u)[:, 0]) - state) / ranges).max(axis=1) < 10 * _NEAR
-    if np.exp(mesh.log_durations(solution.u))[near].sum() < 0.5 * shape.period:
+    ranges = cycle.shape.ranges + tol.VISIBLE * problem.absolute_scales
+    near = abs((cycle.mesh.points(cycle.u) - state) / ranges).max(axis=1) < 10 * _NEAR
+    if cycle.durations[near].sum() < 0.5 * cycle.period:
         return False
-    jacobian = problem.field.evaluate(problem.inputs(state, mesh.free(solution.u)))[1][: len(state), : len(state)]
-    return bool(abs(eigenvalues(jacobian)).min() * shape.period < 30)
+    jacobian = problem.field.evaluate(problem.inputs(state, cycle.mesh.free(cycle.u)))[1]
+    rates = problem.exponents(jacobian[None], problem.size, 1 / ranges, False, 0.0)[0]
+    return bool(abs(rates).min() * cycle.period < 30)
 
 
-def _wander(solutions: list[CurveSolution]) -> float:
+def _wander(cycles: Sequence[Cycle]) -> float:
     """How far the parameter has strayed while the period doubled. Near a saddle-focus only noise moves it at last."""
-    last, farthest = solutions[-1], 0.0
-    for solution in reversed(solutions):
-        farthest = max(farthest, abs(solution.u.item(-1) - last.u.item(-1)))
-        if solution.detail.period < last.detail.period / 2:
+    last, farthest = cycles[-1], 0.0
+    for cycle in reversed(cycles):
+        farthest = max(farthest, abs(cycle.u.item(-1) - last.u.item(-1)))
+        if cycle.period < last.period / 2:
             return farthest
     return math.inf
-
-
-def _drift(solution: CurveSolution) -> float:
-    """The derivative of the parameter by the logarithm of the period; infinite unless the period grows."""
-    durations = np.exp(solution.discretisation.log_durations(solution.u))
-    growth = durations @ solution.discretisation.log_durations(solution.tangent) / solution.detail.period
-    return float(solution.tangent[-1] / growth) if growth > 0.02 else math.inf

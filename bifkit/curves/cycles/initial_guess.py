@@ -1,21 +1,38 @@
-"""A cycle of the collocation equations from samples of one, such as a simulation gives."""
-
-from __future__ import annotations
-
-from dataclasses import replace
+"""First guesses of a cycle: beside a Hopf point, and from samples such as a simulation gives."""
 
 import numpy as np
 
-from bifkit.arrays import Array, Mask
-from bifkit.curves.core.curve import CurveSolution
-from bifkit.curves.core.pseudo_arclength import BOUNDARY_TOLERANCE
+from bifkit.arrays import Array, Complex
+from bifkit.coordinates import LogCoordinates
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.cycles.log_coordinates import proportions_near_one
 from bifkit.curves.cycles.mesh import Mesh
-from bifkit.kernels.continuation.geometry import norm
-from bifkit.results.logits import to_logits
+from bifkit.curves.equilibria.curve import FixedPoint
+from bifkit.kernels.continuation.geometry import unit
 
 _MOST_INTERVALS = 150
+_SAME_TIME = 1e-13  # of the period: samples on either side of a switching surface
+
+
+def at_hopf(
+    curve: CycleCurve, point: FixedPoint, omega: float, count: int, pairs: int = 1
+) -> tuple[Mesh, Array, Complex]:
+    """The equilibrium as a cycle of period 2π/ω on so many intervals, and weighted eigenvectors q with λ near iω."""
+    n = curve.problem.size
+    values, vectors = np.linalg.eig(point.jacobian())
+    mesh = Mesh(curve.degree, np.tile(point.region.sides, (count, 1)), np.full(count, -1), LogCoordinates((False,) * n))
+    edges = np.linspace(0, 2 * np.pi / omega, count + 1)
+    centre = mesh.packed(np.tile(point.u[:n], count * (mesh.degree + 1)), edges, point.u[n:])
+    return mesh, centre, vectors[:, np.argsort(abs(values - 1j * omega))[:pairs]].T
+
+
+def oscillation(mesh: Mesh, centre: Array, q: Complex) -> Array:
+    """The change of the unknowns that adds Re(q exp(iωt)) to the cycle of no size."""
+    direction, edges = np.zeros(len(centre)), mesh.edges(centre)
+    mesh.values(direction)[:] = (np.exp(2j * np.pi * mesh.times(edges / edges[-1]))[..., None] * q).real
+    return direction
 
 
 def sampled_signature(time: Array, points: Array, free: Array) -> Array:
@@ -27,60 +44,55 @@ def sampled_signature(time: Array, points: Array, free: Array) -> Array:
 
 
 def from_samples(
-    curve: CycleCurve, time: Array, values: Array, logarithmic: Mask, free: Array, singular: bool = False
-) -> CurveSolution | None:
+    curve: CycleCurve, time: Array, values: Array, source: LogCoordinates, free: Array, singular: bool = False
+) -> Cycle | None:
     """The cycle at these parameters near one period of samples, which must include each crossing of a surface.
 
-    `values` holds logarithms in the columns marked by `logarithmic`. A `singular` cycle may be a bifurcation point.
+    The `values` are in the coordinates `source`. A `singular` cycle may be a bifurcation point.
     """
-    problem = curve.problem
-    distinct = np.append(np.diff(time) > 1e-13 * time[-1], True)
+    problem, collocation = curve.problem, curve.collocation
+    distinct = np.append(np.diff(time) > _SAME_TIME * time[-1], True)
     time, values = time[distinct] - time[distinct][0], values[distinct]
-    invariant = np.array([curve.equilibria.subspaces.is_invariant(state) for state in range(problem.size)])
-    below = invariant & ~logarithmic & (values.max(axis=0) < 0)
-    lifted = logarithmic | below | (invariant & (values.min(axis=0) > 0))
-    logarithms = np.where(lifted & ~logarithmic, np.log(abs(values)), values)
-    wide = lifted & (np.ptp(logarithms, axis=0) > 2)
-    ends = np.array([logarithms.min(axis=0), logarithms.max(axis=0)])
-    proportions = proportions_near_one(problem, *np.where(lifted & ~below, np.exp(np.minimum(ends, 1.0)), 0.0))
-    logarithms[:, proportions] = to_logits(logarithms[:, proportions])
-    wide[list(proportions)] = True
-    values = np.where(wide, logarithms, np.where(logarithmic, np.exp(np.minimum(values, 700)), values))
-    negative = tuple(np.flatnonzero(wide & below).tolist())
-    discretisation = Mesh(curve.degree, np.empty((0, 0)), np.empty(0, dtype=np.int64), wide, negative, proportions)
-    sides = np.array([problem.sides(point, free) for point in discretisation.plain((values[1:] + values[:-1]) / 2)])
+    coordinates = _coordinates_for(curve, values, source)
+    values = coordinates.converted(values, source)[0]
+    sides = np.array([problem.sides(point, free) for point in coordinates.states((values[1:] + values[:-1]) / 2)])
     changes = sides != np.roll(sides, 1, axis=0)
     on_surface = np.where(changes.any(axis=1), changes.argmax(axis=1) if changes.size else -1, -1)
 
     # Hermite's cubic on each step, from the field on that step's side.
-    field = curve.collocation.field(discretisation)
     inputs = np.tile(problem.inputs(0.0, free), (len(sides), 1))
     inputs[:, problem.size : problem.size + sides.shape[1]] = sides
     slopes, steps, rises = [], np.diff(time)[:, None], np.diff(values, axis=0)
     for ends in (values[:-1], values[1:]):
         inputs[:, : problem.size] = ends
-        slope = steps * field.function(inputs)[:, : problem.size]
+        slope = steps * collocation.field(coordinates).function(inputs)[:, : problem.size]
         # On a stiff cycle the field at a sample can be far from its velocity.
-        slopes.append(np.where(abs(slope - rises) <= 4 * abs(rises) + 1e-3 * np.ptp(values, axis=0), slope, rises))
+        plausible = abs(slope - rises) <= 4 * abs(rises) + tol.VISIBLE * np.ptp(values, axis=0)
+        slopes.append(np.where(plausible, slope, rises))
 
-    starts = np.flatnonzero(
-        (np.arange(len(on_surface)) % (1 + len(on_surface) // _MOST_INTERVALS) == 0) | (on_surface >= 0)
-    )
-    mesh = replace(discretisation, sides=sides[starts], on_surface=on_surface[starts])
-    edges = np.append(time[starts], time[-1])
+    starts = np.flatnonzero((np.arange(len(sides)) % (1 + len(sides) // _MOST_INTERVALS) == 0) | (on_surface >= 0))
+    mesh, edges = Mesh(curve.degree, sides[starts], on_surface[starts], coordinates), np.append(time[starts], time[-1])
     times = mesh.times(edges).ravel()
     step = np.minimum(np.searchsorted(time, times, side="right") - 1, len(steps) - 1)
     t = (times - time[step])[:, None] / steps[step]
-    samples = (
-        values[step]
-        + t * t * (3 - 2 * t) * rises[step]
-        + t * (1 - t) * ((1 - t) * slopes[0][step] - t * slopes[1][step])
-    )
-    u = mesh.packed(samples, edges, free)
-    solution = curve.collocation.solve(mesh, u, np.eye(curve.free, len(u), len(u) - curve.free), patience=20)
-    if singular and (solution is None or abs(solution.exponents).min() < 1e-3):
+    bends = t * (1 - t) * ((1 - t) * slopes[0][step] - t * slopes[1][step])
+    u = mesh.packed(values[step] + t * t * (3 - 2 * t) * rises[step] + bends, edges, free)
+    cycle = collocation.solve(mesh, u, np.eye(curve.free, len(u), len(u) - curve.free), patience=20)
+    if singular and (cycle is None or abs(cycle.exponents).min() < tol.VISIBLE):
         # The parameter cannot be held at a fold or branch point, so a neighbour along the null vector is taken.
-        null = curve.collocation.null_vector(mesh, u, np.eye(1, len(u), len(u) - 1))
-        null *= 0.01 / norm(null, curve.collocation.metric(mesh, u))
-        solution = curve.collocation.solve(mesh, u + null, curve.collocation.across(mesh, u, null[None]), patience=20)
-    return solution if solution is not None and (solution.boundaries >= -BOUNDARY_TOLERANCE).all() else None
+        null = 0.01 * unit(
+            collocation.null_vector(mesh, u, np.eye(1, len(u), len(u) - 1)), collocation.weights(mesh, u)
+        )
+        cycle = collocation.solve(mesh, u + null, collocation.across(mesh, u, null[None]), patience=20)
+    return None if cycle is None or cycle.violated() else cycle
+
+
+def _coordinates_for(curve: CycleCurve, values: Array, source: LogCoordinates) -> LogCoordinates:
+    """Logarithms for the states that keep their sign and vary by more than e², and logits for proportions near one."""
+    states, invariant = source.states(values), curve.equilibria.subspaces.invariant
+    low, high = states.min(axis=0), states.max(axis=0)
+    signed = LogCoordinates.of(source.mask | (invariant & ((low > 0) | (high < 0))), low < 0)
+    wide = signed.mask & (np.ptp(signed.converted(values, source)[0], axis=0) > 2)
+    proportions = proportions_near_one(curve.problem, low * signed.mask, high * signed.mask)
+    wide[list(proportions)] = True
+    return LogCoordinates.of(wide, low < 0, proportions)

@@ -1,12 +1,12 @@
 """Which states of a cycle are held as logarithms or logits."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from bifkit.arrays import Array, Mask
-from bifkit.curves.core.curve import CurveSolution
+from bifkit.arrays import Array
+from bifkit.coordinates import LogCoordinates
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
+from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.model.rewriting.proportions import proportions_of
 
@@ -16,93 +16,87 @@ _LOGARITHM_BELOW = 0.01
 _ALONG_BELOW = 0.3
 # A state that is no logarithm has too few digits left where it is this small a part of its greatest size.
 _ROUGH_BELOW = 1e-3
+# Of a state's scale: its rate vanishes at zero if it falls nearly as much as the state from this size to its square.
+_NEXT_TO_ZERO = 1e-40
+_ROUNDED_RATE = 1e-12  # of the fastest change that the mesh can hold: what rounding leaves of a rate that is zero
 
 
-def better_chart(equilibria: EquilibriumCurve, solution: CurveSolution) -> Mask | None:
-    """The states that should be logarithms, if they are others than the cycle has now."""
-    problem, mesh, shape = equilibria.problem, solution.discretisation, solution.detail
-    columns = zip(shape.minimum.tolist(), shape.maximum.tolist(), mesh.logarithmic.tolist(), strict=True)
-    ratios, doubtful = {}, []
-    for state, (low, high, logarithm) in enumerate(columns):
-        if high < 0 and equilibria.subspaces.is_invariant(state):
+def with_logarithms(equilibria: EquilibriumCurve, cycle: Cycle) -> LogCoordinates | None:
+    """Coordinates with the states that should be logarithms, if they are others than the cycle has now."""
+    problem, old, shape = equilibria.problem, cycle.mesh.coordinates, cycle.shape
+    invariant, ratios, doubtful = equilibria.subspaces.invariant, {}, []
+    for state, (low, high) in enumerate(zip(shape.minimum.tolist(), shape.maximum.tolist(), strict=True)):
+        if high < 0 and invariant[state]:
             low, high = -high, -low
-        if logarithm and not equilibria.subspaces.is_invariant(state):
-            doubtful.append(state)
-        elif not logarithm and 0 < low < _ALONG_BELOW * high and high > 1e-9 * problem.scales[state]:
+        if old.logarithmic[state]:
+            doubtful += [] if invariant[state] else [state]
+        elif 0 < low < _ALONG_BELOW * high and high > tol.VANISHED * problem.scales[state]:
             ratios[state] = low / high
     if not doubtful and min(ratios.values(), default=1.0) > _LOGARITHM_BELOW:
         return None
-    points, chosen = mesh.plain(mesh.values(solution.u).reshape(-1, problem.size)), mesh.logarithmic.copy()
+    points, chosen = old.states(cycle.mesh.values(cycle.u).reshape(-1, problem.size)), old.mask.copy()
     for state in [*doubtful, *ratios]:
-        chosen[state] = equilibria.subspaces.is_invariant(state) or _stays_positive(problem, state, points, solution)
-    _drop_roughly_fed(equilibria, chosen, points, solution)
+        chosen[state] = invariant[state] or _stays_positive(problem, state, points, cycle)
+    # An inflow from a tiny state that is no logarithm has a large error beside the state that it feeds.
+    shift = _ROUGH_BELOW * (shape.minimum + shape.maximum)
+    tiny = np.minimum(abs(shape.minimum), abs(shape.maximum)) < abs(shift)
+    while (rough := tiny & ~chosen).any():
+        fed = np.flatnonzero(chosen & ~invariant).tolist()
+        if not (dropped := [k for k in fed if not _stays_positive(problem, k, points - shift * rough, cycle)]):
+            break
+        chosen[dropped] = False
     urgent = any(chosen[state] and ratio <= _LOGARITHM_BELOW for state, ratio in ratios.items())
-    return chosen if urgent or not chosen[doubtful].all() else None
+    return LogCoordinates.of(chosen, shape.mean < 0, old.proportions) if urgent or not chosen[doubtful].all() else None
+
+
+def with_logits(problem: Problem, cycle: Cycle) -> LogCoordinates | None:
+    """Coordinates with the proportions that should be logits, if there are more of them than the cycle has now."""
+    old, near = cycle.mesh.coordinates, proportions_near_one(problem, cycle.shape.minimum, cycle.shape.maximum)
+    if set(near) <= set(old.proportions):
+        return None
+    logarithmic = tuple(marked or state in near for state, marked in enumerate(old.logarithmic))
+    return LogCoordinates(logarithmic, old.negative, tuple(sorted({*near, *old.proportions})))
 
 
 def proportions_near_one(problem: Problem, minimum: Array, maximum: Array) -> tuple[int, ...]:
-    """The shares that come so near one on a cycle with these extremes that they should be logits."""
-    near = [
-        state
-        for state, (low, high) in enumerate(zip(minimum.tolist(), maximum.tolist(), strict=True))
-        if 0 <= 1 - high < _LOGARITHM_BELOW * (1 - low) and 0 <= low < 1 - 1e-9
-    ]
-    if not near:
-        return ()
-    return tuple(state for state in proportions_of(problem.system.equations, problem.system.states) if state in near)
+    """The proportions that come so near one on a cycle with these extremes that they should be logits."""
+    extremes = zip(minimum.tolist(), maximum.tolist(), strict=True)
+    near = [0 <= 1 - high < _LOGARITHM_BELOW * (1 - low) and 0 <= low < 1 - tol.VANISHED for low, high in extremes]
+    proportions = proportions_of(problem.system.equations, problem.system.states) if any(near) else ()
+    return tuple(state for state in proportions if near[state])
 
 
-def unresolved_level(problem: Problem, before: CurveSolution, solution: CurveSolution) -> tuple[int, float] | None:
+def unresolved_hyperplane(problem: Problem, before: Cycle, cycle: Cycle) -> tuple[int, float] | None:
     """A state and a level other than zero that it cannot cross, if it comes so near that rounding decides its way."""
-    mesh, (lows, highs), earlier = (
-        solution.discretisation,
-        solution.detail.summary[2:4].tolist(),
-        before.detail.summary[2:4].tolist(),
-    )
+    (lows, highs), earlier = cycle.shape.summary[2:4].tolist(), before.shape.summary[2:4].tolist()
     for state, (low, high) in enumerate(zip(lows, highs, strict=True)):
         span = high - low
         for side, extreme in enumerate((low, high)):
-            rests = abs(extreme - earlier[side][state]) < 1e-3 * span
-            if not (rests and 1e-6 * abs(extreme) < span < 1e3 * abs(extreme)) or state in mesh.proportions:
+            rests = abs(extreme - earlier[side][state]) < tol.VISIBLE * span
+            is_no_zero = tol.NEGLIGIBLE * abs(extreme) < span < abs(extreme) / _ROUGH_BELOW
+            if not (rests and is_no_zero) or state in cycle.mesh.coordinates.proportions:
                 continue
-            points = mesh.plain(mesh.values(solution.u)[:, 0])
+            points = cycle.mesh.points(cycle.u)
             level, second = sorted(points[:, state].tolist(), reverse=bool(side))[:2]
-            if abs(level - second) > 1e-5 * span:
-                continue
-            inputs = problem.inputs(0.0, mesh.free(solution.u))[None].repeat(2 * len(points), axis=0)
-            inputs[:, : problem.size] = np.tile(points, (2, 1))
-            inputs[:, state] = np.repeat([level, low + span / 2], len(points))
-            rates = abs(problem.field.function(problem.field.with_own_sides(inputs))[:, state])
-            if rates[: len(points)].max() < 1e-6 * rates[len(points) :].max():
-                return state, level
+            if abs(level - second) <= 10 * tol.NEGLIGIBLE * span:
+                at_level, midway = abs(_rates_at(problem, state, (level, low + span / 2), points, cycle)).max(axis=1)
+                if at_level < tol.NEGLIGIBLE * midway:
+                    return state, level
     return None
 
 
-def _drop_roughly_fed(equilibria: EquilibriumCurve, chosen: Mask, points: Array, solution: CurveSolution) -> None:
-    """Unmark the states whose inflow comes from a tiny state that is no logarithm.
-
-    The error of that inflow is large beside the state that it feeds, and no mesh could resolve the logarithm.
-    """
-    low, high = solution.detail.minimum, solution.detail.maximum
-    shift = _ROUGH_BELOW * (low + high)
-    tiny = np.minimum(abs(low), abs(high)) < abs(shift)
-    while (rough := tiny & ~chosen).any():
-        fed = [state for state in chosen.nonzero()[0].tolist() if not equilibria.subspaces.is_invariant(state)]
-        shifted = points - shift * rough
-        dropped = [state for state in fed if not _stays_positive(equilibria.problem, state, shifted, solution)]
-        if not dropped:
-            return
-        chosen[dropped] = False
-
-
-def _stays_positive(problem: Problem, state: int, points: Array, solution: CurveSolution) -> bool:
+def _stays_positive(problem: Problem, state: int, points: Array, cycle: Cycle) -> bool:
     """Whether the flow cannot carry this state through zero, with the others as they are on the cycle."""
-    count, free = len(points), solution.discretisation.free(solution.u)
-    inputs = problem.inputs(0.0, free)[None].repeat(2 * count, axis=0)
-    inputs[:count, : problem.size] = inputs[count:, : problem.size] = points
-    inputs[:count, state], inputs[count:, state] = 1e-40 * problem.scales[state], 1e-80 * problem.scales[state]
-    low, lower = problem.field.function(problem.field.with_own_sides(inputs))[:, state].reshape(2, count)
+    small = _NEXT_TO_ZERO * problem.scales[state]
+    low, lower = _rates_at(problem, state, (small, _NEXT_TO_ZERO * small), points, cycle)
     if lower.min() >= 0:
         return True
-    rounding = 1e-12 * np.ptp(points[:, state]) / np.exp(solution.discretisation.log_durations(solution.u).min())
-    return bool(((lower >= -rounding) | (abs(lower) < 1e-30 * abs(low))).all())
+    rounding = _ROUNDED_RATE * np.ptp(points[:, state]) / cycle.durations.min()
+    return bool(((lower >= -rounding) | (abs(lower) < _NEXT_TO_ZERO**0.75 * abs(low))).all())
+
+
+def _rates_at(problem: Problem, state: int, levels: tuple[float, float], points: Array, cycle: Cycle) -> Array:
+    """For each of two levels of one state, its rate while the others are at each of the points."""
+    moved = np.concatenate([points, points])
+    moved[: len(points), state], moved[len(points) :, state] = levels
+    return problem.rates(moved, cycle.mesh.free(cycle.u))[:, state].reshape(2, -1)

@@ -7,7 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers, Mask
+from bifkit.arrays import Array, Integers
+from bifkit.coordinates import LogCoordinates
 from bifkit.kernels.continuation.collocation import NODES
 from bifkit.kernels.continuation.piecewise import polynomials, sample
 from bifkit.kernels.continuation.remeshing import resample
@@ -43,33 +44,38 @@ def _scheme(points: Array, weights: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """How to read a cycle's unknowns.
+    """The discretisation of a `Cycle`: how to read its unknowns.
 
-    Interval j lies on the sides `sides[j]`, and starts on the surface `pins[j]`, or on none if that is -1.
-    The states marked in `logarithmic` are held as logarithms; those among them that are `negative`, of their sizes,
-    and those that are `proportions`, of their odds x / (1 - x).
+    Interval j lies on the sides `sides[j]`, and starts on the surface `on_surface[j]`, or on none if that is -1.
     """
 
     degree: int
     sides: Array
     on_surface: Integers
-    logarithmic: Mask
-    negative: tuple[int, ...] = ()
-    proportions: tuple[int, ...] = ()
+    coordinates: LogCoordinates
 
     def __len__(self) -> int:
         return len(self.on_surface)
 
+    @property
+    def crossings(self) -> int:
+        """How often the cycle crosses a switching surface."""
+        return int(np.count_nonzero(self.on_surface >= 0)) if self.sides.size else 0
+
     def values(self, u: Array) -> Array:
-        shape = len(self.on_surface), self.degree + 1, len(self.logarithmic)
+        shape = len(self.on_surface), self.degree + 1, len(self.coordinates.logarithmic)
         return u[: shape[0] * shape[1] * shape[2]].reshape(shape)
 
+    def points(self, u: Array) -> Array:
+        """The states at the mesh points."""
+        return self.coordinates.states(self.values(u)[:, 0])
+
     def log_durations(self, u: Array) -> Array:
-        start = len(self.on_surface) * (self.degree + 1) * len(self.logarithmic)
+        start = len(self.on_surface) * (self.degree + 1) * len(self.coordinates.logarithmic)
         return u[start : start + len(self.on_surface)]
 
     def free(self, u: Array) -> Array:
-        return u[len(self.on_surface) * ((self.degree + 1) * len(self.logarithmic) + 1) :]
+        return u[len(self.on_surface) * ((self.degree + 1) * len(self.coordinates.logarithmic) + 1) :]
 
     def edges(self, u: Array) -> Array:
         edges = np.zeros(len(self.on_surface) + 1)
@@ -80,33 +86,23 @@ class Mesh:
         """The times of all nodes, a row for each interval between these edges."""
         return edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * gauss_scheme(self.degree)[0][NODES]
 
-    def plain(self, values: Array) -> Array:
-        """States from values in which some are logarithms."""
-        if not self.logarithmic.any():
-            return values
-        states = np.where(self.logarithmic, np.exp(np.minimum(values, 700)), values)
-        states[..., self.negative] *= -1
-        states[..., self.proportions] /= 1 + states[..., self.proportions]
-        return states
-
-    def at(self, u: Array, times: Array) -> Array:
-        return sample(polynomials(self.values(u), gauss_scheme(self.degree)[1]), self.edges(u), times.ravel())
+    def at(self, u: Array, places: Array) -> tuple[Array, Array]:
+        """The times and the states at these places: j + θ is the part θ into interval j."""
+        edges, coefficients = self.edges(u), polynomials(self.values(u), gauss_scheme(self.degree)[1])
+        times = np.interp(places, np.arange(len(edges)), edges)
+        return times, self.coordinates.states(sample(coefficients, edges, times))
 
     def packed(self, values: Array, edges: Array, free: Array) -> Array:
         return np.concatenate([values.ravel(), np.log(edges[1:] - edges[:-1]), free])
 
     def moved(self, places: Array) -> Mesh:
-        """The mesh whose points are at these places: j + θ is the part θ into interval j. They span a period."""
+        """The mesh whose points are at these places, which span a period."""
         if not self.sides.size:
-            sides, on_surface = np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1)
-        else:
-            starts = np.floor(places[:-1]).astype(np.int64)
-            sides, on_surface = (
-                self.sides[starts % len(self)],
-                np.where(places[:-1] == starts, self.on_surface[starts % len(self)], -1),
-            )
-        return Mesh(self.degree, sides, on_surface, self.logarithmic, self.negative, self.proportions)
+            return Mesh(self.degree, np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1), self.coordinates)
+        starts = np.floor(places[:-1]).astype(np.int64)
+        on_surface = np.where(places[:-1] == starts, self.on_surface[starts % len(self)], -1)
+        return Mesh(self.degree, self.sides[starts % len(self)], on_surface, self.coordinates)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""
-        return resample(u, len(self.on_surface), len(self.logarithmic), *gauss_scheme(self.degree), places)
+        return resample(u, len(self), len(self.coordinates.logarithmic), *gauss_scheme(self.degree), places)

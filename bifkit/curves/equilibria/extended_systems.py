@@ -16,6 +16,7 @@ from functools import lru_cache, partial
 import numpy as np
 import symengine as se
 
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.multiprecision_newton import solve
 from bifkit.model.language.expressions import derivative, symbols
@@ -45,7 +46,7 @@ def resolve(problem: Problem, diagram: Diagram, point: Point, digits: int) -> Nu
     Raises Imperfect for a branch point that proves to be none.
     """
     value = point.parameters[problem.names[0]]
-    reach = 100 * point.error + 1e-6 * (abs(value) + 1e-3 * problem.width[0])
+    reach = 100 * point.error + tol.NEGLIGIBLE * (abs(value) + tol.VISIBLE * problem.width[0])
     for attempt in _attempts(problem, diagram, point, digits + _SPARE_DIGITS):
         with suppress(ArithmeticError, np.linalg.LinAlgError):
             found = attempt()
@@ -83,7 +84,7 @@ class _Orbit:
         self.least = self.precise.mp.mpf(10) ** (_SPARE_DIGITS // 2 - digits)  # that counts as a difference
         self.n, self.count, self.discrete, self.start = n, len(u) - 1, system.discrete, u
         self.sizes = [abs(x) + problem.absolute_scales[i % n] for i, x in enumerate(u[:-1])]
-        self.sizes.append(abs(u[-1]) + 1e-3 * problem.width[0])
+        self.sizes.append(abs(u[-1]) + tol.VISIBLE * problem.width[0])
         self.smooth = switched(system.equations, system.states)
         self.variables = symbols([*system.states, *problem.names])
         self.places = [
@@ -130,7 +131,7 @@ class _Orbit:
         """The surfaces that the start is much nearer to than the solution `inside` is."""
         with suppress(ArithmeticError):
             pairs = zip(self.surfaces(self.start), self.surfaces(inside), strict=True)
-            return [index for index, (here, there) in enumerate(pairs) if abs(here) < 1e-4 * abs(there)]
+            return [index for index, (here, there) in enumerate(pairs) if abs(here) < tol.ALIKE * abs(there)]
         return []
 
     def solve(self, residual: Callable[[list[Number]], list[Number]], more: Sequence[float] = ()) -> list[Number]:
@@ -140,7 +141,7 @@ class _Orbit:
         """
         sizes, at = [*self.sizes, *[1.0] * len(more)], self.count
         root = solve(self.precise, residual, [*self.start, *more], sizes, self.digits)
-        aside = [*root[:at], root[at] + 1e-10 * sizes[at], *root[at + 1 :]]
+        aside = [*root[:at], root[at] + tol.SHORTEST_STEP * sizes[at], *root[at + 1 :]]
         if abs(solve(self.precise, residual, aside, sizes, self.digits)[at] - root[at]) > self.least * sizes[at]:
             raise ArithmeticError("the equations do not determine the parameter")
         return root
@@ -152,7 +153,7 @@ def _neutral_eigenvalue(orbit: _Orbit, point: Point, ties: Ties = ()) -> Number:
     matrix = orbit.matrix()
     values, vectors = np.linalg.eig(matrix[:, :m])
     if point.kind == "torus":
-        distances = abs(abs(values) - 1) + (abs((values**period).imag) < 1e-7)
+        distances = abs(abs(values) - 1) + (abs((values**period).imag) < tol.SAME_POINT)
     elif point.kind == "hopf":
         distances = abs(values - 2j * math.pi / (point.period or math.inf))
     else:
@@ -203,7 +204,7 @@ def _limit_at_zero(orbit: _Orbit, beside: list[float]) -> Number:
     One of them is held at a value below the digits asked for, and then at its hundredth to confirm the limit.
     """
     mp, start = orbit.precise.mp, orbit.start
-    vanishing = [i for i in range(orbit.count) if abs(start[i]) < 1e-5 * abs(beside[i])]
+    vanishing = [i for i in range(orbit.count) if abs(start[i]) < tol.SAME_SINGULAR_POINT * abs(beside[i])]
     if not vanishing:
         raise ArithmeticError("no state vanishes")
     held, limits = max(vanishing, key=lambda i: abs(beside[i]) / orbit.sizes[i]), []
@@ -221,9 +222,8 @@ def _ties(u: list[float], beside: list[float]) -> Ties:
     """The symmetry of the branch that leads from the point u to the solution beside it."""
     ties: list[tuple[int, int | None]] = []
     for i, value in enumerate(beside[:-1]):
-        twin = next(
-            (j for j in range(i) if math.isclose(beside[j], value) and math.isclose(u[j], u[i], rel_tol=1e-5)), None
-        )
+        equal = (j for j in range(i) if math.isclose(beside[j], value))
+        twin = next((j for j in equal if math.isclose(u[j], u[i], rel_tol=tol.SAME_SINGULAR_POINT)), None)
         if value == 0 or twin is not None:
             ties.append((i, twin if value else None))
     return ties
@@ -243,6 +243,6 @@ def _neighbours(diagram: Diagram, point: Point) -> Iterator[Solution]:
     ((name, (low, high)),) = diagram.ranges.items()
     for index, branch in enumerate(diagram.branches):
         at = branch.nearest(point)
-        near = abs(branch.parameters[name][at] - point.parameters[name]) < 1e-3 * (high - low)
+        near = abs(branch.parameters[name][at] - point.parameters[name]) < tol.VISIBLE * (high - low)
         if index == point.branch or (near and branch.kind == "equilibrium"):
             yield from (branch[k] for k in (at + 1, at - 1) if 0 <= k < len(branch))

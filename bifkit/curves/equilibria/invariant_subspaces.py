@@ -1,19 +1,22 @@
-"""Invariant faces: sets of states that stay zero once they all are, such as extinct species."""
+"""Invariant subspaces: sets of states that stay zero once they all are, such as extinct species."""
 
 from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import EPSILON, Array, Mask
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation.equilibrium import linearize
 
 # Where the equations are 0/0 on a face, its states hover at this part of their scale instead.
 HOVER = 1e-100
-_MOST_FACES = 64
+_MOST_SUBSPACES = 64
+# Trial states are as unequal as this, and a rate that is of their order is within these multiples of its usual size.
+_LOPSIDED, _FINITE, _VANISHING = 1e-40, 1e30, 1e20 * HOVER
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,6 @@ class InvariantSubspaces:
         self._state = problem.scales * self._random.uniform(0.3, 0.9, problem.size)
         self._free = problem.low + 0.618 * problem.width
         self._known: dict[tuple[bytes, bytes], InvariantSubspace] = {}
-        self._invariant: dict[int, bool] = {}
         self._rays: dict[InvariantSubspace, Array] = {}
 
     def within(self, zeros: Mask, sides: Array | None = None) -> InvariantSubspace:
@@ -41,20 +43,19 @@ class InvariantSubspaces:
             self._known[key] = self._within(zeros, sides)
         return self._known[key]
 
-    def is_invariant(self, state: int) -> bool:
-        """Whether this one state stays zero once it is."""
-        if state not in self._invariant:
-            self._invariant[state] = bool(self.within(np.arange(self.problem.size) == state).zeroed.any())
-        return self._invariant[state]
+    @cached_property
+    def invariant(self) -> Mask:
+        """The states that each stay zero once they are."""
+        return np.array([self.within(alone).zeroed.any() for alone in np.eye(self.problem.size, dtype=bool)])
 
     def all(self) -> list[InvariantSubspace]:
         """The invariant faces, the whole space first; a sample of them where there are many."""
         n = self.problem.size
-        if 2**n <= _MOST_FACES:
+        if 2**n <= _MOST_SUBSPACES:
             candidates = np.array(list(itertools.product([False, True], repeat=n)))
         else:
-            single = np.eye(n, dtype=bool)[: _MOST_FACES // 4]
-            sample = self._random.random((_MOST_FACES // 2, n)) < self._random.random((_MOST_FACES // 2, 1))
+            single = np.eye(n, dtype=bool)[: _MOST_SUBSPACES // 4]
+            sample = self._random.random((_MOST_SUBSPACES // 2, n)) < self._random.random((_MOST_SUBSPACES // 2, 1))
             candidates = np.vstack([np.zeros(n, dtype=bool), np.ones(n, dtype=bool), single, ~single, sample])
         return list({subspace.zeroed.tobytes(): subspace for subspace in map(self.within, candidates)}.values())
 
@@ -83,7 +84,7 @@ class InvariantSubspaces:
             rate = ray @ block @ ray
             drift = block @ ray - rate * ray
             speed = np.linalg.norm(drift)
-            if speed <= 1e-14 * abs(block).max():
+            if speed <= 50 * EPSILON * abs(block).max():
                 self._rays[subspace] = ray
                 return jacobians
             across = identity - np.outer(ray, ray)
@@ -112,9 +113,9 @@ class InvariantSubspaces:
         vanishing = np.ones(n, dtype=bool)
         for lowered in [slice(0), *np.flatnonzero(zeros)[:8].tolist()]:
             state = np.where(zeros, HOVER, 1.0) * self._state
-            state[lowered] *= 1e-40
+            state[lowered] *= _LOPSIDED
             rates = abs(problem.field.function(problem.inputs(state, self._free, sides))[:n]) / problem.scales
-            if not (rates < 1e30).all():
+            if not (rates < _FINITE).all():
                 return np.zeros(n, dtype=bool)
-            vanishing &= rates < 1e20 * HOVER
+            vanishing &= rates < _VANISHING
         return vanishing

@@ -16,6 +16,8 @@ from bifkit.model.language.multiprecision import Number, Precise
 Residual = Callable[[list[Number]], list[Number]]
 
 _MOST_JACOBIANS = 12
+# Parts of the largest entry: a column that is scaled up no further, and a singular value that is only rounding.
+_LEAST_COLUMN, _LEAST_SINGULAR_VALUE = 1e-8, 1e-13
 
 
 def solve(precise: Precise, residual: Residual, guess: Sequence[Number], sizes: Sequence[Number], digits: int) -> list:
@@ -53,5 +55,5 @@ def _inverse_jacobian(
         columns.append([(new - old) / shift for new, old in zip(there, here, strict=True)])
     rows = [max(map(abs, row)) or 1 for row in zip(*columns, strict=True)]
     matrix = np.array([[float(entry / row) for entry, row in zip(column, rows, strict=True)] for column in columns]).T
-    widths = np.maximum(abs(matrix).max(axis=0), 1e-8)
-    return np.linalg.pinv(matrix / widths, rtol=1e-13) / widths[:, None], rows
+    widths = np.maximum(abs(matrix).max(axis=0), _LEAST_COLUMN)
+    return np.linalg.pinv(matrix / widths, rtol=_LEAST_SINGULAR_VALUE) / widths[:, None], rows

@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from bifkit.arrays import Array
-from bifkit.curves.core.curve import CurveSolution
-from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.arrays import Array, Mask
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.invariant_subspaces import HOVER
-from bifkit.kernels.continuation.equilibrium import assemble, linearize
+from bifkit.kernels.continuation.equilibrium import linearize
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.multistart import find_roots, first_of_each
 
@@ -18,6 +19,7 @@ from bifkit.kernels.continuation.multistart import find_roots, first_of_each
 _WORK = 3e9
 # How far the logarithms of the starts stray from those of the scales.
 _SPREADS = np.array([0.7, 1.5, 2.5, 4.0])
+_ALONG_A_LINE = 0.1  # the weighted distance at which a second equilibrium shows that the first is not isolated
 
 
 def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[float]:
@@ -42,13 +44,9 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     problem, n = curve.problem, curve.problem.size
     random = np.random.default_rng(2)
     subspaces = curve.subspaces.all()
-    on_faces = [
-        k
-        for k, subspace in enumerate(subspaces)
-        for _ in range(0 if k == 0 else 1 if subspace.zeroed.all() else 2 + effort // 12)
-    ]
-    chosen = np.array([0] * effort + on_faces)
-    face_of = np.concatenate([np.repeat(chosen, len(free)), np.zeros(roaming, dtype=int)])
+    each = [1 if subspace.zeroed.all() else 2 + effort // 12 for subspace in subspaces[1:]]
+    chosen = np.repeat(np.arange(len(subspaces)), [effort, *each])
+    subspace_of = np.concatenate([np.repeat(chosen, len(free)), np.zeros(roaming, dtype=int)])
     values = np.vstack([np.tile(free, (len(chosen), 1)), np.tile(free[:1], (roaming, 1))])
     looseness = np.zeros(len(values))
     if roaming:
@@ -65,25 +63,26 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     positive = (random.random((count, 1)) < 0.4) | problem.nonnegative
     states = problem.scales * np.exp(logarithms) * np.where(positive | (random.random((count, n)) < 0.5), 1, -1)
     states[: len(free)], positive[: len(free)] = list(problem.system.initial.values()), problem.nonnegative
-    zeroed = np.array([subspace.zeroed for subspace in subspaces])[face_of]
-    singular = np.array([subspace.singular for subspace in subspaces])[face_of, None]
+    zeroed = np.array([subspace.zeroed for subspace in subspaces])[subspace_of]
+    singular = np.array([subspace.singular for subspace in subspaces])[subspace_of, None]
     starts = np.hstack([np.where(zeroed, singular * HOVER * problem.scales, states), values])
-    # An invariant face draws most starts to itself, unless its factor is divided out. The faces have their own starts.
-    invariant = np.array([curve.subspaces.is_invariant(state) for state in range(n)])
-    factors = invariant & (starts[:, :n] != 0) & (np.arange(count)[:, None] % 2 == 0)
+    # An invariant subspace draws most starts to itself, unless its factor is divided out. Each has its own starts.
+    factors = curve.subspaces.invariant & (starts[:, :n] != 0) & (np.arange(count)[:, None] % 2 == 0)
 
     kept = slice(max(int(_WORK / (10 * n**3)), 2 * len(free)))
-    starts, looseness = starts[kept], looseness[kept]
-    layout, discrete, zeroed = problem.field.layout, problem.system.discrete, zeroed[kept]
-    masks = zeroed, positive[kept], factors[kept]
-    arrived = find_roots(layout, problem.inputs(), discrete, problem.absolute_scales, starts, *masks, looseness)
-    starts[:, :n][zeroed] = 0.0
+    starts, looseness, masks = starts[kept], looseness[kept], np.array([zeroed[kept], positive[kept], factors[kept]])
+    arrived = _search(problem, starts, masks, looseness)
+    starts[:, :n][zeroed[kept]] = 0.0
     starts[:, :n] -= problem.whole_turns(starts[:, :n])
-    arrived &= (abs(starts[:, :n]) < 1e8 * (problem.scales + abs(states[0]))).all(axis=1)
+    arrived &= (abs(starts[:, :n]) < tol.UNBOUNDED / 10 * (problem.scales + abs(states[0]))).all(axis=1)
     arrived &= ((starts[:, n:] >= problem.low) & (starts[:, n:] <= problem.high)).all(axis=1)
     fixed = starts[arrived & (looseness == 0)]
-    absolute_scales = np.concatenate([problem.absolute_scales, problem.parameter_scales])
-    return fixed[first_of_each(fixed, absolute_scales)], starts[arrived & (looseness > 0)]
+    return fixed[first_of_each(fixed, problem.metric()[0], tol.SAME_POINT)], starts[arrived & (looseness > 0)]
+
+
+def _search(problem: Problem, starts: Array, masks: Mask, looseness: Array) -> Mask:
+    layout, discrete = problem.field.layout, problem.system.discrete
+    return find_roots(layout, problem.inputs(), discrete, problem.absolute_scales, starts, masks, looseness)
 
 
 def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
@@ -94,7 +93,7 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     jacobian = jacobian[:n, :n] - problem.system.discrete * np.eye(n)
     # Far up an exponential, Newton's steps vanish although the equations do not.
     usual = abs(problem.field.evaluate(problem.inputs(0.7 * problem.scales, u[n:]))[1][:n, :n]) @ sizes
-    if not problem.system.discrete and (abs(values[:n]) > 1e-3 * usual + 1e-300)[usual > 0].any():
+    if not problem.system.discrete and (abs(values[:n]) > tol.VISIBLE * usual + 1e-300)[usual > 0].any():
         return False
     # The equations of a face may be 0/0 on it; the states outside it can still be free to move.
     regular = np.isfinite(jacobian).all(axis=0)
@@ -103,27 +102,20 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     matrix = (jacobian * sizes)[:, regular]
     step = np.zeros(len(u))
     step[:n][regular] = np.linalg.svd(matrix / (abs(matrix).max(axis=1, keepdims=True) + 1e-300))[2][-1]
-    step[:n] *= 0.1 * sizes
-    starts, never = np.array([u + step, u - step]), np.zeros((2, n), dtype=bool)
-    layout, discrete = problem.field.layout, problem.system.discrete
-    arrived = find_roots(
-        layout, problem.inputs(), discrete, problem.absolute_scales, starts, never, never, never, np.zeros(2)
-    )
+    step[:n] *= _ALONG_A_LINE * sizes
+    starts = np.array([u + step, u - step])
+    arrived = _search(problem, starts, np.zeros((3, 2, n), dtype=bool), np.zeros(2))
     distances = np.linalg.norm((starts - u)[:, :n] / sizes, axis=1)
-    return bool((arrived & (distances > 0.05) & (distances < 0.2)).any())
+    return bool((arrived & (distances > _ALONG_A_LINE / 2) & (distances < 2 * _ALONG_A_LINE)).any())
 
 
-def beside_singular(curve: EquilibriumCurve, points: Array, free: Array) -> list[CurveSolution]:
+def beside_singular(curve: EquilibriumCurve, points: Array, free: Array) -> list[FixedPoint]:
     """Solutions a short way from one at which the parameter cannot be held, along a null vector of the equations."""
-    problem, u = curve.problem, np.concatenate([points.ravel(), free])
-    sides, unpinned = np.array([problem.sides(point, free) for point in points]), np.zeros(problem.size, dtype=bool)
+    problem, u, found = curve.problem, np.concatenate([points.ravel(), free]), []
+    sides = np.array([problem.sides(point, free) for point in points])
     weights = np.concatenate([1 / (abs(points) + problem.absolute_scales).ravel(), problem.parameter_weights(free)])
-    values, jacobians = linearize(problem.field.layout, problem.inputs(), sides, u)
-    matrix = assemble(values, jacobians, u, weights, unpinned, curve.multiplicative)[:-1, : len(u)]
-    if not np.isfinite(matrix).all():
-        return []
-    solutions = []
-    for null in np.linalg.svd(weights[:-1, None] * matrix)[2][[-1, -2]]:
+    matrix = curve.derivative(u, weights, linearize(problem.field.layout, problem.inputs(), sides, u)[1])
+    for null in np.linalg.svd(matrix)[2][[-1, -2]] if np.isfinite(matrix).all() else ():
         for guess in (u + 0.01 * null / weights, u - 0.01 * null / weights):
-            solutions += curve.starts(guess[:-1].reshape(points.shape), guess[-1:], (null * weights)[None])
-    return [solution for solution in solutions if norm(solution.u - u, weights) < 0.05]
+            found += curve.starts(guess[:-1].reshape(points.shape), guess[-1:], (null * weights)[None])
+    return [solution for solution in found if norm(solution.u - u, weights) < tol.NEARBY]

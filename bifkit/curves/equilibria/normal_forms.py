@@ -12,8 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dgeev
 
 from bifkit.arrays import Array, Complex
-from bifkit.curves.core.curve import CurveSolution, SpecialPoint
-from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import SpecialPoint
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.jets import jets
 from bifkit.model.machine_code.higher_derivatives import directional_derivatives
 
@@ -42,18 +44,11 @@ class Coefficient:
 class Expansion:
     """A flow's or map's Taylor expansion at a solution, in weighted states. For an orbit it is that of the iterate."""
 
-    def __init__(self, curve: EquilibriumCurve, solution: CurveSolution) -> None:
-        problem, n = curve.problem, curve.problem.size
-        self.weights = solution.weights[:n]
-        self._derivatives = directional_derivatives(problem.field)
-        free = curve.parameters(solution)
-        points = zip(curve.points(solution), solution.discretisation.sides, strict=True)
-        self._inputs = np.array([problem.inputs(x, free, sides) for x, sides in points])
-        self._jacobians = solution.detail
-        product, *later = solution.detail[:, :n, :n]
-        for jacobian in later:
-            product = jacobian @ product
-        self.A = self.weights[:, None] * product / self.weights
+    def __init__(self, problem: Problem, solution: FixedPoint) -> None:
+        self.A, self.weights, self.solve = solution.jacobian(), solution.weights[: problem.size], problem.solve
+        self._code, self._jacobians = directional_derivatives(problem.field), solution.jacobians
+        points = zip(solution.points, solution.region.sides, strict=True)
+        self._inputs = np.array([problem.inputs(x, solution.u[solution.points.size :], sides) for x, sides in points])
 
     def eigenvectors(self, near: complex) -> tuple[complex, Complex, Complex]:
         """The eigenvalue nearest this one, q, and the row for which row @ x = <p, x>."""
@@ -83,52 +78,64 @@ class Expansion:
 
     def _along(self, directions: Array) -> tuple[Array, Array]:
         """The second and third derivatives along each row, through all points of the orbit by the chain rule."""
-        code = self._derivatives
-        second, third = jets(code.address, code.data, self._inputs, self._jacobians, directions / self.weights)
+        second, third = jets(self._code.code, self._inputs, self._jacobians, directions / self.weights)
         return second * self.weights, third * self.weights
 
 
-def add_criticality(curve: EquilibriumCurve, special: SpecialPoint) -> None:
+def add_criticality(problem: Problem, special: SpecialPoint, solution: FixedPoint) -> None:
     """Give a Hopf point, torus point or doubling its coefficient. With two neutral pairs, no single one decides."""
     if special.kind not in ("hopf", "torus", "period_doubling"):
         return
-    pairs = special.solution.neutral(real=False)
-    if len(pairs) > 1:
+    if len(solution.neutral(real=False)) > 1:
         special.form = "multiple"
         return
-    at, angle = Expansion(curve, special.solution), special.solution.exponents[pairs[0]].imag
-    if special.kind == "period_doubling":
-        special.criticality = doubling_coefficient(at).criticality
-        return
-    coefficient = lyapunov_coefficient(at, angle) if special.kind == "hopf" else torus_coefficient(at, angle)
+    coefficient = cubic_coefficient(problem, solution, solution.frequency())
     special.criticality = coefficient.criticality
-    special.lyapunov_coefficient = coefficient.value if coefficient.criticality else None
+    if coefficient.criticality and special.kind != "period_doubling":
+        special.lyapunov_coefficient = coefficient.value
+
+
+def cubic_coefficient(problem: Problem, solution: FixedPoint, angle: float) -> Coefficient:
+    """The coefficient of the neutral exponent that has this imaginary part."""
+    at = Expansion(problem, solution)
+    if not problem.system.discrete:
+        return lyapunov_coefficient(at, angle)
+    return doubling_coefficient(at) if angle == np.pi else torus_coefficient(at, angle)
 
 
 def lyapunov_coefficient(at: Expansion, frequency: float) -> Coefficient:
-    """The first Lyapunov coefficient of a Hopf point."""
+    """The first Lyapunov coefficient of a Hopf point with λ = iω:
+
+    l₁ = Re <p, C(q, q, q̄) + 2 B(q, h₁₁) + B(q̄, h₂₀)> / 2ω,    h₁₁ = -A⁻¹ B(q, q̄),    h₂₀ = (2iω - A)⁻¹ B(q, q)
+    """
     value, q, row = at.eigenvectors(1j * frequency)
     omega, identity = value.imag, np.eye(len(q))
-    h11 = _solve(-at.A, at.B(q, q.conj()))
-    h20 = _solve(2j * omega * identity - at.A, at.B(q, q))
+    h11 = at.solve(-at.A, at.B(q, q.conj()))
+    h20 = at.solve(2j * omega * identity - at.A, at.B(q, q))
     return _coefficient(at, q, row / (2 * omega), [at.C(q), 2 * at.B(q, h11), at.B(q.conj(), h20)])
 
 
 def torus_coefficient(at: Expansion, angle: float) -> Coefficient:
-    """The coefficient of a Neimark–Sacker point. At a strong resonance it decides nothing, and counts as zero."""
+    """The coefficient of a Neimark–Sacker point with λ = exp(iθ). At a strong resonance it counts as zero.
+
+    d = Re <p, C(q, q, q̄) + 2 B(q, h₁₁) + B(q̄, h₂₀)> / 2λ,    h₁₁ = (1 - A)⁻¹ B(q, q̄),    h₂₀ = (λ² - A)⁻¹ B(q, q)
+    """
     value, q, row = at.eigenvectors(np.exp(1j * angle))
-    if min(abs(value**power - 1) for power in (1, 2, 3, 4)) < 1e-7:
+    if min(abs(value**power - 1) for power in (1, 2, 3, 4)) < tol.SAME_POINT:
         return Coefficient(0.0, 0.0)
     identity = np.eye(len(q))
-    h11 = _solve(identity - at.A, at.B(q, q.conj()))
-    h20 = _solve(value**2 * identity - at.A, at.B(q, q))
+    h11 = at.solve(identity - at.A, at.B(q, q.conj()))
+    h20 = at.solve(value**2 * identity - at.A, at.B(q, q))
     return _coefficient(at, q, row / (2 * value), [at.C(q), 2 * at.B(q, h11), at.B(q.conj(), h20)])
 
 
 def doubling_coefficient(at: Expansion) -> Coefficient:
-    """Minus the coefficient of a map's doubling, so that here too a negative one means supercritical."""
+    """Minus the coefficient c of a map's doubling, so that here too a negative one means supercritical:
+
+    c = <p, C(q, q, q) + 3 B(q, h₂)> / 6,    h₂ = (1 - A)⁻¹ B(q, q)
+    """
     _, q, row = at.eigenvectors(-1)
-    h2 = _solve(np.eye(len(q)) - at.A, at.B(q, q))
+    h2 = at.solve(np.eye(len(q)) - at.A, at.B(q, q))
     return _coefficient(at, q, -row / 6, [at.C(q), 3 * at.B(q, h2)])
 
 
@@ -136,10 +143,3 @@ def _coefficient(at: Expansion, q: Complex, row: Complex, terms: list[Complex]) 
     length = np.linalg.norm(q / at.weights) ** 2
     size = sum(abs(row) @ abs(term) for term in terms) + _ROUNDING / _CANCELLED
     return Coefficient(float((row @ sum(terms)).real / length), float(size / length))
-
-
-def _solve(matrix: np.ndarray, vector: Complex) -> np.ndarray:
-    try:
-        return np.linalg.solve(matrix, vector)
-    except np.linalg.LinAlgError:
-        return np.linalg.lstsq(matrix, vector, rcond=None)[0]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
-from bifkit.arrays import Complex, Mask
+from bifkit.arrays import TINY, Complex
 from bifkit.curves.core.curve import CurveSolution
-from bifkit.curves.core.spectrum import eigenvalues, product_exponents
-from bifkit.curves.two_parameter.bifurcation_curve import Family
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.equilibria.curve import FixedPoint
 
 
 def determinant(exponents: Complex) -> float:
@@ -18,17 +19,17 @@ def determinant(exponents: Complex) -> float:
     return sign * float(np.sort(abs(exponents))[:2].prod())
 
 
-def multiplier_determinant(exponents: Complex, scale: float | None) -> tuple[float, float]:
+def multiplier_determinant(exponents: Complex, scale: float) -> tuple[float, float]:
     """det(M - I) / exp(scale) up to its sign, from the logarithms of M's eigenvalues, and the scale that suits M.
 
-    That scale is the size of the factors above one, the smallest factor left out.
+    That scale is the size of the factors above one, the smallest factor left out. It is used if `scale` is NaN.
     """
     growth = np.maximum(exponents.real, 0)
     shrunk = np.exp(exponents - growth) - np.exp(-growth)
-    sizes = np.sort(np.log(abs(shrunk) + 1e-300) + growth)
+    sizes = np.sort(np.log(abs(shrunk) + TINY) + growth)
     own = float(np.maximum(sizes[1:], 0).sum())
     sign = -1.0 if np.count_nonzero((exponents.imag == 0) & (exponents.real > 0)) % 2 else 1.0
-    return sign * float(np.exp(sizes.sum() - (own if scale is None else scale))), own
+    return sign * float(np.exp(sizes.sum() - (own if math.isnan(scale) else scale))), own
 
 
 def without_zero(exponents: Complex) -> Complex:
@@ -60,13 +61,13 @@ def pairs(exponents: Complex) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-def within(family: Family, solution: CurveSolution, states: Mask) -> Complex:
-    """The exponents of an equilibrium or a map's orbit that belong to these states, on or across its invariant face."""
-    if states.all():
-        return solution.exponents
-    if not states.any():
-        return solution.exponents[:0]
-    chosen = np.flatnonzero(states)
-    weights = solution.weights[chosen]
-    blocks = np.ascontiguousarray(solution.detail[:, chosen[:, None], chosen] * (weights[:, None] / weights))
-    return product_exponents(blocks) if family.multiplicative else eigenvalues(blocks[0])
+def within(problem: Problem, solution: CurveSolution, across: bool = False) -> Complex:
+    """The exponents within a solution's invariant subspace, or else those across it."""
+    if not (isinstance(solution, FixedPoint) and solution.on_subspace):
+        return solution.exponents[:0] if across else solution.exponents
+    chosen = np.flatnonzero(solution.zeroed == across)
+    if len(chosen) in (0, problem.size):
+        return solution.exponents[: len(chosen)]
+    blocks = np.ascontiguousarray(solution.jacobians[:, chosen[:, None], chosen])
+    weights = np.tile(solution.weights[chosen], solution.period)
+    return problem.exponents(blocks, len(chosen), weights, problem.system.discrete, solution.residual)[0]

@@ -1,45 +1,44 @@
 """Enough solutions along a curve that the straight lines between them can stand for it in the plane."""
 
-from __future__ import annotations
-
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Curve, CurveSolution, TracedBranch
 from bifkit.curves.core.localisation import Localisation
 from bifkit.kernels.continuation.geometry import project
 
-# The most that a line may stray from the curve, as a part of each parameter's range and of its value.
-SAG = 2e-4
+SAG = 2e-4  # the most that a line may stray from the curve, as a part of each parameter's range and of its value
 _MOST_PIECES = 32
-_CLOSE = 3e-3
+_CLOSE = 3e-3  # weighted: two tracings of one curve, which may each be off by a visible distance
 
 
 def fill_in(branch: TracedBranch) -> None:
     """Divide each step by how far its cubic interpolant strays from the straight line."""
-    curve, solutions, problem = branch.curve, branch.solutions, branch.curve.problem
-    absolute_scales = np.minimum(problem.parameter_scales, 0.02 * problem.width)
+    solutions, problem = branch.solutions, branch.curve.problem
+    scales = np.minimum(problem.parameter_scales, 0.02 * problem.width)
     for k in range(len(solutions) - 1, 0, -1):
         a, b = solutions[k - 1 : k + 1]
-        if b.joined or not (chord := Localisation(curve, a, b)).length > 0:
+        if b.joined or not (arc := Localisation(branch.curve, a, b)).length > 0:
             continue
-        weights = np.maximum(1 / problem.width, 1 / (np.minimum(abs(a.u[-2:]), abs(b.u[-2:])) + absolute_scales))
-        inner = [chord.guess(part * chord.length)[-2:] for part in (0.25, 0.5, 0.75)]
+        weights = np.maximum(1 / problem.width, 1 / (np.minimum(abs(a.u[-2:]), abs(b.u[-2:])) + scales))
+        inner = [arc.guess(part * arc.length)[-2:] for part in (0.25, 0.5, 0.75)]
         sag = max(project(a.u[None, -2:], b.u[None, -2:], place, weights)[1][0] for place in inner)
         pieces = min(math.ceil(math.sqrt(1.5 * sag / SAG)), _MOST_PIECES) if sag < math.inf else 1
-        added = (chord.at(piece / pieces * chord.length) for piece in range(1, pieces))
-        solutions[k:k] = [solution for solution in added if solution is not None and problem.holds(solution.u[-2:])]
+        added = (arc.at(piece / pieces * arc.length) for piece in range(1, pieces))
+        solutions[k:k] = [new for new in added if new is not None and problem.holds(new.u)]
 
 
-def lies_along(curve: Curve, solutions: list[CurveSolution], solution: CurveSolution, sag: float = 0.0) -> bool:
-    """Whether a solution is close to the lines between these nodes: very close in the plane, and roughly otherwise.
+def lies_along(curve: Curve, solutions: Sequence[CurveSolution], sought: CurveSolution, sag: float = 0.0) -> bool:
+    """Whether a solution is close to the lines between these others: very close in the plane, and roughly otherwise.
 
     `sag` allows for the bend of steps that are not filled in, as a part of their length.
     """
     rows = np.array([at.signature for at in solutions])
-    if len(rows) < 2 or rows.shape[1] != len(solution.signature):
+    if len(rows) < 2 or rows.shape[1] != len(sought.signature):
         return False
-    _, apart, lengths = project(rows[:-1, -2:].copy(), rows[1:, -2:].copy(), solution.u[-2:], solution.weights[-2:])
-    _, unlike, sizes = project(rows[:-1], rows[1:], solution.signature, curve.signature_weights(solution))
-    return bool(((apart < _CLOSE + sag * lengths) & (unlike < 3 * _CLOSE + 0.05 * sizes)).any())
+    _, apart, lengths = project(rows[:-1, -2:].copy(), rows[1:, -2:].copy(), sought.u[-2:], sought.weights[-2:])
+    _, unlike, sizes = project(rows[:-1], rows[1:], sought.signature, curve.signature_weights(sought))
+    return bool(((apart < _CLOSE + sag * lengths) & (unlike < 3 * _CLOSE + tol.NEARBY * sizes)).any())

@@ -1,37 +1,27 @@
 """Folds of equilibria, of a map's orbits and of cycles: an eigenvalue is 0, or a multiplier 1."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
-from typing import Any
 
 from bifkit.arrays import Array, Complex
 from bifkit.curves.core.curve import CurveSolution
-from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve, BifurcationSolution
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.curves.two_parameter.defining_conditions import determinant, multiplier_determinant, within, without_zero
 
-_LOGARITHMIC = "logarithmic"
+_LOGARITHMIC = -1.0  # as a `critical`, which is otherwise a scale and not negative
 
 
 class FoldCurve(BifurcationCurve):
-    """det A = 0, for the Jacobian A within the solution's invariant face. This is regular at Bogdanov–Takens points."""
+    """det A = 0, for the Jacobian A within the invariant subspace. This is regular at Bogdanov–Takens points."""
 
     kind = "fold"
 
-    def condition(self, solution: CurveSolution, critical: Any) -> tuple[float, Any]:
+    def condition(self, solution: CurveSolution, critical: float) -> tuple[float, float]:
         if self.multiplicative:
-            return multiplier_determinant(self.own_exponents(solution), critical)
-        return determinant(self.own_exponents(solution)), None
+            return multiplier_determinant(within(self.problem, solution), critical)
+        return determinant(within(self.problem, solution)), math.nan
 
-    def own_exponents(self, solution: CurveSolution) -> Complex:
-        return (
-            solution.exponents
-            if self.of_cycles
-            else within(self.base, solution, ~solution.discretisation.subspace.zeroed)
-        )
-
-    def others(self, solution: BifurcationSolution) -> Complex:
+    def others(self, solution: CurveSolution) -> Complex:
         return without_zero(solution.exponents)
 
     def name_crossing(self, exponent: complex) -> str | None:
@@ -47,14 +37,14 @@ class CycleFoldCurve(FoldCurve):
 
     kind = "cycle_fold"
 
-    def condition(self, solution: CurveSolution, critical: Any) -> tuple[float, Any]:
-        if critical is _LOGARITHMIC or (self.of_cycles and self.problem.size == 2):
+    def condition(self, solution: CurveSolution, critical: float) -> tuple[float, float]:
+        if critical == _LOGARITHMIC or (self.of_cycles and self.problem.size == 2):
             return determinant(solution.exponents), _LOGARITHMIC
         return super().condition(solution, critical)
 
-    def correct(self, like: Any, guess: Array, normals: Array) -> BifurcationSolution | None:
+    def correct(self, like: CurveSolution, guess: Array, normals: Array) -> CurveSolution | None:
         solution = super().correct(like, guess, normals)
         if solution is not None or not self.of_cycles or self.problem.size == 2:
             return solution
-        other = multiplier_determinant(like.exponents, None)[1] if like.critical is _LOGARITHMIC else _LOGARITHMIC
-        return super().correct(replace(like, critical=other, slope=math.nan), guess, normals)
+        other = multiplier_determinant(like.exponents, math.nan)[1] if like.critical == _LOGARITHMIC else _LOGARITHMIC
+        return super().correct(replace(like, critical=other, gradient=math.nan), guess, normals)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from bifkit.arrays import Array, Complex
-from bifkit.curves.core.curve import CurveSolution, Termination
-from bifkit.curves.equilibria.curve import EquilibriumCurve
-from bifkit.curves.equilibria.normal_forms import Coefficient, Expansion, torus_coefficient
-from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, BifurcationCurve, BifurcationSolution
+from bifkit.arrays import Complex
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import BoundaryName, Cause, CurveSolution, Limit, Termination
+from bifkit.curves.equilibria.curve import FixedPoint
+from bifkit.curves.equilibria.normal_forms import Coefficient, cubic_coefficient
+from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, BifurcationCurve
 from bifkit.curves.two_parameter.defining_conditions import pairs
 
 
@@ -23,26 +23,28 @@ class NeimarkSackerCurve(BifurcationCurve):
 
     kind = "torus"
 
-    def condition(self, solution: CurveSolution, critical: float) -> tuple[float, Any]:
+    def condition(self, solution: CurveSolution, critical: float) -> tuple[float, float]:
         indices, cosine = _pair(solution.exponents, critical)
         return (float(solution.exponents[indices].sum().real) if indices else math.nan), cosine
 
-    def others(self, solution: BifurcationSolution) -> Complex:
+    def others(self, solution: CurveSolution) -> Complex:
         return np.delete(solution.exponents, _pair(solution.exponents, solution.critical)[0])
 
-    def boundaries(self, solution: CurveSolution, critical: float) -> Array:
-        return np.append(solution.boundaries, [1 - critical, 1 + critical])
+    def complete(self, solution: CurveSolution) -> None:
+        solution.boundaries[BoundaryName(Limit.RESONANCE_1_1)] = 1 - solution.critical
+        solution.boundaries[BoundaryName(Limit.RESONANCE_1_2)] = 1 + solution.critical
 
-    def coefficient(self, solution: BifurcationSolution) -> Coefficient:
-        if not isinstance(self.base, EquilibriumCurve) or abs(solution.critical) > 1 - 1e-9:
+    def coefficient(self, solution: CurveSolution) -> Coefficient:
+        if not isinstance(solution, FixedPoint) or abs(solution.critical) > 1 - tol.ON_SURFACE:
             return UNKNOWN
-        return torus_coefficient(Expansion(self.base, solution), math.acos(solution.critical))
+        return cubic_coefficient(self.problem, solution, math.acos(solution.critical))
 
-    def cross(self, solution: CurveSolution, boundary: int) -> CurveSolution | Termination:
-        own = boundary - len(solution.boundaries) + 2
-        if own < 0:
-            return super().cross(solution, boundary)
-        return Termination("resonance", f"ends at a 1:{own + 1} resonance, where both multipliers are {1 - 2 * own}")
+    def cross(self, solution: CurveSolution, boundary: BoundaryName) -> CurveSolution | Termination:
+        if boundary.limit == Limit.RESONANCE_1_1:
+            return Termination(Cause.RESONANCE, "ends at a 1:1 resonance, where both multipliers are 1")
+        if boundary.limit == Limit.RESONANCE_1_2:
+            return Termination(Cause.RESONANCE, "ends at a 1:2 resonance, where both multipliers are -1")
+        return super().cross(solution, boundary)
 
 
 def _pair(exponents: Complex, cosine: float) -> tuple[list[int], float]:

@@ -1,59 +1,56 @@
-"""Ends that a curve of cycles only tends to: it is stopped once its parameters have as good as arrived."""
+"""Ends that a curve of cycles only tends to: it is stopped once what is left of it in the plane is not visible."""
 
-from __future__ import annotations
-
+import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-import numpy as np
-
-from bifkit.curves.core.curve import CurveSolution, Termination
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import SHRINKS, Cause, CurveSolution, Termination
 from bifkit.curves.core.problem import Problem
+from bifkit.curves.cycles.collocation import Cycle
 from bifkit.kernels.continuation.geometry import norm
 
-# What is left of the curve, in the parameters' weighted units. A range is at least five of them.
-_ARRIVED = 1e-3
-_SMALL = 0.1
-_CREEPING = 40
+_SMALL = 0.1  # the relative amplitude from which the parameters move as its square
+_CREEPING_STEPS, _CREEPING_LENGTH = 40, 0.01
 
 
-def amplitude(problem: Problem, solution: CurveSolution) -> float:
-    shape = solution.detail
-    sizes = np.maximum(abs(shape.maximum), abs(shape.minimum)) + problem.absolute_scales
-    return float(((shape.maximum - shape.minimum) / sizes).max())
+def distance_in_plane(one: CurveSolution, other: CurveSolution) -> float:
+    return norm(other.u[-2:] - one.u[-2:], one.weights[-2:])
 
 
-def shrinks(problem: Problem, solutions: list[CurveSolution]) -> Termination | None:
+def shrinks(problem: Problem, cycles: Sequence[CurveSolution]) -> Termination | None:
     """The parameters near their limit as the amplitude squared, and the multipliers are soon lost in rounding."""
-    size = amplitude(problem, solutions[-1])
-    if size > _SMALL or size > amplitude(problem, solutions[-2]):
+
+    def amplitude(cycle: CurveSolution) -> float:
+        assert isinstance(cycle, Cycle)
+        return (cycle.shape.ranges / (abs(cycle.shape.summary[2:4]).max(axis=0) + problem.absolute_scales)).max()
+
+    size = amplitude(cycles[-1])
+    if size > _SMALL or size > amplitude(cycles[-2]):
         return None
-    earlier = next(
-        (solution for solution in reversed(solutions) if amplitude(problem, solution) > np.sqrt(2) * size), None
-    )
-    if earlier is None or _moved(earlier, solutions) > _ARRIVED:
-        return None
-    return Termination("shrinks", "shrinks onto an equilibrium")
+    return SHRINKS if _has_rested(cycles, lambda cycle: amplitude(cycle) > math.sqrt(2) * size) else None
 
 
-def slows(solutions: list[CurveSolution], factor: float = 2.0) -> Termination | None:
+def slows(cycles: Sequence[CurveSolution], factor: float = 2.0) -> Termination | None:
     """The parameters near a homoclinic orbit's at least as fast as 1/T."""
-    period = solutions[-1].detail.period
-    earlier = next((solution for solution in reversed(solutions) if solution.detail.period < period / factor), None)
-    if earlier is None or period < solutions[-2].detail.period or _moved(earlier, solutions) > _ARRIVED:
+    period = cycles[-1].period
+    if period < cycles[-2].period or not _has_rested(cycles, lambda cycle: cycle.period < period / factor):
         return None
-    return Termination("homoclinic", "the period grows without bound, as on a homoclinic orbit")
+    return Termination(Cause.HOMOCLINIC, "the period grows without bound, as on a homoclinic orbit")
 
 
-def creeps(solutions: list[CurveSolution]) -> bool:
-    """Whether many steps have led nowhere, as when noise in the condition rules the tangent."""
-    recent = solutions[-_CREEPING - 1 :]
+def creeps(solutions: Sequence[CurveSolution]) -> bool:
+    """Whether many steps have led nowhere, as when the condition's error rules the tangent."""
+    recent = solutions[-_CREEPING_STEPS - 1 :]
     length = sum(abs(a.normal @ (b.u - a.u)) for a, b in pairwise(recent) if not b.joined)
-    return len(recent) > _CREEPING and bool(length < 0.01)
+    return len(recent) > _CREEPING_STEPS and bool(length < _CREEPING_LENGTH)
 
 
-def _moved(earlier: CurveSolution, solutions: list[CurveSolution]) -> float:
-    """The farthest that the parameters have been from the last node's since the earlier one."""
-    last = solutions[-1]
-    return max(
-        norm(solution.u[-2:] - last.u[-2:], last.weights[-2:]) for solution in solutions[solutions.index(earlier) :]
-    )
+def _has_rested(cycles: Sequence[CurveSolution], since: Callable[[CurveSolution], bool]) -> bool:
+    """Whether the parameters have not moved visibly since the last cycle for which this was true."""
+    for cycle in reversed(cycles):
+        if distance_in_plane(cycles[-1], cycle) > tol.VISIBLE:
+            break
+        if since(cycle):
+            return True
+    return False

@@ -1,32 +1,39 @@
 """Newton's method for cycles, by Gauss collocation (de Boor and Swartz 1973) on a mesh that moves with the orbit.
 
-The unknowns u are values[N, m + 1, n] (each interval's start and its m Gauss points), the logarithms of the N
-intervals' durations, and the free parameters. Each mesh point could slide along the orbit. One that is pinned stays
-on its switching surface; for any other, corrections are kept orthogonal to that sliding. This takes the place of a
-phase condition, and lets a front keep its mesh points while it moves, so that steps stay long on stiff cycles.
+Interval j of N lasts the time h_j. On it the orbit is a polynomial of degree m, given by its values x_j0 at the start
+and x_j1 ... x_jm at the Gauss points. The unknowns u are these values, the log h_j, and the free parameters p:
 
-`scheme` is [m + 4, m + 1], as `curves.cycles.mesh.gauss_scheme` builds it: row i differentiates at node i, and the
-last three rows hold the nodes, the quadrature weights, and the weights that extrapolate to the interval's end.
+    Σ_k D_ik x_jk = h_j f(x_ji, p)    for i = 1 ... m        (collocation; D differentiates)
+    Σ_k E_k x_jk = x_(j+1)0           with x_N0 = x_00       (continuity; E extrapolates to the end)
+
+Each mesh point x_j0 could slide along the orbit, so each needs one equation more. One that lies on a switching surface
+stays there: g(x_j0, p) = 0. For any other, the correction is orthogonal to that sliding in the weighted norm:
+
+    <x'_j0, dx_j0> + c² (d log h_(j-1) / h_(j-1) - d log h_j / h_j) = 0,      c = DURATION_WEIGHT
+
+This takes the place of a phase condition. It lets a front keep its mesh points while it moves, so that steps stay long
+on stiff cycles.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import (
-    ADDRESS,
-    DATA,
     ENTRIES,
     FREE,
     HEADER,
     STATES,
     SURFACES,
+    buffers,
     call,
     evaluate,
-    free_slot,
-    output_buffer,
+    place_parameters,
+    place_state,
 )
 from bifkit.kernels.linear_algebra.cyclic import solve_cyclic
 from bifkit.kernels.linear_algebra.dense import solve_in_place
@@ -35,6 +42,24 @@ NODES, QUADRATURE, EXTRAPOLATION = -3, -2, -1
 
 # The weight of a relative change of duration, beside that of a change of state by its whole range.
 DURATION_WEIGHT = 0.5
+
+
+class CycleEquations(NamedTuple):
+    """The field's `layout` and `inputs`, a `Mesh`'s sides and surfaces, and the weights at the present solution.
+
+    `scheme` is [m + 4, m + 1]: row i differentiates at node i, and the last three rows hold the nodes, the quadrature
+    weights and E. `powers` is that of `piecewise`. `weights` are those of the states at each mesh point, and `scales`
+    the inverse weights of the free parameters.
+    """
+
+    layout: Integers
+    inputs: Array
+    scheme: Array
+    powers: Array
+    sides: Array
+    on_surface: Integers
+    weights: Array
+    scales: Array
 
 
 @kernel
@@ -55,15 +80,6 @@ def state_weights(values: Array, logarithmic: Mask, absolute_scales: Array) -> A
 
 
 @kernel
-def place(layout: Integers, inputs: Array, state: Array, sides: Array) -> None:
-    """Put a state and its sides into the field's inputs."""
-    for i in range(layout[STATES]):
-        inputs[i] = state[i]
-    for i in range(layout[SURFACES]):
-        inputs[layout[STATES] + i] = sides[i]
-
-
-@kernel
 def condense(
     layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array, weights: Array
 ) -> Array:
@@ -74,7 +90,7 @@ def condense(
     """
     count, m, n, free = values.shape[0], values.shape[1] - 1, layout[STATES], layout[FREE]
     size, surfaces, entries = m * n, layout[SURFACES], layout[ENTRIES]
-    outputs, matrix = output_buffer(layout), np.empty((size, size + n + free + 2))
+    outputs, matrix = np.empty(n + surfaces + entries), np.empty((size, size + n + free + 2))
     responses, factors = np.empty((count, size, n + free + 2)), np.empty(entries)
     # This loop is the hottest of all, so it calls the field itself: views of arrays would cost as much as its sums.
     for j in range(count):
@@ -89,7 +105,7 @@ def condense(
             first = (stage - 1) * n
             for i in range(n):
                 inputs[i] = values[j, stage, i]
-            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            call(layout, inputs, outputs)
             for i in range(n):
                 row, slope = np.uint64(first + i), 0.0
                 for node in range(1, m + 1):
@@ -111,36 +127,32 @@ def condense(
 
 
 @kernel
-def newton_step(
-    layout: Integers,
-    inputs: Array,
-    scheme: Array,
-    sides: Array,
-    on_surface: Integers,
-    weights: Array,
-    scales: Array,
-    u: Array,
-    normals: Array,
-    kick: float,
-) -> tuple[Array, Array]:
+def newton_step(cycle: CycleEquations, u: Array, normals: Array, kick: float) -> tuple[Array, Array]:
     """The correction and the tangents as rows, and each interval's weighted transition matrix.
 
-    `scales` are those of the free parameters. A `kick` perturbs the equations, so that at a branch point the
-    correction is the null vector.
+    Once `condense` has eliminated the Gauss points, interval j has the unknowns z_j = [dx_j0, d log h_j, s_j]. The
+    `normals` would add dense rows, so s_j is their running sum over the earlier intervals; as s_0 = 0, its place holds
+    dp. Block row j is continuity, the equation of mesh point j + 1, and s_(j+1) - s_j = normals_j @ z_j:
+
+        [ G_0  B_0                ] [ z_0 ]   [ r_0 ]
+        [ G_1  A_1  B_1           ] [ z_1 ]   [ r_1 ]        A_j holds the transition matrix,
+        [ G_2       A_2  B_2      ] [ z_2 ] = [ r_2 ]        G_j the derivatives by p,
+        [  :             ... ...  ] [  :  ]   [  :  ]        and G_last the way back to x_00.
+        [ G_last           A_last ] [     ]   [     ]
+
+    A `kick` perturbs the equations, so that at a branch point the correction is the null vector.
     """
+    layout, inputs, scheme, _, sides, on_surface, weights, scales = cycle
     count, m, n, free = on_surface.size, scheme.shape[1] - 1, layout[STATES], layout[FREE]
     total, b = count * (m + 1) * n, n + 1 + free
     values, durations = u[:total].reshape(count, m + 1, n), np.empty(count)
     for j in range(count):
         durations[j] = np.exp(u[total + j])
-    for a in range(free):
-        inputs[free_slot(layout, a)] = u[total + count + a]
+    place_parameters(layout, inputs, u)
     responses = condense(layout, inputs, scheme, sides, values, durations, weights)
 
-    # Block j holds [weighted state, log duration, running sums of the normal conditions]. The sums start from
-    # zero, so block 0 holds the weighted parameters in their place.
     rows, transitions = np.zeros((count, b, 3 * b + 1 + free)), np.empty((count, n, n))
-    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + free))
+    outputs, jacobian = buffers(layout)
     parameters, right = 2 * b + n + 1, 3 * b
     for j in range(count):
         after = (j + 1) % count
@@ -148,13 +160,13 @@ def newton_step(
         for i in range(n):
             ratio, gap = weights[after, i] / weights[j, i], values[after, 0, i] - values[j, 0, i]
             for node in range(1, m + 1):
-                share = scheme[EXTRAPOLATION, node] * ratio
+                part = scheme[EXTRAPOLATION, node] * ratio
                 gap -= scheme[EXTRAPOLATION, node] * (values[j, node, i] - values[j, 0, i])
                 for c in range(n + 1):
-                    row[i, own + c] += share * responses[j, (node - 1) * n + i, c]
+                    row[i, own + c] += part * responses[j, (node - 1) * n + i, c]
                 for a in range(free):
-                    row[i, parameters + a] += share * responses[j, (node - 1) * n + i, n + 1 + a] * scales[a]
-                row[i, right] -= share * responses[j, (node - 1) * n + i, n + 1 + free]
+                    row[i, parameters + a] += part * responses[j, (node - 1) * n + i, n + 1 + a] * scales[a]
+                row[i, right] -= part * responses[j, (node - 1) * n + i, n + 1 + free]
             row[i, own + i] += scheme[EXTRAPOLATION, 0] * ratio
             for c in range(n):
                 transitions[j, i, c] = row[i, own + c]
@@ -162,7 +174,7 @@ def newton_step(
             row[i, right] += gap * weights[after, i] + (kick * np.cos(1.0 + (j * n + i) ** 2) if kick else 0.0)
         if on_surface[after] >= 0:
             surface = n + on_surface[after]
-            place(layout, inputs, values[after, 0], sides[after])
+            place_state(layout, inputs, values[after, 0], sides[after])
             evaluate(layout, inputs, outputs, jacobian)
             for i in range(n):
                 row[n, following + i] = jacobian[surface, i] / weights[after, i]
@@ -216,11 +228,11 @@ def apply_correction(u: Array, change: Array, weights: Array, scales: Array) -> 
     count, n = weights.shape
     total = u.size - count - scales.size
     nodes = total // (count * n)
-    metric, share, squares = np.zeros(u.size), 1.0 / np.sqrt(count), 0.0
+    metric, part, squares = np.zeros(u.size), 1.0 / np.sqrt(count), 0.0
     for j in range(count):
-        metric[total + j] = DURATION_WEIGHT * share
+        metric[total + j] = DURATION_WEIGHT * part
         for i in range(n):
-            metric[j * nodes * n + i] = weights[j, i] * share
+            metric[j * nodes * n + i] = weights[j, i] * part
             for node in range(nodes):
                 squares += (change[(j * nodes + node) * n + i] * weights[j, i]) ** 2
     squares /= count * nodes

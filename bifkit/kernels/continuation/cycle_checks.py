@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers
+from bifkit.arrays import TINY, Array
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.collocation import NODES, QUADRATURE, place
+from bifkit.kernels.continuation.collocation import NODES, QUADRATURE, CycleEquations
 from bifkit.kernels.continuation.piecewise import lowest_near, polynomials
-from bifkit.kernels.field import ADDRESS, DATA, ENTRIES, FREE, HEADER, SURFACES, call, evaluate, output_buffer
+from bifkit.kernels.field import ENTRIES, HEADER, SURFACES, buffers, call, evaluate, place_state
 from bifkit.kernels.linear_algebra.dense import multiply, triangularize
 
 # A defect d at an interval's start goes with an error of about this times h d inside it.
@@ -16,15 +16,14 @@ _ERROR_PER_DEFECT = 0.03
 
 
 @kernel
-def defects(
-    layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array, weights: Array
-) -> tuple[Array, Array]:
+def defects(cycle: CycleEquations, values: Array, durations: Array) -> tuple[Array, Array]:
     """Each interval's estimated weighted error, and the weighted velocity at its start."""
+    layout, inputs, scheme, _, sides, _, weights, _ = cycle
     count, nodes, n = values.shape
-    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + layout[FREE]))
+    outputs, jacobian = buffers(layout)
     errors, velocities = np.zeros(count), np.empty((count, n))
     for j in range(count):
-        place(layout, inputs, values[j, 0], sides[j])
+        place_state(layout, inputs, values[j, 0], sides[j])
         evaluate(layout, inputs, outputs, jacobian)
         for i in range(n):
             slope = 0.0
@@ -39,14 +38,15 @@ def defects(
 
 
 @kernel
-def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, values: Array, durations: Array) -> Array:
+def divergence(cycle: CycleEquations, values: Array, durations: Array) -> Array:
     """The integral of the Jacobian's trace over the cycle, that of the sizes of its terms, and the former's error.
 
     A mesh that resolves the field may miss a spike in its derivative. That shows in the highest Legendre coefficient,
     which is a sum with the barycentric weights of the Gauss points (Wang and Xiang 2012).
     """
+    layout, inputs, scheme, _, sides, _, _, _ = cycle
     count, nodes, n = values.shape
-    outputs, surfaces, entries = output_buffer(layout), layout[SURFACES], layout[ENTRIES]
+    outputs, surfaces, entries = buffers(layout)[0], layout[SURFACES], layout[ENTRIES]
     traces, highest = np.empty(nodes), np.empty(nodes)
     for node in range(1, nodes):
         time = scheme[NODES, node]
@@ -59,7 +59,7 @@ def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, val
         for node in range(1, nodes):
             for i in range(n):
                 inputs[i] = values[j, node, i]
-            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            call(layout, inputs, outputs)
             traces[node] = 0.0
             for e in range(entries):
                 if layout[HEADER + e] == layout[HEADER + entries + e] < n:
@@ -70,29 +70,28 @@ def divergence(layout: Integers, inputs: Array, scheme: Array, sides: Array, val
             rough += highest[node] * (traces[node] - mean)
             spread += scheme[QUADRATURE, node] * abs(traces[node] - mean)
         total += durations[j] * mean
-        error += durations[j] * rough**2 / (spread + 1e-300)
+        error += durations[j] * rough**2 / (spread + TINY)
     return np.array([total, sizes, error])
 
 
 @kernel
-def clearances(
-    layout: Integers, inputs: Array, scheme: Array, powers: Array, sides: Array, on_surface: Integers, values: Array
-) -> Array:
+def clearances(cycle: CycleEquations, values: Array) -> Array:
     """For each surface: the orbit's closest approach without crossing, relative to its farthest, and where it is."""
+    layout, inputs, scheme, powers, sides, on_surface, _, _ = cycle
     count, nodes, n = values.shape
-    surfaces, outputs = layout[SURFACES], output_buffer(layout)
+    surfaces, outputs = layout[SURFACES], buffers(layout)[0]
     heights = np.empty((count, nodes, surfaces))
     for j in range(count):
         for node in range(nodes):
-            place(layout, inputs, values[j, node], sides[j])
-            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            place_state(layout, inputs, values[j, node], sides[j])
+            call(layout, inputs, outputs)
             for k in range(surfaces):
                 heights[j, node, k] = (2 * sides[j, k] - 1) * outputs[n + k]
     coefficients = polynomials(heights, powers)
     flat, size = heights.reshape(count * nodes, surfaces), count * nodes
     closest = np.ones((2, surfaces))
     for k in range(surfaces):
-        farthest = 1e-300
+        farthest = TINY
         for q in range(size):
             farthest = max(farthest, abs(flat[q, k]))
         for q in range(size):
@@ -101,7 +100,7 @@ def clearances(
             if (node == 0 and on_surface[j] == k) or height > before or height > after:
                 continue
             # The depth of a dip is judged beside its own surroundings, which may be far smaller than the farthest.
-            reach = 1e-300
+            reach = TINY
             for other in range(q - 2 * nodes, q + 2 * nodes):
                 reach = max(reach, abs(flat[other % size, k]))
             lowest = lowest_near(coefficients, scheme, j, node, k, 1.0)
@@ -112,30 +111,23 @@ def clearances(
 
 
 @kernel
-def apply_saltations(
-    layout: Integers,
-    inputs: Array,
-    sides: Array,
-    on_surface: Integers,
-    values: Array,
-    weights: Array,
-    transitions: Array,
-) -> tuple[float, float]:
+def apply_saltations(cycle: CycleEquations, values: Array, transitions: Array) -> tuple[float, float]:
     """Multiply the transition into each crossing by its saltation matrix (di Bernardo et al. 2008, section 2.5).
 
-    Returns the logarithm of their determinants' product, and a margin that is negative if some crossing would slide.
+    That is I + (f⁺ - f⁻) ∇gᵀ / (∇gᵀ f⁻), for the fields f⁻ before and f⁺ after the surface g = 0. Returns the logarithm
+    of the determinants' product, and a boundary function that is negative if some crossing would slide.
     """
+    layout, inputs, _, _, sides, on_surface, weights, _ = cycle
     count, _, n = values.shape
-    before, after = output_buffer(layout), output_buffer(layout)
-    jacobian = np.zeros((n + layout[SURFACES], n + layout[FREE]))
+    (before, jacobian), after = buffers(layout), buffers(layout)[0]
     logarithm, margin = 0.0, 1.0
     for j in range(count):
         if on_surface[j] < 0:
             continue
         last, surface = (j - 1) % count, n + on_surface[j]
-        place(layout, inputs, values[j, 0], sides[last])
+        place_state(layout, inputs, values[j, 0], sides[last])
         evaluate(layout, inputs, before, jacobian)
-        place(layout, inputs, values[j, 0], sides[j])
+        place_state(layout, inputs, values[j, 0], sides[j])
         evaluate(layout, inputs, after, jacobian)
         arriving = leaving = 0.0
         for i in range(n):

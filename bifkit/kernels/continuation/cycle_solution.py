@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers, Mask
+from bifkit.arrays import Array, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.collocation import apply_correction, newton_step, state_weights
+from bifkit.kernels.continuation.collocation import CycleEquations, apply_correction, newton_step, state_weights
 from bifkit.kernels.continuation.cycle_checks import defects, divergence
+from bifkit.kernels.continuation.equilibrium import has_converged
+from bifkit.kernels.continuation.geometry import weight
 from bifkit.kernels.continuation.piecewise import asymmetries, polynomials, statistics
-from bifkit.kernels.field import FREE, STATES
 
 # Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
 _STAGNATED = 1e-5
@@ -17,31 +18,18 @@ _STAGNATED = 1e-5
 
 @kernel
 def scaling(u: Array, count: int, logarithmic: Mask, absolute_scales: Array, metric: Array) -> tuple[Array, Array]:
-    """The weights of the states at the mesh points, and the scales of the free parameters.
-
-    A parameter p has the weight 1 / (|p| + metric[0]) + metric[1].
-    """
+    """The weights of the states at the mesh points, and the scales of the free parameters."""
     n, free = absolute_scales.size, metric.shape[1]
     total = u.size - count - free
     scales = np.empty(free)
     for a in range(free):
-        scales[a] = 1.0 / (1.0 / (abs(u[total + count + a]) + metric[0, a]) + metric[1, a])
+        scales[a] = 1.0 / weight(u[total + count + a], metric, a)
     return state_weights(u[:total].reshape(count, total // (count * n), n), logarithmic, absolute_scales), scales
 
 
 @kernel
 def converge(
-    layout: Integers,
-    inputs: Array,
-    scheme: Array,
-    sides: Array,
-    on_surface: Integers,
-    weights: Array,
-    scales: Array,
-    u: Array,
-    normals: Array,
-    patience: int,
-    converged: float,
+    cycle: CycleEquations, u: Array, normals: Array, patience: int, converged: float
 ) -> tuple[int, float, float, Array, Array, Array]:
     """Move u to a solution by Newton's method, until a correction is smaller than `converged`.
 
@@ -50,10 +38,10 @@ def converge(
     """
     previous, iteration = np.inf, 0
     while True:
-        changes, transitions = newton_step(layout, inputs, scheme, sides, on_surface, weights, scales, u, normals, 0.0)
-        size, metric = apply_correction(u, changes[0], weights, scales)
+        changes, transitions = newton_step(cycle, u, normals, 0.0)
+        size, metric = apply_correction(u, changes[0], cycle.weights, cycle.scales)
         iteration += 1
-        if not (size < converged or 0.3 * previous < size < _STAGNATED):
+        if not has_converged(size, previous, converged, _STAGNATED):
             if iteration < patience and size < (2.0 if iteration <= patience - 8 else previous):
                 previous = size
                 continue
@@ -64,31 +52,23 @@ def converge(
 
 @kernel
 def measure(
-    layout: Integers,
-    inputs: Array,
-    scheme: Array,
-    powers: Array,
-    sides: Array,
-    logarithmic: Mask,
-    weights: Array,
-    transitions: Array,
-    u: Array,
+    cycle: CycleEquations, logarithmic: Mask, transitions: Array, u: Array
 ) -> tuple[float, float, float, float, Array, Array, Array, Array, Array, Array, Array]:
     """The period, the worst error, and the lengths of the two asymmetries; then the statistics, each interval's error
-    and growth, the velocities, the asymmetries, the features and the divergence."""
-    count, nodes, n, free = sides.shape[0], scheme.shape[1], layout[STATES], layout[FREE]
+    and growth, the velocities, the asymmetries, the signature and the divergence."""
+    count, nodes, n, free = cycle.on_surface.size, cycle.scheme.shape[1], logarithmic.size, cycle.scales.size
     total = count * nodes * n
     values, durations, period = u[:total].reshape(count, nodes, n), np.empty(count), 0.0
     for j in range(count):
         durations[j] = np.exp(u[total + j])
         period += durations[j]
-    coefficients = polynomials(values, powers)
-    summary = statistics(values, coefficients, scheme, durations, logarithmic)
-    differences = asymmetries(values, coefficients, durations, weights)
+    coefficients = polynomials(values, cycle.powers)
+    summary = statistics(values, coefficients, cycle.scheme, durations, logarithmic)
+    differences = asymmetries(values, coefficients, durations, cycle.weights)
     whole = halves = worst = 0.0
     for k in range(count * n):
         whole, halves = whole + differences[0, k] ** 2, halves + differences[1, k] ** 2
-    errors, velocities = defects(layout, inputs, scheme, sides, values, durations, weights)
+    errors, velocities = defects(cycle, values, durations)
     growths = np.zeros(count)
     for j in range(count):
         errors[j] /= min(1.0, 2.5 * np.sqrt(whole))
@@ -104,6 +84,6 @@ def measure(
     signature[2 * n] = np.log(period)
     for a in range(free):
         signature[2 * n + 1 + a] = u[total + count + a]
-    traces = divergence(layout, inputs, scheme, sides, values, durations)
+    traces = divergence(cycle, values, durations)
     whole, halves = np.sqrt(whole), np.sqrt(halves)
     return period, worst, whole, halves, summary, errors, growths, velocities, differences, signature, traces

@@ -5,17 +5,26 @@ The unknowns u are the k points of the orbit (k = 1 for an equilibrium) followed
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import FREE, STATES, SURFACES, evaluate, free_slot, output_buffer
+from bifkit.kernels.continuation.geometry import weight
+from bifkit.kernels.field import ENTRIES, FREE, STATES, SURFACES, evaluate, place_parameters, place_state
 from bifkit.kernels.linear_algebra.dense import equilibrate_rows, solve_in_place
 
-CONVERGED = 1e-10
-# Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
-STAGNATED = 1e-7
-MOST_ITERATIONS = 12
+CONVERGED = 1e-10  # the weighted size of a correction, which leaves an error of its square
+_STAGNATED = 1e-7  # up to this size, corrections that rounding keeps from shrinking are accepted
+_MOST_ITERATIONS = 12
+
+
+@kernel
+def has_converged(change: float, previous: float, converged: float, stagnated: float) -> bool:
+    """Whether Newton's correction is small, or else fairly small and no longer shrinking, as near a singular point."""
+    return change < converged or 0.3 * previous < change < stagnated
 
 
 @kernel
@@ -23,14 +32,10 @@ def linearize(layout: Integers, inputs: Array, sides: Array, u: Array) -> tuple[
     """The values [f, g] at each point of u, and their derivatives by [states, free]."""
     n, surfaces, free, points = layout[STATES], layout[SURFACES], layout[FREE], sides.shape[0]
     values, jacobians = np.empty((points, n + surfaces)), np.zeros((points, n + surfaces, n + free))
-    outputs = output_buffer(layout)
-    for a in range(free):
-        inputs[free_slot(layout, a)] = u[points * n + a]
+    outputs = np.empty(n + surfaces + layout[ENTRIES])
+    place_parameters(layout, inputs, u)
     for point in range(points):
-        for i in range(n):
-            inputs[i] = u[point * n + i]
-        for i in range(surfaces):
-            inputs[n + i] = sides[point, i]
+        place_state(layout, inputs, u[point * n :], sides[point])
         evaluate(layout, inputs, outputs, jacobians[point])
         for i in range(n + surfaces):
             values[point, i] = outputs[i]
@@ -41,7 +46,7 @@ def linearize(layout: Integers, inputs: Array, sides: Array, u: Array) -> tuple[
 def assemble(values: Array, jacobians: Array, u: Array, weights: Array, zeroed: Mask, discrete: bool) -> Array:
     """Newton's matrix for the weighted unknowns, with -F in the next column and room for the border.
 
-    F is f(x) for a flow and f(x_j) - x_(j+1) for a map. A pinned state keeps its value.
+    F is f(x) for a flow and f(x_j) - x_(j+1) for a map. A zeroed state keeps its value.
     """
     points, n, size = values.shape[0], zeroed.size, u.size
     free = size - points * n
@@ -65,40 +70,52 @@ def assemble(values: Array, jacobians: Array, u: Array, weights: Array, zeroed: 
     return matrix
 
 
+class Equations(NamedTuple):
+    """F, for the field of this `layout` and `inputs` on the `sides` of each point. The `zeroed` states stay put.
+
+    `metric` gives the weights, as in `geometry.weight`.
+    """
+
+    layout: Integers
+    inputs: Array
+    sides: Array
+    zeroed: Mask
+    discrete: bool
+    metric: Array
+
+
 @kernel
 def correct(
-    layout: Integers,
-    inputs: Array,
-    sides: Array,
-    zeroed: Mask,
-    discrete: bool,
-    metric: Array,
-    guess: Array,
-    normals: Array,
+    equations: Equations, guess: Array, normals: Array, solve: Callable[[Array, Array], Array] | None
 ) -> tuple[float, Array, Array, Array, Array, Array]:
-    """Solve F(u) = 0 where normals @ (u - guess) = 0. A change du has the size |du (1/(|u| + metric[0]) + metric[1])|.
+    """Solve F(u) = 0 with N (u - guess) = 0 for the `normals` N. Each iteration solves the bordered system
 
-    Returns the size of the last correction (infinite on failure), u, its weights, the tangents for which
-    normals @ tangents.T is the identity, and `linearize` at u.
+        [ F'(u) ] [ du  T ] = [ -F(u)  0 ]
+        [   N   ]             [   0    I ]
+
+    whose further columns T are the tangents (Keller 1977). With `solve`, this must be run uncompiled. Returns the size
+    of the last correction (infinite on failure), u, its weights, the tangents as rows, and `linearize` at u.
     """
     size, free = guess.size, normals.shape[0]
     u, weights, tangents = guess.copy(), np.empty(size), np.empty((free, size))
     change = previous = np.inf
-    for iteration in range(MOST_ITERATIONS + 1):
-        values, jacobians = linearize(layout, inputs, sides, u)
+    for iteration in range(_MOST_ITERATIONS + 1):
+        values, jacobians = linearize(equations.layout, equations.inputs, equations.sides, u)
         for i in range(size):
-            weights[i] = 1.0 / (abs(u[i]) + metric[0, i]) + metric[1, i]
-        if change < CONVERGED or 0.3 * previous < change < STAGNATED:
+            weights[i] = weight(u[i], equations.metric, i)
+        if has_converged(change, previous, CONVERGED, _STAGNATED):
             return change, u, weights, tangents, values, jacobians
         if iteration > 2 and not change < 0.9 * previous:
             break
-        matrix = assemble(values, jacobians, u, weights, zeroed, discrete)
+        matrix = assemble(values, jacobians, u, weights, equations.zeroed, equations.discrete)
         for a in range(free):
             for j in range(size):
                 matrix[size - free + a, j] = normals[a, j] / weights[j]
             matrix[size - free + a, size + 1 + a] = 1.0
         equilibrate_rows(matrix, size)
-        if solve_in_place(matrix) == 0.0:
+        if solve is not None:
+            matrix[:, size:] = solve(matrix[:, :size], matrix[:, size:])
+        elif solve_in_place(matrix) == 0.0:
             break
         previous, change = change, 0.0
         for i in range(size):

@@ -9,6 +9,12 @@ from bifkit.kernels.compilation import kernel
 
 
 @kernel
+def weight(value: float, metric: Array, i: int) -> float:
+    """The weight of unknown i: a change counts relative to the value and a scale, and absolutely too."""
+    return 1.0 / (abs(value) + metric[0, i]) + metric[1, i]
+
+
+@kernel
 def norm(vector: Array, weights: Array) -> float:
     total = 0.0
     for i in range(vector.size):
@@ -128,14 +134,11 @@ def _foot(starts: Array, ends: Array, k: int, point: Array, weights: Array) -> t
 
 @kernel
 def nearest_chords(starts: Array, ends: Array, points: Array, metric: Array, sag: float, slack: float) -> Integers:
-    """For each point, the nearest chord whose arc may pass within `slack` of it, or -1.
-
-    A change du at the point u has the size |du (1/(|u| + metric[0]) + metric[1])|.
-    """
+    """For each point, the nearest chord whose arc may pass within `slack` of it, or -1."""
     nearest, weights = np.full(points.shape[0], -1), np.empty(points.shape[1])
     for row in range(points.shape[0]):
         for i in range(weights.size):
-            weights[i] = 1.0 / (abs(points[row, i]) + metric[0, i]) + metric[1, i]
+            weights[i] = weight(points[row, i], metric, i)
         least, value = np.inf, points[row, -1]
         for k in range(starts.shape[0]):
             aside = max(min(starts[k, -1], ends[k, -1]) - value, value - max(starts[k, -1], ends[k, -1]))

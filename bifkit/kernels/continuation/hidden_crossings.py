@@ -1,4 +1,4 @@
-"""Which steps along a curve may hide a change of stability. `exponents` and `noise` have a row for each node."""
+"""Which steps along a curve may hide a change of stability. `exponents` and `errors` have a row for each solution."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from bifkit.kernels.compilation import kernel
 
 
 @kernel
-def may_dip(exponents: Complex, noise: Array, lengths: Array) -> Mask:
+def may_dip(exponents: Complex, errors: Array, lengths: Array) -> Mask:
     """The steps in which a rate of one sign at both ends may reach zero between them. Some have no length.
 
     Around a minimum its size is convex, and so lies above the secants of the steps before and after.
@@ -23,7 +23,7 @@ def may_dip(exponents: Complex, noise: Array, lengths: Array) -> Mask:
             after += 1
         for i in range(exponents.shape[1] if lengths[step] > 0 else 0):
             first, last = exponents[step, i].real, exponents[step + 1, i].real
-            if not (first * last > 0 and abs(first) > noise[step, i] and abs(last) > noise[step + 1, i]):
+            if not (first * last > 0 and abs(first) > errors[step, i] and abs(last) > errors[step + 1, i]):
                 continue
             # How far from each end the secant reaches zero; at the curve's ends nothing is known, so at once.
             reach = 0.0
@@ -38,14 +38,14 @@ def may_dip(exponents: Complex, noise: Array, lengths: Array) -> Mask:
 
 
 @kernel
-def is_tangled(exponents: Complex, noise: Array, multiplicative: bool) -> Mask:
-    """The steps in which the unstable exponents change in a way that no one event explains."""
-    # For each node: the unstable exponents that are real, those of negative multipliers, the others; the neutral ones.
+def is_tangled(exponents: Complex, errors: Array, multiplicative: bool) -> Mask:
+    """The steps in which the unstable exponents change in a way that no one bifurcation explains."""
+    # For each solution, its unstable exponents: real, of negative multipliers, and others; then the neutral ones.
     counts = np.zeros((exponents.shape[0], 4), np.int64)
     for k in range(exponents.shape[0]):
         for i in range(exponents.shape[1]):
             rate, angle = exponents[k, i].real, abs(exponents[k, i].imag)
-            if not abs(rate) > noise[k, i]:
+            if not abs(rate) > errors[k, i]:
                 counts[k, 3] += 1
             elif rate > 0:
                 counts[k, 0 if angle == 0 else 1 if multiplicative and angle == np.pi else 2] += 1

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array
+from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import call
 
 
 @kernel
-def jets(address: int, data: int, inputs: Array, jacobians: Array, directions: Array) -> Array:
+def jets(code: Integers, inputs: Array, jacobians: Array, directions: Array) -> Array:
     """The second derivatives along each row of `directions`, then the third, by the chain rule.
 
-    `inputs` and `jacobians` have an entry for each point of the orbit. The code at `address` is that of
+    `inputs` and `jacobians` have an entry for each point of the orbit. The `code` is that of
     `bifkit.model.machine_code.higher_derivatives.directional_derivatives`.
     """
     count, n = directions.shape
@@ -36,7 +36,7 @@ def jets(address: int, data: int, inputs: Array, jacobians: Array, directions: A
             for sign in range(-1 if point else 0, 2 if point else 1):
                 for i in range(n):
                     arguments[size + i] = jet[old, 0, i] + sign * jet[old, 1, i]
-                call(address, data, arguments, outputs)
+                call(code, arguments, outputs)
                 for i in range(n):
                     jet[new, 1, i] += 0.0 if sign else outputs[i]
                     jet[new, 2, i] += 0.75 * sign * outputs[i] if sign else outputs[n + i]

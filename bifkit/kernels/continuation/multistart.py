@@ -7,7 +7,7 @@ import numpy as np
 from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.equilibrium import CONVERGED
-from bifkit.kernels.field import FREE, STATES, SURFACES, choose_sides, evaluate, free_slot, output_buffer
+from bifkit.kernels.field import FREE, STATES, buffers, evaluate_at
 from bifkit.kernels.linear_algebra.dense import equilibrate_rows, solve_in_place
 
 _MOST_ITERATIONS = 40
@@ -16,25 +16,17 @@ _LARGEST_RELATIVE_STEP = 3.0
 
 @kernel
 def find_roots(
-    layout: Integers,
-    inputs: Array,
-    discrete: bool,
-    absolute_scales: Array,
-    starts: Array,
-    zeroed: Mask,
-    positive: Mask,
-    factors: Mask,
-    looseness: Array,
+    layout: Integers, inputs: Array, discrete: bool, scales: Array, starts: Array, masks: Mask, looseness: Array
 ) -> Mask:
     """Move each row [states, free] of `starts` to an equilibrium, and say which arrived.
 
-    Each start has its row of `zeroed` states, which stay, of `positive` ones, which keep their sign, and of
-    `factors`, by which their own equations are divided so that zero is no root. Where its `looseness` is not zero the
-    first parameter may move on that scale too, by the shortest step: such a start reaches an isola even from outside
-    the isola's own range.
+    The step is Newton's, -F'⁻¹ F, cut to a length in relative units. `masks` holds three arrays with a row for each
+    start: the states that stay zero, those that keep their positive sign, and the factors by which their own equations
+    are divided so that zero is no root. Where its `looseness` is not zero the first parameter may move on that scale
+    too, by the shortest step: such a start reaches an isola even from outside the isola's own range.
     """
-    n, free = layout[STATES], layout[FREE]
-    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + free))
+    n, free, zeroed, positive, factors = layout[STATES], layout[FREE], masks[0], masks[1], masks[2]
+    outputs, jacobian = buffers(layout)
     matrix, step = np.empty((n, n + 2)), np.empty(n + 1)
     arrived = np.zeros(starts.shape[0], np.bool_)
     for start in range(starts.shape[0]):
@@ -42,21 +34,15 @@ def find_roots(
         for i in range(n + 1):
             step[i] = 0.0
         for _ in range(_MOST_ITERATIONS):
-            for i in range(n):
-                inputs[i] = u[i]
-            for a in range(free):
-                inputs[free_slot(layout, a)] = u[n + a]
-            if layout[SURFACES]:
-                choose_sides(layout, inputs, outputs)
-            evaluate(layout, inputs, outputs, jacobian)
+            evaluate_at(layout, inputs, u, outputs, jacobian)
             for i in range(n):
                 held = zeroed[start, i]
                 for j in range(n):
                     entry = jacobian[i, j] - (1.0 if discrete and i == j else 0.0)
-                    matrix[i, j] = 0.0 if held or zeroed[start, j] else entry * (abs(u[j]) + absolute_scales[j])
+                    matrix[i, j] = 0.0 if held or zeroed[start, j] else entry * (abs(u[j]) + scales[j])
                 matrix[i, n] = 0.0 if held else (u[i] if discrete else 0.0) - outputs[i]
                 if factors[start, i] and not held:
-                    matrix[i, i] += matrix[i, n] / u[i] * (abs(u[i]) + absolute_scales[i])
+                    matrix[i, i] += matrix[i, n] / u[i] * (abs(u[i]) + scales[i])
                 matrix[i, n + 1] = -jacobian[i, n] * looseness[start] if looseness[start] and not held else 0.0
             equilibrate_rows(matrix, n)
             for i in range(n):
@@ -85,7 +71,7 @@ def find_roots(
                 break
             damping = min(1.0, _LARGEST_RELATIVE_STEP / change)
             for i in range(n):
-                step[i] = damping * matrix[i, n] * (abs(u[i]) + absolute_scales[i])
+                step[i] = damping * matrix[i, n] * (abs(u[i]) + scales[i])
                 if positive[start, i]:
                     step[i] = max(step[i], -0.99 * u[i])
                 u[i] += step[i]
@@ -101,8 +87,8 @@ def find_roots(
 
 
 @kernel
-def first_of_each(rows: Array, absolute_scales: Array) -> Mask:
-    """Which rows differ from all rows before them."""
+def first_of_each(rows: Array, scales: Array, same_point: float) -> Mask:
+    """Which rows differ from all rows before them by more than this weighted distance."""
     first = np.ones(rows.shape[0], np.bool_)
     for row in range(rows.shape[0]):
         for earlier in range(row):
@@ -110,7 +96,7 @@ def first_of_each(rows: Array, absolute_scales: Array) -> Mask:
             for i in range(rows.shape[1] - 1, -1, -1):
                 if not same:
                     break
-                same = abs(rows[row, i] - rows[earlier, i]) <= 1e-7 * (abs(rows[row, i]) + absolute_scales[i])
+                same = abs(rows[row, i] - rows[earlier, i]) <= same_point * (abs(rows[row, i]) + scales[i])
             if same:
                 first[row] = False
                 break

@@ -10,7 +10,7 @@ import numpy as np
 from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES
-from bifkit.kernels.continuation.piecewise import polynomials
+from bifkit.kernels.continuation.piecewise import polynomials, sample
 
 # The logarithm of the most that a perturbation may grow in one interval.
 _MOST_GROWTH = 4.5
@@ -31,7 +31,7 @@ def demands(errors: Array, growths: Array, tolerance: float, degree: int, reserv
 
 @kernel
 def equidistribute(wanted: Array, on_surface: Integers, factor: float) -> Array:
-    """Places that give each old interval `factor` times its wanted number (de Boor 1973), and keep the pins."""
+    """Places that give each old interval `factor` times its wanted number (de Boor 1973), but keep crossings."""
     count, total = on_surface.size, 0.0
     for j in range(count):
         total += factor * wanted[j]
@@ -66,20 +66,14 @@ def resample(u: Array, count: int, n: int, scheme: Array, powers: Array, places:
         whole = int(np.floor(places[k]))
         j = whole % count
         times[k] = (whole // count) * edges[count] + edges[j] + (places[k] - whole) * (edges[j + 1] - edges[j])
-    moved, j = np.empty(fresh * (nodes * n + 1) + free), 0
+    moved, inner = np.empty(fresh * (nodes * n + 1) + free), np.empty(fresh * nodes)
     for k in range(fresh):
         moved[fresh * nodes * n + k] = np.log(times[k + 1] - times[k])
         for node in range(nodes):
-            time = (times[k] + scheme[NODES, node] * (times[k + 1] - times[k])) % edges[count]
-            j = 0 if time < edges[j] else j
-            while j < count - 1 and time >= edges[j + 1]:
-                j += 1
-            local = (time - edges[j]) / (edges[j + 1] - edges[j]) - 0.5
-            for i in range(n):
-                value = 0.0
-                for power in range(nodes - 1, -1, -1):
-                    value = value * local + coefficients[j, power, i]
-                moved[(k * nodes + node) * n + i] = value
+            inner[k * nodes + node] = times[k] + scheme[NODES, node] * (times[k + 1] - times[k])
+    values = sample(coefficients, edges, inner)
+    for k in range(values.size):
+        moved[k] = values[k // n, k % n]
     for a in range(free):
         moved[moved.size - 1 - a] = u[u.size - 1 - a]
     return moved

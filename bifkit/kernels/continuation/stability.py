@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array, Complex, Integers, Mask
+from bifkit.arrays import Array, Complex
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.collocation import condense, place
+from bifkit.kernels.continuation.collocation import CycleEquations, condense
 from bifkit.kernels.continuation.cycle_checks import transverse_transitions
-from bifkit.kernels.continuation.equilibrium import correct
-from bifkit.kernels.continuation.geometry import unit
-from bifkit.kernels.field import FREE, SURFACES, evaluate, output_buffer
+from bifkit.kernels.field import buffers, evaluate, place_state
 from bifkit.kernels.linear_algebra.dense import multiply
 from bifkit.kernels.linear_algebra.spectrum import eigenvalues, product_exponents
 
@@ -22,7 +20,10 @@ STIFF = 100.0
 
 @kernel
 def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, residual: float) -> tuple[Complex, Array]:
-    """From the derivatives at each point of an equilibrium or a map's orbit. All are NaN unless those are finite."""
+    """From the derivatives at each point of an equilibrium or a map's orbit. All are NaN unless those are finite.
+
+    An eigenvalue's error is that which Newton's method leaves in it, and the rounding of the largest entries.
+    """
     blocks = np.empty((jacobians.shape[0], n, n))
     for point in range(jacobians.shape[0]):
         image = (point + 1) % jacobians.shape[0]
@@ -30,52 +31,33 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
             for j in range(n):
                 blocks[point, i, j] = jacobians[point, i, j] * (weights[image * n + i] / weights[point * n + j])
     exponents = product_exponents(blocks) if discrete else eigenvalues(blocks[0])
-    noise, largest = np.empty(n), 0.0
+    errors, largest = np.empty(n), 0.0
     for i in range(n):
         # At a double zero all eigenvalues may be rounding, which the entries then show.
         largest = max(largest, abs(exponents[i]))
         for j in range(0 if discrete else n):
             largest = max(largest, 0.01 * abs(blocks[0, i, j]))
     for i in range(n):
-        noise[i] = 1e-12 + residual if discrete else 1e-10 * abs(exponents[i]) + 1e-14 * largest
+        errors[i] = 1e-12 + residual if discrete else 1e-10 * abs(exponents[i]) + 1e-14 * largest
     _make_real(exponents, 1e-12 if discrete else 1e-13 * largest, discrete)
-    return exponents, noise
-
-
-@kernel
-def solve_point(
-    layout: Integers,
-    inputs: Array,
-    sides: Array,
-    zeroed: Mask,
-    discrete: bool,
-    metric: Array,
-    guess: Array,
-    normals: Array,
-) -> tuple[float, Array, Array, Array, Array, Array, Array, Complex, Array]:
-    """What `equilibrium.correct` returns, then the unit tangent and the `point_exponents`, in one call."""
-    residual, u, weights, basis, values, jacobians = correct(
-        layout, inputs, sides, zeroed, discrete, metric, guess, normals
-    )
-    exponents, noise = np.empty(0, np.complex128), np.empty(0)
-    if residual < np.inf:
-        exponents, noise = point_exponents(jacobians, zeroed.size, weights, discrete, residual)
-    tangent = unit(basis[0], weights) if basis.size else np.zeros(u.size)
-    return residual, u, weights, basis, values, jacobians, tangent, exponents, noise
+    return exponents, errors
 
 
 @kernel
 def floquet_exponents(
     transitions: Array, velocities: Array, divergence: Array, error: float, lag: float
 ) -> tuple[Complex, Array]:
-    """The logarithms of a cycle's non-trivial multipliers. The `transitions` are those at a distance `lag`."""
+    """The logarithms of a cycle's non-trivial multipliers. The `transitions` are those at a distance `lag`.
+
+    Their errors add up those of the mesh (`error`), of that lag, and of the trivial multiplier, which must be one.
+    """
     count = velocities.shape[1] - 1
-    exponents, noise = np.zeros(count, np.complex128), np.empty(count)
+    exponents, errors = np.zeros(count, np.complex128), np.empty(count)
     if count == 1:
         # Liouville's formula gives the only one, however stiff the cycle is.
         exponents[0] = divergence[0]
-        noise[0] = (1e-10 + 10 * error + 1e3 * lag**2) * (divergence[1] + 1.0) + 3 * divergence[2]
-        return exponents, noise
+        errors[0] = (1e-10 + 10 * error + 1e3 * lag**2) * (divergence[1] + 1.0) + 3 * divergence[2]
+        return exponents, errors
     transverse, misfit = transverse_transitions(transitions, velocities)
     found = product_exponents(transverse)
     negative = False
@@ -90,43 +72,36 @@ def floquet_exponents(
             exponents[count - 1] = complex(least.real, np.pi - least.imag)
         else:
             misfit = np.inf
-    noise.fill(1e-9 + 10 * error + 30 * lag + 10 * misfit if misfit < 0.1 else np.inf)
-    _make_real(exponents, min(noise[0], 1e-4), True)
-    return exponents, noise
+    errors.fill(1e-9 + 10 * error + 30 * lag + 10 * misfit if misfit < 0.1 else np.inf)
+    _make_real(exponents, min(errors[0], 1e-4), True)
+    return exponents, errors
 
 
 @kernel
-def _make_real(exponents: Complex, noise: float, multiplicative: bool) -> None:
+def _make_real(exponents: Complex, error: float, multiplicative: bool) -> None:
     """Rounding splits a double real eigenvalue, as a symmetry gives, into a complex pair. This joins it again."""
     for i in range(exponents.size):
-        if abs(exponents[i].imag) < noise:
+        if abs(exponents[i].imag) < error:
             exponents[i] = exponents[i].real
-        elif multiplicative and abs(exponents[i].imag) > np.pi - noise:
+        elif multiplicative and abs(exponents[i].imag) > np.pi - error:
             exponents[i] = complex(exponents[i].real, np.pi)
 
 
 @kernel
 def damp_stiff_transitions(
-    layout: Integers,
-    inputs: Array,
-    radau: Array,
-    interpolation: Array,
-    sides: Array,
-    values: Array,
-    log_durations: Array,
-    weights: Array,
-    transitions: Array,
+    cycle: CycleEquations, radau: Array, interpolation: Array, values: Array, log_durations: Array, transitions: Array
 ) -> None:
     """Replace the transitions of stiff intervals by those of Radau collocation (Hairer and Wanner 1996, IV.5).
 
     Gauss collocation hardly damps a perturbation that decays within a small part of an interval, so that a multiplier
     which should be tiny comes out near one. `interpolation` takes an interval's values to the nodes of `radau`.
     """
+    layout, inputs, sides, weights = cycle.layout, cycle.inputs, cycle.sides, cycle.weights
     count, nodes, n = values.shape
-    outputs, jacobian = output_buffer(layout), np.zeros((n + layout[SURFACES], n + layout[FREE]))
+    outputs, jacobian = buffers(layout)
     moved, duration = np.empty((1, nodes, n)), np.empty(1)
     for j in range(count):
-        place(layout, inputs, values[j, nodes // 2], sides[j])
+        place_state(layout, inputs, values[j, nodes // 2], sides[j])
         evaluate(layout, inputs, outputs, jacobian)
         duration[0], decay = np.exp(log_durations[j]), 0.0
         for i in range(n):

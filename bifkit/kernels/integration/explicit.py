@@ -1,52 +1,39 @@
-"""One step of DOP853: explicit, of order 8, with a polynomial of order 7 between its ends."""
+"""One step of DOP853: explicit, of order 8, with a polynomial of order 7 between its ends.
+
+The stages are k_i = f(t + c_i h, y + h Σ_j a_ij k_j). From the embedded estimates e₅ and e₃ of orders 5 and 3, the
+error is e₅² / sqrt(e₅² + e₃² / 100), which behaves as one of order 8 (Hairer, Nørsett and Wanner 1993, II.10).
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers
+from bifkit.arrays import Array
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, STATES, call
-from bifkit.kernels.integration.tableaux import (
-    COUPLING,
-    END_STAGE,
-    ESTIMATES,
-    EXPLICIT_POLYNOMIAL,
-    NODES,
-    STAGES,
-    TERMS,
-)
-from bifkit.kernels.integration.workspace import ALLOWED, NEXT, SLOPE, STATE, allow_error
+from bifkit.kernels.field import STATES, call
+from bifkit.kernels.integration import tableaux
+from bifkit.kernels.integration.tableaux import COUPLING, END_STAGE, ESTIMATES, STAGES, TERMS
+from bifkit.kernels.integration.workspace import Attempt, allow_error
 
 _NEARLY_UNSTABLE = 3.5  # step * |fastest rate|; the method is stable up to 6
 
 
 @kernel
-def explicit_step(
-    layout: Integers,
-    inputs: Array,
-    outputs: Array,
-    work: Array,
-    stages: Array,
-    polynomial: Array,
-    time: float,
-    step: float,
-    tolerance: float,
-    lenient: bool,
-) -> tuple[float, bool]:
-    """Fill work[NEXT] and `polynomial`. Returns the error as a share of that allowed, and whether it is stiff."""
+def explicit_step(attempt: Attempt, stages: Array, tolerance: float, lenient: bool) -> tuple[float, bool]:
+    """Returns the error as a part of that allowed, and whether the equations are stiff."""
+    layout, inputs, outputs, work, polynomial, time, step = attempt
     n = layout[STATES]
     error, stiff = 0.0, False
     for i in range(n):
-        stages[i, 0] = work[SLOPE, i]
+        stages[i, 0] = work[i].slope
     for stage in range(1, STAGES):
         for i in range(n):
             change = 0.0
             for j in range(stage):
                 change += COUPLING[stage, j] * stages[i, j]
-            inputs[i] = work[STATE, i] + step * change
-        inputs[-1] = time + NODES[stage] * step
-        call(layout[ADDRESS], layout[DATA], inputs, outputs)
+            inputs[i] = work[i].value + step * change
+        inputs[-1] = time + tableaux.NODES[stage] * step
+        call(layout, inputs, outputs)
         for i in range(n):
             stages[i, stage] = outputs[i]
         if stage != END_STAGE:
@@ -57,14 +44,14 @@ def explicit_step(
         for i in range(n):
             if not abs(inputs[i]) + abs(outputs[i]) < np.inf:
                 return np.inf, False
-            work[NEXT, i] = inputs[i]
+            work[i].next = inputs[i]
             allow_error(work, i, tolerance, step, lenient)
             estimate5 = estimate3 = gap = 0.0
             for j in range(END_STAGE):
                 estimate5 += ESTIMATES[0, j] * stages[i, j]
                 estimate3 += ESTIMATES[1, j] * stages[i, j]
                 gap += (COUPLING[END_STAGE, j] - COUPLING[END_STAGE - 1, j]) * stages[i, j]
-            weight = 1.0 / work[ALLOWED, i]
+            weight = 1.0 / work[i].allowed
             fifth = max(fifth, abs(estimate5) * weight)
             third = max(third, abs(estimate3) * weight)
             apart = max(apart, abs(gap) * weight)
@@ -81,13 +68,13 @@ def explicit_step(
             stiff = rate > _NEARLY_UNSTABLE or (rate > 0.3 and rate * speed > 50.0 * swerve)
 
     for i in range(n):
-        polynomial[0, i] = work[STATE, i]
+        polynomial[0, i] = work[i].value
         polynomial[1, i] = step * stages[i, 0]
         for k in range(2, TERMS):
             # The weights are large and add up to zero, so differences lose fewer digits.
             total = 0.0
             for j in range(5, STAGES):
-                total += EXPLICIT_POLYNOMIAL[k, j] * (stages[i, j] - stages[i, 0])
+                total += tableaux.EXPLICIT_POLYNOMIAL[k, j] * (stages[i, j] - stages[i, 0])
             polynomial[k, i] = step * total
         if not abs(polynomial[TERMS - 1, i]) < np.inf:
             return np.inf, False

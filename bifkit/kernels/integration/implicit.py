@@ -1,36 +1,38 @@
-"""One step of Radau IIA: implicit, L-stable and of order 9, with the exact Jacobian."""
+"""One step of Radau IIA: implicit, L-stable and of order 9, with the exact Jacobian (Hairer and Wanner 1996, IV.8).
+
+The changes z_i of the state y at the five Radau nodes c_i, of which the last is the step's end, solve
+
+    Σ_j D_ij z_j / h = f(t + c_i h, y + z_i)
+
+where D differentiates the polynomial through them. Newton's method keeps the Jacobian J at y. In the basis of D's
+eigenvectors it falls into one real and two complex systems (λ / h - J) dz = r, for the eigenvalues λ of D.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bifkit.arrays import Array, Complex, Integers
+from bifkit.arrays import TINY, Array, Complex, Integers
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.field import ADDRESS, DATA, STATES, call
-from bifkit.kernels.integration.tableaux import (
-    POINTS,
-    RADAU_BACK,
-    RADAU_FORWARD,
-    RADAU_NODES,
-    RADAU_POLYNOMIAL,
-    RADAU_SHIFTS,
-    RADAU_SLOPES,
-    TERMS,
-)
-from bifkit.kernels.integration.workspace import (
-    ALLOWED,
-    NEXT,
-    NOISE,
-    SLOPE,
-    STATE,
-    allow_error,
-    evaluate_within,
-    slope_at,
-)
+from bifkit.kernels.field import STATES, call
+from bifkit.kernels.integration import tableaux
+from bifkit.kernels.integration.tableaux import POINTS, TERMS
+from bifkit.kernels.integration.workspace import Attempt, allow_error, evaluate_within, slope_at
 
-SYSTEMS = len(RADAU_SHIFTS)
+SYSTEMS = len(tableaux.RADAU_SHIFTS)
 _MOST_ITERATIONS = 8
 _PROBE = 0.72  # between two nodes, where the polynomial is at its worst
+
+
+class Systems(NamedTuple):
+    """J, and for each λ the LU factors of λ / h - J with their pivots, and a right-hand side."""
+
+    jacobian: Array
+    factors: Complex
+    pivots: Integers
+    sides: Complex
 
 
 @kernel
@@ -41,7 +43,7 @@ def _factorise(factors: Complex, pivots: Integers, jacobian: Array, step: float)
         for i in range(n):
             for j in range(n):
                 factors[s, i, j] = -jacobian[i, j]
-            factors[s, i, i] += RADAU_SHIFTS[s] * (1.0 / step)
+            factors[s, i, i] += tableaux.RADAU_SHIFTS[s] * (1.0 / step)
         for k in range(n):
             pivot, largest = k, 0.0
             for i in range(k, n):
@@ -85,7 +87,7 @@ def fastest_rate(jacobian: Array, stages: Array) -> float:
         stages[i, 0] = 1.0 + 0.37 * (i % 5)
     growth = before = 1.0
     for k in range(1, 7):
-        before, growth = growth, 1e-300
+        before, growth = growth, TINY
         for i in range(n):
             total = 0.0
             for j in range(n):
@@ -97,26 +99,10 @@ def fastest_rate(jacobian: Array, stages: Array) -> float:
 
 
 @kernel
-def implicit_step(
-    layout: Integers,
-    inputs: Array,
-    outputs: Array,
-    work: Array,
-    changes: Array,
-    polynomial: Array,
-    time: float,
-    step: float,
-    tolerance: float,
-    lenient: bool,
-    jacobian: Array,
-    factors: Complex,
-    pivots: Integers,
-    sides: Complex,
-) -> float:
-    """Fill work[NEXT] and `polynomial`, and return the error as a share of that allowed.
-
-    changes[i, j] is a first guess of the change of state i at node j.
-    """
+def implicit_step(attempt: Attempt, changes: Array, tolerance: float, lenient: bool, systems: Systems) -> float:
+    """Returns the error as a part of that allowed. changes[i, j] is a first guess for state i at node j."""
+    layout, inputs, outputs, work, polynomial, time, step = attempt
+    jacobian, factors, pivots, sides = systems
     n = layout[STATES]
     _factorise(factors, pivots, jacobian, step)
     # The method damps what grows too fast for the step, and could then cling to a pole or an unstable state.
@@ -124,7 +110,7 @@ def implicit_step(
     negative = growing = False
     for i in range(n):
         negative ^= (factors[0, i, i].real < 0.0) ^ (pivots[0, i] != i)
-        growing |= step * jacobian[i, i] > 1.0 and abs(work[SLOPE, i]) > 100.0 * work[NOISE, i]
+        growing |= step * jacobian[i, i] > 1.0 and abs(work[i].slope) > 100.0 * work[i].rounding
     if negative and growing:
         return 100.0
     previous = np.inf
@@ -134,15 +120,15 @@ def implicit_step(
                 sides[s, i] = 0.0
         for node in range(POINTS):
             for i in range(n):
-                inputs[i] = work[STATE, i] + changes[i, node]
-            inputs[-1] = time + RADAU_NODES[node] * step
-            call(layout[ADDRESS], layout[DATA], inputs, outputs)
+                inputs[i] = work[i].value + changes[i, node]
+            inputs[-1] = time + tableaux.RADAU_NODES[node] * step
+            call(layout, inputs, outputs)
             for i in range(n):
                 slope = 0.0
                 for j in range(POINTS):
-                    slope += RADAU_SLOPES[node, j] * changes[i, j]
+                    slope += tableaux.RADAU_SLOPES[node, j] * changes[i, j]
                 for s in range(SYSTEMS):
-                    sides[s, i] += RADAU_FORWARD[s, node] * (outputs[i] - slope / step)
+                    sides[s, i] += tableaux.RADAU_FORWARD[s, node] * (outputs[i] - slope / step)
         for s in range(SYSTEMS):
             _solve(factors, pivots, sides, s)
         correction = 0.0
@@ -151,14 +137,14 @@ def implicit_step(
             for node in range(POINTS):
                 update = 0.0
                 for s in range(SYSTEMS):
-                    update += (RADAU_BACK[node, s] * sides[s, i]).real
+                    update += (tableaux.RADAU_BACK[node, s] * sides[s, i]).real
                 changes[i, node] += update
                 largest = max(largest, abs(update))
-            work[NEXT, i] = work[STATE, i] + changes[i, POINTS - 1]
-            if not abs(work[NEXT, i]) < np.inf:
+            work[i].next = work[i].value + changes[i, POINTS - 1]
+            if not abs(work[i].next) < np.inf:
                 return np.inf
             allow_error(work, i, tolerance, step / (1.0 + step * abs(jacobian[i, i])), lenient)
-            correction = max(correction, largest / work[ALLOWED, i])
+            correction = max(correction, largest / work[i].allowed)
         rate = correction / previous
         if correction < 0.01 or (0.0 < rate < 0.5 and correction * rate < 0.01):
             break
@@ -171,13 +157,13 @@ def implicit_step(
     for i in range(n):
         for k in range(TERMS):
             polynomial[k, i] = 0.0
-        polynomial[0, i] = work[STATE, i]
+        polynomial[0, i] = work[i].value
         for k in range(POINTS):
             for j in range(POINTS):
-                polynomial[k + 1, i] += RADAU_POLYNOMIAL[k, j] * changes[i, j]
+                polynomial[k + 1, i] += tableaux.RADAU_POLYNOMIAL[k, j] * changes[i, j]
 
     # Hairer and Wanner filter the defect at the start. Taken between nodes, it also bounds the polynomial's error.
-    evaluate_within(layout, inputs, outputs, polynomial, time, step, _PROBE)
+    evaluate_within(attempt, _PROBE)
     for i in range(n):
         sides[0, i] = outputs[i] - slope_at(polynomial, i, _PROBE) / step
     _solve(factors, pivots, sides, np.int64(0))
@@ -185,5 +171,5 @@ def implicit_step(
     for i in range(n):
         if not abs(sides[0, i].real) < np.inf:
             return np.inf
-        error = max(error, abs(sides[0, i].real) / work[ALLOWED, i])
+        error = max(error, abs(sides[0, i].real) / work[i].allowed)
     return error

@@ -1,4 +1,4 @@
-"""Reading a recorded stretch of a run: its extremes, the states that die out in it, and whether it repeats."""
+"""Reading the dense output of a run: its extremes, the states that die out in it, and whether it repeats."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.integration import workspace as w
-from bifkit.kernels.integration.workspace import slope_at, turning_value, value_at
+from bifkit.kernels.integration.workspace import Components, slope_at, turning_value, value_at
+from bifkit.kernels.linear_algebra.polynomials import bracketed_root
 
 WANDERS, SPIRALS, REPEATS = range(3)
 
 _MOST_PASSES = 128  # by one section, in two periods of a flow
-_QUIET = 0.01  # a state that moves less than this share of the liveliest one is held to that share
+_QUIET = 0.01  # a state that moves less than this part of the liveliest one is held to that part
 
 
 @kernel
@@ -24,23 +25,6 @@ def widen_to_extremes(polynomials: Array, low: Array, high: Array) -> None:
             turn = turning_value(polynomial, i)
             low[i] = min(low[i], turn, polynomial[0, i])
             high[i] = max(high[i], turn, polynomial[0, i])
-
-
-@kernel
-def _passage(polynomial: Array, end: Array, normal: Array, fraction: float) -> float:
-    """Where a step rises through the plane, by Newton's method inside a bracket."""
-    low, high = 0.0, 1.0
-    for _ in range(50):
-        height = slope = 0.0
-        for i in range(end.size):
-            height += normal[i] * (value_at(polynomial, i, fraction) - end[i])
-            slope += normal[i] * slope_at(polynomial, i, fraction)
-        low, high = (fraction, high) if height < 0.0 else (low, fraction)
-        move = -height / slope
-        if abs(move) < 1e-8:
-            return fraction + move
-        fraction = fraction + move if low < fraction + move < high else (low + high) / 2
-    return fraction
 
 
 @kernel
@@ -61,7 +45,12 @@ def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array
             earlier += normal[i] * (polynomials[k, 0, i] - end[i])
         if earlier < 0.0 <= later and count < passes.shape[0]:
             polynomial = polynomials[k]
-            fraction = _passage(polynomial, end, normal, earlier / (earlier - later))
+            heights = np.full(polynomial.shape[0], earlier)
+            for power in range(1, heights.size):
+                heights[power] = 0.0
+                for i in range(end.size):
+                    heights[power] += normal[i] * polynomial[power, i]
+            fraction = bracketed_root(heights, 0.0, 1.0, earlier / (earlier - later), True)
             passes[count, 0], passes[count, 1] = times[k] + fraction * (times[k + 1] - times[k]), 0.0
             for i in range(end.size):
                 passes[count, 2 + i] = weights[i] * (value_at(polynomial, i, fraction) - end[i])
@@ -100,20 +89,20 @@ def _compare_approaches(times: Array, polynomials: Array, weights: Array, passes
 
 
 @kernel
-def _fading(times: Array, values: Array, work: Array, i: int, stillness: float) -> bool:
+def _fading(times: Array, values: Array, work: Components, i: int, stillness: float) -> bool:
     """Whether state i is far below its largest size, and its peaks fall at a rate that keeps up."""
-    logarithm, rows = work[w.ROLE, i] == w.LOGARITHM, times.size
+    logarithm, rows = work[i].role == w.LOGARITHM, times.size
     first = second = third = -np.inf
     for k in range(rows):
         height = values[k, i] if logarithm else abs(values[k, i])
-        share = 3.0 * (times[k] - times[0]) / (times[rows - 1] - times[0])
-        if share < 1.0:
+        third_of_time = 3.0 * (times[k] - times[0]) / (times[rows - 1] - times[0])
+        if third_of_time < 1.0:
             first = max(first, height)
-        elif share < 2.0:
+        elif third_of_time < 2.0:
             second = max(second, height)
         else:
             third = max(third, height)
-    largest = work[w.LARGEST, i]
+    largest = work[i].largest
     if not logarithm:
         first, second, third, largest = np.log(first), np.log(second), np.log(third), np.log(largest)
     keeps_up = third < second and second - third > 0.3 * (first - second) and first > second + 0.01
@@ -121,7 +110,7 @@ def _fading(times: Array, values: Array, work: Array, i: int, stillness: float) 
 
 
 @kernel
-def _weigh(values: Array, first: int, work: Array, floored: bool, weights: Array, ranges: Array) -> float:
+def _weigh(values: Array, first: int, work: Components, floored: bool, weights: Array, ranges: Array) -> float:
     """Fill `weights` with one over each state's size from this row on, and `ranges` with its range in those units.
 
     A weight of zero stays so. Returns the largest range.
@@ -131,10 +120,10 @@ def _weigh(values: Array, first: int, work: Array, floored: bool, weights: Array
         low, high = np.inf, -np.inf
         for k in range(first, values.shape[0]):
             low, high = min(low, values[k, i]), max(high, values[k, i])
-        floor = work[w.DEPTH, i] if abs(work[w.ROLE, i]) == w.POSITIVE else work[w.FLOOR, i]
-        size = max(high, -low, floor * work[w.LARGEST, i] if floored else 0.0, 1e-280)
+        floor = work[i].depth if abs(work[i].role) == w.POSITIVE else work[i].floor
+        size = max(high, -low, floor * work[i].largest if floored else 0.0, 1e-280)
         if weights[i] > 0.0:
-            weights[i] = 1.0 / (max(high - low, 1.0) if work[w.ROLE, i] == w.LOGARITHM else size)
+            weights[i] = 1.0 / (max(high - low, 1.0) if work[i].role == w.LOGARITHM else size)
         ranges[i] = (high - low) * weights[i]
         amplitude = max(amplitude, ranges[i])
     return amplitude
@@ -187,34 +176,26 @@ def _extrapolate(passes: Array, count: int, weights: Array, stillness: float, sh
 
 @kernel
 def flow_period(
-    times: Array,
-    values: Array,
-    polynomials: Array,
-    work: Array,
-    tolerance: float,
-    stillness: float,
-    forced: bool,
-    weights: Array,
-    shortcut: Array,
-) -> tuple[int, float]:
-    """Whether a flow REPEATS, SPIRALS or WANDERS at the end of this stretch, and when its last period or turn began.
+    times: Array, values: Array, polynomials: Array, work: Components, tolerance: float, stillness: float, forced: bool
+) -> tuple[int, float, Array, Array]:
+    """Whether a flow REPEATS, SPIRALS or WANDERS at the end of these steps, and when its last period or turn began.
 
     Each state must close to within `stillness` times its own range in that period. Where the run nearly does, the
-    errors of its steps are from now on held to those ranges too. `weights` is left zero for a state that dies out.
-    A spiral that is about to reach a cycle fills in the `shortcut` there.
+    errors of its steps are from now on held to those ranges too. Also returns weights, which are zero for the states
+    that die out, and for a spiral that is about to reach a cycle the shortcut there.
     """
-    n, last = weights.size, times.size - 1
-    ranges, passes = np.empty(n), np.empty((_MOST_PASSES, 2 + n))
+    n, last = values.shape[1], times.size - 1
+    weights, shortcut, ranges, passes = np.empty(n), np.zeros(n), np.empty(n), np.empty((_MOST_PASSES, 2 + n))
     for i in range(n):
-        resolved = work[w.ROLE, i] != w.FREE or work[w.FLOOR, i] == 0.0
+        resolved = work[i].role != w.FREE or work[i].floor == 0.0
         weights[i] = 0.0 if resolved and _fading(times, values, work, i, stillness) else 1.0
-        work[w.FINENESS, i] = 1.0
+        work[i].fineness = 1.0
     first = count = returns = 0 * last  # Literals would compile the other kernels twice.
-    # The first round finds the lap. In the second, a transient before it no longer counts towards the ranges.
+    # The first round finds the period. In the second, a transient before it no longer counts towards the ranges.
     for rough in (True, False):
         amplitude = _weigh(values, first, work, n > 0, weights, ranges)
         if amplitude < 10.0 * stillness:
-            return WANDERS, np.nan
+            return WANDERS, np.nan, weights, shortcut
         for i in range(n):
             ranges[i] = max(ranges[i], _QUIET * amplitude)
             weights[i] /= ranges[i]
@@ -231,7 +212,7 @@ def flow_period(
     spirals = _spirals(passes, count)
     if count > 0 and (returns > 0 or passes[0, 1] < 0.01):
         for i in range(n):
-            work[w.FINENESS, i] = min(4.0 * ranges[i], 1.0)
+            work[i].fineness = min(4.0 * ranges[i], 1.0)
     if 0 < 2 * returns <= count:
         began = passes[returns - 1, 0]
         period, before = times[last] - began, began - passes[2 * returns - 1, 0]
@@ -242,15 +223,15 @@ def flow_period(
         errors = 0.5 * tolerance * periods * (last - first)
         converges = near <= errors or near * near <= 10.0 * stillness * abs(far - 2.0 * near)
         if converges and far <= 10.0 * stillness and abs(period - before) < 100.0 * stillness * period:
-            return REPEATS, began
+            return REPEATS, began, weights, shortcut
     if not spirals:
-        return WANDERS, np.nan
+        return WANDERS, np.nan, weights, shortcut
     _extrapolate(passes, count, weights, stillness, shortcut)
-    return SPIRALS, passes[0, 0]
+    return SPIRALS, passes[0, 0], weights, shortcut
 
 
 @kernel
-def map_period(times: Array, values: Array, work: Array, stillness: float, weights: Array) -> int:
+def map_period(times: Array, values: Array, work: Components, stillness: float, weights: Array) -> int:
     """The period with which a map's iterates repeat, or 0. `weights` is left zero for a state that dies out."""
     n, last = weights.size, times.size - 1
     for i in range(n):

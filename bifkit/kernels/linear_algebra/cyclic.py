@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array
+from bifkit.arrays import TINY, Array
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.linear_algebra.dense import triangularize
 
@@ -19,7 +19,7 @@ def solve_cyclic(rows: Array) -> Array:
     pair = np.zeros((2 * b, width))
     for j in range(count):
         for i in range(b):
-            largest = 1e-300
+            largest = TINY
             for c in range(3 * b):
                 largest = max(largest, abs(rows[j, i, c]))
             inverse = 1.0 / largest

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers
+from bifkit.arrays import TINY, Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.linear_algebra.dense import multiply, triangularize
 
@@ -56,7 +56,7 @@ def periodic_blocks(factors: Array) -> tuple[Array, Array, Integers]:
             for j in range(low, high):
                 blocks[i, j] = closure[i, j]
         for k in range(count - 1, -1, -1):
-            largest = 1e-300
+            largest = TINY
             for i in range(low, high):
                 for j in range(high - 1, low - 1, -1):
                     total = 0.0

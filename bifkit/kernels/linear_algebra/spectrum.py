@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address
 
-from bifkit.arrays import Array, Complex
+from bifkit.arrays import TINY, Array, Complex
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.linear_algebra.periodic_schur import periodic_blocks
 
@@ -41,7 +41,7 @@ def product_exponents(factors: Array) -> Complex:
         for i in range(edges[block], edges[block + 1]):
             # A zero multiplier gets a finite logarithm, and a negative one the angle +π whatever the sign of its zero.
             angle = np.arctan2(values[i].imag + 0.0, values[i].real)
-            values[i] = complex(np.log(abs(values[i]) + 1e-300) + scales[block], angle)
+            values[i] = complex(np.log(abs(values[i]) + TINY) + scales[block], angle)
     _sort(values)
     return values
 

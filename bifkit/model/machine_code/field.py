@@ -12,6 +12,7 @@ import symengine as se
 from numpy.typing import ArrayLike
 
 from bifkit.arrays import Array
+from bifkit.coordinates import LogCoordinates, Names
 from bifkit.errors import ModelError
 from bifkit.model.language.expressions import TIME, Expr, derivative, symbols
 from bifkit.model.rewriting.logarithms import in_logarithms, mirrored
@@ -19,6 +20,8 @@ from bifkit.model.rewriting.proportions import in_logits
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import Switched, switched
 from bifkit.model.system import System
+
+_NONE = range(0)
 
 
 class Compiled:
@@ -33,8 +36,7 @@ class Compiled:
         except (RuntimeError, NotImplementedError) as error:
             raise ModelError(f"the equations cannot be compiled: {error}") from error
         pointer, data = self._function.as_ctypes()
-        self.address = ctypes.cast(pointer, ctypes.c_void_p).value or 0
-        self.data = data.value
+        self.code = np.array([ctypes.cast(pointer, ctypes.c_void_p).value, data.value])  # for `kernels.field.call`
         self.inputs = len(inputs)
         self.outputs = len(outputs)
 
@@ -53,11 +55,16 @@ class Field:
 
     Inputs are [states, sides, parameters, time]. Outputs are [f, g, entries]; entry e is the derivative of row
     `rows[e]` of [f, g] by variable `columns[e]` of [states, free]. Kernels take all of this as the one array
-    `layout`, which is only valid while the Field lives.
+    `layout`, which is only valid while the Field lives. The side of a surface among the `stairs` is floor(g).
     """
 
     def __init__(
-        self, smooth: Switched, states: Sequence[Expr], parameters: Sequence[Expr], free: Sequence[Expr] | None
+        self,
+        smooth: Switched,
+        states: list[Expr],
+        parameters: list[Expr],
+        free: list[Expr] | None,
+        stairs: range = _NONE,
     ) -> None:
         values = [*smooth.equations, *smooth.surfaces]
         position = {} if free is None else {variable: index for index, variable in enumerate([*states, *free])}
@@ -74,19 +81,11 @@ class Field:
         self.free = len(free or ())
         self.rows = np.array([row for row, _, _ in entries], dtype=np.int64)
         self.columns = np.array([column for _, column, _ in entries], dtype=np.int64)
-        header = [self.function.address, self.function.data, self.states, self.surfaces, self.free, len(entries)]
+        header = [*self.function.code, self.states, self.surfaces, self.free, len(entries)]
         slots = [self.inputs.index(variable) for variable in free or ()]
-        self.layout = np.concatenate([header, self.rows, self.columns, slots]).astype(np.int64)
-
-    def with_own_sides(self, rows: Array) -> Array:
-        """Rows of inputs, changed in place to have the sides on which their states lie."""
-        sides = slice(self.states, self.states + self.surfaces)
-        # A surface may depend on earlier sides, so each pass settles at least one more.
-        for _ in range(self.surfaces):
-            before, rows[:, sides] = rows[:, sides].copy(), self.function(rows)[:, sides] >= 0
-            if (before == rows[:, sides]).all():
-                break
-        return rows
+        self.layout = np.concatenate([header, [stairs.start, stairs.stop], self.rows, self.columns, slots]).astype(
+            np.int64
+        )
 
     def evaluate(self, inputs: Array) -> tuple[Array, Array]:
         """The values [f, g], and their dense derivative by [states, free]."""
@@ -97,36 +96,21 @@ class Field:
         return outputs[:count], jacobian
 
 
-def compile_field(
-    system: System,
-    free: Sequence[str] = (),
-    logarithmic: Sequence[bool] = (),
-    negative: tuple[int, ...] = (),
-    proportions: tuple[int, ...] = (),
-) -> Field:
+def compile_field(system: System, free: Sequence[str] = (), coordinates: LogCoordinates | None = None) -> Field:
     """The system's Field, with derivatives by the states and the `free` parameters (`TIME.name` for time).
 
-    For a flow, the states marked in `logarithmic` are replaced by their logarithms, or by those of their sizes
-    where they are `negative`, or by their logits where they are `proportions`. Code is compiled once for a set of
-    equations, whatever the values of the parameters.
+    A flow may be written in other `coordinates`. Code is compiled once for a set of equations, whatever the values of
+    the parameters.
     """
-    chart = tuple(map(bool, logarithmic)) if any(logarithmic) else ()
-    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), chart, negative, proportions)
+    coordinates = coordinates or LogCoordinates((False,) * len(system.states))
+    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), coordinates)
 
 
 @lru_cache(maxsize=256)
-def _field(
-    equations: tuple[Expr, ...],
-    states: tuple[str, ...],
-    parameters: tuple[str, ...],
-    free: tuple[str, ...],
-    logarithmic: tuple[bool, ...],
-    negative: tuple[int, ...],
-    proportions: tuple[int, ...],
-) -> Field:
+def _field(equations: tuple[Expr, ...], states: Names, parameters: Names, free: Names, chart: LogCoordinates) -> Field:
     lowered = switched(equations, states)
     regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
-    others = [chosen and index not in proportions for index, chosen in enumerate(logarithmic)]
-    smooth = in_logits(mirrored(regular, symbols(states), negative), symbols(states), proportions)
+    others = [chosen and index not in chart.proportions for index, chosen in enumerate(chart.logarithmic)]
+    smooth = in_logits(mirrored(regular, symbols(states), chart.negative), symbols(states), chart.proportions)
     smooth = in_logarithms(smooth, symbols(states), others)
     return Field(smooth, symbols(states), symbols(parameters), symbols(free))

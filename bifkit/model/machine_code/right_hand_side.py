@@ -73,12 +73,12 @@ class RightHandSide:
                 surfaces = tuple(g if k in self.stairs else with_same_sign(g) for k, g in enumerate(surfaces))
             smooth = Switched(rates, surfaces, smooth.sides)
         self.first_exit = len(self.written.surfaces)
-        self.field = Field(smooth, self._states, self._parameters, None)
+        self.field = Field(smooth, self._states, self._parameters, None, self.stairs)
 
     @cached_property
     def with_jacobian(self) -> Field:
         """The field with its derivatives, which only a stiff run needs."""
-        return Field(self.field.smooth, self._states, self._parameters, ())
+        return Field(self.field.smooth, self._states, self._parameters, [], self.stairs)
 
     def independent(self, surfaces: Sequence[int]) -> bool:
         """Whether these surfaces' jumps simply add up. Otherwise sliding on all of them has no unique meaning."""

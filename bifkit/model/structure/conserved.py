@@ -96,7 +96,14 @@ def _sampled_changes(system: System, typical: Mapping[str, float], scales: Array
     varied = np.array([name in typical for name in system.parameters])
     parameters = parameters * np.where(varied, random.uniform(0.7, 1.3, (count, len(varied))), 1.0)
     inputs = np.hstack([states, np.zeros((count, compiled.surfaces)), parameters, np.zeros((count, 1))])
-    images = compiled.function(compiled.with_own_sides(inputs))[:, :n]
+    sides = slice(n, n + compiled.surfaces)
+    # A surface may depend on other sides, so each pass settles at least one more.
+    for _ in range(compiled.surfaces + 1):
+        outputs = compiled.function(inputs)
+        if (inputs[:, sides] == (outputs[:, sides] >= 0)).all():
+            break
+        inputs[:, sides] = outputs[:, sides] >= 0
+    images = outputs[:, :n]
     finite = np.isfinite(images).all(axis=1)
     return states[finite], (images - states if system.discrete else images)[finite]
 

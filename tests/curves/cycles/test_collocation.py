@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
 import bifkit as bk
+from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Collocation
 from bifkit.curves.cycles.mesh import Mesh
@@ -34,11 +35,11 @@ def period_on_uniform_mesh(text, p, degree, count, radius):
     switching = problem.field.surfaces > 0
     sides = (np.arange(count) >= count // 2).astype(float)[:, None] if switching else np.empty((count, 0))
     on_surface = np.where(switching & (np.arange(count) % (count // 2) == 0), 0, -1)
-    mesh = Mesh(degree, sides, on_surface, np.zeros(2, dtype=bool))
+    mesh = Mesh(degree, sides, on_surface, LogCoordinates((False, False)))
     edges = np.linspace(0, 2 * np.pi, count + 1)
     angles = mesh.times(edges) * (-1 if switching else 1)
     u = mesh.packed(radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1), edges, np.array([p]))
-    return Collocation(problem).solve(mesh, u, np.eye(1, len(u), len(u) - 1), patience=30).detail.period
+    return Collocation(problem).solve(mesh, u, np.eye(1, len(u), len(u) - 1), patience=30).period
 
 
 @pytest.mark.parametrize("degree", [2, 3])

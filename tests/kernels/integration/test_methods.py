@@ -21,8 +21,8 @@ def one_step(step):
     """The errors at the end and inside one step along the unit circle, which is a cycle of this flow."""
     system = bk.parse("x' = -y + x*(1 - x^2 - y^2)/9\ny' = x + y*(1 - x^2 - y^2)/9\ninit x=0.6, y=0.8")
     run = Integrator(system, tolerance=1e-2)
-    run.work[w.ROLE] = w.FREE
-    run.clock[w.STEP] = step
+    run._work["role"] = w.FREE
+    run._clock["step"] = step
     output = run.advance(step, 1)
     assert output.time[-1] == step
     times = np.array([step, 0.4 * step])
@@ -37,8 +37,8 @@ def test_orders_of_the_implicit_method():
     def errors(step):
         # Newton's method is exact for a linear flow, so only the method's own error is left.
         run = Integrator(bk.parse("x' = -y\ny' = x\ninit x=1"), tolerance=1e-2)
-        run.work[w.ROLE] = w.FREE
-        run.clock[w.STIFF], run.clock[w.STEP] = 1, step
+        run._work["role"] = w.FREE
+        run._clock["stiff"], run._clock["step"] = 1, step
         times = np.array([step, 0.4 * step])
         return abs(run.advance(step, 1).at(times) @ [1, 1j] - np.exp(1j * times))
 
@@ -61,5 +61,5 @@ def test_the_method_changes_both_ways():
     for end in (3, 40):
         while run.time < end:
             run.advance(end, 1000)
-        methods.append(run.clock[w.STIFF])
+        methods.append(run._clock["stiff"])
     assert methods == [1, 0]

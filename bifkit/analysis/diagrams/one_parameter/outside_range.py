@@ -1,19 +1,19 @@
 """Cycles that are born or turn back outside the range. Unless they attract strongly, no simulation finds them."""
 
-from __future__ import annotations
-
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver, Start
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.arrays import TINY
 from bifkit.curves.core.curve import CurveSolution, TracedBranch
+from bifkit.curves.core.localisation import hold_parameter
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.cycles.mesh import Mesh
+from bifkit.curves.equilibria.curve import FixedPoint
 
-# How far outside to look at most, in ranges or in the parameter's own value.
-_REACH = 3.0
+_REACH = 3.0  # how far outside to look at most, in ranges or in the parameter's own value
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,8 @@ class _End:
     """A solution on a bound of the range, and its neighbour inside."""
 
     branch: TracedBranch
-    solution: CurveSolution
+    last: CurveSolution
     before: CurveSolution
-
-    @property
-    def cyclic(self) -> bool:
-        return self.branch.curve.family(self.solution) != "equilibrium"
 
 
 def look_beyond(driver: OneParameterDriver) -> None:
@@ -41,87 +37,72 @@ def look_beyond(driver: OneParameterDriver) -> None:
         hints = _hints(_ends_at(driver, bound), reach)
         if hints and reach:
             far = bound + outwards * min(reach, max(problem.width.item(), *hints.values()))
-            for start in _returning(driver, list(hints), bound, far):
-                driver.add(start)
-            driver.finish()
+            _trace_from(driver, _returning(driver, list(hints), bound, far))
 
 
 def _ends_at(driver: OneParameterDriver, bound: float) -> list[_End]:
-    ordered = (
-        (branch, solutions) for branch in driver.branches for solutions in (branch.solutions, branch.solutions[::-1])
-    )
-    return [
-        _End(branch, solutions[0], next((solution for solution in solutions if solution.u[-1] != bound), solutions[0]))
-        for branch, solutions in ordered
-        if solutions[0].u[-1] == bound
-    ]
+    ends = []
+    for branch in driver.branches:
+        for inwards in (branch.solutions, branch.solutions[::-1]):
+            if inwards[0].u[-1] == bound:
+                ends.append(_End(branch, inwards[0], next((at for at in inwards if at.u[-1] != bound), inwards[0])))
+    return ends
 
 
 def _hints(ends: list[_End], reach: float) -> dict[_End, float]:
     """The ends that are worth following, and how far."""
     hints = dict.fromkeys(_without_separatrix(ends), reach / 2)
-    explained = any(end.cyclic for end in ends)
-    for end in (end for end in ends if not end.cyclic):
+    explained = any(end.last.periodic for end in ends)
+    for end in (end for end in ends if not end.last.periodic):
         for now, then in _oscillations(end):
-            step = abs(end.solution.u.item(-1) - end.before.u.item(-1))
+            step, lacks_its_cycle = abs(end.last.u.item(-1) - end.before.u.item(-1)), now > 0 and not explained
             distance = step * now / (then - now) if then / now > 1 else math.inf
-            if now > 0 and not explained and not any(solution.special for solution in end.branch.solutions):
+            if lacks_its_cycle and not end.branch.special_points():
                 hints[end] = reach
-            elif distance < reach and (end.solution.stable or (now > 0 and not explained)):
+            elif distance < reach and (end.last.stable or lacks_its_cycle):
                 hints[end] = max(hints.get(end, 0.0), 3 * distance)
     return hints
 
 
-def _oscillations(end: _End) -> list[tuple[float, float]]:
+def _oscillations(end: _End) -> Iterator[tuple[float, float]]:
     """The rates that could give off a cycle by changing their sign, on the bound and just inside."""
-    least, inside = math.pi if end.branch.curve.multiplicative else 1e-300, end.before.exponents.tolist()
-    return [
-        (now.real, min(inside, key=lambda then: abs(then - now)).real)
-        for now, noise in zip(end.solution.exponents.tolist(), end.solution.exponent_errors.tolist(), strict=True)
-        if abs(now.real) > noise and now.imag >= least
-    ]
+    least_angle = math.pi if end.branch.curve.multiplicative else TINY
+    for now, error in zip(end.last.exponents.tolist(), end.last.exponent_errors.tolist(), strict=True):
+        if abs(now.real) > error and now.imag >= least_angle:
+            yield now.real, end.before.exponents.item(abs(end.before.exponents - now).argmin()).real
 
 
 def _without_separatrix(ends: list[_End]) -> list[_End]:
     """The stable cycles, if there are more attractors than the saddles with one way out can keep apart."""
-    stable = [end for end in ends if end.solution.stable]
+    stable = [end for end in ends if end.last.stable]
     if len(stable) < 2:
         return []
-    saddles = [end for end in ends if np.count_nonzero(end.solution.exponents.real > 0) == 1]
-    inner = sum(end.cyclic or not end.solution.discretisation.subspace.zeroed.any() for end in saddles)
-    return [end for end in stable if end.cyclic] if len(stable) > inner + 1 else []
+    saddles = [end.last for end in ends if np.count_nonzero(end.last.exponents.real > 0) == 1]
+    inner = sum(saddle.periodic or not saddle.on_subspace for saddle in saddles)
+    return [end for end in stable if end.last.periodic] if len(stable) > inner + 1 else []
 
 
-def _returning(driver: OneParameterDriver, hints: list[_End], bound: float, far: float) -> list[Start]:
-    """The cycles on the bound of a small survey outside the range."""
+def _returning(driver: OneParameterDriver, hints: list[_End], bound: float, far: float) -> list[_End]:
+    """The cycles on the bound of a small diagram outside the range."""
     inner = driver.problem
     problem = Problem(inner.reduction.original, {inner.names[0]: (bound, far)}, inner.tolerance, 0.3 * inner.effort)
     if problem.system.states != inner.system.states:
         return []
     # The cycles of a supercritical point head away from where the equilibrium is stable.
-    if all(end.solution.stable and not end.cyclic for end in hints):
-        special_points = _surveyed(OneParameterDriver(problem, cycles=False), hints).special_points()
-        if not any(special.criticality == "subcritical" for _, special in special_points):
+    if all(end.last.stable and not end.last.periodic for end in hints):
+        _trace_from(equilibria := OneParameterDriver(problem, cycles=False), hints)
+        if not any(point.criticality == "subcritical" for point in equilibria.special_points()):
             return []
-    outside = _surveyed(OneParameterDriver(problem, max_doublings=driver.max_doublings), hints)
-    return [start for end in _ends_at(outside, bound) if end.cyclic for start in _adopted(driver, end)]
+    _trace_from(outside := OneParameterDriver(problem, max_doublings=driver.max_doublings), hints)
+    return [end for end in _ends_at(outside, bound) if end.last.periodic]
 
 
-def _surveyed(driver: OneParameterDriver, ends: list[_End]) -> OneParameterDriver:
-    for start in (start for end in ends for start in _adopted(driver, end)):
-        driver.add(start)
+def _trace_from(driver: OneParameterDriver, ends: list[_End]) -> None:
+    """Trace the curves through the solutions of another driver."""
+    for end in ends:
+        last = end.last
+        if isinstance(last, FixedPoint):
+            driver.add(driver.equilibria.starts(last.points, last.u[-1:]), end.branch.doublings)
+        elif cycle := hold_parameter(driver.cycles, last if last.slope > 0 else last.reversed(), 0, last.u[-1]):
+            driver.add([cycle], end.branch.doublings)
     driver.finish()
-    return driver
-
-
-def _adopted(driver: OneParameterDriver, end: _End) -> list[Start]:
-    """Another survey's solution as a start for this one."""
-    solution, doublings = end.solution, end.branch.doublings
-    if not isinstance(solution.discretisation, Mesh):
-        found = driver.equilibria.starts(driver.equilibria.points(solution), solution.u[-1:])
-        return [Start(driver.equilibria, same, None, doublings) for same in found]
-    cycle = driver.cycles.correct(solution, solution.u, np.eye(1, len(solution.u), len(solution.u) - 1))
-    if cycle is None:
-        return []
-    cycle.u[-1] = solution.u[-1]
-    return [Start(driver.cycles, cycle, None, doublings)]

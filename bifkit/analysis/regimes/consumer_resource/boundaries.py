@@ -77,7 +77,7 @@ def _trace_through(model: PerCapita, found: Findings, ends: Array) -> TracedBran
         solution = curve.through(problem.low + middle * problem.width, normal)
         if solution is None or abs((solution.u[-2:] - problem.low) / problem.width - middle).max() > _ON_CURVE / 2:
             continue
-        if (solution.boundaries < 0).any() or (definition.kind == "fold" and _branches_cross(model, solution)):
+        if solution.clearance < 0 or (definition.kind == "fold" and _branches_cross(model, solution)):
             continue
         branch = TracedBranch(curve, [solution])
         trace_both_ways(branch)

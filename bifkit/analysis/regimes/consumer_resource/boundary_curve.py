@@ -13,7 +13,7 @@ import numpy as np
 
 from bifkit.analysis.regimes.consumer_resource.per_capita import REACH, PerCapita
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import Curve, CurveSolution, TracedBranch
+from bifkit.curves.core.curve import BoundaryName, Curve, CurveSolution, Limit, TracedBranch
 
 Test = Callable[[PerCapita, Array], Array]
 
@@ -118,17 +118,19 @@ class CaseBoundary(Curve):
             return None
         weights, none = self._weights(u), np.empty(0)
         tangent = direction / np.linalg.norm(direction * weights)
-        return CurveSolution(
-            u, tangent, direction[None], weights, None, none.astype(complex), none, self._boundaries(u), u, change
-        )
+        boundaries = self._boundaries(u)
+        return CurveSolution(u, tangent, direction[None], weights, none.astype(complex), none, boundaries, u, change)
 
-    def _boundaries(self, u: Array) -> Array:
-        boundaries = 1 - abs(u[self._moving] - self._middle[self._moving]) / REACH
-        if self.definition.test is not neutral_pair:
-            return boundaries
-        # Beyond a Bogdanov–Takens point the test holds for neutral saddles.
-        jacobians = self.model.linearized(u[None])[1][..., : self.model.size]
-        return np.append(boundaries, -discriminant(self.model, jacobians) / (jacobians**2).sum())
+    def _boundaries(self, u: Array) -> dict[BoundaryName, float]:
+        states, inside = self.problem.system.states, 1 - abs(u[:-2] - self._middle) / REACH
+        boundaries = {BoundaryName(Limit.REACH, states[k]): inside[k] for k in self._moving}
+        if self.definition.test is neutral_pair:
+            # Beyond a Bogdanov–Takens point the test holds for neutral saddles.
+            jacobians = self.model.linearized(u[None])[1][..., : self.model.size]
+            boundaries[BoundaryName(Limit.ZERO_FREQUENCY)] = (
+                -discriminant(self.model, jacobians)[0] / (jacobians**2).sum()
+            )
+        return boundaries
 
     def _weights(self, u: Array) -> Array:
         states = 1 / (2 + abs(u[..., :-2] - self._middle))

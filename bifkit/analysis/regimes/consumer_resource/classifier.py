@@ -11,12 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from bifkit.analysis.attractors.classification import AttractorClassifier, Sighting
+from bifkit.analysis.attractors.attractor import Attractor
+from bifkit.analysis.attractors.classification import AttractorClassifier
 from bifkit.analysis.regimes.consumer_resource.criteria import Approach, Finder, Findings, Loss
 from bifkit.analysis.regimes.geometry.partition import Verdict
 from bifkit.arrays import Array
-from bifkit.curves.equilibria import normal_forms
 from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.normal_forms import cubic_coefficient
 from bifkit.errors import ModelError, SettingError
 from bifkit.model.system import System
 from bifkit.results.table import cell, spectrum
@@ -69,13 +70,7 @@ class Cases:
         solutions = self._equilibria.starts(np.exp(logarithms)[None], free)
         if len(solutions) != 1 or not (angle := abs(solutions[0].exponents[0].imag)):
             return np.nan
-        at = normal_forms.Expansion(self._equilibria, solutions[0])
-        if not self.model.discrete:
-            coefficient = normal_forms.lyapunov_coefficient(at, angle)
-        elif angle == np.pi:
-            coefficient = normal_forms.doubling_coefficient(at)
-        else:
-            coefficient = normal_forms.torus_coefficient(at, angle)
+        coefficient = cubic_coefficient(self.problem, solutions[0], angle)
         return coefficient.value / coefficient.size if coefficient.size else 0.0
 
     @cached_property
@@ -87,7 +82,7 @@ class Cases:
         if approach == Approach.NONE:
             return self._without_equilibrium(found, row, free)
         equilibrium = found.equilibria[row, best]
-        place = self.classifier.at_rest(free, np.exp(equilibrium)).describe(self.states).removeprefix("rest at ")
+        place = self.classifier.describe(self.classifier.at_rest(free, np.exp(equilibrium))).removeprefix("rest at ")
         word = "multipliers" if self.model.discrete else "eigenvalues"
         rates = f"{word} {spectrum(found.eigenvalues[row, best], self.model.discrete, most=2)}"
         if approach == Approach.NEUTRAL:
@@ -110,12 +105,12 @@ class Cases:
             return Verdict(label + "*", f"{reason}; overexploitation is possible, since {loss}")
         return Verdict(label, reason)
 
-    def _crowded_run(self, logarithms: Array, free: Array) -> Sighting:
+    def _crowded_run(self, logarithms: Array, free: Array) -> Attractor:
         """From more consumers than the equilibrium has, and little else."""
         scarce = np.exp(logarithms) * 1e-4 * np.linspace(1, 1.1, self.model.size)
         return self.classifier.run_inside(free, np.append(1e5 * scarce[0], scarce[1:]), inside=scarce)
 
-    def _loss(self, end: Sighting, found: Findings, row: int, free: Array) -> str:
+    def _loss(self, end: Attractor, found: Findings, row: int, free: Array) -> str:
         """Why overexploitation is possible, if it is. With more than two states, this one run decides."""
         lost = end.crashes or end.absent[1:].all()
         if not end.crashes and end.absent.all() and found.crumbling[row] < 0:
@@ -139,14 +134,14 @@ class Cases:
         for state in () if beside_centre else self._starts(found, row):
             end = self.classifier.run(free, state)
             if label := self._persisting(end):
-                return Verdict(label, f"{lack}; a run ends in {end.describe(self.states)}")
+                return Verdict(label, f"{lack}; a run ends in {self.classifier.describe(end)}")
 
         # A few consumers arrive where the resource is plentiful.
         state = self.problem.scales * (1.0 if self.model.discrete else 10.0) * np.linspace(1, 1.1, self.model.size)
         state[0] *= 1e-6
         end = self.classifier.run_inside(free, state, inside=np.append(state[0], state[1:] / 1000))
         if not beside_centre and (label := self._persisting(end) or self._remaining(end)):
-            outcome = end.reason if end.escapes else f"the run ends in {end.describe(self.states)}"
+            outcome = end.reason if end.escapes else f"the run ends in {self.classifier.describe(end)}"
             return Verdict(label, f"{lack}; from few consumers and a plentiful resource, {outcome}")
         lost = end.crashes or end.absent.all() or found.loss[row] or found.crumbling[row] >= 0
         if not lost and self.model.size == 2 and (found.growth[row, :, 1] >= 0).any():
@@ -177,7 +172,7 @@ class Cases:
         if not planar and initial[0] > 0:
             yield np.maximum(initial, 1e-6 * self.problem.scales) * np.linspace(1, 1.01, self.model.size)
 
-    def _persisting(self, end: Sighting) -> str:
+    def _persisting(self, end: Attractor) -> str:
         """The label of an attractor on which the consumer and some resource live on."""
         if end.absent[0] or end.absent[1:].all():
             return ""
@@ -186,7 +181,7 @@ class Cases:
             return f"equilibrium without {', '.join(gone)}" if gone else "equilibrium"
         return {"cycle": "cycle", "irregular": "irregular", "narrowing": self._slow}.get(end.kind, "")
 
-    def _remaining(self, end: Sighting) -> str:
+    def _remaining(self, end: Attractor) -> str:
         """The label of an end that is neither coexistence nor the loss of everything."""
         if end.escapes:
             return end.outcome

@@ -6,10 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bifkit.analysis.diagrams.two_parameter.assembly import branches_and_points
 from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.arrays import Array
-from bifkit.curves.core.curve import SpecialPoint
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.curves.two_parameter.branch_switching import from_slice
@@ -35,6 +33,6 @@ def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Po
         jacobian -= system.discrete * np.eye(line.size, line.size + 1)
         tangent = np.linalg.svd(jacobian * sizes / state[:, None])[2][-1]
         for solution in EquilibriumCurve(line).starts(state[None], free, (tangent / sizes)[None])[:1]:
-            if start := from_slice(driver.families, SpecialPoint(kind, solution, 0.0), held, float(values[held])):
+            if start := from_slice(driver.cycles, kind, solution, held, float(values[held])):
                 driver.add(start)
-    return branches_and_points(driver)[1]
+    return driver.assembled()[0]

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifkit.arrays import Array, Complex
+from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation import per_capita as kernels
 from bifkit.model.language.expressions import symbols
@@ -43,7 +44,7 @@ class PerCapita:
         if flow.discrete:
             changes = (image - state for image, state in zip(flow.equations, symbols(flow.states), strict=True))
             flow = replace(flow, equations=tuple(changes), discrete=False)
-        self.field = compile_field(flow, self.problem.names, [True] * self.size)
+        self.field = compile_field(flow, self.problem.names, LogCoordinates((True,) * self.size))
         self.centre = np.log(self.problem.scales)
         self.origin = self.centre - DEPTH
 

@@ -1,0 +1,72 @@
+"""What the diagrams in one and in two parameters share: the branches traced so far, the budgets and the notes."""
+
+import itertools
+
+from bifkit.analysis.batch.executors import Progress
+from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
+from bifkit.curves.core.known_branches import BranchIndex
+from bifkit.curves.core.problem import Problem
+from bifkit.curves.core.pseudo_arclength import extend, trace_both_ways
+from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.results.words import in_words
+
+
+class Driver:
+    """Traces the curves through the starts that it is given, each once, and those that they lead to.
+
+    Budgets and counts come in pairs: for curves of equilibria, and for those of periodic orbits.
+    """
+
+    #: What the traced things and the ranges are called in notes.
+    nouns = "branches", "range"
+    budgets: tuple[float, float]
+
+    def __init__(
+        self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
+    ) -> None:
+        self.problem, self.with_cycles, self.max_doublings, self.progress = problem, cycles, max_doublings, progress
+        self.equilibria = EquilibriumCurve(problem)
+        self.cycles = CycleCurve(problem, self.equilibria)
+        self.branches: list[TracedBranch] = []
+        self.index = BranchIndex()
+        self.counts, self.exhausted = [0, 0], [False, False]
+        #: Each note, with the places at which it applies, if it is about any.
+        self.notes: dict[str, dict[str, None]] = {}
+
+    def note(self, text: str, place: str | None = None) -> None:
+        self.notes.setdefault(text, {}).update({} if place is None else {place: None})
+
+    def sentences(self) -> list[str]:
+        """The notes, as a diagram gives them."""
+        name, (things, ranges) = self.problem.names[0], self.nouns
+        notes = [f"{text} at {name} = {', '.join(places)}." if places else text for text, places in self.notes.items()]
+        for what in itertools.compress(("equilibria", "cycles"), self.exhausted):
+            notes.append(
+                f"More {things} of {what} exist than the budget allows; raise the effort or narrow the {ranges}."
+            )
+        return [*self.problem.reduction.notes, *notes]
+
+    def special_points(self, *kinds: str) -> list[SpecialPoint]:
+        """Those of these kinds, or all."""
+        return [
+            point for branch in self.branches for point in branch.special_points() if not kinds or point.kind in kinds
+        ]
+
+    def trace(self, curve: Curve, start: CurveSolution, origin: Termination | None = None) -> TracedBranch:
+        """Follow the curve both ways, or only away from its `origin`. It is kept at once, in case of Ctrl-C."""
+        branch, watch = TracedBranch(curve, [start]), self._watch if self.progress else None
+        self.branches.append(branch)
+        if origin is not None:
+            branch.ends[0] = origin
+            extend(branch, watch)
+            return branch
+        trace_both_ways(branch, watch)
+        if tuple(curve.parameters(branch.solutions[0])) > tuple(curve.parameters(branch.solutions[-1])):
+            branch.reverse()
+        return branch
+
+    def _watch(self, branch: TracedBranch) -> None:
+        if self.progress is not None:
+            kind = in_words(branch.curve.kind, discrete=self.problem.system.discrete)
+            self.progress(f"branch {len(self.branches)}: {kind} at {self.problem.place(branch.solutions[-1].u)}", None)
