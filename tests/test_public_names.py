@@ -10,7 +10,9 @@ import bifkit as bk
 
 @pytest.mark.parametrize("name", bk.__all__)
 def test_each_public_name_exists_and_is_documented(name):
-    assert getattr(bk, name).__doc__
+    text = getattr(bk, name).__doc__
+    # A dataclass without a docstring is given its signature for one.
+    assert text and not text.startswith(f"{name}(")
 
 
 def test_type_checkers_see_the_same_names():

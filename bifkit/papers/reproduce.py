@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import os
-import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,10 +11,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from bifkit.analysis.batch.executors import Progress
-from bifkit.errors import BifkitError, FileError, SettingError
+from bifkit.analysis.batch.executors import Progress, finished_jobs, reason_for
+from bifkit.errors import FileError, SettingError
 from bifkit.papers.claims import Paper, load_paper, registered_papers
-from bifkit.papers.job_queues import finished_jobs
 from bifkit.papers.verdicts import judge
 from bifkit.results import reports
 from bifkit.results.files import replacing, writable
@@ -93,8 +91,7 @@ class _Job:
             for claim in self.function():
                 outcomes.append(judge(claim, self.paper))
         except Exception as error:  # One broken function must not lose the others' work.
-            reason = str(error) if isinstance(error, BifkitError) else f"{type(error).__name__}: {error}"
-            outcomes.append(Gap(self.paper, self.title, reason))
+            outcomes.append(Gap(self.paper, self.title, reason_for(error)))
         return outcomes
 
     def _drawn(self, folder: Path) -> Drawing:
@@ -120,19 +117,11 @@ def _jobs(paper: Paper, folder: Path | None, chosen: Sequence[str]) -> Iterator[
 
 def _run(queues: list[list[_Job]], workers: int | None, progress: Progress | None) -> list[Outcome]:
     """The outcomes in the drivers' order, whichever finish first."""
-    import cloudpickle
-    from loky import cpu_count
-
     jobs = [job for queue in queues for job in queue]
-    count = max(1, min(workers or cpu_count(), len(jobs)))
-    try:
-        cloudpickle.dumps(jobs)
-    except (pickle.PicklingError, TypeError, AttributeError, ValueError):
-        count = 1  # What cannot be sent to another process can still run in this one.
     done: dict[_Job, list[Outcome]] = {}
     if progress:
         progress(f"0 of {len(jobs)} done", 0.0)
-    with closing(finished_jobs(queues, count)) as finished:
+    with closing(finished_jobs(queues, workers)) as finished:
         for job, value in finished:
             done[job] = value if isinstance(value, list) else [Gap(job.paper, job.title, value.reason)]
             if progress:

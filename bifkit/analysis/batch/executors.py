@@ -1,13 +1,15 @@
-"""Running one function over many cells, on all cores or on any `concurrent.futures.Executor`."""
+"""Running work on all cores: one function over many cells, also on any `Executor`, or queues of unlike jobs."""
 
 from __future__ import annotations
 
 import math
+import os
 import pickle
 import signal
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,6 +19,7 @@ from bifkit.errors import BifkitError, SettingError
 
 Cell = TypeVar("Cell")
 Value = TypeVar("Value")
+Job = TypeVar("Job", bound=Callable[[], Any])
 Progress = Callable[[str, float | None], None]
 
 # About what it costs to start worker processes and load the kernels there. Shorter jobs are done in this process.
@@ -66,11 +69,51 @@ def finished_cells(
     for index, cell in enumerate(cells):
         spent, left = time.perf_counter() - began, len(cells) - index
         if spent > 0.2 and spent / (index - 1 or 1) * left > _STARTUP_SECONDS and left > 1 and _cores() > 1:
-            with _all_cores(function) as pool:
+            # The kernels release the GIL, so threads still help with work that cannot be sent to a process.
+            with (Workers if _can_be_sent(function) else ThreadPoolExecutor)(_cores()) as pool:
                 yield from _on_executor(function, cells, index, pool)
             return
         yield index, _attempt(function, cell)
         began = min(began, time.perf_counter())  # The first cell compiles the model, so it is not timed.
+
+
+def finished_jobs(queues: Sequence[Sequence[Job]], workers: int | None) -> Generator[tuple[Job, Any], None, None]:
+    """Each job with its value, or with a Failure if its process died, as the workers finish them.
+
+    A process keeps to one queue, whose jobs then share its caches. When none is left to begin, it takes jobs from the
+    end of the longest. Jobs that cannot be sent to another process run in this one.
+    """
+    count = min(workers or _cores(), sum(map(len, queues)))
+    if count <= 1 or not _can_be_sent(queues):
+        yield from ((job, job()) for queue in queues for job in queue)
+        return
+    waiting = [deque(queue) for queue in queues if queue]
+    unclaimed = deque(waiting)
+    own: list[deque[Job]] = [deque() for _ in range(count)]
+    pools = [Workers(1) for _ in range(count)]
+    running: dict[Future[Any], tuple[int, Job]] = {}
+
+    def begin(slot: int) -> None:
+        if not own[slot] and unclaimed:
+            own[slot] = unclaimed.popleft()
+        if any(waiting):
+            job = own[slot].popleft() if own[slot] else max(waiting, key=len).pop()
+            running[pools[slot].submit(_on_one_core, job)] = slot, job
+
+    try:
+        for slot in range(count):
+            begin(slot)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                slot, job = running.pop(future)
+                if error := future.exception():
+                    pools[slot].shutdown()
+                    pools[slot] = Workers(1)
+                begin(slot)
+                yield job, Failure(f"its process stopped ({type(error).__name__})") if error else future.result()
+    finally:
+        for pool in pools:
+            pool.shutdown()
 
 
 def check_executor(executor: object) -> None:
@@ -115,12 +158,17 @@ class Workers(Executor):
         self._pool.shutdown(wait, kill_workers=True)
 
 
-def _all_cores(function: Callable[..., Any]) -> Executor:
+def _can_be_sent(work: object) -> bool:
     try:
-        _packed(function)
+        return bool(_packed(work))
     except SettingError:
-        return ThreadPoolExecutor(_cores())  # The kernels release the GIL, so threads still help.
-    return Workers(_cores())
+        return False
+
+
+def _on_one_core(job: Callable[[], Value]) -> Value:
+    """The other cores are busy, so a sweep inside the job should start no processes of its own."""
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+    return job()
 
 
 def _on_executor(
@@ -166,7 +214,7 @@ def _workers_may_fail() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise BifkitError(f"the workers stopped: {_reason(error)}") from error
+        raise BifkitError(f"the workers stopped: {reason_for(error)}") from error
 
 
 def _batch(work: Callable[[Cell], Value] | bytes, cells: Sequence[Cell]) -> list[Value | Failure]:
@@ -178,18 +226,19 @@ def _attempt(function: Callable[[Cell], Value], cell: Cell) -> Value | Failure:
     try:
         return function(cell)
     except Exception as error:
-        return Failure(_reason(error))
+        return Failure(reason_for(error))
 
 
-def _reason(error: Exception) -> str:
+def reason_for(error: Exception) -> str:
+    """An exception in words. One that is not bifkit's own is named, since its message may mean nothing alone."""
     return str(error) if isinstance(error, BifkitError) else f"{type(error).__name__}: {error}"
 
 
-def _packed(function: Callable[..., Any]) -> bytes:
+def _packed(work: object) -> bytes:
     import cloudpickle
 
     try:
-        return bytes(cloudpickle.dumps(function))
+        return bytes(cloudpickle.dumps(work))
     except (pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
         raise SettingError(f"the work cannot be sent to another process ({error}); use a ThreadPoolExecutor") from error
 

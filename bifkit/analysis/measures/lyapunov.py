@@ -59,7 +59,7 @@ def _exponent(first: Integrator, steps: int, tries: int) -> Measurement:
         return Measurement(_NAME, value, end.reason)
 
     tolerances = first.tolerance, first.stillness
-    pair = _Pair(first, np.maximum(end.maximum, -end.minimum), abs(first.time - before[0]) / (first.steps - before[1]))
+    pair = _NearbyRuns(first, np.maximum(end.maximum, -end.minimum), abs(first.time - before[0]) / (first.steps - before[1]))
     batches = np.array([pair.growth(steps // _BATCHES) for _ in range(_BATCHES + 1)][1:])
     if pair.trouble:
         return Measurement(_NAME, None, pair.trouble)
@@ -96,7 +96,7 @@ def _from_jacobians(system: System, points: Array) -> float:
     return (logarithm + math.log(largest)) / len(points) if (largest := abs(eigenvalues).max()) else -math.inf
 
 
-class _Pair:
+class _NearbyRuns:
     """Two runs whose gap is set back to a small size, again and again."""
 
     def __init__(self, run: Integrator, sizes: Array, interval: float) -> None:

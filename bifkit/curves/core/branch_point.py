@@ -25,7 +25,7 @@ _SHRINK = 6.0  # from each pair's distance to the next one's
 _MOST_PAIRS = 24
 
 
-class _Pair(NamedTuple):
+class _Bracket(NamedTuple):
     low: float
     high: float
     before: CurveSolution
@@ -87,7 +87,7 @@ def locate_branch_point(
     return [a, point, b]
 
 
-def _closing_in(arc: Localisation, test: Test) -> list[_Pair]:
+def _closing_in(arc: Localisation, test: Test) -> list[_Bracket]:
     """The last two of ever closer pairs of solutions around the root, or none if some cannot be solved for."""
     # At the distance r, cubic interpolation errs by r⁴ and Newton's method by precision / r.
     closest = min(0.7 * arc.curve.precision**0.23, arc.length / 40)
@@ -103,7 +103,7 @@ def _closing_in(arc: Localisation, test: Test) -> list[_Pair]:
         if a_is_low and not b_is_low:
             low, at_low = max((low, at_low), (centre - radius, at_a))
             high, at_high = min((high, at_high), (centre + radius, at_b))
-            pairs.append(_Pair(centre - radius, centre + radius, a, b))
+            pairs.append(_Bracket(centre - radius, centre + radius, a, b))
             if len(pairs) > 1 and radius <= closest:
                 return pairs[-2:]
             radius /= _SHRINK

@@ -58,8 +58,18 @@ def test_a_short_job_stays_here_and_a_long_one_spreads(monkeypatch):
 
 def test_work_that_cannot_be_sent_runs_on_threads(monkeypatch):
     monkeypatch.setattr(parallel, "_STARTUP_SECONDS", 0.0)
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
     lock = threading.Lock()
-    assert parallel.map_cells(lambda cell: time.sleep(0.06) or lock.locked() or cell, range(10)) == list(range(10))
+
+    def work(cell):
+        time.sleep(0.06)
+        with lock:
+            return cell, os.getpid(), threading.get_ident()
+
+    cells, processes, threads = zip(*parallel.map_cells(work, range(12)), strict=True)
+    assert cells == tuple(range(12))
+    assert set(processes) == {os.getpid()}
+    assert len(set(threads) - {threading.get_ident()}) == 2
 
 
 def test_a_broken_pool_is_an_error_and_the_finished_cells_are_saved(tmp_path):

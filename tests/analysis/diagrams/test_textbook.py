@@ -7,6 +7,23 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import bifkit as bk
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.curves.core.curve import Cause
+
+GIVING_UP = {Cause.FAILED, Cause.BUDGET, Cause.INTERRUPTED}
+
+
+@pytest.fixture
+def causes(monkeypatch):
+    """Why the branches of the test's diagrams end."""
+    found, assembled = set(), OneParameterDriver.assembled
+
+    def recorded(driver):
+        found.update(end.cause for branch in driver.branches for end in branch.ends)
+        return assembled(driver)
+
+    monkeypatch.setattr(OneParameterDriver, "assembled", recorded)
+    return found
 
 
 def diagram_of(text, low, high, **options):
@@ -71,11 +88,11 @@ KNOWN = {
 
 
 @pytest.mark.parametrize("name", KNOWN)
-def test_the_points_are_just_the_known_ones(name):
+def test_the_points_are_just_the_known_ones(name, causes):
     text, low, high, known = KNOWN[name]
     diagram = diagram_of(text, low, high)
     assert places(diagram.points) == [(kind, pytest.approx(value, abs=1e-9)) for kind in known for value in known[kind]]
-    assert not [end for branch in diagram.branches for end in branch.ends if "no step" in end or "budget" in end]
+    assert causes and not causes & GIVING_UP
 
 
 def test_the_logistic_maps_window_of_period_three():
@@ -115,7 +132,7 @@ def test_ends_of_infinite_period_are_told_apart(text, low, high, form, value):
     assert abs(point.parameters["p"] - value) <= 3 * point.error < 1e-6
 
 
-def test_a_symmetric_ring_has_all_its_equilibria():
+def test_a_symmetric_ring_has_all_its_equilibria(causes):
     cells = "; ".join(f"{x}' = r*{x} - {x}^3 + (x + y + z - 3*{x})/10" for x in "xyz")
     diagram = diagram_of("par r=0; " + cells, -0.5, 1)
     assert len(diagram.at(1)) == 3**3
@@ -123,7 +140,7 @@ def test_a_symmetric_ring_has_all_its_equilibria():
         (pytest.approx(0, abs=1e-12), "pitchfork"),
         (pytest.approx(0.3), "multiple"),
     ]
-    assert not [end for branch in diagram.branches for end in branch.ends if "no step" in end]
+    assert causes and not causes & GIVING_UP
 
 
 def test_a_symmetric_turing_point_is_reported_once_and_exactly():

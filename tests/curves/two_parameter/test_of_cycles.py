@@ -65,7 +65,7 @@ def test_homoclinic_curve_from_bogdanov_takens_separates_the_fates_of_the_saddle
         beyond.terminal = True
         field = lambda _, s: [s[1], a + b * s[0] + s[0] ** 2 - s[0] * s[1]]  # noqa: E731
         start = [saddle - 1e-6, -1e-6 * rate]
-        return solve_ivp(field, (0, 80), start, "DOP853", special_points=beyond, rtol=1e-10, atol=1e-12).status == 1
+        return solve_ivp(field, (0, 80), start, "DOP853", events=beyond, rtol=1e-10, atol=1e-12).status == 1
 
     a, b = curve.parameters.values()
     for k in (abs(b - value).argmin() for value in (-0.7, -1.3, -2)):
