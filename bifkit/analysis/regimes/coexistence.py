@@ -192,11 +192,11 @@ class CoexistingAttractors:
             reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
             offset = reach * (abs(state) + 0.1 * problem.absolute_scales) * random.uniform(-1, 1, n)
             for moved in [state + offset, state - offset][: 1 + divides]:
-                yield np.where(positive & (state >= 0), abs(moved), moved)
+                yield np.where(problem.nonnegative | (positive & (state >= 0)), abs(moved), moved)
         sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
         for index in range(_RANDOM_STARTS):
             spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
-            yield sizes * np.exp(spread) * np.where(positive, 1, random.choice([-1, 1], n))
+            yield sizes * np.exp(spread) * np.where(problem.nonnegative | positive, 1, random.choice([-1, 1], n))
         # Where one population far outnumbers the others, it may drive them out, and itself with them.
         for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
             yield (
