@@ -74,7 +74,11 @@ def _block_eigenvalues(matrix: Array, low: int, high: int, values: Complex) -> N
 
 @kernel
 def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
-    """The eigenvalues of [[a, b], [c, d]]. The smaller real one comes from their product, and so keeps its digits."""
+    """The eigenvalues of [[a, b], [c, d]].
+
+    The smaller real one comes from their product or from their sum, whichever rounds it less: from the product in a
+    stiff system, and from the sum near a double zero.
+    """
     if b == 0.0 or c == 0.0:
         return complex(a), complex(d)
     scale = max(abs(a), abs(d), np.sqrt(abs(b)) * np.sqrt(abs(c)))
@@ -83,7 +87,8 @@ def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
     if square <= 0.0:
         return scale * complex(mean, np.sqrt(-square)), scale * complex(mean, -np.sqrt(-square))
     larger = mean + np.copysign(np.sqrt(square), mean)
-    return complex(scale * larger), complex(scale * (a * d - product) / larger)
+    smaller = (a * d - product) / larger if larger**2 > abs(a * d) else 2 * mean - larger
+    return complex(scale * larger), complex(scale * smaller)
 
 
 @kernel
