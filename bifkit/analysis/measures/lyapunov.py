@@ -59,7 +59,9 @@ def _exponent(first: Integrator, steps: int, tries: int) -> Measurement:
         return Measurement(_NAME, value, end.reason)
 
     tolerances = first.tolerance, first.stillness
-    pair = _NearbyRuns(first, np.maximum(end.maximum, -end.minimum), abs(first.time - before[0]) / (first.steps - before[1]))
+    pair = _NearbyRuns(
+        first, np.maximum(end.maximum, -end.minimum), abs(first.time - before[0]) / (first.steps - before[1])
+    )
     batches = np.array([pair.growth(steps // _BATCHES) for _ in range(_BATCHES + 1)][1:])
     if pair.trouble:
         return Measurement(_NAME, None, pair.trouble)

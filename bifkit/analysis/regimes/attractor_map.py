@@ -11,7 +11,8 @@ import numpy as np
 from bifkit.analysis.attractors.attractor import Attractor
 from bifkit.analysis.batch.executors import Failure
 from bifkit.analysis.regimes.coexistence import CoexistingAttractors
-from bifkit.analysis.regimes.consumer_resource.boundaries import SAG, case_curves
+from bifkit.analysis.regimes.consumer_resource.boundaries import case_curves
+from bifkit.analysis.regimes.consumer_resource.boundary_curve import SAG
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
 from bifkit.analysis.regimes.geometry.partition import Partition, Verdict

@@ -42,7 +42,7 @@ def from_slice(cycles: CycleCurve, kind: str, point: CurveSolution, held: int, v
         base, like.region = cycles.equilibria, cycles.equilibria.region(like.region.sides, like.zeroed)
     # Where a branch is all but vertical, as among canards, one parameter cannot tell a fold from a branch point.
     for tried in (kind, "cycle_fold") if kind == "cycle_branch_point" else (kind,):
-        curve, critical = _curve_of(base, tried, like)
+        curve, critical = curve_of(base, tried, like)
         sample = curve.sample(like, critical, u, normals, across)
         start = sample and curve.onto(sample.solution, critical)
         if start and _is_of_its_kind(curve, start):
@@ -50,7 +50,7 @@ def from_slice(cycles: CycleCurve, kind: str, point: CurveSolution, held: int, v
     return None
 
 
-def _curve_of(base: Curve, kind: str, point: CurveSolution) -> tuple[BifurcationCurve, float]:
+def curve_of(base: Curve, kind: str, point: CurveSolution) -> tuple[BifurcationCurve, float]:
     """The curve of points of this kind, and its `critical` at this one."""
     if kind == "hopf":
         return HopfCurve(base, point.frequency()), point.frequency() ** 2
@@ -62,9 +62,8 @@ def _curve_of(base: Curve, kind: str, point: CurveSolution) -> tuple[Bifurcation
         return BranchPointCurve(base, kind, point), math.nan
     if kind in ("grazing", "border_collision"):
         return GrazingCurve(base, point.nearest_surface()), math.nan
-    return {"fold": FoldCurve, "cycle_fold": CycleFoldCurve, "period_doubling": PeriodDoublingCurve}[kind](
-        base
-    ), math.nan
+    curves = {"fold": FoldCurve, "cycle_fold": CycleFoldCurve, "period_doubling": PeriodDoublingCurve}
+    return curves[kind](base), math.nan
 
 
 def leaving(curve: BifurcationCurve, branch: TracedBranch) -> list[CurveStart]:
@@ -85,7 +84,7 @@ def _crossing(curve: BifurcationCurve, kind: str, point: CurveSolution) -> list[
     turned = replace(point, basis=np.array([point.basis[1], point.tangent]), special=None)
     wanted: list[tuple[BifurcationCurve, float]] = [(HopfCurve(base, frequency), frequency**2)]
     if curve.kind == "hopf" and kind != "double_hopf":
-        wanted = [_curve_of(base, "fold", point), _curve_of(base, "branch_point", point)]
+        wanted = [curve_of(base, "fold", point), curve_of(base, "branch_point", point)]
     elif kind == "bogdanov_takens":
         wanted = [(HopfCurve(base, 0.1 * float(np.linalg.norm(point.jacobian(), 2))), 0.0)]
     for other, critical in wanted:

@@ -11,7 +11,8 @@ import numpy as np
 import shapely
 
 from bifkit.analysis.batch.executors import Failure
-from bifkit.analysis.regimes.consumer_resource.boundaries import SAG, case_curves
+from bifkit.analysis.regimes.consumer_resource.boundaries import case_curves
+from bifkit.analysis.regimes.consumer_resource.boundary_curve import SAG
 from bifkit.analysis.regimes.consumer_resource.classifier import CENTRE, Cases
 from bifkit.analysis.regimes.consumer_resource.codim2_points import points_on
 from bifkit.analysis.regimes.consumer_resource.criteria import Approach, Finder

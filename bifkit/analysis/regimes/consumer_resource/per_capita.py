@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation import per_capita as kernels
 from bifkit.model.language.expressions import symbols
-from bifkit.model.machine_code.field import compile_field
+from bifkit.model.machine_code.field import Field, compile_field
 from bifkit.model.system import System
 
 #: States, and ratios of states, are sought within this many powers of e of their natural size: ten decades.
@@ -48,9 +49,24 @@ class PerCapita:
         self.centre = np.log(self.problem.scales)
         self.origin = self.centre - DEPTH
 
-    def linearized(self, points: Array) -> tuple[Array, Array]:
-        """The rates at each row [logarithms, free], and their derivatives."""
-        return kernels.linearized(self.field.layout, self._inputs(), np.ascontiguousarray(points))
+    @cached_property
+    def ray_field(self) -> Field:
+        """The differences g[i] - g[i - 1]. They add up to zero, so any one may give way to a state that is held."""
+        rates, system = self.field.smooth.equations, self.system
+        differences = replace(self.field.smooth, equations=tuple(rates[i] - rates[i - 1] for i in range(self.size)))
+        return Field(differences, symbols(system.states), symbols(system.parameters), symbols(self.problem.names))
+
+    def inputs(self) -> Array:
+        return np.array([0.0] * (self.size + self.field.surfaces) + [*self.system.parameters.values(), 0.0])
+
+    def sides(self, point: Array) -> Array:
+        """Those of the switching surfaces on which a point [logarithms, free] lies."""
+        kernels.linearized(self.field.layout, inputs := self.inputs(), point[None])
+        return inputs[self.size : self.size + self.field.surfaces]
+
+    def linearized(self, points: Array, field: Field | None = None) -> tuple[Array, Array]:
+        """The rates at each row [logarithms, free], or the values of another `field`, and their derivatives."""
+        return kernels.linearized((field or self.field).layout, self.inputs(), np.ascontiguousarray(points))
 
     def at(self, zeros: Array, values: Array) -> tuple[Array, Array]:
         """The rates and their derivatives by the logarithms, for each of the zeros; NaN where there is none."""
@@ -115,17 +131,14 @@ class PerCapita:
         """Which eigenvalues overshoot: the complex ones, and a map's negative multipliers."""
         return (abs(values.imag) > 1e-7 * abs(values)) | (self.discrete & (values.real < 0))
 
-    def _inputs(self) -> Array:
-        return np.array([0.0] * (self.size + self.field.surfaces) + [*self.system.parameters.values(), 0.0])
-
     def _zeros(self, values: Array, starts: Array, chosen: np.ndarray | None, middle: Array, ray: bool) -> Array:
         chosen = np.tile(np.arange(len(starts)), (len(values), 1)) if chosen is None else chosen
         limits, values = np.array([middle - REACH, middle + REACH]), np.ascontiguousarray(values)
-        return kernels.roots_from_starts(self.field.layout, self._inputs(), values, starts, chosen, limits, ray)
+        return kernels.roots_from_starts(self.field.layout, self.inputs(), values, starts, chosen, limits, ray)
 
     def _on_line(self, values: Array, middle: float, weight: float) -> Array:
         layout, values = self.field.layout, np.ascontiguousarray(values)
-        return _trimmed(kernels.roots_on_line(layout, self._inputs(), values, self.origin[1], middle + _PLACES, weight))
+        return _trimmed(kernels.roots_on_line(layout, self.inputs(), values, self.origin[1], middle + _PLACES, weight))
 
 
 def _trimmed(zeros: Array) -> Array:
