@@ -16,6 +16,7 @@ from bifkit.arrays import Array, Complex
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation import per_capita as kernels
+from bifkit.kernels.continuation.multistart import find_roots
 from bifkit.model.language.expressions import symbols
 from bifkit.model.machine_code.field import Field, compile_field
 from bifkit.model.system import System
@@ -88,7 +89,7 @@ class PerCapita:
 
     def equilibria(self, values: Array, starts: Array, chosen: np.ndarray | None = None) -> Array:
         """The equilibria reached from all `starts`, or for each row from those that it has `chosen`."""
-        zeros = self._zeros(values, starts, chosen, self.centre, ray=False)
+        zeros = self._zeros(values, starts, chosen, ray=False)
         if eliminated := self.problem.reduction.eliminated:
             free = dict(zip(self.problem.names, values.T[..., None], strict=True))
             observed = self.problem.reduction.observe(np.exp(zeros), free)
@@ -100,7 +101,7 @@ class PerCapita:
         if self.size == 2:
             return self._on_line(values, self.origin[0], 1.0)
         starts = self.starts(4 + self.size if self.size > 1 else 2)
-        return _trimmed(self._zeros(values, starts - starts[:, :1] + self.centre[0] - DEPTH, None, self.origin, True))
+        return _trimmed(self._zeros(values, starts - starts[:, :1] + self.centre[0] - DEPTH, None, ray=True))
 
     def without_resource(self, values: Array) -> Array:
         """For two states: where the consumer is at rest with next to no resource."""
@@ -131,10 +132,17 @@ class PerCapita:
         """Which eigenvalues overshoot: the complex ones, and a map's negative multipliers."""
         return (abs(values.imag) > 1e-7 * abs(values)) | (self.discrete & (values.real < 0))
 
-    def _zeros(self, values: Array, starts: Array, chosen: np.ndarray | None, middle: Array, ray: bool) -> Array:
+    def _zeros(self, values: Array, starts: Array, chosen: np.ndarray | None, ray: bool) -> Array:
+        """From each chosen start that is not NaN. A ray keeps the logarithm of its first state."""
+        n, (field, middle) = self.size, (self.ray_field, self.origin) if ray else (self.field, self.centre)
         chosen = np.tile(np.arange(len(starts)), (len(values), 1)) if chosen is None else chosen
-        limits, values = np.array([middle - REACH, middle + REACH]), np.ascontiguousarray(values)
-        return kernels.roots_from_starts(self.field.layout, self.inputs(), values, starts, chosen, limits, ray)
+        rows, columns = np.nonzero(~np.isnan(starts[chosen, 0]))
+        points, masks = np.hstack([starts[chosen[rows, columns]], values[rows]]), np.zeros((3, len(rows), n), bool)
+        # Some zeros are reached best by steps that are straight in the states, and others in the logarithms.
+        masks[0, :, 0], masks[1] = ray, chosen[rows, columns, None] % 2 == 0
+        arrived = find_roots(field.layout, self.inputs(), False, None, points, masks, np.zeros(len(rows)))
+        arrived &= (abs(points[:, :n] - middle) < REACH).all(axis=1)
+        return kernels.distinct_roots(points[arrived, :n], rows[arrived], len(values))
 
     def _on_line(self, values: Array, middle: float, weight: float) -> Array:
         layout, values = self.field.layout, np.ascontiguousarray(values)
