@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/bifkit diagram handy --vary delta=0.02:0.7 --plot handy.pdf
 
 test: $(VENV)/.installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

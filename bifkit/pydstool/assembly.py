@@ -20,40 +20,40 @@ _SAME_POINT = 1e-4
 
 
 def assembled(
-    problem: PyContProblem, traces: list[PyContBranch], notes: list[str], settings: Mapping[str, Any]
+    problem: PyContProblem, branches: list[PyContBranch], notes: list[str], settings: Mapping[str, Any]
 ) -> Diagram:
     kept: list[tuple[int, Found]] = []
-    everything = [(index, found) for index, trace in enumerate(traces) for found in trace.points]
+    everything = [(index, found) for index, traced in enumerate(branches) for found in traced.points]
     for index, found in sorted(everything, key=lambda item: item[1].error):
         if not any(_same(problem, found, other) for _, other in kept):
             kept.append((index, found))
-    kept.sort(key=lambda item: item[1].node.position[problem.size])
+    kept.sort(key=lambda item: item[1].solution.position[problem.size])
     return Diagram(
         model=record(problem.model.reduction.original),
         ranges=dict(problem.ranges),
         points=tuple(_point(problem, found, index) for index, found in kept),
-        branches=tuple(_branch(problem, trace) for trace in traces),
+        branches=tuple(_branch(problem, traced) for traced in branches),
         notes=tuple(notes),
         settings=settings,
     )
 
 
 def _same(problem: PyContProblem, one: Found, other: Found) -> bool:
-    gap = (one.node.position - other.node.position) / problem.scales(one.node.position)
+    gap = (one.solution.position - other.solution.position) / problem.scales(one.solution.position)
     # A degenerate point's state is far less certain than its parameter.
     tolerance = _SAME_POINT**0.5 if abs(gap[problem.size :]).max() < _SAME_POINT / 10 else _SAME_POINT
     return one.kind == other.kind and bool(np.linalg.norm(gap) < tolerance)
 
 
-def _period(node: PyContSolution) -> float:
-    frequency = abs(node.eigenvalues[critical_pair(node.eigenvalues, False)[0]].imag)
-    return 2 * math.pi / frequency if frequency > 1e-6 * abs(node.eigenvalues).max() else math.nan
+def _period(solution: PyContSolution) -> float:
+    frequency = abs(solution.eigenvalues[critical_pair(solution.eigenvalues, False)[0]].imag)
+    return 2 * math.pi / frequency if frequency > 1e-6 * abs(solution.eigenvalues).max() else math.nan
 
 
 def _point(problem: PyContProblem, found: Found, branch: int) -> Point:
-    position = found.node.position
+    position = found.solution.position
     observed = problem.observed(position)
-    period = _period(found.node) if found.kind in ("hopf", "bautin") else math.nan
+    period = _period(found.solution) if found.kind in ("hopf", "bautin") else math.nan
     return Point(
         kind=found.kind,
         parameters=problem.parameters(position),
@@ -66,23 +66,23 @@ def _point(problem: PyContProblem, found: Found, branch: int) -> Point:
     )
 
 
-def _branch(problem: PyContProblem, trace: PyContBranch) -> Branch:
-    system, nodes = problem.system, trace.nodes
-    positions = np.array([node.position for node in nodes])
+def _branch(problem: PyContProblem, traced: PyContBranch) -> Branch:
+    system, solutions = problem.system, traced.solutions
+    positions = np.array([solution.position for solution in solutions])
     state = problem.observed(positions)
-    stable = np.array([(growth_rates(trace.kind, node, system.discrete) < 0).all() for node in nodes])
-    located = {found.node for found in trace.points}
-    special = np.array([node in located for node in nodes])
+    stable = np.array([(growth_rates(traced.kind, solution, system.discrete) < 0).all() for solution in solutions])
+    located = {found.solution for found in traced.points}
+    special = np.array([solution in located for solution in solutions])
     ordinary = np.pad(stable & ~special, 1)
     return Branch(
-        kind=trace.kind,
+        kind=traced.kind,
         parameters=dict(zip(problem.ranges, positions.T[problem.size :], strict=True)),
         state=state,
         minimum=state,
         maximum=state,
-        period=np.array([_period(node) if trace.kind == "hopf" else math.nan for node in nodes]),
+        period=np.array([_period(solution) if traced.kind == "hopf" else math.nan for solution in solutions]),
         stable=np.where(special, ordinary[:-2] | ordinary[2:], stable),
-        eigenvalues=np.array([node.eigenvalues for node in nodes]),
-        ends=trace.ends,
-        criticality=tuple(map(trace.criticality.get, nodes)) if trace.kind == "hopf" else (),
+        eigenvalues=np.array([solution.eigenvalues for solution in solutions]),
+        ends=traced.ends,
+        criticality=tuple(map(traced.criticality.get, solutions)) if traced.kind == "hopf" else (),
     )

@@ -23,7 +23,7 @@ class Found:
     """A located point. `crossing` is the tangent of the other branch through a branch point."""
 
     kind: str
-    node: PyContSolution
+    solution: PyContSolution
     error: float
     criticality: str | None = None
     form: str | None = None
@@ -47,14 +47,14 @@ class Step(NamedTuple):
     def rescaled(self) -> Step:
         """The same step in other units, so that all of PyCont's differences and roundings change."""
         leg = Leg(self.leg.problem, self.leg.kind, self.last.position, self.leg.region, _SECOND_ZOOM)
-        before, after = (leg.settled(node.position, node.tangent) for node in (self.first, self.last))
+        before, after = (leg.settled(solution.position, solution.tangent) for solution in (self.first, self.last))
         return Step(leg, before, after, self.first, self.last)
 
     def found(self, kind: str, local: Local, locate: Callable[[Step], Local]) -> Found:
         """A point with its error: how far it moves when it is located again in other units."""
-        node, again, index = self.leg.node(local), self.rescaled(), self.leg.problem.size
-        moved = abs(again.leg.position(locate(again)[0])[index] - node.position[index])
-        return Found(kind, node, float(2 * moved + TOLERANCE * self.leg.scales[index]))
+        solution, again, index = self.leg.solution(local), self.rescaled(), self.leg.problem.size
+        moved = abs(again.leg.position(locate(again)[0])[index] - solution.position[index])
+        return Found(kind, solution, float(2 * moved + TOLERANCE * self.leg.scales[index]))
 
 
 class _Detector(NamedTuple):
@@ -70,7 +70,7 @@ def _second_pair(leg: Leg) -> Test:
     """H-C2 has no test for a double Hopf point, so its secant method gets the real part of the nearest other pair."""
 
     def value(point: Array, tangent: Array) -> float:
-        others = _others(leg.kind, leg.node((point, tangent)).eigenvalues, False)
+        others = _others(leg.kind, leg.solution((point, tangent)).eigenvalues, False)
         return float(min(others[others.imag > 0].real, key=abs, default=1.0))
 
     return value
@@ -107,17 +107,17 @@ def _others(kind: str, eigenvalues: Complex, discrete: bool) -> Complex:
     return np.delete(eigenvalues, np.argmin(abs(eigenvalues - (-1 if kind == "period_doubling" else int(discrete)))))
 
 
-def growth_rates(kind: str, node: PyContSolution, discrete: bool) -> Array:
+def growth_rates(kind: str, solution: PyContSolution, discrete: bool) -> Array:
     """How far each eigenvalue lies on the unstable side, in order, and 0 where rounding hides the side."""
-    others = _others(kind, node.eigenvalues, discrete)
+    others = _others(kind, solution.eigenvalues, discrete)
     rates = np.sort(abs(others) - 1 if discrete else others.real)
-    return np.where(abs(rates) > _NEUTRAL * abs(node.eigenvalues).max(), rates, 0.0)
+    return np.where(abs(rates) > _NEUTRAL * abs(solution.eigenvalues).max(), rates, 0.0)
 
 
 def bifurcations(step: Step, *, last_try: bool) -> list[Found]:
     """The points within a step. If they do not explain its change of stability, the step is refused as too long."""
     leg = step.leg
-    before, after = (growth_rates(leg.kind, node, leg.discrete) for node in (step.first, step.last))
+    before, after = (growth_rates(leg.kind, solution, leg.discrete) for solution in (step.first, step.last))
     # An eigenvalue that only sinks below the rounding of a much larger one has not crossed.
     certain = np.count_nonzero(before * after < 0) if leg.kind == "equilibrium" else 0
     try:
@@ -143,7 +143,7 @@ def _located(step: Step, crossed: bool) -> tuple[list[Found], int]:
             continue
         if detector.crossings <= leg.problem.size and step.changes_sign(detector.test(leg)):
             local = detector.locate(step)
-            if _is_genuine(detector, leg, leg.node(local)):
+            if _is_genuine(detector, leg, leg.solution(local)):
                 found.append(_described(step.found(detector.kind, local, detector.locate), leg, local))
                 explained += detector.crossings
     if leg.kind == "hopf" and not crossed and _criticality_changes(step):  # it has a pole at a zero-Hopf point
@@ -151,11 +151,11 @@ def _located(step: Step, crossed: bool) -> tuple[list[Found], int]:
     return found, explained
 
 
-def _is_genuine(detector: _Detector, leg: Leg, node: PyContSolution) -> bool:
+def _is_genuine(detector: _Detector, leg: Leg, solution: PyContSolution) -> bool:
     """The tests for a complex pair vanish at a neutral saddle too, and that for zero-Hopf at Bogdanov-Takens."""
     if detector.crossings < 2 and detector.kind != "zero_hopf":
         return True
-    among = _others(leg.kind, node.eigenvalues, False) if detector.kind == "double_hopf" else node.eigenvalues
+    among = _others(leg.kind, solution.eigenvalues, False) if detector.kind == "double_hopf" else solution.eigenvalues
     frequency = abs(among[critical_pair(among, leg.discrete)].imag).min()
     return bool(frequency > (_SPLIT * leg.rate if detector.kind == "zero_hopf" else 0))
 

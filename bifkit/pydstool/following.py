@@ -9,7 +9,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.pydstool.detection import Found, Step, bifurcations, criticality, growth_rates
 from bifkit.pydstool.leg import LONGEST_STEP, Leg, Local, PyContError, PyContSolution, distance
-from bifkit.pydstool.limits import PyContLimit, Stop, margins, stop_ahead, stop_within
+from bifkit.pydstool.limits import PyContLimit, Stop, boundary_values, stop_ahead, stop_within
 from bifkit.pydstool.problem import ON_LIMIT, PyContProblem
 
 _FIRST_STEP = 0.02
@@ -28,16 +28,16 @@ class PyContBranch:
     """A traced curve. `criticality` is that of the solutions on a Hopf curve."""
 
     kind: str
-    nodes: list[PyContSolution]
+    solutions: list[PyContSolution]
     points: list[Found] = field(default_factory=list)
     criticality: dict[PyContSolution, str | None] = field(default_factory=dict)
     ends: tuple[str, str] = ("", "")
 
     def holds(self, position: Array, scales: Array) -> bool:
-        points = (np.array([node.position for node in self.nodes]) - position) / scales
+        points = (np.array([solution.position for solution in self.solutions]) - position) / scales
         gaps, lengths = np.linalg.norm(points, axis=1), np.linalg.norm(np.diff(points, axis=0), axis=1)
         return gaps.min() < _SAME_CURVE or any(
-            distance(0 * position, *((points[k], self.nodes[k].tangent / scales) for k in (index, index + 1)))
+            distance(0 * position, *((points[k], self.solutions[k].tangent / scales) for k in (index, index + 1)))
             < _SAME_CURVE
             for index in np.flatnonzero(gaps[:-1] < lengths)
         )
@@ -48,17 +48,17 @@ def follow(problem: PyContProblem, kind: str, start: PyContSolution) -> PyContBr
     ahead = _Walk(problem, kind, start)
     last = ahead.run()
     if last == _CLOSED:
-        return replace(ahead.trace, ends=(last, last))
+        return replace(ahead.branch, ends=(last, last))
     behind = _Walk(problem, kind, replace(start, tangent=-start.tangent))
     first = behind.run()
-    nodes = behind.trace.nodes[:0:-1]
-    for node in nodes:
-        np.negative(node.tangent, out=node.tangent)
+    solutions = behind.branch.solutions[:0:-1]
+    for solution in solutions:
+        np.negative(solution.tangent, out=solution.tangent)
     return PyContBranch(
         kind,
-        nodes + ahead.trace.nodes,
-        behind.trace.points + ahead.trace.points,
-        behind.trace.criticality | ahead.trace.criticality,
+        solutions + ahead.branch.solutions,
+        behind.branch.points + ahead.branch.points,
+        behind.branch.criticality | ahead.branch.criticality,
         (first, last),
     )
 
@@ -68,13 +68,13 @@ class _Walk:
 
     def __init__(self, problem: PyContProblem, kind: str, start: PyContSolution) -> None:
         self.problem = problem
-        self.trace = PyContBranch(kind, [start])
-        self.node = start  # where the next leg begins
+        self.branch = PyContBranch(kind, [start])
+        self.solution = start  # where the next leg begins
         self.length = _FIRST_STEP
 
     def run(self) -> str:
         """Walk to the end, and say why it is one."""
-        while len(self.trace.nodes) < _MOST_SOLUTIONS:
+        while len(self.branch.solutions) < _MOST_SOLUTIONS:
             try:
                 end = self._leg()
             except PyContError as failure:
@@ -85,18 +85,18 @@ class _Walk:
         return f"stopped after {_MOST_SOLUTIONS} steps; try a narrower range"
 
     def _begin(self) -> tuple[Leg, Local]:
-        leg = Leg(self.problem, self.trace.kind, self.node.position, self.node.region)
-        return leg, leg.settled(self.node.position, self.node.tangent)
+        leg = Leg(self.problem, self.branch.kind, self.solution.position, self.solution.region)
+        return leg, leg.settled(self.solution.position, self.solution.tangent)
 
     def _leg(self) -> str | None:
         leg, before = self._begin()
-        if leg.kind == "hopf" and self.node not in self.trace.criticality:
-            self.trace.criticality[self.node] = criticality(leg, before[0])
+        if leg.kind == "hopf" and self.solution not in self.branch.criticality:
+            self.branch.criticality[self.solution] = criticality(leg, before[0])
         reached = leg.steps(before, self.length)
         if not reached:
             raise PyContError("Newton's method does not converge there")
         for after in reached:
-            step = Step(leg, before, after, self.node, leg.node(after))
+            step = Step(leg, before, after, self.solution, leg.solution(after))
             self.length = min(self.length * 1.5, step.length)
             _require_short(step)
             if closing := self._closing(step):
@@ -108,7 +108,7 @@ class _Walk:
                 return self._stopped(leg, stop)
             if closing:
                 return _CLOSED
-            self.node, before = step.last, after
+            self.solution, before = step.last, after
             if runaway := self._runaway(step):
                 return runaway
         self.length = min(2 * self.length, LONGEST_STEP)
@@ -119,19 +119,22 @@ class _Walk:
         sizes = abs(step.last.position[: problem.size]) / problem.typical
         if sizes.max() > _UNBOUNDED:
             return f"{problem.names[np.argmax(sizes)]} grows without bound"
-        before, after = (margins(step.leg, point) for point, _ in (step.before, step.after))
-        for limit, margin in after.items():
-            if limit.role == "bound" and margin < ON_LIMIT <= before[limit] < _LAST_TRY * step.length:
+        before, after = (boundary_values(step.leg, point) for point, _ in (step.before, step.after))
+        for limit, clearance in after.items():
+            if limit.role == "bound" and clearance < ON_LIMIT <= before[limit] < _LAST_TRY * step.length:
                 fastest = problem.names[np.argmax(abs(step.last.tangent / scales))]
                 return f"{fastest} runs away as {limit.name} nears the end of its range"
         return None
 
     def _closing(self, step: Step) -> Step | None:
         """The step cut short at the curve's start, if it passes through that again."""
-        start = self.trace.nodes[0]
-        passing = PyContBranch(self.trace.kind, [step.first, step.last])
+        start = self.branch.solutions[0]
+        passing = PyContBranch(self.branch.kind, [step.first, step.last])
         scales = step.leg.scales
-        ahead = [(start.position - node.position) / scales @ (node.tangent / scales) for node in passing.nodes]
+        ahead = [
+            (start.position - solution.position) / scales @ (solution.tangent / scales)
+            for solution in passing.solutions
+        ]
         if step.first is start or not (ahead[0] > 0 >= ahead[1] and passing.holds(start.position, scales)):
             return None
         if start.region != step.leg.region or start.tangent / scales @ (step.last.tangent / scales) < 0:
@@ -141,32 +144,32 @@ class _Walk:
     def _record(self, step: Step, points: list[Found], stop: Stop | None) -> None:
         scales = step.leg.scales
 
-        def along(node: PyContSolution) -> float:
-            return float(np.linalg.norm((node.position - step.first.position) / scales))
+        def along(solution: PyContSolution) -> float:
+            return float(np.linalg.norm((solution.position - step.first.position) / scales))
 
-        end = stop.node if stop else step.last
-        if stop and along(end) < _SHORTEST_STEP and len(self.trace.nodes) > 1:
-            self.trace.nodes.pop()
-        for point in sorted(points, key=lambda point: along(point.node)):
-            if along(point.node) < along(end) - _SHORTEST_STEP:
-                self.trace.nodes.append(point.node)
-                self.trace.points.append(point)
-                self.trace.criticality[point.node] = "degenerate" if point.kind == "bautin" else None
-            elif not stop or along(point.node) < along(end) + _SHORTEST_STEP:
-                self.trace.points.append(replace(point, node=end) if stop else point)
-        self.trace.nodes.append(end)
+        end = stop.solution if stop else step.last
+        if stop and along(end) < _SHORTEST_STEP and len(self.branch.solutions) > 1:
+            self.branch.solutions.pop()
+        for point in sorted(points, key=lambda point: along(point.solution)):
+            if along(point.solution) < along(end) - _SHORTEST_STEP:
+                self.branch.solutions.append(point.solution)
+                self.branch.points.append(point)
+                self.branch.criticality[point.solution] = "degenerate" if point.kind == "bautin" else None
+            elif not stop or along(point.solution) < along(end) + _SHORTEST_STEP:
+                self.branch.points.append(replace(point, solution=end) if stop else point)
+        self.branch.solutions.append(end)
         if step.leg.kind == "hopf":
-            self.trace.criticality[end] = criticality(step.leg, (step.before if stop else step.after)[0])
+            self.branch.criticality[end] = criticality(step.leg, (step.before if stop else step.after)[0])
 
     def _stalled(self, failure: PyContError) -> str | None:
         try:
             leg, local = self._begin()
-            stop = stop_ahead(leg, local, replace(self.node, tangent=self.node.tangent.copy()))
+            stop = stop_ahead(leg, local, replace(self.solution, tangent=self.solution.tangent.copy()))
         except PyContError:
             stop = None
         if stop is None:
             return f"PyCont cannot go on, because {failure}; try the native engine"
-        self.trace.nodes.append(stop.node)
+        self.branch.solutions.append(stop.solution)
         return self._stopped(leg, stop)
 
     def _stopped(self, leg: Leg, stop: Stop) -> str | None:
@@ -179,35 +182,35 @@ class _Walk:
         if limit.role == "real":
             if leg.kind == "torus":
                 return "the multipliers become real, at a strong resonance"
-            self.trace.points.append(Found("bogdanov_takens", stop.node, stop.error))
+            self.branch.points.append(Found("bogdanov_takens", stop.solution, stop.error))
             return "the frequency falls to zero, at a Bogdanov–Takens point"
-        if leg.kind == "equilibrium" and not stop.at_point and self._is_singular(stop.node):
+        if leg.kind == "equilibrium" and not stop.at_point and self._is_singular(stop.solution):
             # The branch runs into the states where this one has died out, but no test function holds across 0/0.
-            self.trace.points.append(Found("branch_point", stop.node, stop.error, form="transcritical"))
+            self.branch.points.append(Found("branch_point", stop.solution, stop.error, form="transcritical"))
         return f"{limit.name} reaches zero, and may not be negative"
 
-    def _is_singular(self, node: PyContSolution) -> bool:
-        return not np.isfinite(self.problem.evaluate(node.position, node.region)[1]).all()
+    def _is_singular(self, solution: PyContSolution) -> bool:
+        return not np.isfinite(self.problem.evaluate(solution.position, solution.region)[1]).all()
 
     def _cross(self, stop: Stop) -> str | None:
-        node, index, problem = stop.node, stop.limit.entry, self.problem
-        region = tuple(side ^ (k == index) for k, side in enumerate(node.region))
-        matters = problem.switch_matters(node.position, node.region, index)
-        if self.trace.kind == "equilibrium" and matters:
-            self.trace.points.append(Found("border_collision", node, stop.error))
+        solution, index, problem = stop.solution, stop.limit.entry, self.problem
+        region = tuple(side ^ (k == index) for k, side in enumerate(solution.region))
+        matters = problem.switch_matters(solution.position, solution.region, index)
+        if self.branch.kind == "equilibrium" and matters:
+            self.branch.points.append(Found("border_collision", solution, stop.error))
         try:
-            leg = Leg(problem, self.trace.kind, node.position, region)
-            point, tangent = leg.settled(node.position)
+            leg = Leg(problem, self.branch.kind, solution.position, region)
+            point, tangent = leg.settled(solution.position)
             beyond, behind = (
-                margins(leg, point + k * _LAST_TRY * tangent)[PyContLimit("surface", index)] for k in (1, -1)
+                boundary_values(leg, point + k * _LAST_TRY * tangent)[PyContLimit("surface", index)] for k in (1, -1)
             )
-            following = leg.node((point, tangent if beyond > behind else -tangent))
+            following = leg.solution((point, tangent if beyond > behind else -tangent))
         except PyContError:
             return "meets a switching surface, beyond which PyCont finds no such curve"
-        if np.linalg.norm((following.position - node.position) / leg.scales) > _LAST_TRY:
+        if np.linalg.norm((following.position - solution.position) / leg.scales) > _LAST_TRY:
             return "meets a switching surface, where the curve breaks off"
-        self.node, self.length = replace(following, position=node.position), _FIRST_STEP
-        self.trace.nodes.append(self.node)
+        self.solution, self.length = replace(following, position=solution.position), _FIRST_STEP
+        self.branch.solutions.append(self.solution)
         return None
 
 
@@ -216,7 +219,7 @@ def _require_short(step: Step) -> None:
     leg, chord = step.leg, (step.after[0] - step.before[0]) / step.length
     if min(step.before[1] @ step.after[1], step.before[1] @ chord, step.after[1] @ chord) < np.cos(_SHARPEST_TURN):
         raise PyContError("the curve has a corner there")
-    before, after = (growth_rates(leg.kind, node, leg.discrete) for node in (step.first, step.last))
+    before, after = (growth_rates(leg.kind, solution, leg.discrete) for solution in (step.first, step.last))
     grazing = (before * after > 0) & (np.minimum(abs(before), abs(after)) < abs(after - before) / 4)
     if step.length > _FINE_STEP and grazing.any():
         raise PyContError("an eigenvalue moves too fast")

@@ -102,7 +102,7 @@ class Leg:
         with attempt():
             return np.asarray_chkfinite(self.curve.sysfunc.jac(point, self.curve.coords))
 
-    def node(self, local: Local) -> PyContSolution:
+    def solution(self, local: Local) -> PyContSolution:
         point, tangent = local
         position = self.position(point)
         position[abs(position) < 1e-13 * self.scales] = 0

@@ -34,12 +34,12 @@ class Stop(NamedTuple):
     """`error` is that of the first parameter. `at_point` says that the curve stops at one of its bifurcations."""
 
     limit: PyContLimit
-    node: PyContSolution
+    solution: PyContSolution
     error: float
     at_point: bool = False
 
 
-def margins(leg: Leg, point: Array) -> dict[PyContLimit, float]:
+def boundary_values(leg: Leg, point: Array) -> dict[PyContLimit, float]:
     """The scaled distance from each limit, positive inside. Of limits that are met at once, the first counts."""
     problem, position, scales = leg.problem, leg.position(point), leg.scales
     found = {}
@@ -65,62 +65,62 @@ def margins(leg: Leg, point: Array) -> dict[PyContLimit, float]:
 
 
 def is_inside(leg: Leg, point: Array) -> bool:
-    return min(margins(leg, point).values()) >= -ON_LIMIT
+    return min(boundary_values(leg, point).values()) >= -ON_LIMIT
 
 
 def stop_within(step: Step, points: list[Found]) -> Stop | None:
     """The first limit that a step passes."""
     leg = step.leg
-    before, after = margins(leg, step.before[0]), margins(leg, step.after[0])
-    passed = [limit for limit, margin in after.items() if margin < -ON_LIMIT]
+    before, after = boundary_values(leg, step.before[0]), boundary_values(leg, step.after[0])
+    passed = [limit for limit, clearance in after.items() if clearance < -ON_LIMIT]
     if not passed:
         return None
 
     def stop(
-        node: PyContSolution, there: dict[PyContLimit, float], error: float, at_point: bool = False
+        solution: PyContSolution, there: dict[PyContLimit, float], error: float, at_point: bool = False
     ) -> Stop | None:
         met = [limit for limit in passed if there[limit] < _TOGETHER]
         if not met or min(there.values()) < -_TOGETHER:
             return None
-        return Stop(met[0], _placed(node, met), error, at_point)
+        return Stop(met[0], _placed(solution, met), error, at_point)
 
     # Where two branches cross on a limit, a search along one of them could end anywhere on the other.
     for point in points:
         if point.kind == "branch_point":
-            there = margins(leg, 1 + (point.node.position - leg.origin) / leg.scales)
-            if at_branch_point := stop(point.node, there, point.error, at_point=True):
+            there = boundary_values(leg, 1 + (point.solution.position - leg.origin) / leg.scales)
+            if at_branch_point := stop(point.solution, there, point.error, at_point=True):
                 return at_branch_point
     if any(before[limit] < ON_LIMIT for limit in passed):
         return stop(step.first, before, ON_LIMIT * leg.scales[leg.problem.size])
     first = min(passed, key=lambda limit: before[limit] / (before[limit] - after[limit]))
 
     def locate(step: Step) -> Local:
-        return step.leg.zero(lambda point, _: margins(step.leg, point)[first], step.before, step.after)
+        return step.leg.zero(lambda point, _: boundary_values(step.leg, point)[first], step.before, step.after)
 
     local = locate(step)
     error = 0.0 if first.role == "bound" else step.found(first.role, local, locate).error
-    if reached := stop(leg.node(local), margins(leg, local[0]), error):
+    if reached := stop(leg.solution(local), boundary_values(leg, local[0]), error):
         return reached
-    return stop_within(Step(leg, step.before, local, step.first, leg.node(local)), points)
+    return stop_within(Step(leg, step.before, local, step.first, leg.solution(local)), points)
 
 
-def stop_ahead(leg: Leg, local: Local, node: PyContSolution) -> Stop | None:
+def stop_ahead(leg: Leg, local: Local, solution: PyContSolution) -> Stop | None:
     """The limit just ahead of a curve that has stalled, because the equations are singular on that limit."""
     point, tangent = local
-    here, ahead = margins(leg, point), margins(leg, point + _FARTHEST_EXTRAPOLATION * tangent)
+    here, ahead = boundary_values(leg, point), boundary_values(leg, point + _FARTHEST_EXTRAPOLATION * tangent)
     fractions = {limit: here[limit] / (here[limit] - ahead[limit]) for limit in here if ahead[limit] < -ON_LIMIT}
     if not fractions:
         return None
     length = _FARTHEST_EXTRAPOLATION * min(fractions.values())
-    there = margins(leg, point + length * tangent)
+    there = boundary_values(leg, point + length * tangent)
     met = [limit for limit in fractions if there[limit] < _TOGETHER + length**2]
-    end = replace(node, position=leg.position(point + length * tangent))
+    end = replace(solution, position=leg.position(point + length * tangent))
     return Stop(met[0], _placed(end, met), float((abs(length) + ON_LIMIT) * leg.scales[leg.problem.size]))
 
 
-def _placed(node: PyContSolution, limits: list[PyContLimit]) -> PyContSolution:
-    position = node.position.copy()
+def _placed(solution: PyContSolution, limits: list[PyContLimit]) -> PyContSolution:
+    position = solution.position.copy()
     for limit in limits:
         if limit.role in ("bound", "zero"):
             position[limit.entry] = limit.value
-    return replace(node, position=position)
+    return replace(solution, position=position)

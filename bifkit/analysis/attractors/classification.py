@@ -118,7 +118,8 @@ def _trend(orbit: DenseOutput, planar: bool) -> Kind:
     swings = np.array([np.ptp(part, axis=0) for part in np.array_split(values, 6)])
     changes = np.diff((swings / (swings.max(axis=0) + TINY)).sum(axis=1))
     steady = (changes > 0).all() or (changes < 0).all()
-    if planar or steady or (orbit.polynomials is not None and _nearly_closes(values)):
+    near_a_cycle = orbit.polynomials is not None and _nearly_closes(values)
+    if planar or steady or near_a_cycle:
         return "widening" if changes.sum() > 0 else "narrowing"
     return "irregular"
 

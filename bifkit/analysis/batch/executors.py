@@ -24,6 +24,7 @@ Progress = Callable[[str, float | None], None]
 
 # About what it costs to start worker processes and load the kernels there. Shorter jobs are done in this process.
 _STARTUP_SECONDS = 2.0
+_TIMED_SECONDS = 0.2  # of cells, before the time that is left is judged by them
 _BATCHES, _LARGEST_BATCH = 256, 64
 _ATTEMPTS = 3
 
@@ -68,7 +69,8 @@ def finished_cells(
     began = math.inf
     for index, cell in enumerate(cells):
         spent, left = time.perf_counter() - began, len(cells) - index
-        if spent > 0.2 and spent / (index - 1 or 1) * left > _STARTUP_SECONDS and left > 1 and _cores() > 1:
+        is_long = spent > _TIMED_SECONDS and spent / (index - 1 or 1) * left > _STARTUP_SECONDS
+        if is_long and left > 1 and _cores() > 1:
             # The kernels release the GIL, so threads still help with work that cannot be sent to a process.
             with (Workers if _can_be_sent(function) else ThreadPoolExecutor)(_cores()) as pool:
                 yield from _on_executor(function, cells, index, pool)

@@ -125,9 +125,9 @@ def _orbit(problem: Problem, solution: CurveSolution, factors: Complex) -> Orbit
         columns = problem.reduction.observe(coordinates.states(values), problem.named(free))
         columns |= dict(zip(own, values.T, strict=True))
         values = np.stack([columns[name] for name in names], axis=1)
-    negative, shares = tuple(own[k] for k in coordinates.negative), tuple(own[k] for k in coordinates.proportions)
+    negative, logits = tuple(own[k] for k in coordinates.negative), tuple(own[k] for k in coordinates.proportions)
     return Orbit(
-        names, time, values, factors, degree, tuple(itertools.compress(own, coordinates.logarithmic)), negative, shares
+        names, time, values, factors, degree, tuple(itertools.compress(own, coordinates.logarithmic)), negative, logits
     )
 
 

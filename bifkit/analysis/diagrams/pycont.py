@@ -42,10 +42,10 @@ def pycont_diagram(system: System, ranges: Ranges, progress: Progress | None = N
     except KeyboardInterrupt:
         interrupted, driver.notes["interrupted"] = True, "Interrupted: branches are missing."
     notes = [*driver.problem.model.reduction.notes, *driver.notes.values()]
-    if not (driver.traces or interrupted) and len(ranges) == 1:
+    if not (driver.branches or interrupted) and len(ranges) == 1:
         raise ModelError(" ".join(["PyCont has no equilibrium to start from in this range; try another.", *notes]))
     settings = {"engine": "pycont", "cycles": False} | ({"interrupted": True} if interrupted else {})
-    return assembled(driver.problem, driver.traces, [_NO_CYCLES, *notes], settings)
+    return assembled(driver.problem, driver.branches, [_NO_CYCLES, *notes], settings)
 
 
 @contextlib.contextmanager
@@ -67,7 +67,7 @@ class _PyContDriver:
     def __init__(self, system: System, ranges: Ranges, progress: Progress | None) -> None:
         self.progress = progress
         self.problem = PyContProblem(system, ranges)
-        self.traces: list[PyContBranch] = []
+        self.branches: list[PyContBranch] = []
         self.notes: dict[str, str] = {}  # one for each cause
 
     def start(self, kind: str, position: Array) -> None:
@@ -87,32 +87,32 @@ class _PyContDriver:
 
     def _is_traced(self, kind: str, position: Array) -> bool:
         scales = self.problem.scales(position)
-        return any(trace.kind == kind and trace.holds(position, scales) for trace in self.traces)
+        return any(branch.kind == kind and branch.holds(position, scales) for branch in self.branches)
 
     def _trace(self, leg: Leg) -> None:
         local = leg.settled(leg.origin, np.eye(len(leg.origin))[self.problem.size])
-        node = leg.node(local)
-        if not is_inside(leg, local[0]) or self._is_traced(leg.kind, node.position):
+        solution = leg.solution(local)
+        if not is_inside(leg, local[0]) or self._is_traced(leg.kind, solution.position):
             return
-        if len(self.traces) == _MOST_CURVES:
+        if len(self.branches) == _MOST_CURVES:
             self.notes["many"] = f"There are more than the {_MOST_CURVES} curves that were traced."
             return
         if self.progress:
-            self.progress(f"PyCont: {in_words(leg.kind)} curve {len(self.traces) + 1}", None)
-        trace = follow(self.problem, leg.kind, node)
-        if len(trace.nodes) == 1:
+            self.progress(f"PyCont: {in_words(leg.kind)} curve {len(self.branches) + 1}", None)
+        branch = follow(self.problem, leg.kind, solution)
+        if len(branch.solutions) == 1:
             raise PyContError("the equations or their derivatives are singular there")
-        self.traces.append(trace)
-        for point in trace.points:
+        self.branches.append(branch)
+        for point in branch.points:
             if point.crossing is not None:
-                self._switch(point.node, point.crossing)
+                self._switch(point.solution, point.crossing)
 
-    def _switch(self, node: PyContSolution, crossing: Array) -> None:
+    def _switch(self, solution: PyContSolution, crossing: Array) -> None:
         """Trace the other branch through a branch point."""
-        offset = _OFF_BRANCH_POINT * crossing / np.linalg.norm(crossing / self.problem.scales(node.position))
-        for position in (node.position + offset, node.position - offset):
+        offset = _OFF_BRANCH_POINT * crossing / np.linalg.norm(crossing / self.problem.scales(solution.position))
+        for position in (solution.position + offset, solution.position - offset):
             with contextlib.suppress(PyContError):
-                self._trace(Leg(self.problem, "equilibrium", position, node.region))
+                self._trace(Leg(self.problem, "equilibrium", position, solution.region))
 
 
 def _values(system: System, name: str, ends: tuple[float, float], parts: tuple[float, ...]) -> list[float]:
@@ -144,9 +144,10 @@ def _bifurcation_curves(driver: _PyContDriver) -> None:
         for value in _values(system, fixed, ranges[fixed], _SLICES):
             cut = _PyContDriver(system.with_parameters({fixed: value}), {varied: ranges[varied]}, driver.progress)
             _equilibria(cut, _SLICES)
-            for point in (point for trace in cut.traces for point in trace.points):
+            for point in (point for branch in cut.branches for point in branch.points):
                 if point.kind in _CONTINUED:
-                    known = {**cut.problem.observed(point.node.position), varied: point.node.position[-1], fixed: value}
+                    position = point.solution.position
+                    known = {**cut.problem.observed(position), varied: position[-1], fixed: value}
                     driver.start(point.kind, np.array([known[name] for name in driver.problem.names]))
                 else:
                     driver.notes[point.kind] = f"There are {in_words(point.kind)}s too, which PyCont cannot continue."

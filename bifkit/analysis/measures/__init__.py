@@ -27,7 +27,7 @@ from bifkit.analysis.measures.averages import (
 )
 from bifkit.analysis.measures.lyapunov import lyapunov_exponent
 from bifkit.analysis.simulation.dense_output import DenseOutput
-from bifkit.analysis.simulation.events import EventDetector, margin
+from bifkit.analysis.simulation.events import EventDetector, event_function
 from bifkit.errors import SettingError, suggestion
 from bifkit.model.language.expressions import Expr
 from bifkit.model.ranges import check_system
@@ -71,10 +71,10 @@ def phase_durations(
         raise SettingError("give each phase a name and a condition, as in {'famine': 'x > w'}")
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
-    margins = {name: margin(system, condition) for name, condition in phases.items()}
+    functions = {name: event_function(system, condition) for name, condition in phases.items()}
     end = omega_limit(system, steps=steps, accuracy=_TIMING_ACCURACY)
     durations = {}
-    for name, positive in margins.items():
+    for name, positive in functions.items():
         duration = None
         if end.period is not None:
             detector = EventDetector(system, system.parameters, positive)
@@ -123,7 +123,7 @@ def passage_time(system: System, condition: str, *, time: float | None = None, s
     check_system(system)
     if not (time is None or (isinstance(time, Real) and float(time) > 0)):
         raise SettingError(f"the time must be a positive number, not {time!r}")
-    return _passage("passage time", system, margin(system, condition), steps, time or math.inf)
+    return _passage("passage time", system, event_function(system, condition), steps, time or math.inf)
 
 
 def time_near(
@@ -230,7 +230,7 @@ def named_measure(
     if state is not None and (condition or name in ("period", "lyapunov_exponent")):
         raise SettingError(f"'{measure}' is a measure of the whole run, and takes no state")
     if condition:
-        margin(system, measure)
+        event_function(system, measure)
         return f"time until {' '.join(measure.split())}", None, partial(passage_time, condition=measure)
     if name == "collapse_time":
         state = state and system.state_name(state)

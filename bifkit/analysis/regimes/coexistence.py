@@ -180,7 +180,7 @@ class CoexistingAttractors:
     def _starts(self, equilibria: Sequence[CurveSolution], stable: Sequence[bool]) -> Iterator[Array]:
         """The initial state, a point beside each equilibrium that may not attract, and points near and far.
 
-        None lies on an invariant face or has equal states, since a run would never leave either.
+        None lies on an invariant subspace or has equal states, since a run would never leave either.
         """
         problem, n, random = self.problem, self.problem.size, np.random.default_rng(5)
         positive = self.populations[self.classifier.kept]
@@ -206,9 +206,9 @@ class CoexistingAttractors:
             )
 
     def _divides(self, solution: CurveSolution) -> bool:
-        """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant face."""
-        on_face = (self.populations[self.classifier.kept] & (solution.u[: self.problem.size] == 0)).any()
-        return bool((solution.exponents.real > solution.exponent_errors).sum() == 1 and not on_face)
+        """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant subspace."""
+        on_subspace = (self.populations[self.classifier.kept] & (solution.u[: self.problem.size] == 0)).any()
+        return bool((solution.exponents.real > solution.exponent_errors).sum() == 1 and not on_subspace)
 
 
 def _surely_stable(group: list[FixedPoint]) -> bool:

@@ -19,7 +19,7 @@ from bifkit.analysis.attractors.omega_limit import ACCURACY, start
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.analysis.batch.grid import grid_axes
 from bifkit.analysis.measures import passage_time
-from bifkit.analysis.simulation.events import margin
+from bifkit.analysis.simulation.events import event_function
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
@@ -67,7 +67,7 @@ def threshold(
     if not (isinstance(tolerance, Real) and 1e-12 <= tolerance <= 1e-2):
         raise SettingError(f"the tolerance must lie between 1e-12 and 0.01, not {tolerance!r}")
     if not (outcome is None or callable(outcome)):
-        margin(system, outcome)
+        event_function(system, outcome)
     elif time is not None:
         raise SettingError("a time goes with an outcome that is a condition, such as 'x > 1'")
     ((name, values),) = axes.items()

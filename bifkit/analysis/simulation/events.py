@@ -37,7 +37,7 @@ def observe(
     return observer(system, quantities, marked.tolist())(np.column_stack([values, constants, time]))
 
 
-def margin(system: System, condition: str) -> Expr:
+def event_function(system: System, condition: str) -> Expr:
     """An expression that is positive where the condition holds.
 
     A condition is one or more comparisons with < or >, joined by "and". Its formulas may use states, parameters,
@@ -59,31 +59,31 @@ def _margin(
     names = {"t": TIME, **dict(auxiliary), **{name: se.Symbol(name) for name in (*states, *parameters)}}
     for name, equation in zip(states, equations, strict=True):
         names[f"{name}__rate"] = equation - se.Symbol(name) if discrete else equation
-    margins = []
+    functions = []
     for comparison in re.split(r"&+|\band\b", re.sub(rf"({NAME})'", r"\1__rate", plain(condition))):
         parts = re.split(r"([<>])=?", comparison)
         if len(parts) != 3:
             raise ModelError("write one < or > between two formulas, and join such comparisons with 'and'")
         left, right = (parse_expression(part, names) for part in parts[::2])
-        margins.append(left - right if parts[1] == ">" else right - left)
-    return se.Min(*margins)
+        functions.append(left - right if parts[1] == ">" else right - left)
+    return se.Min(*functions)
 
 
 class EventDetector:
-    """Follows one `margin` along the outputs of a run. `holds` is None until it has seen one."""
+    """Follows one `event_function` along the outputs of a run. `holds` is None until it has seen one."""
 
-    def __init__(self, system: System, parameters: Mapping[str, float], margin: Expr) -> None:
-        self.system, self.parameters, self.margin = system, parameters, margin
+    def __init__(self, system: System, parameters: Mapping[str, float], function: Expr) -> None:
+        self.system, self.parameters, self.function = system, parameters, function
         self.holds: bool | None = None
         self.held_at_start = False
 
     def changes(self, output: DenseOutput) -> tuple[Array, Mask]:
         """The times in this output at which the condition changes, and whether it begins to hold at each."""
         time, values = output.refined(_PARTS)
-        margins = self._at(output, time, values)
+        heights = self._at(output, time, values)
         if not self.system.discrete and output.steps:
-            time, margins = self._with_turns(output, *self._with_turns(output, time, margins))
-        holds = margins > 0
+            time, heights = self._with_turns(output, *self._with_turns(output, time, heights))
+        holds = heights > 0
         if self.holds is None:
             self.holds = self.held_at_start = bool(holds[0])
         changed = np.flatnonzero(holds != np.append(self.holds, holds[:-1]))
@@ -97,16 +97,16 @@ class EventDetector:
         return after, begins
 
     def _at(self, output: DenseOutput, time: Array, values: Array) -> Array:
-        return observe(self.system, self.parameters, (self.margin,), time, values, output.logarithmic)[:, 0]
+        return observe(self.system, self.parameters, (self.function,), time, values, output.logarithmic)[:, 0]
 
-    def _with_turns(self, output: DenseOutput, time: Array, margins: Array) -> tuple[Array, Array]:
+    def _with_turns(self, output: DenseOutput, time: Array, heights: Array) -> tuple[Array, Array]:
         """Add the vertex of the parabola through each three samples that turn, where a brief visit would lie."""
         with np.errstate(all="ignore"):
-            slopes, middles = np.diff(margins) / np.diff(time), (time[:-1] + time[1:]) / 2
+            slopes, middles = np.diff(heights) / np.diff(time), (time[:-1] + time[1:]) / 2
             turns = middles[:-1] - slopes[:-1] * np.diff(middles) / np.diff(slopes)
         turns = turns[(turns > time[:-2]) & (turns < time[2:])]
         if not turns.size:
-            return time, margins
-        time, margins = np.append(time, turns), np.append(margins, self._at(output, turns, output.at(turns)))
+            return time, heights
+        time, heights = np.append(time, turns), np.append(heights, self._at(output, turns, output.at(turns)))
         order = np.argsort(time, kind="stable")
-        return time[order], margins[order]
+        return time[order], heights[order]

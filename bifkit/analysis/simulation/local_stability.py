@@ -21,7 +21,7 @@ _PHASES = np.arange(24) / 24
 def unstable_perturbation(run: Integrator, origin: Array) -> Array | None:
     """A small push off an unstable equilibrium, which long implicit steps would otherwise hold the run on.
 
-    A state that is exactly zero stays so, as it may lie on an invariant face.
+    A state that is exactly zero stays so, as it may lie on an invariant subspace.
     """
     alive = run.logarithmic | (run.largest > 0)
     if run.trapped or not run.right_hand_side.autonomous:

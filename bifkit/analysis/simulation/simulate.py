@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.simulation.dense_output import DenseOutput
-from bifkit.analysis.simulation.events import EventDetector, margin, observe
+from bifkit.analysis.simulation.events import EventDetector, event_function, observe
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import LARGEST_LOGARITHM, Array
 from bifkit.coordinates import LogCoordinates
@@ -112,7 +112,7 @@ class _Log:
         self.run, self.system, self.end, self.wanted = run, run.system, end, wanted
         self.thresholds = [item if isinstance(item, Threshold) else Threshold(item) for item in thresholds]
         self.detectors = [
-            EventDetector(run.system, run.parameters, margin(run.system, t.condition)) for t in self.thresholds
+            EventDetector(run.system, run.parameters, event_function(run.system, t.condition)) for t in self.thresholds
         ]
         self.auxiliary = {name: value for name, value in run.system.auxiliary.items() if name not in run.system.states}
         self.events: list[Event] = []

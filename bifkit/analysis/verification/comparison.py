@@ -27,7 +27,9 @@ Range = tuple[float, float]
 
 LEAST_DIGITS = 30
 # The relative errors that pass besides the point's own: in doubles, on cycles, and with constants that were rounded.
-_ALGEBRAIC, _ON_CYCLES, _ROUNDED_CONSTANTS = 1e-9, 1e-7, 1e-13
+_ALGEBRAIC, ON_CYCLES, _ROUNDED_CONSTANTS = 1e-9, 1e-7, 1e-13
+_BLURRED = 1e-5  # the relative error that doubles can leave in a degenerate point, so that mpmath must decide
+_NARROWEST = 1e-200  # the reach of a close look at zero; the weights of a narrower range would overflow
 
 
 @dataclass
@@ -85,7 +87,9 @@ class Comparer:
             return first, count
         # Before a formula is called wrong, look closely where it points: a narrow window may have been stepped over.
         for part in (0.05, 0.002):
-            reach = max(part * min(abs(expected) or float("inf"), ends[1] - ends[0]), 1e-9 * abs(expected), 1e-200)
+            reach = max(
+                part * min(abs(expected) or float("inf"), ends[1] - ends[0]), _ALGEBRAIC * abs(expected), _NARROWEST
+            )
             closer = self._within(expectation, changes, (float(expected - reach), float(expected + reach)), expected)
             if closer.agrees:
                 return closer, count
@@ -107,11 +111,11 @@ class Comparer:
             return Comparison(changes, None, float(value), point.error, None, 0, False, shown, written)
 
         # A value of zero has no digits of its own, so they count from the width of the range.
-        size = abs(expected) if abs(expected) > 1e-30 * (ends[1] - ends[0]) else mp.mpf(ends[1] - ends[0])
+        size = abs(expected) if abs(expected) > 10.0**-LEAST_DIGITS * (ends[1] - ends[0]) else mp.mpf(ends[1] - ends[0])
         algebraic = can_resolve(point, self.system.discrete)
-        relative, most = (_ALGEBRAIC if algebraic else _ON_CYCLES), 15
+        relative, most = (_ALGEBRAIC if algebraic else ON_CYCLES), 15
         gap = abs(value - expected) - expectation.rounding
-        doubtful = gap < 1e-5 * size + 100 * error and max(gap, 10 * error) > self._asked(expectation) * size
+        doubtful = gap < _BLURRED * size + 100 * error and max(gap, 10 * error) > self._asked(expectation) * size
         if self.digits and not algebraic:
             self.notes[f"A {in_words(point.kind)} point lies on a cycle, so it is located in double precision."] = None
         elif self.digits or (algebraic and doubtful):

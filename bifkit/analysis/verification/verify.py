@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 
 from bifkit.analysis.batch.executors import Progress
-from bifkit.analysis.verification.comparison import Comparer
+from bifkit.analysis.verification.comparison import ON_CYCLES, Comparer
 from bifkit.analysis.verification.formulas import Expect, Expectation, read_expectations
 from bifkit.analysis.verification.random_trials import Trials
 from bifkit.errors import SettingError
@@ -104,7 +104,8 @@ def _why_not(comparer: Comparer, expectation: Expectation, given: Comparison) ->
         sentences.append("Its last digit may have been cut off, not rounded.")
     for point in diagram.points:
         gap = abs(point.parameters[name] - given.expected)
-        if not expectation.suits(point) and gap <= expectation.rounding + 1e-7 * abs(given.expected) + 10 * point.error:
+        allowed = expectation.rounding + ON_CYCLES * abs(given.expected) + 10 * point.error
+        if gap <= allowed and not expectation.suits(point):
             form = f" ({point.form})" if point.form else ""
             sentences.append(f"There is a point of the kind '{point.kind}'{form} at the formula's value.")
             break

@@ -12,7 +12,7 @@ from bifkit.arrays import EPSILON, Array, Mask
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation.equilibrium import linearize
 
-# Where the equations are 0/0 on a face, its states hover at this part of their scale instead.
+# Where the equations are 0/0 on a subspace, its states hover at this part of their scale instead.
 HOVER = 1e-100
 _MOST_SUBSPACES = 64
 # Trial states are as unequal as this, and a rate that is of their order is within these multiples of its usual size.
@@ -26,7 +26,7 @@ class InvariantSubspace:
 
 
 class InvariantSubspaces:
-    """Tests for invariance by evaluating the equations at an arbitrary point of the face."""
+    """Tests for invariance by evaluating the equations at an arbitrary point of the subspace."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -37,7 +37,7 @@ class InvariantSubspaces:
         self._rays: dict[InvariantSubspace, Array] = {}
 
     def within(self, zeros: Mask, sides: Array | None = None) -> InvariantSubspace:
-        """The largest invariant face made of some of these states."""
+        """The largest invariant subspace made of some of these states."""
         key = zeros.tobytes(), b"" if sides is None else sides.tobytes()
         if key not in self._known:
             self._known[key] = self._within(zeros, sides)
@@ -49,7 +49,7 @@ class InvariantSubspaces:
         return np.array([self.within(alone).zeroed.any() for alone in np.eye(self.problem.size, dtype=bool)])
 
     def all(self) -> list[InvariantSubspace]:
-        """The invariant faces, the whole space first; a sample of them where there are many."""
+        """The invariant subspaces, the whole space first; a sample of them where there are many."""
         n = self.problem.size
         if 2**n <= _MOST_SUBSPACES:
             candidates = np.array(list(itertools.product([False, True], repeat=n)))
@@ -60,7 +60,7 @@ class InvariantSubspaces:
         return list({subspace.zeroed.tobytes(): subspace for subspace in map(self.within, candidates)}.values())
 
     def hovering(self, subspace: InvariantSubspace, u: Array, period: int) -> Array:
-        """The unknowns with the face's states just above zero, in the direction that was last found for them."""
+        """The unknowns with the subspace's states just above zero, in the direction that was last found for them."""
         lifted, n = u.copy(), self.problem.size
         ray = self._rays.get(subspace, 1.0)
         lifted[: period * n].reshape(-1, n)[:, subspace.zeroed] = HOVER * self.problem.scales[subspace.zeroed] * ray

@@ -1,4 +1,4 @@
-"""A seeded search for equilibria, on every invariant face and over many orders of magnitude."""
+"""A seeded search for equilibria, on every invariant subspace and over many orders of magnitude."""
 
 from __future__ import annotations
 
@@ -28,11 +28,11 @@ def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[f
     The first and the last keep about `inset` times their spacing from the ends.
     """
     problem = curve.problem
-    low, high, floor = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_scales[0])
+    low, high, scale = float(problem.low[0]), float(problem.high[0]), float(problem.parameter_scales[0])
     values = (low + (high - low) * (np.arange(count) + inset) / (count - 1.0284 + 2 * inset)).tolist()
-    if high - low > 20 * floor:
+    if high - low > 20 * scale:
         small, sign = (low, 1) if low >= 0 else (high, -1)
-        least, steps = floor / (10 if small else 50), 1 + count // 3
+        least, steps = scale / (10 if small else 50), 1 + count // 3
         decades = least * ((high - low) / count / least) ** (np.arange(steps) / steps)
         values += (small + sign * 1.0987 * decades).tolist()
     return values
@@ -40,7 +40,7 @@ def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[f
 
 def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: int = 0) -> tuple[Array, Array]:
     """Rows [states, free] of the equilibria reached at each row of `free`, and of those reached by `roaming` starts,
-    whose first parameter may move. `effort` is the number of starts for each row, beyond those on faces."""
+    whose first parameter may move. `effort` is the number of starts for each row, beyond those on subspaces."""
     problem, n = curve.problem, curve.problem.size
     random = np.random.default_rng(2)
     subspaces = curve.subspaces.all()
@@ -95,7 +95,7 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     usual = abs(problem.field.evaluate(problem.inputs(0.7 * problem.scales, u[n:]))[1][:n, :n]) @ sizes
     if not problem.system.discrete and (abs(values[:n]) > tol.VISIBLE * usual + 1e-300)[usual > 0].any():
         return False
-    # The equations of a face may be 0/0 on it; the states outside it can still be free to move.
+    # The equations of a subspace may be 0/0 on it; the states outside it can still be free to move.
     regular = np.isfinite(jacobian).all(axis=0)
     if not regular.any():
         return False

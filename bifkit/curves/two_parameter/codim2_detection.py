@@ -142,7 +142,8 @@ def _roots(curve: Curve, solutions: Solutions, test: Test, certain: Certain) -> 
     known = [k for k, at in enumerate(solutions) if certain(at)]
     for first, last in reversed(list(pairwise(known))):
         a, b, between = solutions[first], solutions[last], solutions[first + 1 : last]
-        if test(a) * test(b) > 0 or b.joined or len(between) > 1 or any(at.joined or at.special for at in between):
+        broken = b.joined or len(between) > 1 or any(at.joined or at.special for at in between)
+        if broken or test(a) * test(b) > 0:
             continue
         if not (arc := Localisation(curve, a, b)).length > 0:
             continue

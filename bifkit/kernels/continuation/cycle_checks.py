@@ -104,9 +104,9 @@ def clearances(cycle: CycleEquations, values: Array) -> Array:
             for other in range(q - 2 * nodes, q + 2 * nodes):
                 reach = max(reach, abs(flat[other % size, k]))
             lowest = lowest_near(coefficients, scheme, j, node, k, 1.0)
-            margin = lowest[0] / (farthest if reach > 1e-6 * farthest else reach)
-            if reach > 1e-200 and margin < closest[0, k]:
-                closest[0, k], closest[1, k] = margin, lowest[1]
+            clearance = lowest[0] / (farthest if reach > 1e-6 * farthest else reach)
+            if reach > 1e-200 and clearance < closest[0, k]:
+                closest[0, k], closest[1, k] = clearance, lowest[1]
     return closest
 
 
@@ -120,7 +120,7 @@ def apply_saltations(cycle: CycleEquations, values: Array, transitions: Array) -
     layout, inputs, _, _, sides, on_surface, weights, _ = cycle
     count, _, n = values.shape
     (before, jacobian), after = buffers(layout), buffers(layout)[0]
-    logarithm, margin = 0.0, 1.0
+    logarithm, clearance = 0.0, 1.0
     for j in range(count):
         if on_surface[j] < 0:
             continue
@@ -134,7 +134,7 @@ def apply_saltations(cycle: CycleEquations, values: Array, transitions: Array) -
             arriving += jacobian[surface, i] * before[i]
             leaving += jacobian[surface, i] * after[i]
         heading = (2 * sides[j, on_surface[j]] - 1) / max(abs(arriving), abs(leaving))
-        margin = min(margin, heading * arriving, heading * leaving)
+        clearance = min(clearance, heading * arriving, heading * leaving)
         logarithm += np.log(abs(leaving / arriving))
         for c in range(n):
             delay = 0.0
@@ -142,7 +142,7 @@ def apply_saltations(cycle: CycleEquations, values: Array, transitions: Array) -
                 delay += jacobian[surface, i] / weights[j, i] * transitions[last, i, c] / arriving
             for i in range(n):
                 transitions[last, i, c] += weights[j, i] * (after[i] - before[i]) * delay
-    return logarithm, margin
+    return logarithm, clearance
 
 
 @kernel

@@ -15,7 +15,7 @@ _NUDGE = 1e-3  # of a step, for a surface's derivatives
 
 
 @kernel
-def _margin(work: Components, k: int, side: float, value: float) -> float:
+def _clearance(work: Components, k: int, side: float, value: float) -> float:
     """How far a surface's value is from leaving this side by more than rounding explains."""
     if work[k].role == STAIR:
         return min(value - side, side + 1.0 - value) + work[k].rounding
@@ -30,9 +30,9 @@ def _dip(step: Attempt, k: int, fraction: float, reach: float) -> float:
         fraction = min(max(fraction, _NUDGE), 1.0 - _NUDGE)
         evaluate_within(step, fraction)
         middle = outputs[k]
-        margin = _margin(work, k, inputs[k], middle)
-        if not 0.0 <= margin < reach:
-            return fraction if margin < 0.0 else np.inf
+        clearance = _clearance(work, k, inputs[k], middle)
+        if not 0.0 <= clearance < reach:
+            return fraction if clearance < 0.0 else np.inf
         evaluate_within(step, fraction - _NUDGE)
         before = middle - outputs[k]
         evaluate_within(step, fraction + _NUDGE)
@@ -60,7 +60,7 @@ def first_crossing(step: Attempt, samples: Array) -> tuple[float, int]:
     for k in range(first, last):
         turns, nearest = 0, np.inf
         for j in range(1, SAMPLES + 1):
-            nearest = min(nearest, _margin(work, k, inputs[k], samples[j, k]))
+            nearest = min(nearest, _clearance(work, k, inputs[k], samples[j, k]))
             if nearest < 0.0:
                 outside = min(outside, j / SAMPLES)
             if j == SAMPLES:
@@ -78,13 +78,13 @@ def first_crossing(step: Attempt, samples: Array) -> tuple[float, int]:
     if outside > 1.0:
         return 1.0, -1
 
-    # Bisection, since the least of several margins has corners.
+    # Bisection, since the least of several clearances has corners.
     inside, fraction, crossed = 0.0, outside, first
     for _ in range(56):
         evaluate_within(step, fraction)
         left = False
         for k in range(first, last):
-            if _margin(work, k, inputs[k], outputs[k]) < 0.0:
+            if _clearance(work, k, inputs[k], outputs[k]) < 0.0:
                 left, crossed = True, k
         if left:
             outside = fraction

@@ -45,16 +45,16 @@ def _evaluate_slopes(
         inputs[i] += EPSILON * reach * ((i * 7) % 17 - 8.5)
     call(layout, inputs, outputs)
     for i in range(work.size):
-        noise = abs(outputs[i] - work[i].slope)
-        work[i].rounding = noise if noise < np.inf else 0.0
+        jitter = abs(outputs[i] - work[i].slope)
+        work[i].rounding = jitter if jitter < np.inf else 0.0
     if clock.forced:
         inputs[-1] *= 1.0 + 4.0 * EPSILON
         call(layout, inputs, outputs)
         for i in range(n):
             # Capped, or a pole in time would excuse any error.
-            noise = abs(outputs[i] - work[i].slope)
-            if noise < np.inf:
-                work[i].rounding = max(work[i].rounding, min(noise, 1e-4 * abs(work[i].slope)))
+            jitter = abs(outputs[i] - work[i].slope)
+            if jitter < np.inf:
+                work[i].rounding = max(work[i].rounding, min(jitter, 1e-4 * abs(work[i].slope)))
     return finite
 
 

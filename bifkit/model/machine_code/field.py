@@ -107,10 +107,14 @@ def compile_field(system: System, free: Sequence[str] = (), coordinates: LogCoor
 
 
 @lru_cache(maxsize=256)
-def _field(equations: tuple[Expr, ...], states: Names, parameters: Names, free: Names, chart: LogCoordinates) -> Field:
+def _field(
+    equations: tuple[Expr, ...], states: Names, parameters: Names, free: Names, coordinates: LogCoordinates
+) -> Field:
     lowered = switched(equations, states)
     regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
-    others = [chosen and index not in chart.proportions for index, chosen in enumerate(chart.logarithmic)]
-    smooth = in_logits(mirrored(regular, symbols(states), chart.negative), symbols(states), chart.proportions)
+    others = [chosen and index not in coordinates.proportions for index, chosen in enumerate(coordinates.logarithmic)]
+    smooth = in_logits(
+        mirrored(regular, symbols(states), coordinates.negative), symbols(states), coordinates.proportions
+    )
     smooth = in_logarithms(smooth, symbols(states), others)
     return Field(smooth, symbols(states), symbols(parameters), symbols(free))

@@ -20,7 +20,7 @@ _MOST_SHARED = 8  # states; beyond that, derivatives that nobody reads cost more
 
 
 class RightHandSide:
-    """The compiled equations of one stretch of a run. Make one with `right_hand_side`.
+    """The compiled equations of one part of a run. Make one with `right_hand_side`.
 
     `stairs` are the surfaces g whose side is floor(g). While the run slides, the surfaces from `first_exit` on are
     positive. `proportions` are in logarithms that keep their distance from one.
@@ -179,13 +179,13 @@ def _sliding(flow: Switched, index: int, states: Sequence[Expr], first_exit: int
         se.Add(derivative(surface, TIME), *(slope * rate for slope, rate in zip(gradient, rates, strict=True)))
         for rates in (above, below)
     )
-    share = rise_below / (rise_below - rise_above)
-    equations = tuple(low + share * (high - low) for high, low in zip(above, below, strict=True))
+    weight = rise_below / (rise_below - rise_above)
+    equations = tuple(low + weight * (high - low) for high, low in zip(above, below, strict=True))
     surfaces = [se.Integer(1) if k == index else other for k, other in enumerate(flow.surfaces)]
     # Whether another surface lets go depends on this mixture too.
     for k in range(first_exit, len(surfaces)):
         high, low = (surfaces[k].subs({side: value}) for value in (1, 0))
-        surfaces[k] = low + share * (high - low)
+        surfaces[k] = low + weight * (high - low)
     exits = symbols([f"%above{index}", f"%below{index}"])
     return Switched(equations, (*surfaces, -rise_above, rise_below), (*flow.sides, *exits))
 

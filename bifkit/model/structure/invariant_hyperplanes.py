@@ -29,14 +29,14 @@ class InvariantHyperplane:
 
 
 def hyperplane_levels(system: System, parameters: Mapping[str, float]) -> dict[InvariantHyperplane, float]:
-    """Each level of the system with its value at these parameters."""
-    levels = () if system.discrete else _levels(system.equations, system.states, tuple(parameters))
+    """Each invariant hyperplane of the system with its level at these parameters."""
+    planes = () if system.discrete else _hyperplanes(system.equations, system.states, tuple(parameters))
     values = {}
-    for level in levels:
-        point = {symbol: se.Float(parameters[symbol.name]) for symbol in level.value.free_symbols}
+    for plane in planes:
+        point = {symbol: se.Float(parameters[symbol.name]) for symbol in plane.value.free_symbols}
         with suppress(ModelError):  # 1 - b x has no zero at b = 0.
-            values[level] = as_float(level.value.xreplace(point))
-    return {level: value for level, value in values.items() if value}
+            values[plane] = as_float(plane.value.xreplace(point))
+    return {plane: value for plane, value in values.items() if value}
 
 
 def with_unit_ceilings(system: System, parameters: Mapping[str, float]) -> tuple[System, list[float]]:
@@ -45,38 +45,38 @@ def with_unit_ceilings(system: System, parameters: Mapping[str, float]) -> tuple
     Only the equations are converted.
     """
     units, values = [1.0] * len(system.states), hyperplane_levels(system, parameters)
-    counts = Counter(level.state for level in values)
-    levels = tuple(level for level, value in values.items() if counts[level.state] == 1 and value > 0)
-    equations, ceilings = _as_proportions(system.equations, system.states, levels) if levels else ((), ())
+    counts = Counter(plane.state for plane in values)
+    planes = tuple(plane for plane, value in values.items() if counts[plane.state] == 1 and value > 0)
+    equations, ceilings = _as_proportions(system.equations, system.states, planes) if planes else ((), ())
     if not ceilings:
         return system, units
-    for level in ceilings:
-        units[level.state] = values[level]
+    for plane in ceilings:
+        units[plane.state] = values[plane]
     return replace(system, equations=equations), units
 
 
 @lru_cache(maxsize=256)
 def _as_proportions(
-    equations: tuple[Expr, ...], states: tuple[str, ...], levels: tuple[InvariantHyperplane, ...]
+    equations: tuple[Expr, ...], states: tuple[str, ...], planes: tuple[InvariantHyperplane, ...]
 ) -> tuple[tuple[Expr, ...], tuple[InvariantHyperplane, ...]]:
-    """The equations in units of those levels that give proportions, and these levels."""
+    """The equations in units of the levels that give proportions, and their hyperplanes."""
     names = symbols(states)
 
     def rescaled(chosen: tuple[InvariantHyperplane, ...]) -> tuple[Expr, ...]:
-        old = {names[level.state]: level.value * names[level.state] for level in chosen}
-        own = {level.state: (names[level.state] - 1) * level.rate.xreplace(old) for level in chosen}
+        old = {names[plane.state]: plane.value * names[plane.state] for plane in chosen}
+        own = {plane.state: (names[plane.state] - 1) * plane.rate.xreplace(old) for plane in chosen}
         return tuple(own[k] if k in own else equation.xreplace(old) for k, equation in enumerate(equations))
 
-    proportions = proportions_of(rescaled(levels), states)
-    ceilings = tuple(level for level in levels if level.state in proportions and level.value != 1)
+    proportions = proportions_of(rescaled(planes), states)
+    ceilings = tuple(plane for plane in planes if plane.state in proportions and plane.value != 1)
     return rescaled(ceilings), ceilings
 
 
 @lru_cache(maxsize=256)
-def _levels(
+def _hyperplanes(
     equations: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...]
 ) -> tuple[InvariantHyperplane, ...]:
-    """The levels that are written as a factor of their state's equation."""
+    """The hyperplanes that are written as a factor of their state's equation."""
     found, constants = [], set(symbols(parameters))
     for index, (equation, state) in enumerate(zip(equations, symbols(states), strict=True)):
         sums = [node for node in equation.atoms(se.Add) if node.free_symbols - constants == {state}]

@@ -171,3 +171,9 @@ def test_a_neighbours_attractor_on_a_face_counts_only_where_none_can_invade():
     found = bk.regimes(system.with_nonnegative(), {"a": (3.1, 3.3), "b": (0.5, 0.75)})
     assert found.at(3.2, 0.7).endswith("period 2 without y")
     assert "without y" not in found.at(3.2, 0.6) and not any("singularity" in label for label in found.labels)
+
+
+def test_no_run_starts_with_a_negative_value_of_a_state_that_may_not_have_one():
+    """Roman's wealth cannot be negative, but it is no population, since it does not stay zero."""
+    found = bk.regimes(bk.load("roman"), {"a": (8.5e-7, 2e-6), "r": (0.002, 0.008)}, grid=5)
+    assert set(found.labels) == {"cycle"}

@@ -138,3 +138,10 @@ def test_tipping_by_the_rate_of_a_ramp():
     ramp = bk.parse("par r=0\nx' = (x + r*t)^2 - 1\ninit x=-1")
     (change,) = bk.threshold(ramp, {"r": (0.1, 2)}, outcome="x + r*t > 5", time=1000).changes
     assert change.value == pytest.approx(1 + (math.pi / 1000) ** 2, abs=2 * change.error)
+
+
+def test_basins_and_regimes_name_the_same_long_period():
+    system = bk.parse("par r=3.566\nx(t+1) = r*x*(1 - x)\ninit x=0.3")
+    (attractor,) = bk.basins(system, {"x": (0.1, 0.9)}, grid=4).attractors
+    assert attractor.period == 16
+    assert bk.classify(system).label == "period 16"

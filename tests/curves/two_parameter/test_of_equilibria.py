@@ -137,8 +137,9 @@ def test_lorenz84_has_the_points_that_auto_finds():
         assert sorted(found[:, 1]) == approx(sorted({-tt, tt}), abs=1e-9)
 
 
-def test_stated_errors_hold():
-    diagram = bk.diagram(bk.load(MODELS / "ab.ode"), {"d": (0, 0.2), "b": (3, 20)}, cycles=False)
+@pytest.mark.parametrize("end", [0.2, 0.2 + 1e-9, 0.20001, 0.202])
+def test_stated_errors_hold(end):
+    diagram = bk.diagram(bk.load(MODELS / "ab.ode"), {"d": (0, end), "b": (3, 20)}, cycles=False)
     exact = {"cusp": np.exp(-2), "bogdanov_takens": np.exp(-1.5) / 2}
     assert {point.kind for point in diagram.points} == exact.keys()
     for point in diagram.points:

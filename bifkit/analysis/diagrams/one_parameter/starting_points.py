@@ -242,4 +242,5 @@ def _simulation_starts(
     reach = reduce(np.maximum, [abs(at.u[:n]) for at in equilibria], problem.scales)
     states.append(reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n))
     initial = np.array(list(problem.system.initial.values()))
-    return [initial, *states] if initial.any() and (always or not (repelling or n == 2)) else states
+    covered = bool(repelling) or n == 2
+    return [initial, *states] if initial.any() and (always or not covered) else states

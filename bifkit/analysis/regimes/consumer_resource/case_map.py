@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -126,19 +127,16 @@ def _lines(plane: Plane, cases: Cases, kind: str, rows: Array) -> Iterator[Line]
 
 
 def _criticalities(cases: Cases, rows: Array) -> Iterator[tuple[int, int, str | None]]:
-    """The first and last vertex of each stretch with one criticality."""
+    """The first and last vertex of each part with one criticality."""
 
     def word(index: int) -> str | None:
         cubic = cases.cubic(rows[index, :-2], rows[index, -2:])
-        return (
-            "degenerate"
-            if abs(cubic) < CENTRE
-            else "supercritical"
-            if cubic < 0
-            else "subcritical"
-            if cubic > 0
-            else None
-        )
+        if np.isnan(cubic):
+            return None
+        return "degenerate" if abs(cubic) < CENTRE else "supercritical" if cubic < 0 else "subcritical"
+
+    def differs(before: str, index: int) -> bool:
+        return word(index) != before
 
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(rows[:, -2:] / cases.problem.width, axis=0), axis=1)))
     indices = np.unique(np.searchsorted(along, along[-1] * np.linspace(0.004, 0.996, 14))).tolist()
@@ -147,8 +145,7 @@ def _criticalities(cases: Cases, rows: Array) -> Iterator[tuple[int, int, str | 
     first = 0
     for (low, before), (high, after) in pairwise(words):
         if before != after:
-            while high > low + 1:
-                low, high = ((low + high) // 2, high) if word((low + high) // 2) == before else (low, (low + high) // 2)
+            high = bisect_left(range(high), True, lo=low + 1, key=partial(differs, before))
             yield first, high, before
             first = high
     if first < len(rows) - 1:

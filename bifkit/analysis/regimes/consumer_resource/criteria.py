@@ -13,6 +13,7 @@ from bifkit.arrays import Array, Complex, Integers
 # A rate counts as zero below this part of the rates beside it.
 _ZERO = 1e-9
 _LATTICE = 21
+_FINITE_TIME = 1e9  # times the consumer's rate: a resource that falls so fast next to zero has no bounded rate there
 
 
 class Approach(IntEnum):
@@ -76,10 +77,10 @@ class Finder:
         model, rows = self.model, np.arange(len(values))
         equilibria = model.equilibria(values, self._starts, self._around(values, (0, 1)) if self._sides else None)
         eigenvalues, growth = model.spectra(model.at(equilibria, values)[1])
-        noise = _ZERO * (1.0 if model.discrete else abs(eigenvalues))
+        error = _ZERO * (1.0 if model.discrete else abs(eigenvalues))
         swings = model.oscillating(eigenvalues[..., 0])
-        stable = (growth < -noise).all(axis=-1)
-        neutral = (growth <= noise).all(axis=-1) & swings
+        stable = (growth < -error).all(axis=-1)
+        neutral = (growth <= error).all(axis=-1) & swings
         # Of several stable equilibria, the one with the most resource is met first by a small population.
         wealth = (equilibria - model.centre)[..., 1:].sum(axis=-1)
         best = np.where(stable, 1e6 + wealth, np.where(neutral, 1e5 + wealth, -np.inf)).argmax(axis=1)
@@ -106,7 +107,7 @@ class Finder:
             Loss.OUTRUN: (resource[:, 1] < 0) & (consumer[:, 1] > resource[:, 1]),
             Loss.CRUMBLING: crumbling,
             Loss.DEPENSATION: (resource[:, 0] < 0) & (consumer[:, 0] < resource[:, 0]),
-            Loss.EXHAUSTED: resource[:, 2] < -1e9 * (abs(consumer[:, 2]) + abs(consumer[:, 0])),
+            Loss.EXHAUSTED: resource[:, 2] < -_FINITE_TIME * (abs(consumer[:, 2]) + abs(consumer[:, 0])),
             Loss.CONSUMER_STAYS: ((rates[..., 1] < 0) & (jacobians[..., 0, 0] < 0)).any(axis=1),
         }
         return np.select(list(ways.values()), [int(way) for way in ways], 0)

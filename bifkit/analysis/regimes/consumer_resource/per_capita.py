@@ -26,6 +26,7 @@ REACH = 23.0
 #: Rays are read this many powers of e below the natural sizes, where the terms of higher order have vanished.
 DEPTH = 70.0
 
+_REAL = 1e-7  # an imaginary part below this part of an eigenvalue is the rounding of a double one
 _PLACES = REACH * np.sinh(np.linspace(-2, 2, 20)) / np.sinh(2)
 
 
@@ -130,7 +131,7 @@ class PerCapita:
 
     def oscillating(self, values: Complex) -> np.ndarray:
         """Which eigenvalues overshoot: the complex ones, and a map's negative multipliers."""
-        return (abs(values.imag) > 1e-7 * abs(values)) | (self.discrete & (values.real < 0))
+        return (abs(values.imag) > _REAL * abs(values)) | (self.discrete & (values.real < 0))
 
     def _zeros(self, values: Array, starts: Array, chosen: np.ndarray | None, ray: bool) -> Array:
         """From each chosen start that is not NaN. A ray keeps the logarithm of its first state."""

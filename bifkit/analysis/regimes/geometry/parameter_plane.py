@@ -180,6 +180,6 @@ def _smoothed(vertices: Array) -> tuple[Array, float]:
         strays = np.linalg.norm(cubic - chords, axis=1).reshape(-1, _PARTS).max(axis=1).repeat(_PARTS)
         parts.append(np.where(strays[:, None] > 2 * _SAG, chords, cubic))
         parts[-1][-1] = piece[-1]
-        doubts = np.minimum(np.linalg.norm(cubic - finer, axis=1), strays) + strays / _PARTS**2
-        error = max(error, min(doubts.max(), _SAG))
+        errors = np.minimum(np.linalg.norm(cubic - finer, axis=1), strays) + strays / _PARTS**2
+        error = max(error, min(errors.max(), _SAG))
     return np.vstack(parts), error
