@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -33,6 +34,13 @@ class LogCoordinates:
         kinds = logarithmic, negative, proportions
         marked, below, logits = (np.array([state in kind for state in states]) for kind in kinds)
         return cls.of(marked, below, tuple(np.flatnonzero(marked & logits).tolist()))
+
+    def names(self, states: Names) -> tuple[Names, Names, Names]:
+        """The inverse of `named`."""
+        if not any(self.logarithmic):
+            return (), (), ()
+        negative, proportions = (tuple(states[k] for k in kind) for kind in (self.negative, self.proportions))
+        return tuple(compress(states, self.logarithmic)), negative, proportions
 
     @cached_property
     def mask(self) -> Mask:

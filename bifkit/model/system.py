@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from bifkit.errors import ModelError, SettingError, suggestion
-from bifkit.model.language.expressions import TIME, Expr
+from bifkit.model.language.expressions import Expr, is_autonomous
 from bifkit.model.language.latex import system_latex
 
 
@@ -46,7 +46,7 @@ class System:
     @property
     def autonomous(self) -> bool:
         """Whether the equations are free of time."""
-        return not any(TIME in equation.free_symbols for equation in self.equations)
+        return is_autonomous(self.equations)
 
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **more: float) -> System:
         """This system with other parameter values."""

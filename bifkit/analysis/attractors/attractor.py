@@ -1,6 +1,7 @@
 """Where a run ends, when a state is absent from it, and when two runs end on the same attractor."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -25,7 +26,9 @@ _PHASE_ERROR = 0.01  # of quadrature on the integrator's steps, for states that 
 
 @dataclass(frozen=True, eq=False)
 class Attractor:
-    """The end of a run, which has closed to within `accuracy` times its sizes, and leaves this `error` in each state.
+    """The end of a run, which has closed to within `accuracy` times its sizes.
+
+    The `error` of a state is that part of its size, or its `least_error` if that is more.
 
     `state` is the last one. For a cycle, `orbit` is one least `period` from time 0, with a row at each crossing of a
     switching surface and a last row that repeats the first. Otherwise it is the last part of the run, which has lasted
@@ -37,9 +40,7 @@ class Attractor:
     kind: Kind
     reason: str
     state: Array
-    minimum: Array
-    maximum: Array
-    error: Array
+    least_error: Array
     accuracy: float
     orbit: DenseOutput
     period: float | None = None
@@ -51,7 +52,23 @@ class Attractor:
 
     @classmethod
     def at_rest(cls, state: Array, error: Array, accuracy: float) -> Self:
-        return cls("equilibrium", "the run comes to rest", state, state, state, error, accuracy, _point(state))
+        return cls("equilibrium", "the run comes to rest", state, error, accuracy, _points(state))
+
+    @cached_property
+    def _extremes(self) -> tuple[Array, Array]:
+        return (self.state, self.state) if self.kind == "equilibrium" else self.orbit.extremes()
+
+    @property
+    def minimum(self) -> Array:
+        return self._extremes[0]
+
+    @property
+    def maximum(self) -> Array:
+        return self._extremes[1]
+
+    @property
+    def error(self) -> Array:
+        return np.maximum(self.least_error, self.accuracy * abs(self.maximum))
 
     @property
     def absent(self) -> Mask:
@@ -89,8 +106,8 @@ class Attractor:
         return bool((inside | self.absent).all())
 
     def without_orbit(self) -> Self:
-        """Small enough to keep for every cell of a grid, and to send between processes."""
-        return replace(self, orbit=_point(self.state))
+        """With only the extremes: small enough to keep for every cell of a grid, and to send between processes."""
+        return replace(self, orbit=_points(*self._extremes))
 
 
 def same(signatures: Array, signature: Array) -> Mask:
@@ -121,5 +138,5 @@ def examined(end: Attractor) -> Attractor:
     return replace(end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0)]))
 
 
-def _point(state: Array) -> DenseOutput:
-    return DenseOutput(np.zeros(1), state[None], None, LogCoordinates((False,) * len(state)))
+def _points(*states: Array) -> DenseOutput:
+    return DenseOutput(np.zeros(len(states)), np.array(states), None, LogCoordinates((False,) * len(states[0])))

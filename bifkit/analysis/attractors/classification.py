@@ -64,7 +64,7 @@ class AttractorClassifier:
         if end.outcome == "singular" and (not run.steps or self._outside(values, state)):
             end = replace(end, outcome="undefined")
         # Runs must agree with the search for equilibria on what is zero.
-        return replace(end, error=np.maximum(end.error, tol.ON_SUBSPACE * self.scales)).without_orbit()
+        return replace(end, least_error=np.maximum(end.least_error, tol.ON_SUBSPACE * self.scales)).without_orbit()
 
     def run_inside(self, values: Array, state: Array, inside: Array, looks: int = 2) -> Attractor:
         """As `run`, but a start outside the equations' domain moves towards `inside`, as far as the domain's edge."""

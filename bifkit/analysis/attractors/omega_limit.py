@@ -163,18 +163,16 @@ def _recurring(run: Integrator, window: DenseOutput, shortcuts: bool) -> Attract
 
 def _equilibrium(run: Integrator, faded: Mask) -> Attractor:
     state = np.where(faded, 0.0, run.state * run.units)
-    return Attractor.at_rest(state, _error(run, state), run.stillness)
+    return Attractor.at_rest(state, _least_error(run), run.stillness)
 
 
 def _attractor(kind: Kind, run: Integrator, orbit: DenseOutput, reason: str) -> Attractor:
     orbit = orbit.scaled(run.units) if (run.units != 1).any() else orbit
-    (low, high), period = orbit.extremes(), float(orbit.time[-1]) if kind == "cycle" else None
+    period = float(orbit.time[-1]) if kind == "cycle" else None
     state = run.state * run.units if run.outcome else orbit.coordinates.states(orbit.values[-1])
-    return Attractor(
-        kind, reason, state, low, high, _error(run, high), run.stillness, orbit, period, run.time, run.outcome
-    )
+    return Attractor(kind, reason, state, _least_error(run), run.stillness, orbit, period, run.time, run.outcome)
 
 
-def _error(run: Integrator, maximum: Array) -> Array:
+def _least_error(run: Integrator) -> Array:
     """Without its logarithm, a state is only known to a part of the largest size that it has had."""
-    return run.stillness * np.where(run.logarithmic, maximum, run.largest * run.units)
+    return np.where(run.logarithmic, 0.0, run.stillness * run.largest * run.units)

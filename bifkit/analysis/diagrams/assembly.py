@@ -1,7 +1,6 @@
 """From traced curves to the branches and points of a Diagram, in the user's own states."""
 
 import bisect
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -58,7 +57,8 @@ def branch_of(branch: TracedBranch, kind: str | None = None, criticality: Sequen
     else:
         for side, junction in junctions:
             solutions.insert(side * len(solutions), junction.solution)
-        states, free = np.hsplit(np.array([at.u for at in solutions]), [problem.size])
+        unknowns = np.array([at.u for at in solutions])
+        states, free = unknowns[:, : problem.size], unknowns[:, problem.size :]
         # A branch point on an invariant subspace is interpolated, and may lie a rounding error beyond it.
         states = np.where(problem.nonnegative & (states < 0), 0.0, states)
         mean = least = most = problem.reduction.observe(states, dict(zip(problem.names, free.T, strict=True)))
@@ -125,10 +125,7 @@ def _orbit(problem: Problem, solution: CurveSolution, factors: Complex) -> Orbit
         columns = problem.reduction.observe(coordinates.states(values), problem.named(free))
         columns |= dict(zip(own, values.T, strict=True))
         values = np.stack([columns[name] for name in names], axis=1)
-    negative, logits = tuple(own[k] for k in coordinates.negative), tuple(own[k] for k in coordinates.proportions)
-    return Orbit(
-        names, time, values, factors, degree, tuple(itertools.compress(own, coordinates.logarithmic)), negative, logits
-    )
+    return Orbit(names, time, values, factors, degree, *coordinates.names(own))
 
 
 def _names(problem: Problem) -> list[str]:

@@ -134,7 +134,7 @@ def _seen_by(end: Attractor, index: int) -> Attractor:
     if not high - low <= end.accuracy * abs(high):
         return end
     reason = f"this state comes to rest while {end.reason}"
-    return replace(end, kind="equilibrium", minimum=end.state, maximum=end.state, reason=reason)
+    return replace(end, kind="equilibrium", reason=reason)
 
 
 def _irregular_mean(course: _Course) -> Measurement | None:

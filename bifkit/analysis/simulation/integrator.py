@@ -12,7 +12,6 @@ import numpy as np
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.invariant_hyperplanes import HyperplaneMonitor
 from bifkit.arrays import LARGEST_LOGARITHM, ROUNDING, TINY, Array, Integers, Mask
-from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
 from bifkit.kernels.continuation.multistart import find_roots
@@ -37,6 +36,8 @@ _CRASHING, _BURSTING = 1e8, 1e11
 # Whether a state can pass zero is tried at so many places, at this part of its size. It can if its rate there is more
 # negative than this part of the usual one.
 _TRIALS, _NEXT_TO_ZERO, _ROUNDED_RATE = 12, 1e-200, 1e-12
+_FRESH = np.zeros(1, w.COMPONENT)
+_FRESH["floor"], _FRESH["grain"], _FRESH["ceiling"] = w.DWINDLING, 1.0, w.HUGE
 
 
 class Integrator:
@@ -76,9 +77,8 @@ class Integrator:
         self.declared = np.array([name in system.nonnegative for name in system.states])
         self.outcome, self.reason, self.steps = "", "", 0
         self.trap: Callable[[Integrator], Array | None] | None = None
-        self._clock, self._work = np.zeros(1, w.CLOCK)[0], np.zeros(self.size, w.COMPONENT)
-        self._work["floor"], self._work["depth"], self._work["grain"] = w.DWINDLING, depth, 1.0
-        self._work["ceiling"], self._work["declared"] = w.HUGE, self.declared
+        self._clock, self._work = np.zeros(1, w.CLOCK)[0], _FRESH.repeat(self.size)
+        self._work["depth"], self._work["declared"] = depth, self.declared
         self._hyperplanes = HyperplaneMonitor(self.system, self.units, tolerance, timed)
         self.restart(start / self.units, np.zeros(self.size, dtype=bool))
 
@@ -154,13 +154,15 @@ class Integrator:
             output = DenseOutput(start + np.arange(count + 1.0), values[: count + 1], None, self.coordinates)
         else:
             derivatives = self.right_hand_side.with_jacobian.layout if self._clock["stiff"] else _NO_JACOBIAN
-            times, polynomials = np.full(steps + 1, start), np.empty((steps, TERMS, self.size))
+            times, polynomials = np.empty(steps + 1), np.empty((steps, TERMS, self.size))
+            times[0] = start
             count, status = integrate(
                 layout, derivatives, self._inputs, self._work, self._clock, float(end), self.longest_step,
                 self.tolerance, self.stillness, times, values, polynomials,
             )  # fmt: skip
             output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.coordinates)
-        if count and (leaving := self._hyperplanes.departure(output, self.right_hand_side.proportions)):
+        watched = count and self._hyperplanes.levels
+        if watched and (leaving := self._hyperplanes.departure(output, self.right_hand_side.proportions)):
             output = output.until(leaving[0])
             count, status = output.steps, w.FULL
             self._clock["now"], self.values[:] = output.time[-1], output.values[-1]
@@ -211,12 +213,12 @@ class Integrator:
     def recurrence(self, window: DenseOutput) -> tuple[int, float, Mask, Array]:
         """What `kernels.integration.recurrence` makes of the run's last steps: how they move, when their last period
         or turn began, the states that die out, and the shortcut to a cycle that they spiral towards."""
-        time, values, weights, still = window.time, window.values, np.ones(self.size), np.zeros(self.size)
+        time, values = window.time, window.values
         if self._clock["tiny_steps"] or window.coordinates != self.coordinates:
-            return WANDERS, math.nan, weights == 0, still
+            return WANDERS, math.nan, np.zeros(self.size, dtype=bool), np.zeros(self.size)
         if window.polynomials is None:
-            period = map_period(time, values, self._work, self.stillness, weights)
-            return REPEATS if period else WANDERS, time[-1] - period, weights == 0, still
+            period = map_period(time, values, self._work, self.stillness, weights := np.ones(self.size))
+            return REPEATS if period else WANDERS, time[-1] - period, weights == 0, np.zeros(self.size)
         settings = self.tolerance, self.stillness, not self.right_hand_side.autonomous
         course, began, weights, shortcut = flow_period(time, values, window.polynomials, self._work, *settings)
         return course, began, weights == 0, shortcut
@@ -251,8 +253,9 @@ class Integrator:
 
     def _compile(self, sliding: tuple[int, ...]) -> None:
         """Get the equations for the present logarithms, sliding along these surfaces."""
-        self.sliding, self.coordinates = sliding, LogCoordinates(tuple((self._roles == w.LOGARITHM).tolist()))
-        equations = right_hand_side(self.system, self.parameters, self.coordinates.logarithmic, sliding, self._field)
+        logarithmic = (self._roles == w.LOGARITHM).tolist()
+        equations = right_hand_side(self.system, self.parameters, logarithmic, sliding, self._field)
+        self.sliding, self.coordinates = sliding, equations.coordinates
         self.right_hand_side, width = equations, self.size + equations.field.surfaces
         for index in self._proportions():
             self._work["grain"][index] = w.FINEST if index in equations.proportions else 1.0

@@ -99,8 +99,8 @@ def _sink(run: Integrator) -> _Sink | None:
     sizes, centre = run.sizes(), run.nearest_equilibrium()
     if centre is None or (abs(centre - run.values) > _REACH * sizes).any():
         return None
-    (outputs,), (derivative,) = run.linearised(centre[None])
-    jacobian = derivative[: run.size]
+    outputs, derivatives = run.linearised(centre[None])
+    jacobian = derivatives[0, : run.size]
     try:
         rates, directions = np.linalg.eig(jacobian * sizes / sizes[:, None])
         inverse = np.linalg.inv(directions)
@@ -112,7 +112,7 @@ def _sink(run: Integrator) -> _Sink | None:
     centre[~run.logarithmic & (abs(centre) < tol.ON_SUBSPACE * sizes)] = 0.0
     if (run.declared & ~run.logarithmic & (centre < 0)).any():
         return None
-    return _Sink(centre, outputs[run.size :], jacobian, rates, inverse / sizes, directions * sizes[:, None])
+    return _Sink(centre, outputs[0, run.size :], jacobian, rates, inverse / sizes, directions * sizes[:, None])
 
 
 def _nearly_linear(run: Integrator, sink: _Sink, offsets: Array, rates: Array) -> bool:

@@ -8,7 +8,7 @@ from bifkit.arrays import Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Curve, CurveSolution, Solutions, TracedBranch
 from bifkit.curves.core.localisation import Localisation
-from bifkit.kernels.continuation.geometry import nearest_chords, norm, project
+from bifkit.kernels.continuation.geometry import foot, nearest_chords, norm, project
 
 _SAG = 0.25  # an arc strays from its chord by less than this part of the chord's length
 _SIGNATURE_ERROR = 1e4  # times a solution's error, since two meshes give the same cycle slightly different means
@@ -28,7 +28,7 @@ def passes_through(
     signature, weights, same = sought.signature, curve.signature_weights(sought), same_within(curve)
     if len(first.signature) != len(signature):
         return None
-    (fraction,), (distance,), (length,) = project(first.signature[None], last.signature[None], signature, weights)
+    fraction, distance, length = foot(first.signature[None], last.signature[None], 0, signature, weights)
     if not distance < _SAG * length + same:
         return None
     for end in (last, first):
@@ -37,7 +37,8 @@ def passes_through(
     if not 0 < fraction < 1:
         return None
     direction = (last.signature - first.signature) * weights**2 / length**2
-    root = Localisation(curve, first, last).root(lambda at: direction @ (at.signature - signature), 0.1 * same / length)
+    arc = Localisation(curve, first, last)
+    root = arc.root(lambda at: direction.dot(at.signature - signature), 0.1 * same / length)
     return root.solution if norm(root.solution.signature - signature, weights) < same + 3 * root.spread else None
 
 

@@ -6,6 +6,7 @@ An "exponent" is a flow's eigenvalue or the logarithm of a multiplier. Either wa
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dgeev, dgesv, zgesv
 
 from bifkit.arrays import LARGEST_LOGARITHM, Array, Complex
 
@@ -28,10 +29,21 @@ class Eigensolver(Protocol):
 
 def dense_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """By LU factors, or by least squares if the matrix is singular. The corrector has this solver compiled in."""
-    try:
-        return np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:
-        return np.linalg.lstsq(matrix, right, rcond=None)[0]
+    # LAPACK itself, since NumPy's checks take longer than a small system.
+    *_, solution, singular = (zgesv if "c" in (matrix.dtype.kind, right.dtype.kind) else dgesv)(matrix, right)
+    return np.linalg.lstsq(matrix, right, rcond=None)[0] if singular else solution
+
+
+def eigenvectors(matrix: Array) -> tuple[Complex, Complex, Complex]:
+    """The eigenvalues of a finite matrix, and its unit left and right eigenvectors as rows and as columns."""
+    real, imaginary, left, right, _ = dgeev(matrix)
+    # LAPACK keeps a complex pair's vectors as their real and imaginary parts, in neighbouring columns.
+    pairs = np.zeros(matrix.shape, dtype=complex)
+    for k, part in enumerate(imaginary.tolist()):
+        pairs[k - (part < 0), k] = 1.0
+        if part:
+            pairs[k + (part > 0), k] = 1j if part > 0 else -1j
+    return real + 1j * imaginary, (left @ pairs).conj().T, right @ pairs
 
 
 def multipliers(exponents: Complex) -> Complex:

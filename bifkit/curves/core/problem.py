@@ -1,5 +1,7 @@
 """What all curves of one diagram share: the compiled equations, the ranges, the scales and the linear algebra."""
 
+from functools import cached_property
+
 import numpy as np
 
 from bifkit.arrays import Array
@@ -9,6 +11,7 @@ from bifkit.kernels.continuation.stability import point_exponents
 from bifkit.kernels.field import choose_sides, outputs_at
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
+from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.structure.angles import angle_periods
 from bifkit.model.structure.conserved import reduce_by_totals
 from bifkit.model.structure.scales import natural_scales
@@ -51,8 +54,14 @@ class Problem:
         around_zero = np.where(nearest == 0, 0.02 * self.width, self.width)
         self.parameter_scales = np.where(self.low * self.high > 0, nearest, around_zero)
         self._range_weights = _LENGTH_OF_RANGE / self.width
+        self._metrics: dict[int, Array] = {}
         self._inputs = np.array([0.0] * (self.size + self.field.surfaces) + [*self.system.parameters.values(), 0.0])
         self._slots = self.field.layout[len(self.field.layout) - len(self.names) :]
+
+    @cached_property
+    def proportions(self) -> tuple[int, ...]:
+        """The states with x' = x (1 - x) g."""
+        return proportions_of(self.system.equations, self.system.states)
 
     def inputs(self, state: Array | float = 0.0, free: Array | float = 0.0, sides: Array | None = None) -> Array:
         """The field's inputs at a point. Without `sides`, those on which the state lies are chosen."""
@@ -74,8 +83,11 @@ class Problem:
 
     def metric(self, points: int = 1) -> Array:
         """What `geometry.weight` needs, for unknowns that are so many points and then the free parameters."""
-        scales = np.concatenate([*[self.absolute_scales] * points, self.parameter_scales])
-        return np.array([scales, np.concatenate([np.zeros(points * self.size), self._range_weights])])
+        if points not in self._metrics:
+            scales = np.concatenate([*[self.absolute_scales] * points, self.parameter_scales])
+            absolute = np.concatenate([np.zeros(points * self.size), self._range_weights])
+            self._metrics[points] = np.array([scales, absolute])
+        return self._metrics[points].copy()
 
     def parameter_weights(self, free: Array) -> Array:
         return 1 / (abs(free) + self.parameter_scales) + self._range_weights

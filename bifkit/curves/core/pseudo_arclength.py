@@ -99,8 +99,8 @@ def _step(curve: Curve, solutions: Solutions, step: float) -> tuple[Solutions, f
     anchor, growth = solutions[-1], _MOST_GROWTH
     earlier = solutions[-2] if len(solutions) > 1 and not anchor.joined else anchor
     while step > tol.SHORTEST_STEP:
-        guess, normals = predict(anchor.u, anchor.tangent, anchor.weights, earlier.u, earlier.tangent, step)
-        new, shrink = _solve_in_range(curve, anchor, guess, normals), _AFTER_FAILURE
+        rows = predict(anchor.u, anchor.tangent, anchor.weights, earlier.u, earlier.tangent, step)
+        new, shrink = _solve_in_range(curve, anchor, rows[0], rows[1:]), _AFTER_FAILURE
         if new is not None:
             length, turn, twist = bend(anchor.u, new.u, anchor.tangent, new.tangent, anchor.weights)
             if length < _BLURRED_CHORD * curve.precision:
@@ -197,6 +197,9 @@ def _with_branch_point(curve: Curve, solutions: Solutions, new: CurveSolution) -
 
 def _append(curve: Curve, solutions: Solutions, arc: Solutions) -> CurveSolution | Termination | None:
     """Add the solutions up to the first zero of a boundary function, and return what happens there."""
+    if not arc[0].boundaries:
+        solutions += arc
+        return None
     for new, following in zip(arc, arc[1:] + arc[-1:], strict=True):
         # A curve often leaves its domain just at a branch point, where no root could be solved for.
         for boundary in following.violated() if new.special else ():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from bifkit.curves.cycles.mesh import Mesh, gauss_scheme, radau_scheme
 from bifkit.kernels.continuation import collocation, cycle_checks, cycle_solution
 from bifkit.kernels.continuation.geometry import norm, normal_to, unit
 from bifkit.kernels.continuation.stability import STIFF, damp_stiff_transitions, floquet_exponents
-from bifkit.model.machine_code.field import compile_field
+from bifkit.model.machine_code.field import Field, compile_field
 
 CYCLE_PRECISION = 1e-9  # the weighted error that rounding leaves in a cycle, through its many unknowns
 _CONVERGED = 1e-7  # the weighted size of Newton's last correction, whose square is left
@@ -95,7 +94,7 @@ class Collocation:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._inputs, self._metric = problem, problem.inputs(), problem.metric(points=0)
-        self.field = cache(partial(compile_field, problem.system, problem.names))
+        self._fields: dict[LogCoordinates, Field] = {}
         self._bounded = np.flatnonzero(problem.nonnegative)
         self._boundaries = [BoundaryName(Limit.SURFACE, "", surface) for surface in range(problem.field.surfaces)]
         self._boundaries += [BoundaryName(Limit.SLIDING)] if problem.field.surfaces else []
@@ -103,13 +102,18 @@ class Collocation:
         #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
         self.work = 0.0
 
+    def field(self, coordinates: LogCoordinates) -> Field:
+        if (compiled := self._fields.get(coordinates)) is None:
+            compiled = self._fields[coordinates] = compile_field(self.problem.system, self.problem.names, coordinates)
+        return compiled
+
     def solve(
         self, mesh: Mesh, guess: Array, normals: Array, patience: int = _MOST_ITERATIONS, converged: float = _CONVERGED
     ) -> Cycle | None:
         """The cycle with normals @ (u - guess) = 0, or None. A loose `converged` holds unless stability is in doubt."""
         n, u, equations, heights = self.problem.size, guess.copy(), self._equations(mesh, guess), []
         solved = cycle_solution.converge(equations, u, normals, patience, converged)
-        iterations, correction, residual, weights, basis, transitions = solved
+        iterations, correction, residual, rows, transitions = solved
         self.work += iterations * len(mesh.on_surface) * (mesh.degree * n + 4) ** 2
         if correction == math.inf:
             return None
@@ -135,7 +139,8 @@ class Collocation:
         exponents, errors = floquet_exponents(transitions, shape.velocities, divergence, shape.worst**1.5, correction)
         if converged > correction > _CONVERGED and min(map(abs, exponents.real.tolist())) < 3 * errors.item(0):
             return self.solve(mesh, u, normals)
-        tangent, boundaries = unit(basis[0], weights), dict(zip(self._boundaries, heights, strict=True))
+        weights, tangent, basis = rows[0], rows[1], rows[2:]
+        boundaries = dict(zip(self._boundaries, heights, strict=True)) if heights else {}
         return Cycle(u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, mesh, shape)
 
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:

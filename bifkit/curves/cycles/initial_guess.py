@@ -5,6 +5,7 @@ import numpy as np
 from bifkit.arrays import Array, Complex
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.linear_algebra import eigenvectors
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.cycles.log_coordinates import proportions_near_one
@@ -21,8 +22,9 @@ def at_hopf(
 ) -> tuple[Mesh, Array, Complex]:
     """The equilibrium as a cycle of period 2π/ω on so many intervals, and weighted eigenvectors q with λ near iω."""
     n = curve.problem.size
-    values, vectors = np.linalg.eig(point.jacobian())
-    mesh = Mesh(curve.degree, np.tile(point.region.sides, (count, 1)), np.full(count, -1), LogCoordinates((False,) * n))
+    values, _, vectors = eigenvectors(point.jacobian())
+    sides = point.region.sides.repeat(count, axis=0)
+    mesh = Mesh(curve.degree, sides, np.full(count, -1), LogCoordinates((False,) * n))
     edges = np.linspace(0, 2 * np.pi / omega, count + 1)
     centre = mesh.packed(np.tile(point.u[:n], count * (mesh.degree + 1)), edges, point.u[n:])
     return mesh, centre, vectors[:, np.argsort(abs(values - 1j * omega))[:pairs]].T

@@ -8,7 +8,6 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.curve import EquilibriumCurve
-from bifkit.model.rewriting.proportions import proportions_of
 
 # A positive state goes over to its logarithm once its least value is this small a part of its greatest.
 _LOGARITHM_BELOW = 0.01
@@ -51,6 +50,8 @@ def with_logarithms(equilibria: EquilibriumCurve, cycle: Cycle) -> LogCoordinate
 
 def with_logits(problem: Problem, cycle: Cycle) -> LogCoordinates | None:
     """Coordinates with the proportions that should be logits, if there are more of them than the cycle has now."""
+    if not problem.proportions:
+        return None
     old, near = cycle.mesh.coordinates, proportions_near_one(problem, cycle.shape.minimum, cycle.shape.maximum)
     if set(near) <= set(old.proportions):
         return None
@@ -60,10 +61,12 @@ def with_logits(problem: Problem, cycle: Cycle) -> LogCoordinates | None:
 
 def proportions_near_one(problem: Problem, minimum: Array, maximum: Array) -> tuple[int, ...]:
     """The proportions that come so near one on a cycle with these extremes that they should be logits."""
-    extremes = zip(minimum.tolist(), maximum.tolist(), strict=True)
-    near = [0 <= 1 - high < _LOGARITHM_BELOW * (1 - low) and 0 <= low < 1 - tol.VANISHED for low, high in extremes]
-    proportions = proportions_of(problem.system.equations, problem.system.states) if any(near) else ()
-    return tuple(state for state in proportions if near[state])
+    extremes = ((state, minimum.item(state), maximum.item(state)) for state in problem.proportions)
+    return tuple(
+        state
+        for state, low, high in extremes
+        if 0 <= 1 - high < _LOGARITHM_BELOW * (1 - low) and 0 <= low < 1 - tol.VANISHED
+    )
 
 
 def unresolved_hyperplane(problem: Problem, before: Cycle, cycle: Cycle) -> tuple[int, float] | None:

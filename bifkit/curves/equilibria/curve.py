@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from bifkit.curves.core.problem import FIRST_ANGLE, Problem
 from bifkit.curves.equilibria.invariant_subspaces import InvariantSubspace, InvariantSubspaces
 from bifkit.kernels.compilation import uncompiled
 from bifkit.kernels.continuation import equilibrium as newton
-from bifkit.kernels.continuation.geometry import norm, unit
+from bifkit.kernels.continuation.geometry import norm
 
 _MERGED = 2e-3  # the weighted distance between an orbit's halves at which it has as good as reached its parent
+_UNCOMPILED = uncompiled(newton.correct)
 _AT_THE_END = 1e-13  # of a range; a parameter that is this near an end, and still moves, only tends to it
 
 
@@ -32,7 +34,7 @@ class SmoothRegion:
 
     sides: Array
     subspace: InvariantSubspace
-    equations: newton.Equations
+    metric: Array
     bounded: np.ndarray
     boundaries: tuple[BoundaryName, ...]
 
@@ -63,9 +65,9 @@ class FixedPoint(CurveSolution):
     def jacobian(self) -> Array:
         """The derivative by the weighted states of the flow, or of the map's iterate."""
         n = len(self.zeroed)
-        product, *later = self.jacobians[:, :n, :n]
-        for jacobian in later:
-            product = jacobian @ product
+        product = self.jacobians[0, :n, :n]
+        for point in range(1, self.period):
+            product = self.jacobians[point, :n, :n] @ product
         return self.weights[:n, None] * product / self.weights[:n]
 
 
@@ -94,15 +96,13 @@ class EquilibriumCurve(Curve[FixedPoint]):
         zeros = np.zeros(problem.size, dtype=bool) if zeros is None else zeros
         if (key := (period, sides.tobytes(), zeros.tobytes())) not in self._regions:
             subspace = self.subspaces.within(zeros, sides[0] if period == 1 else None)
-            layout, metric = problem.field.layout, problem.metric(period)
-            equations = newton.Equations(layout, self._inputs, sides, subspace.zeroed, self.multiplicative, metric)
             bounded = np.concatenate([problem.nonnegative & ~subspace.zeroed] * period).nonzero()[0]
             names = [BoundaryName(Limit.SURFACE, "", surface, point) for point, surface in np.ndindex(sides.shape)]
             names += [BoundaryName(Limit.ZERO, states[k % len(states)], 0, k // len(states)) for k in bounded.tolist()]
             names += [BoundaryName(Limit.ZERO, name) for name in self._eliminated]
             for angle in problem.angles if period == 1 else ():
                 names += [BoundaryName(Limit.TURN_START, states[angle]), BoundaryName(Limit.TURN_END, states[angle])]
-            self._regions[key] = SmoothRegion(sides, subspace, equations, bounded, tuple(names))
+            self._regions[key] = SmoothRegion(sides, subspace, problem.metric(period), bounded, tuple(names))
         return self._regions[key]
 
     def beyond(self, region: SmoothRegion, boundary: BoundaryName) -> SmoothRegion:
@@ -119,7 +119,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         zeros = abs(points).max(axis=0) < tol.ON_SUBSPACE * problem.absolute_scales
         guess = np.concatenate([points.ravel(), free])
         if normals is None:
-            normals = np.eye(self.free, len(guess), len(guess) - self.free)
+            normals = _holding_parameters(self.free, len(guess))
         for sides in self._touching(np.array([problem.sides(point, free) for point in points]), guess):
             region, origin = self.region(sides, zeros), np.where(zeros, 0.0, points[0])
             if (zeros & ~region.subspace.zeroed).any() and self._is_singular_at(origin, free, sides[0], problem.size):
@@ -137,13 +137,14 @@ class EquilibriumCurve(Curve[FixedPoint]):
         problem, n, period, subspace = self.problem, self.problem.size, len(region.sides), region.subspace
         if subspace.singular:
             guess = self.subspaces.hovering(subspace, guess, period)
-        if problem.solve is dense_solve:
-            corrected = newton.correct(region.equations, guess, normals, None)
-        else:
-            corrected = uncompiled(newton.correct)(region.equations, guess, normals, problem.solve)
-        residual, u, weights, basis, values, jacobians = corrected
+        correct, solve = (newton.correct, None) if problem.solve is dense_solve else (_UNCOMPILED, problem.solve)
+        residual, rows, values, jacobians = correct(
+            problem.field.layout, self._inputs, region.sides, subspace.zeroed, self.multiplicative, region.metric,
+            guess, normals, solve,
+        )  # fmt: skip
         if residual == np.inf:
             return None
+        u, weights, tangent, basis = rows[0], rows[1], rows[2], rows[3:]
         if subspace.singular:
             jacobians = self.subspaces.derivatives_along_ray(subspace, region.sides, u)
             u[: period * n].reshape(-1, n)[:, subspace.zeroed] = 0.0
@@ -151,8 +152,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         self._work += n * n * n
         if not cmath.isfinite(exponents.item(0)):
             return None
-        tangent = unit(basis[0], weights) if self.free else np.zeros(len(u))
-        boundaries = dict(zip(region.boundaries, self._boundaries(region, u, weights, values, jacobians), strict=True))
+        boundaries = self._boundaries(region, u, weights, values, jacobians) if region.boundaries else {}
         signature = u if period == 1 else np.concatenate([newton.moments(u, period, n), u[period * n :]])
         return FixedPoint(
             u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, region, jacobians
@@ -262,7 +262,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
 
     def _boundaries(
         self, region: SmoothRegion, u: Array, weights: Array, values: Array, jacobians: Array
-    ) -> list[float]:
+    ) -> dict[BoundaryName, float]:
         """The values of the region's boundary functions, each about the weighted distance from its zero."""
         problem, n, count, found = self.problem, self.problem.size, len(u) - self.free, []
         if region.sides.size:
@@ -278,7 +278,12 @@ class EquilibriumCurve(Curve[FixedPoint]):
         for angle in problem.angles.tolist() if count == n else ():
             part = u[angle] / problem.periods[angle] - FIRST_ANGLE
             found += [part, 1 - part]
-        return found
+        return dict(zip(region.boundaries, found, strict=True))
+
+
+@cache
+def _holding_parameters(free: int, size: int) -> Array:
+    return np.eye(free, size, size - free)
 
 
 def _passes_two_points(anchor: FixedPoint, solution: FixedPoint) -> bool:

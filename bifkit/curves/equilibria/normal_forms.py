@@ -9,11 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgeev
 
 from bifkit.arrays import Array, Complex
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import SpecialPoint
+from bifkit.curves.core.linear_algebra import eigenvectors
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.jets import jets
@@ -52,13 +52,9 @@ class Expansion:
 
     def eigenvectors(self, near: complex) -> tuple[complex, Complex, Complex]:
         """The eigenvalue nearest this one, q, and the row for which row @ x = <p, x>."""
-        real, imaginary, left, right, _ = dgeev(self.A)
-        values = real + 1j * imaginary
+        values, left, right = eigenvectors(self.A)
         index = int(abs(values - near).argmin())
-        # LAPACK keeps a complex pair's vectors as their real and imaginary parts, in neighbouring columns.
-        sign = np.sign(imaginary[index])
-        first, second = index - int(sign < 0), index + int(sign > 0)
-        q, row = right[:, first] + 1j * sign * right[:, second], left[:, first] - 1j * sign * left[:, second]
+        q, row = right[:, index], left[index]
         return complex(values[index]), q, row / (row @ q)
 
     def B(self, x: Complex, y: Complex) -> Complex:

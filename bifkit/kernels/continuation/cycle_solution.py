@@ -9,7 +9,7 @@ from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import CycleEquations, apply_correction, newton_step, state_weights
 from bifkit.kernels.continuation.cycle_checks import defects, divergence
 from bifkit.kernels.continuation.equilibrium import has_converged
-from bifkit.kernels.continuation.geometry import weight
+from bifkit.kernels.continuation.geometry import norm, weight
 from bifkit.kernels.continuation.piecewise import asymmetries, polynomials, statistics
 
 # Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
@@ -30,11 +30,11 @@ def scaling(u: Array, count: int, logarithmic: Mask, absolute_scales: Array, met
 @kernel
 def converge(
     cycle: CycleEquations, u: Array, normals: Array, patience: int, converged: float
-) -> tuple[int, float, float, Array, Array, Array]:
+) -> tuple[int, float, float, Array, Array]:
     """Move u to a solution by Newton's method, until a correction is smaller than `converged`.
 
     Returns the iterations, the last correction's size (infinite on failure) and the error that it leaves, then the
-    weights of a change of u, the tangents and the transition matrices.
+    rows [weights of a change of u, unit tangent, tangents...] and the transition matrices.
     """
     previous, iteration = np.inf, 0
     while True:
@@ -47,7 +47,12 @@ def converge(
                 continue
             size = np.inf
         residual = size * min(1.0, 3 * size / previous) if previous < np.inf else size * 1e-3
-        return iteration, size, residual, metric, changes[1:], transitions
+        rows, length = np.empty((1 + len(changes), u.size)), norm(changes[1], metric)
+        for k in range(u.size):
+            rows[0, k], rows[1, k] = metric[k], changes[1, k] / length
+            for a in range(1, len(changes)):
+                rows[1 + a, k] = changes[a, k]
+        return iteration, size, residual, rows, transitions
 
 
 @kernel

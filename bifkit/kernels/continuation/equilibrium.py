@@ -6,13 +6,12 @@ The unknowns u are the k points of the orbit (k = 1 for an equilibrium) followed
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
-from bifkit.kernels.continuation.geometry import weight
+from bifkit.kernels.continuation.geometry import norm, weight
 from bifkit.kernels.field import ENTRIES, FREE, STATES, SURFACES, evaluate, place_parameters, place_state
 from bifkit.kernels.linear_algebra.dense import equilibrate_rows, solve_in_place
 
@@ -70,44 +69,47 @@ def assemble(values: Array, jacobians: Array, u: Array, weights: Array, zeroed: 
     return matrix
 
 
-class Equations(NamedTuple):
-    """F, for the field of this `layout` and `inputs` on the `sides` of each point. The `zeroed` states stay put.
-
-    `metric` gives the weights, as in `geometry.weight`.
-    """
-
-    layout: Integers
-    inputs: Array
-    sides: Array
-    zeroed: Mask
-    discrete: bool
-    metric: Array
-
-
 @kernel
 def correct(
-    equations: Equations, guess: Array, normals: Array, solve: Callable[[Array, Array], Array] | None
-) -> tuple[float, Array, Array, Array, Array, Array]:
+    layout: Integers,
+    inputs: Array,
+    sides: Array,
+    zeroed: Mask,
+    discrete: bool,
+    metric: Array,
+    guess: Array,
+    normals: Array,
+    solve: Callable[[Array, Array], Array] | None,
+) -> tuple[float, Array, Array, Array]:
     """Solve F(u) = 0 with N (u - guess) = 0 for the `normals` N. Each iteration solves the bordered system
 
         [ F'(u) ] [ du  T ] = [ -F(u)  0 ]
         [   N   ]             [   0    I ]
 
-    whose further columns T are the tangents (Keller 1977). With `solve`, this must be run uncompiled. Returns the size
-    of the last correction (infinite on failure), u, its weights, the tangents as rows, and `linearize` at u.
+    whose further columns T are the tangents (Keller 1977). F is the field on the `sides` of each point, and `metric`
+    is that of `geometry.weight`. With `solve`, this must be run uncompiled.
+
+    Returns the size of the last correction (infinite on failure), the rows [u, weights, unit tangent, T...], and
+    `linearize` at u. The rows are one array because each one that is handed to Python costs as much as an iteration.
     """
     size, free = guess.size, normals.shape[0]
-    u, weights, tangents = guess.copy(), np.empty(size), np.empty((free, size))
+    rows = np.zeros((3 + free, size))
+    u, weights, tangent, tangents = rows[0], rows[1], rows[2], rows[3:]
+    for i in range(size):
+        u[i] = guess[i]
     change = previous = np.inf
     for iteration in range(_MOST_ITERATIONS + 1):
-        values, jacobians = linearize(equations.layout, equations.inputs, equations.sides, u)
+        values, jacobians = linearize(layout, inputs, sides, u)
         for i in range(size):
-            weights[i] = weight(u[i], equations.metric, i)
+            weights[i] = weight(u[i], metric, i)
         if has_converged(change, previous, CONVERGED, _STAGNATED):
-            return change, u, weights, tangents, values, jacobians
+            length = norm(tangents[0], weights) if free else 0.0
+            for i in range(size if free else 0):
+                tangent[i] = tangents[0, i] / length
+            return change, rows, values, jacobians
         if iteration > 2 and not change < 0.9 * previous:
             break
-        matrix = assemble(values, jacobians, u, weights, equations.zeroed, equations.discrete)
+        matrix = assemble(values, jacobians, u, weights, zeroed, discrete)
         for a in range(free):
             for j in range(size):
                 matrix[size - free + a, j] = normals[a, j] / weights[j]
@@ -126,7 +128,7 @@ def correct(
         change = np.sqrt(change)
         if not change < np.inf:
             break
-    return np.inf, u, weights, tangents, values, jacobians
+    return np.inf, rows, values, jacobians
 
 
 @kernel

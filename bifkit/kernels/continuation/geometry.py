@@ -51,24 +51,23 @@ def advance(start: Array, end: Array, tangent: Array, weights: Array) -> float:
 
 
 @kernel
-def predict(
-    u: Array, tangent: Array, weights: Array, earlier: Array, before: Array, step: float
-) -> tuple[Array, Array]:
-    """The guess a step beyond u, and the normal of its plane as a row.
+def predict(u: Array, tangent: Array, weights: Array, earlier: Array, before: Array, step: float) -> Array:
+    """Two rows: the guess a step beyond u, and the normal of its plane.
 
     Where an `earlier` solution with the tangent `before` lies far enough back, the guess bends as the tangent did.
     """
-    normals, guess = np.empty((1, u.size)), np.empty(u.size)
+    rows = np.empty((2, u.size))
+    guess, normal = rows[0], rows[1]
     for i in range(u.size):
-        normals[0, i], guess[i] = tangent[i] * weights[i] ** 2, u[i] + step * tangent[i]
+        normal[i], guess[i] = tangent[i] * weights[i] ** 2, u[i] + step * tangent[i]
     distance = advance(earlier, u, tangent, weights)
     if distance > step / 4:
         rate = 0.0
         for i in range(u.size):
-            rate += normals[0, i] * before[i]
+            rate += normal[i] * before[i]
         for i in range(u.size):
             guess[i] += step**2 / (2 * distance) * (tangent[i] - before[i] / rate)
-    return guess, normals
+    return rows
 
 
 @kernel
@@ -114,12 +113,12 @@ def project(starts: Array, ends: Array, point: Array, weights: Array) -> tuple[A
     count = starts.shape[0]
     fractions, distances, lengths = np.empty(count), np.empty(count), np.empty(count)
     for k in range(count):
-        fractions[k], distances[k], lengths[k] = _foot(starts, ends, k, point, weights)
+        fractions[k], distances[k], lengths[k] = foot(starts, ends, k, point, weights)
     return fractions, distances, lengths
 
 
 @kernel
-def _foot(starts: Array, ends: Array, k: int, point: Array, weights: Array) -> tuple[float, float, float]:
+def foot(starts: Array, ends: Array, k: int, point: Array, weights: Array) -> tuple[float, float, float]:
     along = squared = distance = 0.0
     for i in range(point.size):
         chord = (ends[k, i] - starts[k, i]) * weights[i]
@@ -143,7 +142,7 @@ def nearest_chords(starts: Array, ends: Array, points: Array, metric: Array, sag
         for k in range(starts.shape[0]):
             aside = max(min(starts[k, -1], ends[k, -1]) - value, value - max(starts[k, -1], ends[k, -1]))
             if aside * weights[-1] < sag + slack:
-                _, distance, length = _foot(starts, ends, k, points[row], weights)
+                _, distance, length = foot(starts, ends, k, points[row], weights)
                 if distance < min(least, sag * min(length, 1.0) + slack):
                     nearest[row], least = k, distance
     return nearest

@@ -34,7 +34,7 @@ def sample(coefficients: Array, edges: Array, times: Array) -> Array:
     samples = np.empty((times.size, columns))
     j = 0
     for k in range(times.size):
-        time = times[k] % edges[count]
+        time = times[k] if 0.0 <= times[k] < edges[count] else times[k] % edges[count]
         if time < edges[j]:
             j = 0
         while j < count - 1 and time >= edges[j + 1]:

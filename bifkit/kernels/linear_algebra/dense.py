@@ -78,16 +78,19 @@ def triangularize(matrix: Array, columns: int) -> None:
     width = np.uint64(matrix.shape[1])
     for column in range(columns):
         k = np.uint64(column)
+        # With a running sum of squares, no rotation has to wait for the square root of the one before.
+        diagonal, square = matrix[k, k], matrix[k, k] ** 2
         for row in range(column + 1, matrix.shape[0]):
             i = np.uint64(row)
-            if matrix[i, k] != 0.0:
-                radius = np.sqrt(matrix[k, k] ** 2 + matrix[i, k] ** 2)
-                if radius > 0.0:
-                    cosine, sine = matrix[k, k] / radius, matrix[i, k] / radius
-                    for j in range(k, width):
-                        upper, lower = matrix[k, j], matrix[i, j]
-                        matrix[k, j], matrix[i, j] = cosine * upper + sine * lower, cosine * lower - sine * upper
-                matrix[i, k] = 0.0
+            square += matrix[i, k] ** 2
+            if matrix[i, k] != 0.0 and square > 0.0:
+                radius = np.sqrt(square)
+                cosine, sine, diagonal = diagonal / radius, matrix[i, k] / radius, radius
+                for j in range(k + np.uint64(1), width):
+                    upper, lower = matrix[k, j], matrix[i, j]
+                    matrix[k, j], matrix[i, j] = cosine * upper + sine * lower, cosine * lower - sine * upper
+            matrix[i, k] = 0.0
+        matrix[k, k] = diagonal
 
 
 @kernel

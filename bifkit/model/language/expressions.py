@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import symengine as se
@@ -83,3 +84,8 @@ def derivative(expression: Expr, variable: Expr) -> Expr:
     if not steps:
         return expression.diff(variable)
     return expression.xreplace(steps).diff(variable).xreplace({dummy: step for step, dummy in steps.items()})
+
+
+@lru_cache(maxsize=64)
+def is_autonomous(equations: tuple[Expr, ...]) -> bool:
+    return not any(TIME in equation.free_symbols for equation in equations)

@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache
 
 import symengine as se
 
-from bifkit.model.language.expressions import TIME, Expr, derivative, rewriter, symbols, terms
+from bifkit.coordinates import LogCoordinates
+from bifkit.model.language.expressions import TIME, Expr, derivative, is_autonomous, rewriter, symbols, terms
 from bifkit.model.machine_code.field import Compiled, Field
 from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
 from bifkit.model.rewriting.proportions import in_fine_logarithms, proportions_of
@@ -39,7 +40,7 @@ class RightHandSide:
         ready: Field | None,
     ) -> None:
         self._states, self._parameters = symbols(states), symbols(parameters)
-        self.autonomous = not any(TIME in equation.free_symbols for equation in equations)
+        self.autonomous, self.coordinates = is_autonomous(equations), LogCoordinates(logarithmic)
         unfit = not ready or any(logarithmic) or sliding or _has_stairs(ready.smooth) or (discrete and ready.surfaces)
         self.proportions: list[int] = []
         self.ready = ready = None if unfit else ready

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 import symengine as se
 
 from bifkit.arrays import Array
-from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.language.expressions import Expr, derivative, symbols
 from bifkit.model.machine_code.field import Field
 from bifkit.model.system import System
 
@@ -19,8 +20,7 @@ _MULTIPLES = (1, 2, 3, 4, 5, 6)
 def angle_periods(system: System, free: Collection[str], field: Field, scales: Array) -> Array:
     """The period of each state, and 0 for one that is no angle. Sines suggest a period, and evaluation confirms it."""
     periods = np.zeros(len(system.states))
-    arguments = {wave.args[0] for equation in system.equations for wave in equation.atoms(se.sin, se.cos, se.tan)}
-    if not arguments:
+    if not (arguments := _arguments_of_waves(system.equations)):
         return periods
     fixed = {se.Symbol(name): value for name, value in system.parameters.items() if name not in free}
     for index, state in enumerate(symbols(system.states)):
@@ -29,6 +29,11 @@ def angle_periods(system: System, free: Collection[str], field: Field, scales: A
         candidates = [2 * math.pi * multiple / slowest for multiple in _MULTIPLES] if slowest else []
         periods[index] = next((turn for turn in candidates if _repeats(system, field, scales, index, turn)), 0.0)
     return periods
+
+
+@lru_cache(maxsize=64)
+def _arguments_of_waves(equations: tuple[Expr, ...]) -> frozenset[Expr]:
+    return frozenset(wave.args[0] for equation in equations for wave in equation.atoms(se.sin, se.cos, se.tan))
 
 
 def _repeats(system: System, field: Field, scales: Array, index: int, period: float) -> bool:

@@ -103,9 +103,9 @@ class _Balance:
 
     def alike(self, terms: tuple[Expr, ...]) -> Array | None:
         known = {term: size for term in terms if (size := self.size(term)) is not None}
-        varying = [size for size in known.values() if size[:-1].any()]
-        for term in [term for term, size in known.items() if varying and not size[:-1].any()]:
-            self.sums.setdefault(term, []).append(known[term] - varying[0])
+        varying = {term: size for term, size in known.items() if np.count_nonzero(size[:-1])}
+        for term in [term for term in known if varying and term not in varying]:
+            self.sums.setdefault(term, []).append(known[term] - next(iter(varying.values())))
             if term in self.ignored:
                 del known[term]
         sizes = list(known.values())

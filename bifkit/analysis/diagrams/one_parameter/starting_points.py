@@ -184,7 +184,9 @@ def _from_root(driver: OneParameterDriver, u: Array, exact: bool = False) -> Non
 
 def _from_cycle(driver: OneParameterDriver, orbit: DenseOutput, free: Array) -> None:
     problem, curve = driver.problem, driver.cycles
-    values = orbit.values - problem.whole_turns(orbit.values.mean(axis=0)) * ~orbit.logarithmic
+    values = orbit.values
+    if len(problem.angles):
+        values = values - problem.whole_turns(values.mean(axis=0)) * ~orbit.logarithmic
     points = orbit.coordinates.states(values)
     if problem.system.discrete:
         doublings = (orbit.steps & -orbit.steps).bit_length() - 1

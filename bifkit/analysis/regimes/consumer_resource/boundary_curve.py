@@ -61,8 +61,10 @@ class RootSurface(Curve[CurveSolution]):
         """A solution that lands beyond a switching surface is solved for once more, with the equations there."""
         model, n = self.model, self.model.size
         tried = model.sides(guess) if sides is None else sides
-        equations = newton.Equations(self.field.layout, model.inputs(), tried[None], self._held, False, self._metric)
-        residual, u, _, basis, _, jacobians = newton.correct(equations, guess, normals, None)
+        residual, rows, _, jacobians = newton.correct(
+            self.field.layout, model.inputs(), tried[None], self._held, False, self._metric, guess, normals, None
+        )
+        u, basis = rows[0], rows[3:]
         if residual == np.inf:
             return None
         if not np.array_equal(landed := model.sides(u), tried):
