@@ -33,10 +33,9 @@ if TYPE_CHECKING:
     )
     from bifkit.analysis.verification.verify import verify as verify
     from bifkit.formats.auto import to_auto as to_auto
-    from bifkit.formats.ode.reader import parse as parse
     from bifkit.formats.ode.writer import to_ode as to_ode
     from bifkit.formats.python import from_expressions as from_expressions, from_function as from_function
-    from bifkit.formats.registry import load as load
+    from bifkit.formats.registry import load as load, parse as parse
     from bifkit.model.network import network as network
     from bifkit.model.system import System as System
     from bifkit.papers.claims import Claim as Claim, Paper as Paper
@@ -63,10 +62,9 @@ _EXPORTS = {
     "analysis.scans.sweep": ["sweep"],
     "analysis.verification.verify": ["verify"],
     "formats.auto": ["to_auto"],
-    "formats.ode.reader": ["parse"],
     "formats.ode.writer": ["to_ode"],
     "formats.python": ["from_expressions", "from_function"],
-    "formats.registry": ["load"],
+    "formats.registry": ["load", "parse"],
     "model.network": ["network"],
     "model.system": ["System"],
     "plot.portrait": ["phase_portrait"],

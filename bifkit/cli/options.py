@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def add_model(parser: ArgumentParser) -> None:
     """MODEL, --set, --init and --nonnegative, which `read_model` reads."""
-    parser.add_argument("model", metavar="MODEL", help="an .ode file, or a name from 'bifkit list'")
+    parser.add_argument("model", metavar="MODEL", help="an .ode or SBML file, or a name from 'bifkit list'")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
     parser.add_argument("--init", action="append", default=[], metavar="STATE=VALUE", help="set an initial value")
     parser.add_argument(

@@ -1,8 +1,9 @@
-"""Finding a model by its registered name or by the path of its file."""
+"""Finding a model by its registered name or by the path of its file, and telling .ode text from SBML."""
 
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,19 +11,21 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from bifkit.errors import BifkitWarning, ModelError, SettingError, suggestion
-from bifkit.formats.ode.reader import read
+from bifkit.formats.ode.reader import from_ode
+from bifkit.formats.text import read_text
+from bifkit.model.language import limits
 from bifkit.model.system import System
 
 _GROUP = "bifkit.systems"
 
 
 def load(model: str | os.PathLike[str]) -> System:
-    """The system registered under this name, or the one in this .ode file.
+    """The system registered under this name, or the one in this .ode or SBML file.
 
     A registered name wins over a file of the same name; write "./name" for the file.
     """
     if isinstance(model, os.PathLike):
-        return read(Path(model))
+        return _read(Path(model))
     if not isinstance(model, str):
         raise SettingError(f"a model is a registered name or the path of a file, not {type(model).__name__}")
     entries = _entries()
@@ -31,8 +34,31 @@ def load(model: str | os.PathLike[str]) -> System:
     if "=" in model and not os.path.exists(model):
         raise SettingError("this looks like equations, not a name or a path; give equations to bifkit.parse")
     if os.path.exists(model) or os.path.dirname(model) or Path(model).suffix:
-        return read(Path(model))
+        return _read(Path(model))
     raise SettingError(f"there is no system or file called '{model}'{suggestion(model, entries)}")
+
+
+def parse(text: str, name: str = "model") -> System:
+    """The System that a text in .ode syntax describes, such as "par r=1\\nx' = r + x - x^3", or a text in SBML."""
+    if not isinstance(text, str):
+        raise ModelError(f"parse takes the text of a model, not {type(text).__name__}; use load for a file")
+    return _from_xml(text, name) if _is_xml(text) else from_ode(text, name)
+
+
+def _read(path: Path) -> System:
+    """The System in a file, named after the file."""
+    text = read_text(path, limits.FILE_BYTES, f"{limits.FILE_BYTES // 1_000_000} MB")
+    return _from_xml(text, path.stem) if path.suffix.lower() in (".xml", ".sbml") else parse(text, path.stem)
+
+
+def _is_xml(text: str) -> bool:
+    return re.match(r"\ufeff?\s*<(\?xml|!--|!DOCTYPE|(\w+:)?sbml)", text) is not None
+
+
+def _from_xml(text: str, name: str) -> System:
+    from bifkit.formats.sbml.reader import from_sbml  # libSBML is slow to import.
+
+    return from_sbml(text, name)
 
 
 def registered() -> dict[str, System]:

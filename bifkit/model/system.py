@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+import symengine as se
+
 from bifkit.errors import ModelError, SettingError, suggestion
+from bifkit.model.language.derived import derived_values, followers
 from bifkit.model.language.expressions import Expr, is_autonomous
 from bifkit.model.language.latex import system_latex
 
@@ -34,6 +37,9 @@ class System:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # used where the user gives none
     duration: float | None = None  # of a simulation, where the user gives none
     consumer: str | None = None  # the state that consumes, in a consumer-resource model
+    # Values of parameters and initial values of states that follow from others, until they are set or varied. In
+    # these formulas a state stands for its initial value, and each one comes after those that it needs.
+    derived: Mapping[str, Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.states:
@@ -52,13 +58,13 @@ class System:
         """This system with other parameter values."""
         given = {**(values or {}), **more}
         changed = {self.parameter_name(name): _finite(name, value) for name, value in given.items()}
-        return replace(self, parameters={**self.parameters, **changed})
+        return self._with_values(changed)
 
     def with_initial(self, values: Mapping[str, float] | None = None, /, **more: float) -> System:
         """This system with another initial state."""
         given = {**(values or {}), **more}
         changed = {self.state_name(name): _finite(name, value) for name, value in given.items()}
-        return replace(self, initial={**self.initial, **changed})
+        return self._with_values(changed)
 
     def with_nonnegative(self, *states: str) -> System:
         """This system with these states, or with all if none is named, kept at or above zero."""
@@ -76,6 +82,13 @@ class System:
             raise SettingError(f"'{name}' is a parameter, not a state{suggestion(name, self.states)}")
         return _spelled(name, self.states, "state")
 
+    def _with_values(self, changed: Mapping[str, float]) -> System:
+        values = {**self.parameters, **self.initial, **changed}
+        derived = {name: formula for name, formula in self.derived.items() if name not in changed}
+        values |= derived_values(derived, values)
+        parameters = {name: values[name] for name in self.parameters}
+        return replace(self, parameters=parameters, initial=values, derived=derived)
+
     def _repr_latex_(self) -> str:
         equations = dict(zip(self.states, self.equations, strict=True))
         return system_latex(equations, self.parameters, self.labels, self.discrete)
@@ -83,6 +96,21 @@ class System:
     def __repr__(self) -> str:
         kind = "map" if self.discrete else "flow"
         return f"<System {self.name}: {kind} in {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+
+
+def with_followers_written_out(system: System, free: Collection[str]) -> System:
+    """The system without the parameters that follow the `free` ones: their formulas stand in their places."""
+    formulas = followers(system.derived, system.initial, free)
+    values = {se.Symbol(name): formula for name, formula in formulas.items() if name in system.parameters}
+    if not values:
+        return system
+    return replace(
+        system,
+        equations=tuple(equation.xreplace(values) for equation in system.equations),
+        auxiliary={name: formula.xreplace(values) for name, formula in system.auxiliary.items()},
+        parameters={name: value for name, value in system.parameters.items() if name not in formulas},
+        derived={name: f.xreplace(values) for name, f in system.derived.items() if se.Symbol(name) not in values},
+    )
 
 
 def _spelled(name: str, known: Iterable[str], role: str) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import symengine as se
 
+from bifkit import load, parse
 from bifkit.errors import BifkitError, BifkitWarning, FileError
 from bifkit.formats.auto import to_auto
-from bifkit.formats.ode.reader import parse, read
 from bifkit.model.machine_code.field import Compiled
 
 MODELS = Path(__file__).parents[1] / "data" / "models"
@@ -41,7 +41,7 @@ def test_auto_finds_the_folds_of_the_cusp(tmp_path):
 
 @needs_auto
 def test_auto_finds_the_hopf_points_of_hodgkin_and_huxley(tmp_path):
-    points = points_found_by_auto(read(MODELS / "hh.ode"), {"iapp": (0, 200)}, tmp_path)
+    points = points_found_by_auto(load(MODELS / "hh.ode"), {"iapp": (0, 200)}, tmp_path)
     assert points["hopf"] == pytest.approx([9.78, 154.53], abs=0.01)
 
 

@@ -9,8 +9,8 @@ import scipy.special
 import symengine as se
 import sympy
 
+from bifkit import parse
 from bifkit.errors import BifkitError, ModelError
-from bifkit.formats.ode.reader import parse
 from bifkit.formats.ode.writer import to_ode
 from bifkit.formats.python import from_expressions, from_function
 from bifkit.model.language.expressions import TIME

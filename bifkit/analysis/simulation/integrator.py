@@ -66,6 +66,8 @@ class Integrator:
         rescaled: bool = False,
     ) -> None:
         self.tolerance, self.stillness, self.longest_step = tolerance, stillness, longest_step
+        if system.derived and parameters:
+            system = system.with_parameters(parameters)
         self.parameters = dict(system.parameters)
         for name, value in (parameters or {}).items():
             self.parameters[name if name in self.parameters else system.parameter_name(name)] = float(value)

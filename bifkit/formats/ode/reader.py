@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-import codecs
 import graphlib
 import math
-import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 import symengine as se
 
-from bifkit.errors import FileError, ModelError, suggestion
+from bifkit.errors import ModelError, suggestion
 from bifkit.formats.ode.extensions import read_extensions
 from bifkit.formats.ode.names import Namespace
 from bifkit.formats.ode.statements import Statements, statements
 from bifkit.model.language import limits
 from bifkit.model.language.expressions import TIME, Expr
-from bifkit.model.language.operations import as_float, exact
+from bifkit.model.language.operations import value_at
 from bifkit.model.language.parser import Spellings
 from bifkit.model.language.syntax import NUMBER, shortened
 from bifkit.model.system import System
 
 
-def parse(text: str, name: str = "model") -> System:
-    """The System that a text in .ode syntax describes, such as "par r=1\\nx' = r + x - x^3"."""
-    if not isinstance(text, str):
-        raise ModelError(f"parse takes the text of a model, not {type(text).__name__}; use load for a file")
+def from_ode(text: str, name: str) -> System:
     found = statements(text)
     if not found.states:
         raise ModelError("the model has no equations; write one as x'=..., dx/dt=... or x(t+1)=...")
@@ -54,37 +48,6 @@ def parse(text: str, name: str = "model") -> System:
         duration=abs(_option(found, "total") or 0) or None,
         consumer=extensions.consumer and public(extensions.consumer),
     )
-
-
-def read(path: str | os.PathLike[str]) -> System:
-    """The System in an .ode file, named after the file."""
-    most = 4 * limits.CHARACTERS  # no encoding takes more bytes for a character
-    try:
-        with open(path, "rb") as file:
-            data = file.read(most + 1)
-    except (OSError, ValueError) as error:
-        raise FileError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(data) > most:
-        raise ModelError(f"the model is longer than the limit of {limits.CHARACTERS:,} characters")
-    text = _decoded(data)
-    if "\0" in text.rstrip("\0"):
-        raise FileError(f"{path} is not a text file")
-    return parse(text.rstrip("\0"), Path(path).stem)
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _values(found: Statements, namespace: Namespace) -> dict[str, float]:
@@ -116,16 +79,8 @@ def _values(found: Statements, namespace: Namespace) -> dict[str, float]:
         ) from None
     for key in order:
         with given[key].line:
-            values[key] = _number(formulas[key], {symbols[need]: values.get(need, 0.0) for need in needs[key]})
+            values[key] = value_at(formulas[key], {symbols[need]: values.get(need, 0.0) for need in needs[key]})
     return values
-
-
-def _number(formula: Expr, values: Mapping[Expr, float]) -> float:
-    if not formula.free_symbols:
-        return as_float(formula)
-    safe = {symbol: se.Dummy() for symbol in [*values, TIME]}
-    function = se.Lambdify(list(safe.values()), [formula.xreplace(safe)], backend="lambda")
-    return as_float(exact(float(function([*values.values(), 0.0])[0])))
 
 
 def _is_discrete(found: Statements) -> bool:

@@ -1,6 +1,9 @@
 """How large a model's text may be. The limits lie far above real use, and keep a bad file from hanging bifkit."""
 
-CHARACTERS = 1_000_000  # of the text, before and after its arrays are written out
+FILE_BYTES = 20_000_000
+ELEMENTS = 300_000  # of an SBML document, without its notes and annotations
+NESTING = 1_000  # of its elements
+CHARACTERS = 1_000_000  # of .ode text, before and after its arrays are written out
 LINES = 50_000  # that are neither blank nor comments, likewise
 STATES = 5_000
 BRACKETS = 100  # open at once in one formula

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import decimal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 import symengine as se
 
 from bifkit.errors import ModelError
-from bifkit.model.language.expressions import Expr
+from bifkit.model.language.expressions import TIME, Expr
 
 EXACT_BITS = 4_000  # A fraction longer than this is rounded; every double is shorter.
 OVERFLOW = "a constant overflows: it is beyond 1.8e308, the largest floating-point number"
@@ -40,6 +40,15 @@ def as_float(constant: Expr) -> float:
     if math.isinf(value):
         raise ModelError(OVERFLOW)
     return value
+
+
+def value_at(formula: Expr, values: Mapping[Expr, float]) -> float:
+    """The formula at these values of its symbols and at time zero. It must be real and finite."""
+    if not formula.free_symbols:
+        return as_float(formula)
+    safe = {symbol: se.Dummy() for symbol in [*values, TIME]}
+    function = se.Lambdify(list(safe.values()), [formula.xreplace(safe)], backend="lambda")
+    return as_float(exact(float(function([*values.values(), 0.0])[0])))
 
 
 def bits(fraction: Expr) -> int:

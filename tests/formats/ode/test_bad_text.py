@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from bifkit import parse
 from bifkit.errors import ModelError
-from bifkit.formats.ode.reader import parse
 from bifkit.formats.ode.writer import to_ode
 
 pytestmark = pytest.mark.filterwarnings("ignore::bifkit.errors.BifkitWarning")

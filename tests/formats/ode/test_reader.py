@@ -4,8 +4,8 @@ import warnings
 import pytest
 import symengine as se
 
+from bifkit import load, parse
 from bifkit.errors import BifkitWarning, FileError, ModelError
-from bifkit.formats.ode.reader import parse, read
 from bifkit.model.language.expressions import TIME
 from bifkit.model.language.parser import parse_expression
 
@@ -148,7 +148,7 @@ def test_values_may_be_formulas_in_one_another():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(encoding, tmp_path):
     (tmp_path / "mine.ode").write_bytes("# Rössler\rpar µ=2\rx'=µ*x".encode(encoding))
-    system = read(tmp_path / "mine.ode")
+    system = load(tmp_path / "mine.ode")
     assert (system.name, system.parameters) == ("mine", {"μ": 2})
 
 
@@ -162,4 +162,4 @@ def test_files_that_cannot_be_read(tmp_path):
         ("huge.ode", ModelError, "limit"),
     ]:
         with pytest.raises(error, match=message):
-            read(tmp_path / name)
+            load(tmp_path / name)

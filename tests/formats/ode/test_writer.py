@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 import symengine as se
 
-from bifkit.formats.ode.reader import parse, read
+from bifkit import load, parse
 from bifkit.formats.ode.writer import to_ode
 from bifkit.formats.record import record
 from bifkit.model.language.expressions import TIME
@@ -24,7 +24,7 @@ def assert_round_trip(system):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_the_test_models_survive_writing(path):
-    assert_round_trip(read(path))
+    assert_round_trip(load(path))
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,0 +1,1 @@
+"""Reading models in SBML, Levels 2 and 3, through libSBML."""
