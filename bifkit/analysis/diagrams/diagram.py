@@ -19,10 +19,10 @@ from bifkit.analysis.diagrams.one_parameter.starting_points import (
     start_everywhere,
     start_from_user,
 )
+from bifkit.analysis.diagrams.posing import left_out, posed
 from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.localisation import insert_values
-from bifkit.curves.core.problem import Problem
 from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
 from bifkit.model.ranges import Ranges, checked_ranges, require_autonomous
@@ -68,13 +68,17 @@ def diagram(
     settings: dict[str, Any] = {"engine": engine, "cycles": cycles, "tolerance": tolerance}
     settings |= {"max_doublings": max_doublings, "effort": float(effort)}
     driver: OneParameterDriver | TwoParameterDriver
+    problem = posed(system, ranges, tolerance, effort)
     if len(ranges) == 1:
-        driver = OneParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+        if isinstance(start, Mapping):
+            given = system.with_initial(start).initial
+            start = {name: given[name] for name in problem.reduction.original.states}
+        driver = OneParameterDriver(problem, cycles, max_doublings, progress)
         search, settings["at"] = partial(_search_range, driver, start, values), values
     elif start is not None or values:
         raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
     else:
-        driver = TwoParameterDriver(Problem(system, ranges, tolerance, effort), cycles, max_doublings, progress)
+        driver = TwoParameterDriver(problem, cycles, max_doublings, progress)
         search = partial(search_slices, driver)
     with np.errstate(all="ignore"):
         try:
@@ -83,7 +87,8 @@ def diagram(
         except KeyboardInterrupt:
             settings["interrupted"] = True
             driver.note(f"Interrupted: {driver.nouns[0]} are missing, and so are the points on the last one.")
-        return Diagram(record(system), ranges, *driver.assembled(), tuple(driver.sentences()), settings)
+        notes = (*left_out(system, problem), *driver.sentences())
+        return Diagram(record(problem.reduction.original), ranges, *driver.assembled(), notes, settings)
 
 
 def _search_range(driver: OneParameterDriver, start: UserStart | None, values: tuple[float, ...]) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bifkit.analysis.diagrams.posing import left_out, posed
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.linear_algebra import multipliers
-from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria, lies_on_a_line
 from bifkit.formats.record import record
@@ -23,8 +23,8 @@ def equilibria(system: System) -> Equilibria:
     One that lies on a switching surface is listed for each adjoining region in which it is isolated.
     """
     require_autonomous(system)
-    problem = Problem(system, {})
-    curve, notes = EquilibriumCurve(problem), list(problem.reduction.notes)
+    problem = posed(system, {})
+    curve, notes = EquilibriumCurve(problem), [*left_out(system, problem), *problem.reduction.notes]
     found: list[FixedPoint] = []
     on_lines = False
     with np.errstate(all="ignore"):
@@ -41,7 +41,7 @@ def equilibria(system: System) -> Equilibria:
         state = {name: float(value) for name, value in problem.reduction.observe(at.u, {}).items()}
         eigenvalues = multipliers(at.exponents) if system.discrete else at.exponents
         items.append(Equilibrium(state, eigenvalues, at.stable, _kind(at, system.discrete)))
-    return Equilibria(record(system), tuple(items), tuple(notes))
+    return Equilibria(record(problem.reduction.original), tuple(items), tuple(notes))
 
 
 def _same(one: FixedPoint, other: FixedPoint) -> bool:

@@ -10,8 +10,8 @@ import symengine as se
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.diagram import diagram
+from bifkit.analysis.diagrams.posing import posed
 from bifkit.analysis.verification.formulas import Expectation
-from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.extended_systems import Imperfect, can_resolve, resolve
 from bifkit.errors import ModelError
 from bifkit.model.language.multiprecision import Number, Precise, as_written
@@ -121,7 +121,7 @@ class Comparer:
         elif self.digits or (algebraic and doubtful):
             found = self.diagram(expectation, changes, ends)
             assert found is not None
-            problem = Problem(self.system.with_parameters(changes), found.ranges)
+            problem = posed(self.system.with_parameters(changes), found.ranges)
             digits = max(self.digits or 0, LEAST_DIGITS)
             try:
                 better = resolve(problem, found, point, digits)

@@ -140,7 +140,9 @@ def _crossing(
     if multiple and (arc := locate_branch_point(curve, a, b, index, multiple)):
         return _length(a, arc[1]), arc[1]
     error = _ROOT_ACCURACY * min(a.exponent_errors[index], b.exponent_errors[index])
-    root = Localisation(curve, a, b).root(rate, error)
+    root = (step := Localisation(curve, a, b)).root(rate, error)
+    if (sharper := root.solution.exponent_errors[index]) < error:  # A stiff spectrum gains digits where it needs them.
+        root = step.root(rate, _ROOT_ACCURACY * sharper)
     slopes = before, root.solution.slope, after
     least = 10 * curve.flat + _TURNING * max(map(abs, slopes))
     turns = not (min(slopes) > least or max(slopes) < -least)

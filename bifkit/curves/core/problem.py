@@ -1,5 +1,6 @@
 """What all curves of one diagram share: the compiled equations, the ranges, the scales and the linear algebra."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.structure.angles import angle_periods
 from bifkit.model.structure.conserved import reduce_by_totals
 from bifkit.model.structure.scales import natural_scales
-from bifkit.model.system import System
+from bifkit.model.system import System, with_followers_written_out
 
 # Crossing a whole range counts as this much arclength, where multiplying a state by e counts as one.
 _LENGTH_OF_RANGE = 5.0
@@ -28,11 +29,19 @@ class Problem:
 
     `system` is the user's, less the states that conserved totals determine; `reduction` leads back to those. A change
     dx of a state has the weighted size |dx| / (|x| + its absolute scale): relative, except near zero. That of a
-    parameter also counts as a part of its range.
+    parameter also counts as a part of its range. `sizes` are those that the states have been seen to take, if any.
     """
 
-    def __init__(self, system: System, ranges: Ranges, tolerance: float = 1e-8, effort: float = 1.0) -> None:
-        self.names, self.tolerance, self.effort = tuple(ranges), tolerance, effort
+    def __init__(
+        self,
+        system: System,
+        ranges: Ranges,
+        tolerance: float = 1e-8,
+        effort: float = 1.0,
+        sizes: Mapping[str, float] | None = None,
+    ) -> None:
+        self.names, self.tolerance, self.effort, self.sizes = tuple(ranges), tolerance, effort, sizes
+        system = with_followers_written_out(system, ranges)
         self.solve: LinearSolver = dense_solve
         self.exponents: Eigensolver = point_exponents
         self.low = np.array([min(ends) for ends in ranges.values()], dtype=float)
@@ -41,7 +50,7 @@ class Problem:
         #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
         self.bounds = [(k, k - len(ranges), self.low.item(k), self.high.item(k)) for k in range(len(ranges))]
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
-        self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states)
+        self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states, sizes)
         self.system, self.scales = self.reduction.system, self.reduction.scales
         self.absolute_scales = 0.1 * self.scales
         self.field = compile_field(self.system, self.names)

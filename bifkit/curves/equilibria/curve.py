@@ -16,6 +16,7 @@ from bifkit.curves.core.detection import real_crossings
 from bifkit.curves.core.linear_algebra import dense_solve
 from bifkit.curves.core.problem import FIRST_ANGLE, Problem
 from bifkit.curves.equilibria.invariant_subspaces import InvariantSubspace, InvariantSubspaces
+from bifkit.curves.equilibria.stiff_spectrum import StiffSpectrum, is_stiff
 from bifkit.kernels.compilation import uncompiled
 from bifkit.kernels.continuation import equilibrium as newton
 from bifkit.kernels.continuation.geometry import norm
@@ -83,6 +84,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         self.subspaces = InvariantSubspaces(problem)
         self._inputs, self._work = problem.inputs(), 0.0
         self._regions: dict[Hashable, SmoothRegion] = {}
+        self._stiff_spectrum: StiffSpectrum | None = None
         reduction = problem.reduction
         self._eliminated = [name for name in reduction.eliminated if name in reduction.original.nonnegative]
 
@@ -126,6 +128,8 @@ class EquilibriumCurve(Curve[FixedPoint]):
                 continue
             guess[: points.size] = np.where(region.subspace.zeroed, 0.0, points).ravel()
             solution = self.solve(region, guess, normals)
+            if solution is not None and self._turns_stiff(solution):
+                solution = self.solve(region, solution.u, normals)
             if solution is not None and not solution.violated():
                 found.append(solution)
         return found
@@ -152,6 +156,8 @@ class EquilibriumCurve(Curve[FixedPoint]):
         self._work += n * n * n
         if not cmath.isfinite(exponents.item(0)):
             return None
+        if self._stiff_spectrum is not None and not subspace.singular:
+            exponents, errors = self._stiff_spectrum(u, region.sides[0], weights)
         boundaries = self._boundaries(region, u, weights, values, jacobians) if region.boundaries else {}
         signature = u if period == 1 else np.concatenate([newton.moments(u, period, n), u[period * n :]])
         return FixedPoint(
@@ -178,7 +184,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         return newton.asymmetry(solution.u, solution.period, self.problem.absolute_scales)
 
     def accepts(self, anchor: FixedPoint, solution: FixedPoint) -> bool:
-        if _passes_two_points(anchor, solution):
+        if self._turns_stiff(solution) or _passes_two_points(anchor, solution):
             return False
         if solution.period % 2:
             return True
@@ -241,6 +247,13 @@ class EquilibriumCurve(Curve[FixedPoint]):
             return None
         names = ", ".join(itertools.compress(problem.system.states, vanishing))
         return Termination(Cause.LIMIT, f"{names} tends to zero, where the equations are singular")
+
+    def _turns_stiff(self, solution: FixedPoint) -> bool:
+        """Whether this is the first ordinary solution to show that the eigenvalues need errors of their own."""
+        if self._stiff_spectrum is not None or self.multiplicative or not is_stiff(solution.exponents):
+            return False
+        self._stiff_spectrum = StiffSpectrum(self.problem)
+        return True
 
     def _is_singular_at(self, state: Array, free: Array, sides: Array, count: int | None = None) -> bool:
         """Whether any of the field's first outputs is undefined. Newton's method can take such a point for a root."""

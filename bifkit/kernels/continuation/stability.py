@@ -16,14 +16,13 @@ from bifkit.kernels.linear_algebra.spectrum import eigenvalues, product_exponent
 _NEGLIGIBLE = -15.0
 # An interval is stiff if it lasts this many of its shortest decay times.
 STIFF = 100.0
+# An eigenvalue's error has a part of its own size, from Newton's method, and a part of the largest, from rounding.
+OWN_ERROR, SHARED_ERROR = 1e-10, 1e-14
 
 
 @kernel
 def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, residual: float) -> tuple[Complex, Array]:
-    """From the derivatives at each point of an equilibrium or a map's orbit. All are NaN unless those are finite.
-
-    An eigenvalue's error is that which Newton's method leaves in it, and the rounding of the largest entries.
-    """
+    """From the derivatives at each point of an equilibrium or a map's orbit. All are NaN unless those are finite."""
     blocks = np.empty((jacobians.shape[0], n, n))
     for point in range(jacobians.shape[0]):
         image = (point + 1) % jacobians.shape[0]
@@ -38,7 +37,7 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
         for j in range(0 if discrete else n):
             largest = max(largest, 0.01 * abs(blocks[0, i, j]))
     for i in range(n):
-        errors[i] = 1e-12 + residual if discrete else 1e-10 * abs(exponents[i]) + 1e-14 * largest
+        errors[i] = 1e-12 + residual if discrete else OWN_ERROR * abs(exponents[i]) + SHARED_ERROR * largest
     _make_real(exponents, 1e-12 if discrete else 1e-13 * largest, discrete)
     return exponents, errors
 

@@ -18,6 +18,7 @@ from bifkit.model.language.expressions import TIME, Expr, derivative, symbols
 from bifkit.model.rewriting.logarithms import in_logarithms, mirrored
 from bifkit.model.rewriting.proportions import in_logits
 from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.saturation import with_finite_derivatives, with_limits_at_zero
 from bifkit.model.rewriting.switches import Switched, switched
 from bifkit.model.system import System
 
@@ -68,14 +69,15 @@ class Field:
     ) -> None:
         values = [*smooth.equations, *smooth.surfaces]
         position = {} if free is None else {variable: index for index, variable in enumerate([*states, *free])}
+        differentiable = [with_limits_at_zero(value, position) for value in values] if position else []
         entries = [
             (row, position[variable], derivative(value, variable))
-            for row, value in enumerate(values)
+            for row, value in enumerate(differentiable)
             for variable in sorted(value.free_symbols & position.keys(), key=position.__getitem__)
         ]
-        self.smooth = smooth
+        self.smooth, self.entries = smooth, [entry for _, _, entry in entries]
         self.inputs = [*states, *smooth.sides, *parameters, TIME]
-        self.function = Compiled(self.inputs, values + [entry for _, _, entry in entries])
+        self.function = Compiled(self.inputs, values + self.entries)
         self.states = len(states)
         self.surfaces = len(smooth.surfaces)
         self.free = len(free or ())
@@ -111,7 +113,8 @@ def _field(
     equations: tuple[Expr, ...], states: Names, parameters: Names, free: Names, coordinates: LogCoordinates
 ) -> Field:
     lowered = switched(equations, states)
-    regular = replace(lowered, equations=tuple(map(without_removable_singularities, lowered.equations)))
+    finite = (with_finite_derivatives(without_removable_singularities(value)) for value in lowered.equations)
+    regular = replace(lowered, equations=tuple(finite))
     others = [chosen and index not in coordinates.proportions for index, chosen in enumerate(coordinates.logarithmic)]
     smooth = in_logits(
         mirrored(regular, symbols(states), coordinates.negative), symbols(states), coordinates.proportions

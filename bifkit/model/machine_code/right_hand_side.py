@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import symengine as se
@@ -14,6 +15,7 @@ from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
 from bifkit.model.rewriting.proportions import in_fine_logarithms, proportions_of
 from bifkit.model.rewriting.ratios import with_safe_quotients, with_same_sign
 from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.saturation import with_finite_derivatives
 from bifkit.model.rewriting.switches import Switched, switched
 from bifkit.model.system import System
 
@@ -79,7 +81,9 @@ class RightHandSide:
     @cached_property
     def with_jacobian(self) -> Field:
         """The field with its derivatives, which only a stiff run needs."""
-        return Field(self.field.smooth, self._states, self._parameters, [], self.stairs)
+        smooth = self.field.smooth
+        finite = replace(smooth, equations=tuple(map(with_finite_derivatives, smooth.equations)))
+        return Field(finite, self._states, self._parameters, [], self.stairs)
 
     def independent(self, surfaces: Sequence[int]) -> bool:
         """Whether these surfaces' jumps simply add up. Otherwise sliding on all of them has no unique meaning."""

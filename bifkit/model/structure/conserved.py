@@ -6,7 +6,9 @@ until it is removed. Two kinds are found: weighted sums of states, and ratios of
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -15,11 +17,17 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Array
+from bifkit.model.language.derived import followers
 from bifkit.model.language.expressions import Expr, symbols
+from bifkit.model.language.multiprecision import Precise
 from bifkit.model.machine_code.field import Compiled, compile_field
+from bifkit.model.structure.accumulators import accumulators
+from bifkit.model.structure.linear_relations import Relations, changes, fraction, linear_relations
 from bifkit.model.system import System
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # what least squares leave of a sum of sampled rates that is zero, as a part of its terms
+_DIGITS, _CONFIRMATIONS = 50, 8  # in which, and at how many states, such a sum must vanish
+_MOST_NAMED = 3  # totals that get a note each
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,9 @@ class Reduction:
 
     @property
     def notes(self) -> list[str]:
+        if (count := len(self.eliminated)) > _MOST_NAMED:
+            names = ", ".join(self.eliminated)
+            return [f"{count} quantities are conserved, and are held at their initial values. They determine {names}."]
         return [
             f"A quantity is conserved, and is held at its initial value: {name} = {str(value).replace('**', '^')}."
             for name, value in self.eliminated.items()
@@ -50,26 +61,27 @@ class Reduction:
         return {name: columns[name] for name in [*self.original.states, *self.system.auxiliary]}
 
 
-def reduce_by_totals(system: System, typical: Mapping[str, float], scales: Array) -> Reduction:
-    """Eliminate a state for each total that is conserved whatever values the parameters in `typical` take."""
-    n = len(system.states)
+def reduce_by_totals(
+    system: System, typical: Mapping[str, float], scales: Array, sizes: Mapping[str, float] | None = None
+) -> Reduction:
+    """Eliminate a state for each total that is conserved whatever values the parameters in `typical` take.
+
+    What is the rest of a total keeps only the total's digits. So if the `sizes` of the states are known, the largest
+    are eliminated.
+    """
+    n, start = len(system.states), np.array(list(system.initial.values()))
     if n == 1:
         return Reduction(system, system, scales)
-    states, changes = _sampled_changes(system, typical, scales)
-    start = np.array(list(system.initial.values()))
-    eliminated = {}
-    if len(states) > n:
-        names = symbols(system.states)
-        for state, weights in _relations(changes).items():
-            total = _exact(float(start[state] - sum(weight * start[i] for i, weight in weights.items())))
-            eliminated[system.states[state]] = total + sum(_exact(w) * names[i] for i, w in weights.items())
-        if not eliminated and not system.discrete:
-            for state, weights in _relations(changes / states).items():
-                if weights and min(weights.values()) > 0 and (start[list(weights)] > 0).all():
-                    factor = _exact(float(start[state] / np.prod([start[i] ** w for i, w in weights.items()])))
-                    eliminated[system.states[state]] = factor * se.Mul(
-                        *(names[i] ** _exact(w) for i, w in weights.items())
-                    )
+    states, sampled = _sampled_changes(system, typical, scales)
+    relations, eliminated = {}, {}
+    if len(states) <= n or _is_singular(sampled):
+        rates, idle = changes(system), accumulators(system, typical)
+        order = sorted(rates, key=lambda name: (name in idle, sizes[name] if sizes else 0.0))
+        relations = linear_relations({name: rates[name] for name in order}, system.parameters, typical)
+        relations = relations or _hidden_relations(system, typical, states, sampled)
+        eliminated = _rests_of_totals(system, relations, typical)
+    if not relations and not system.discrete and len(states) > n and _is_singular(sampled / states):
+        eliminated = _fixed_ratios(system, typical)
     if not eliminated or len(eliminated) == n:
         return Reduction(system, system, scales)
     values = dict(zip(symbols(eliminated), eliminated.values(), strict=True))
@@ -80,10 +92,64 @@ def reduce_by_totals(system: System, typical: Mapping[str, float], scales: Array
         equations=tuple(system.equations[i].xreplace(values) for i in kept),
         nonnegative=system.nonnegative - eliminated.keys(),
         auxiliary={name: expression.xreplace(values) for name, expression in system.auxiliary.items()},
+        derived={},
     )
     # A total gives a size to states whose equations alone leave it open.
     typical_sizes = np.where(start[kept] != 0, np.maximum(abs(start[kept]), scales[kept]), scales[kept])
     return Reduction(system, smaller, typical_sizes, eliminated)
+
+
+def _rests_of_totals(system: System, relations: Relations, free: Collection[str]) -> dict[str, Expr]:
+    """Each dependent state by the others. Non-negative states whose total is zero are all zero."""
+    start = {name: _rational(fraction(value)) for name, value in system.initial.items()}
+    start |= followers(system.derived, system.initial, free)
+    totals = {
+        name: start[name] - se.Add(*(_rational(weight) * start[other] for other, weight in weights.items()))
+        for name, weights in relations.items()
+    }
+    empty = {
+        other
+        for name, weights in relations.items()
+        if totals[name] == 0 and system.nonnegative >= {name, *weights} and max(weights.values(), default=0) <= 0
+        for other in weights
+    }
+    rests = {
+        name: totals[name]
+        + se.Add(*(_rational(w) * se.Symbol(other) for other, w in weights.items() if other not in empty))
+        for name, weights in relations.items()
+    }
+    return {name: rests.get(name, se.S.Zero) for name in system.states if name in rests or name in empty}
+
+
+def _fixed_ratios(system: System, free: Collection[str]) -> dict[str, Expr]:
+    """Each state whose rate per capita is a positive combination of others', as a product of their powers."""
+    per_capita = {name: rate / se.Symbol(name) for name, rate in changes(system).items()}
+    ratios, start = {}, system.initial
+    for name, weights in linear_relations(per_capita, system.parameters, free).items():
+        if weights and min(weights.values()) > 0 and all(start[other] > 0 for other in weights):
+            factor = start[name] / math.prod(start[other] ** float(weight) for other, weight in weights.items())
+            powers = (se.Symbol(other) ** _rational(weight) for other, weight in weights.items())
+            ratios[name] = _rational(fraction(factor)) * se.Mul(*powers)
+    return ratios
+
+
+def _hidden_relations(system: System, typical: Mapping[str, float], states: Array, sampled: Array) -> Relations:
+    """Relations that only an identity shows, such as x/(1 + x) + 1/(1 + x) = 1. Least squares suggest simple weights.
+
+    A fast term that cancels can swamp the rest in double precision, so they must hold to many more digits.
+    """
+    precise, rates, relations = Precise(_DIGITS), changes(system), {}
+    values = {name: 1.1 * typical[name] if name in typical else value for name, value in system.parameters.items()}
+    for column, weights in _dependent_columns(sampled).items() if len(states) > len(rates) else ():
+        name = system.states[column]
+        simple = {system.states[i]: Fraction(weight).limit_denominator(1000) for i, weight in weights.items()}
+        parts = [-rates[name], *(_rational(weight) * rates[other] for other, weight in simple.items())]
+        with suppress(ArithmeticError):
+            points = ({**values, **dict(zip(system.states, row, strict=True))} for row in states[:_CONFIRMATIONS])
+            rows = [precise.evaluate(parts, {se.Symbol(k): precise.number(v) for k, v in at.items()}) for at in points]
+            if all(abs(sum(row)) <= precise.mp.eps**0.8 * max(map(abs, row)) for row in rows):
+                relations[name] = simple
+    return relations
 
 
 def _sampled_changes(system: System, typical: Mapping[str, float], scales: Array) -> tuple[Array, Array]:
@@ -108,14 +174,22 @@ def _sampled_changes(system: System, typical: Mapping[str, float], scales: Array
     return states[finite], (images - states if system.discrete else images)[finite]
 
 
-def _relations(changes: Array) -> dict[int, dict[int, float]]:
+def _balanced(sampled: Array) -> tuple[Array, Array]:
+    """The matrix with rows and columns of like sizes, and what its columns were divided by."""
+    sizes = np.sort(abs(sampled), axis=0)[len(sampled) * 3 // 4]
+    sizes = np.where(sizes > 0, sizes, abs(sampled).max(axis=0) + 1e-300)
+    matrix = sampled / sizes
+    return matrix / (abs(matrix).max(axis=1, keepdims=True) + 1e-300), sizes
+
+
+def _is_singular(sampled: Array) -> bool:
+    """A quick test that spares most models the exact work."""
+    return bool(np.linalg.svd(_balanced(sampled)[0], compute_uv=False)[-1] <= _ROUNDING)
+
+
+def _dependent_columns(sampled: Array) -> dict[int, dict[int, float]]:
     """The columns that are combinations of earlier ones, each with its weights by column."""
-    sizes = np.sort(abs(changes), axis=0)[len(changes) * 3 // 4]
-    sizes = np.where(sizes > 0, sizes, abs(changes).max(axis=0) + 1e-300)
-    matrix = changes / sizes
-    matrix /= abs(matrix).max(axis=1, keepdims=True) + 1e-300
-    if np.linalg.svd(matrix, compute_uv=False)[-1] > _ROUNDING:
-        return {}
+    matrix, sizes = _balanced(sampled)
     independent: list[int] = []
     relations = {}
     for column in range(matrix.shape[1]):
@@ -128,12 +202,8 @@ def _relations(changes: Array) -> dict[int, dict[int, float]]:
     return relations
 
 
-def _exact(value: float) -> Expr:
-    """The simple fraction that the value is within rounding, or else the value itself."""
-    fraction = Fraction(value).limit_denominator(1000)
-    if abs(fraction - value) > 1e-12 * abs(value):
-        fraction = Fraction(repr(value))
-    return se.Rational(fraction.numerator, fraction.denominator)
+def _rational(value: Fraction) -> Expr:
+    return se.Rational(value.numerator, value.denominator)
 
 
 @lru_cache(maxsize=64)

@@ -100,11 +100,7 @@ def start_from_user(driver: OneParameterDriver, start: UserStart) -> None:
         elif cycle := from_samples(driver.cycles, start.time, values, coordinates, free, singular=True):
             driver.add([driver.cycles.adapted(cycle)])
     else:
-        given = (
-            start
-            if isinstance(start, Mapping)
-            else {key: start.state[key] for key in start.state if key in original.states}
-        )
+        given = start if isinstance(start, Mapping) else {k: v for k, v in start.state.items() if k in original.states}
         initial = original.with_initial(given).initial
         state = np.array([initial[key] for key in problem.system.states])
         if isinstance(start, Mapping):

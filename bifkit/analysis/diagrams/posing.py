@@ -1,0 +1,46 @@
+"""From a user's system to the problem that is continued."""
+
+import numpy as np
+
+from bifkit.analysis.attractors.omega_limit import omega_limit
+from bifkit.curves.core.problem import Problem
+from bifkit.errors import SettingError
+from bifkit.model.ranges import Ranges
+from bifkit.model.structure.accumulators import without_accumulators
+from bifkit.model.system import System, with_followers_written_out
+
+_PILOT_STEPS, _PILOT_ACCURACY = 3000, 1e-4
+# A state that is this small a part of its total loses more digits, as the rest of that total, than can be spared.
+_DWARFED = 1e-3
+
+
+def posed(system: System, ranges: Ranges, tolerance: float = 1e-8, effort: float = 1.0) -> Problem:
+    """The problem without the states that only accumulate. A pilot run chooses those that totals eliminate."""
+    system = without_accumulators(with_followers_written_out(system, ranges), ranges)
+    problem = Problem(system, ranges, tolerance, effort)
+    if not problem.reduction.eliminated or (sizes := _pilot_sizes(system)) is None:
+        return problem
+    dwarfed = (
+        sizes[name] < _DWARFED * sizes.get(other.name, 0.0)
+        for name, rest in problem.reduction.eliminated.items()
+        for other in rest.free_symbols
+    )
+    return Problem(system, ranges, tolerance, effort, sizes) if any(dwarfed) else problem
+
+
+def left_out(system: System, problem: Problem) -> list[str]:
+    """The note on the states that only accumulate, if there are any."""
+    names = [name for name in system.states if name not in problem.reduction.original.states]
+    advice = "Where they end depends on the whole run, which simulate and sweep give."
+    return [f"States that only accumulate are left out: {', '.join(names)}. {advice}"] if names else []
+
+
+def _pilot_sizes(system: System) -> dict[str, float] | None:
+    try:
+        with np.errstate(all="ignore"):
+            end = omega_limit(system, steps=_PILOT_STEPS, accuracy=_PILOT_ACCURACY)
+    except SettingError:  # The initial state is not one that a run may have.
+        return None
+    if end.kind in ("stopped", "unbounded"):
+        return None
+    return dict(zip(system.states, ((abs(end.minimum) + abs(end.maximum)) / 2).tolist(), strict=True))
