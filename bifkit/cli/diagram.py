@@ -23,6 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--equilibria-only", action="store_true", help="do not trace cycles")
     parser.add_argument("--from-init", action="store_true", help="start from the initial state only, without a search")
+    parser.add_argument("--no-audit", action="store_true", help="skip the audit, which is quicker and less sure")
     parser.add_argument("--tolerance", type=float, metavar="T", help="the relative accuracy to aim for (default 1e-8)")
     parser.add_argument("--max-doublings", type=int, metavar="N", help="period doublings to follow (default 3)")
     parser.add_argument("--effort", type=float, metavar="E", help="multiply the budgets of steps and branches by this")
@@ -47,6 +48,7 @@ def run(arguments: Namespace) -> int:
             ranges,
             start=system.initial if arguments.from_init else None,
             cycles=not arguments.equilibria_only,
+            audit=not arguments.no_audit,
             at=tuple(arguments.at),
             progress=progress,
             **{name: value for name, value in given.items() if value is not None},

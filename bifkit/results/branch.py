@@ -77,8 +77,9 @@ class Branch:
     `state` is the equilibrium or the mean over a cycle, and `minimum` and `maximum` are the extremes over a cycle;
     all three also hold the model's auxiliary quantities. `period` is NaN where there is none. `eigenvalues` has a row
     for each solution: for cycles and maps these are the non-trivial multipliers. Bifurcation points are among the
-    solutions, and count as stable if a neighbour is. `ends` says why the branch stops at its first and last solution.
-    `criticality` is given along curves of points that have one. `branch[i]` is the i-th `Solution`.
+    solutions, and count as stable if a neighbour is. `ends` says why the branch stops at its first and last solution,
+    and `causes` says it in one word each, for programs. `criticality` is given along curves of points that have one.
+    `branch[i]` is the i-th `Solution`.
     """
 
     kind: str
@@ -92,6 +93,7 @@ class Branch:
     ends: tuple[str, str]
     orbits: tuple[Orbit, ...] = ()
     criticality: tuple[str | None, ...] = ()
+    causes: tuple[str, str] = ("unknown", "unknown")
 
     def __len__(self) -> int:
         return len(self.stable)
@@ -112,6 +114,19 @@ class Branch:
             self.eigenvalues[index],
             self.orbits[index] if self.orbits else None,
         )
+
+    def stable_stretches(self) -> list[slice]:
+        """The runs of stable solutions, cut where the first parameter turns back."""
+        moves = np.diff(next(iter(self.parameters.values())))
+        stretches: list[slice] = []
+        start, heading = None, 0.0
+        for k, stable in enumerate([*(self.stable[:-1] & self.stable[1:]).tolist(), False]):
+            if start is not None and not (stable and moves[k] * heading >= 0):
+                stretches.append(slice(start, k + 1))
+                start, heading = None, 0.0
+            if stable:
+                start, heading = k if start is None else start, heading or moves[k]
+        return stretches
 
     def nearest(self, point: Point) -> int:
         """The index of the solution that is this point, or else nearest to it."""

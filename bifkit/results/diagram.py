@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bifkit.errors import SettingError, suggestion
+from bifkit.results.audit import Band, Gap
 from bifkit.results.base import Result, joined
 from bifkit.results.branch import CODIMENSION_ONE, CODIMENSION_TWO, Branch, Point, Solution
 from bifkit.results.record import ModelRecord
@@ -34,6 +35,8 @@ class Diagram(Result):
     branches: tuple[Branch, ...]
     notes: tuple[str, ...] = ()
     settings: Mapping[str, str | float | bool | tuple[float, ...] | None] = field(default_factory=dict)
+    gaps: tuple[Gap, ...] = ()
+    irregular: tuple[Band, ...] = ()
 
     def find(self, kind: str) -> tuple[Point, ...]:
         """The points of one kind, in the order of the first parameter."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -37,12 +37,17 @@ def encode(value: Any) -> Any:
         plain = value.dtype.kind in "biuU" or (value.dtype.kind == "f" and np.isfinite(value).all())
         return value.tolist() if plain else encode(value.tolist())
     if is_dataclass(value):
-        return {field.name: encode(getattr(value, field.name)) for field in fields(value) if field.init}
+        return {_key(field): encode(getattr(value, field.name)) for field in fields(value) if field.init}
     if isinstance(value, Mapping):
         return {key: encode(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
     raise TypeError(f"a {type(value).__name__} cannot be written as JSON")
+
+
+def _key(field: Field[Any]) -> str:
+    """A field may have another name in JSON, such as "from", which Python reserves."""
+    return str(field.metadata.get("key", field.name))
 
 
 def decode(value: Any, hint: Any, place: str) -> Any:
@@ -98,10 +103,10 @@ def _dataclass(value: dict[str, Any], kind: Any, place: str) -> Any:
     """
     given = {}
     for field in fields(kind):
-        if field.init and field.name in value:
-            given[field.name] = decode(value[field.name], _hints(kind)[field.name], f"{place}.{field.name}")
+        if field.init and (key := _key(field)) in value:
+            given[field.name] = decode(value[key], _hints(kind)[field.name], f"{place}.{key}")
         elif field.init and field.default is MISSING and field.default_factory is MISSING:
-            raise Mismatch(f"{place} has no '{field.name}'")
+            raise Mismatch(f"{place} has no '{_key(field)}'")
     built = kind(**given)
     if fault := hasattr(built, "_fault") and built._fault():
         raise Mismatch(f"in {place}, {fault}")

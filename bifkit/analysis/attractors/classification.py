@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from bifkit.analysis.attractors.attractor import LONGEST_MAP_PERIOD, Attractor, Kind, examined
+from bifkit.analysis.attractors.attractor import LONGEST_MAP_PERIOD, Attractor, examined
+from bifkit.analysis.attractors.close_returns import trend
 from bifkit.analysis.attractors.omega_limit import follow, start
-from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
-from bifkit.arrays import TINY, Array, Mask
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation.equilibrium import CONVERGED
@@ -20,7 +20,6 @@ _ACCURACY = 1e-5  # a label needs less than a measure does
 _STEPS = (4_000, 12_000, 36_000, 100_000)
 _FRACTIONS = np.arange(1024) / 1024  # of the way to a start outside the equations' domain, which is bisected
 _REMOTE = 1e12  # times a state's natural size, which is beyond where equilibria are sought
-_NEARLY_CLOSED = 3e-3  # of a state's range, between its peaks
 
 
 class AttractorClassifier:
@@ -53,7 +52,7 @@ class AttractorClassifier:
                 end = replace(end, kind="unbounded", reason=reason, outcome="unbounded")
             end = examined(end)
             if end.kind == "unsettled":
-                end = replace(end, kind=_trend(end.orbit, planar=self.problem.size < 3 and not discrete))
+                end = replace(end, kind=trend(end.orbit, planar=self.problem.size < 3 and not discrete))
             elif end.kind != "drifting":
                 break
             if end.kind == "irregular" and look + 1 >= looks:
@@ -108,28 +107,3 @@ class AttractorClassifier:
             return state
         observed = self.problem.reduction.observe(state, self.problem.named(values))
         return np.array([observed[name] for name in self.states])
-
-
-def _trend(orbit: DenseOutput, planar: bool) -> Kind:
-    """How the swing of a run changes. A flow in the plane has no irregular attractor (Poincaré–Bendixson)."""
-    if orbit.steps < 12:
-        return "drifting"
-    values = orbit.refined(8)[1]
-    swings = np.array([np.ptp(part, axis=0) for part in np.array_split(values, 6)])
-    changes = np.diff((swings / (swings.max(axis=0) + TINY)).sum(axis=1))
-    steady = (changes > 0).all() or (changes < 0).all()
-    near_a_cycle = orbit.polynomials is not None and _nearly_closes(values)
-    if planar or steady or near_a_cycle:
-        return "widening" if changes.sum() > 0 else "narrowing"
-    return "irregular"
-
-
-def _nearly_closes(values: Array) -> bool:
-    """Whether the peaks of every state repeat after a few turns, to a small part of its swing."""
-    for column in values.T:
-        inner = column[1:-1]
-        peaks = inner[(inner > column[:-2]) & (inner >= column[2:])]
-        gaps = (abs(peaks[lag:] - peaks[:-lag]).max() for lag in range(1, min(9, len(peaks))))
-        if min(gaps, default=0.0) > _NEARLY_CLOSED * np.ptp(column):
-            return False
-    return True

@@ -1,6 +1,7 @@
 """From traced curves to the branches and points of a Diagram, in the user's own states."""
 
 import bisect
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -62,14 +63,27 @@ def branch_of(branch: TracedBranch, kind: str | None = None, criticality: Sequen
         # A branch point on an invariant subspace is interpolated, and may lie a rounding error beyond it.
         states = np.where(problem.nonnegative & (states < 0), 0.0, states)
         mean = least = most = problem.reduction.observe(states, dict(zip(problem.names, free.T, strict=True)))
-        period, exponents, orbits = np.full(len(free), np.nan), np.array([at.exponents for at in solutions]), ()
+        period, exponents, orbits = np.full(len(free), np.nan), np.array([at.spectrum for at in solutions]), ()
         eigenvalues = multipliers(exponents) if branch.curve.multiplicative else exponents
     kind, parameters = (
         kind or ("cycle" if periodic else "equilibrium"),
         dict(zip(problem.names, free.T.copy(), strict=True)),
     )
     ends, changes = (branch.ends[0].reason, branch.ends[1].reason), tuple(words) if any(words) else ()
-    return Branch(kind, parameters, mean, least, most, period, np.array(stable), eigenvalues, ends, orbits, changes)
+    causes, flags = (str(branch.ends[0].cause), str(branch.ends[1].cause)), np.array(stable)
+    return Branch(kind, parameters, mean, least, most, period, flags, eigenvalues, ends, orbits, changes, causes)
+
+
+def stable_stretches(branch: TracedBranch) -> list[Solutions]:
+    """The runs of solutions that the diagram shows as stable, with the points of other curves that they end on."""
+    solutions = branch.solutions.copy()
+    stable = _stability(solutions)
+    for side, end in enumerate(branch.ends):
+        if end.junction is not None:
+            solutions.insert(side * len(solutions), end.junction.solution)
+            stable.insert(side * len(stable), stable[-side])
+    runs = itertools.groupby(zip(solutions, stable, strict=True), key=lambda pair: pair[1])
+    return [stretch for flag, run in runs if flag and len(stretch := [solution for solution, _ in run]) > 1]
 
 
 def points_of(branches: list[TracedBranch]) -> tuple[Point, ...]:

@@ -4,29 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import partial
+from dataclasses import astuple
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
+from bifkit.analysis.diagrams.audit.audit import audit as audit_diagram
+from bifkit.analysis.diagrams.audit.books import report_imbalances
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
+from bifkit.analysis.diagrams.one_parameter.runs import NOT_ISOLATED
 from bifkit.analysis.diagrams.one_parameter.starting_points import (
-    NOT_ISOLATED,
     UserStart,
-    start_everywhere,
+    start_from_roots,
     start_from_user,
 )
+from bifkit.analysis.diagrams.one_parameter.survey import Survey
 from bifkit.analysis.diagrams.posing import left_out, posed
 from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.localisation import insert_values
+from bifkit.curves.core.problem import Problem
 from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
 from bifkit.model.ranges import Ranges, checked_ranges, require_autonomous
 from bifkit.model.system import System
+from bifkit.results.audit import Band, Gap
 from bifkit.results.diagram import Diagram
 
 
@@ -41,6 +46,7 @@ def diagram(
     max_doublings: int = 3,
     effort: float = 1.0,
     engine: str = "native",
+    audit: bool = True,
     progress: Progress | None = None,
 ) -> Diagram:
     """All branches and bifurcation points as one parameter varies, or the curves of such points as two do.
@@ -53,6 +59,9 @@ def diagram(
     value in `at`, for `Diagram.at`. A cascade is followed through `max_doublings` doublings. `effort` multiplies
     the budgets of steps, branches and starts, for a diagram that says it ran into one. `engine="pycont"` asks
     PyCont for a second opinion on equilibria. After Ctrl-C, what was computed is returned.
+
+    A diagram in one parameter audits its points, its branches and its attractors, and lists what it cannot account for
+    in `gaps`. `audit=False` is quicker, and gives neither that assurance nor the `irregular` bands.
     """
     ranges = checked_ranges(system, vary)
     require_autonomous(system)
@@ -67,40 +76,57 @@ def diagram(
         return pycont_diagram(system, ranges, progress)
     settings: dict[str, Any] = {"engine": engine, "cycles": cycles, "tolerance": tolerance}
     settings |= {"max_doublings": max_doublings, "effort": float(effort)}
-    driver: OneParameterDriver | TwoParameterDriver
-    problem = posed(system, ranges, tolerance, effort)
-    if len(ranges) == 1:
-        if isinstance(start, Mapping):
-            given = system.with_initial(start).initial
-            start = {name: given[name] for name in problem.reduction.original.states}
-        driver = OneParameterDriver(problem, cycles, max_doublings, progress)
-        search, settings["at"] = partial(_search_range, driver, start, values), values
-    elif start is not None or values:
+    if len(ranges) > 1 and (start is not None or values):
         raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
-    else:
-        driver = TwoParameterDriver(problem, cycles, max_doublings, progress)
-        search = partial(search_slices, driver)
+    problem, bands = posed(system, ranges, tolerance, effort), []
+    driver: OneParameterDriver | TwoParameterDriver
     with np.errstate(all="ignore"):
+        driver = (OneParameterDriver if len(ranges) == 1 else TwoParameterDriver)(
+            problem, cycles, max_doublings, progress
+        )
         try:
             with interruptible():
-                search()
+                if isinstance(driver, TwoParameterDriver):
+                    search_slices(driver)
+                else:
+                    settings |= {"at": values, "audit": bool(audit)}
+                    bands = _search_range(driver, _without_accumulators(start, system, problem), values, audit)
         except KeyboardInterrupt:
             settings["interrupted"] = True
-            driver.note(f"Interrupted: {driver.nouns[0]} are missing, and so are the points on the last one.")
+            driver.note(f"Interrupted: {driver.noun} are missing, and so are the points on the last one.")
+            driver.gaps.append(Gap(*next(iter(ranges.values())), "The computation was interrupted."))
         notes = (*left_out(system, problem), *driver.sentences())
-        return Diagram(record(problem.reduction.original), ranges, *driver.assembled(), notes, settings)
+        gaps = tuple(sorted(set(driver.gaps), key=astuple))
+        return Diagram(
+            record(problem.reduction.original), ranges, *driver.assembled(), notes, settings, gaps, tuple(bands)
+        )
 
 
-def _search_range(driver: OneParameterDriver, start: UserStart | None, values: tuple[float, ...]) -> None:
+def _without_accumulators(start: UserStart | None, system: System, problem: Problem) -> UserStart | None:
+    if not isinstance(start, Mapping):
+        return start
+    initial = system.with_initial(start).initial
+    return {name: initial[name] for name in problem.reduction.original.states}
+
+
+def _search_range(
+    driver: OneParameterDriver, start: UserStart | None, values: tuple[float, ...], audited: bool
+) -> list[Band]:
+    survey = None
     if start is None:
-        start_everywhere(driver, values)
+        start_from_roots(driver, values)
+        (survey := Survey(driver, values)).sample(looks=2 * audited)
         look_beyond(driver)
     else:
         start_from_user(driver, start)
-    if not driver.branches:
+    bands = audit_diagram(driver, survey) if audited else []
+    if not audited:
+        report_imbalances(driver)
+    if not (driver.branches or bands):
         raise ModelError(_nothing_found(driver, start is not None))
     for branch in driver.branches:
         insert_values(branch, values)
+    return bands
 
 
 def _checked_options(
@@ -131,6 +157,6 @@ def _nothing_found(driver: OneParameterDriver, from_start: bool) -> str:
         return f"no {what} or cycle was found from the start; check the value of {problem.names[0]}, or give no start"
     where = f"{problem.names[0]} from {problem.low[0]:g} to {problem.high[0]:g}"
     if NOT_ISOLATED in driver.notes:
-        return f"no isolated {what} was found for {where}: they form lines"
+        return f"no isolated {what} was found for {where}: they form lines, and sweep shows where runs end on them"
     within = " with non-negative states" if problem.nonnegative.any() else ""
     return f"no {what} or cycle{within} was found for {where}; try another range, or an initial state near one"

@@ -1,7 +1,5 @@
 """What the diagrams in one and in two parameters share: the branches traced so far, the budgets and the notes."""
 
-import itertools
-
 from bifkit.analysis.batch.executors import Progress
 from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.known_branches import BranchIndex
@@ -9,6 +7,7 @@ from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import extend, trace_both_ways
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.results.audit import Gap
 from bifkit.results.words import in_words
 
 
@@ -18,8 +17,8 @@ class Driver:
     Budgets and counts come in pairs: for curves of equilibria, and for those of periodic orbits.
     """
 
-    #: What the traced things and the ranges are called in notes.
-    nouns = "branches", "range"
+    #: What the traced things are called in notes.
+    noun = "branches"
     budgets: tuple[float, float]
 
     def __init__(
@@ -30,22 +29,16 @@ class Driver:
         self.cycles = CycleCurve(problem, self.equilibria)
         self.branches: list[TracedBranch] = []
         self.index = BranchIndex()
-        self.counts, self.exhausted = [0, 0], [False, False]
-        #: Each note, with the places at which it applies, if it is about any.
-        self.notes: dict[str, dict[str, None]] = {}
+        self.counts = [0, 0]
+        self.notes: dict[str, None] = {}
+        self.gaps: list[Gap] = []
 
-    def note(self, text: str, place: str | None = None) -> None:
-        self.notes.setdefault(text, {}).update({} if place is None else {place: None})
+    def note(self, text: str) -> None:
+        self.notes[text] = None
 
     def sentences(self) -> list[str]:
         """The notes, as a diagram gives them."""
-        name, (things, ranges) = self.problem.names[0], self.nouns
-        notes = [f"{text} at {name} = {', '.join(places)}." if places else text for text, places in self.notes.items()]
-        for what in itertools.compress(("equilibria", "cycles"), self.exhausted):
-            notes.append(
-                f"More {things} of {what} exist than the budget allows; raise the effort or narrow the {ranges}."
-            )
-        return [*self.problem.reduction.notes, *notes]
+        return [*self.problem.reduction.notes, *self.notes]
 
     def special_points(self, *kinds: str) -> list[SpecialPoint]:
         """Those of these kinds, or all."""

@@ -39,7 +39,7 @@ def equilibria(system: System) -> Equilibria:
     items = []
     for at in sorted(found, key=lambda at: np.round(at.u * at.weights, 7).tolist()):
         state = {name: float(value) for name, value in problem.reduction.observe(at.u, {}).items()}
-        eigenvalues = multipliers(at.exponents) if system.discrete else at.exponents
+        eigenvalues = multipliers(at.spectrum) if system.discrete else at.spectrum
         items.append(Equilibrium(state, eigenvalues, at.stable, _kind(at, system.discrete)))
     return Equilibria(record(problem.reduction.original), tuple(items), tuple(notes))
 
@@ -53,6 +53,8 @@ def _kind(solution: CurveSolution, discrete: bool) -> str:
     rates, angles = solution.exponents.real, abs(solution.exponents.imag)
     rotating = (angles > 0) & ~(discrete & (angles == np.pi))
     neutral = abs(rates) <= solution.exponent_errors
+    if solution.singular and not neutral.any():
+        return "non-hyperbolic"
     if neutral.any():
         return "centre" if (neutral & rotating).all() else "non-hyperbolic"
     spirals = rotating[abs(rates).argmin()]

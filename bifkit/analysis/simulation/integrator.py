@@ -106,6 +106,14 @@ class Integrator:
         """The largest size that each of `values` has had."""
         return self._work["largest"][: self.size]
 
+    @property
+    def cost(self) -> float:
+        """Roughly the arithmetic of one step, in the units of the work on cycles."""
+        n, entries = self.size, self.right_hand_side.field.function.outputs
+        if self.system.discrete:
+            return 10.0 + 2 * entries
+        return 100.0 + 15 * entries + (100 * n + 10 * n**2 + n**3 / 4 if self._clock["stiff"] else 10 * n)
+
     def sizes(self) -> Array:
         """What a change in each of `values` is measured against."""
         sizes = np.maximum(abs(self.values), self._work["floor"][: self.size] * self.largest)

@@ -52,7 +52,9 @@ def _name_form(curve: Curve, special: SpecialPoint, beside: Sequence[CurveSoluti
     if special.form is None and len(beside) == 2:
         first, second = ((near.u[-1] - special.solution.u[-1]) * special.solution.weights[-1] for near in beside)
         if first * second > (100 * curve.precision) ** 2 and 0.25 < first / second < 4:
-            special.form, special.criticality = "pitchfork", side_criticality(beside[0])
+            further = curve.advanced(beside[0], tol.NEARBY) if beside[0].periodic else None
+            special.form = "pitchfork"
+            special.criticality = criticality_along([beside[0], *filter(None, [further])]) or "degenerate"
     special.form = special.form or "transcritical"
 
 
@@ -98,13 +100,18 @@ def from_hopf(curve: CycleCurve, point: FixedPoint, criticality: str | None = No
     return list(filter(None, found))
 
 
-def side_criticality(beside: CurveSolution) -> str | None:
-    """Whether the solutions beside a pitchfork or doubling attract within its centre manifold."""
-    indices = beside.neutral(real=True)
-    if not len(indices):
-        return None
-    rate, error = beside.exponents[indices[0]].real, beside.exponent_errors[indices[0]]
-    return "degenerate" if abs(rate) < error else "supercritical" if rate < 0 else "subcritical"
+def criticality_along(beside: Sequence[CurveSolution]) -> str | None:
+    """Whether the solutions that leave a Hopf point, pitchfork or doubling attract within its centre manifold.
+
+    Right beside the point their exponent is lost in its error, so the first solution tells on which it is not.
+    """
+    for solution in itertools.takewhile(lambda at: not at.special, beside):
+        if not len(indices := solution.neutral(real=True)):
+            break
+        rate, error = solution.exponents[indices[0]].real, solution.exponent_errors[indices[0]]
+        if abs(rate) >= error:
+            return "supercritical" if rate < 0 else "subcritical"
+    return None
 
 
 def _is_as_born(curve: CycleCurve, cycle: Cycle, point: FixedPoint, criticality: str | None) -> bool:

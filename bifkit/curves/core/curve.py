@@ -64,7 +64,8 @@ class CurveSolution:
     `basis` has a row for each free parameter, and spans the tangents of the whole family of solutions. `exponents`
     come by falling real part. The solution is valid while none of its `boundaries` is negative. Its `signature` tells
     it from others whatever the discretisation. `residual` is the error that Newton's method has left. A `joined`
-    solution continues the one before it in another discretisation, so nothing lies between the two.
+    solution continues the one before it in another discretisation, so nothing lies between the two. At a `pole` an
+    exponent changes its sign through infinity.
 
     On a `BifurcationCurve`, `basis` holds the tangent and the unit vector across the curve, along which the defining
     condition has the derivative `gradient`. `critical` tells the condition which exponents it is about, and the
@@ -82,6 +83,7 @@ class CurveSolution:
     residual: float
     _: KW_ONLY
     joined: bool = False
+    pole: bool = False
     special: SpecialPoint | None = None
     critical: float = math.nan
     gradient: float = math.nan
@@ -105,6 +107,11 @@ class CurveSolution:
     def on_subspace(self) -> bool:
         """Whether this is an equilibrium on which some states stay zero."""
         return False
+
+    @property
+    def spectrum(self) -> Complex:
+        """The exponents as a user is told them."""
+        return self.exponents
 
     @property
     def normal(self) -> Array:
@@ -176,7 +183,8 @@ class Cause(StrEnum):
     RESONANCE = auto()  # a torus curve reaches a 1:1 or 1:2 resonance
     NEUTRAL = auto()  # the cycles are those around a centre
     UNBOUNDED = auto()  # a state grows without bound
-    LIMIT = auto()  # the solution leaves the domain of the equations, or of double precision
+    LIMIT = auto()  # the solution leaves the domain of the equations
+    PRECISION = auto()  # double precision cannot resolve it
     TURN = auto()  # an angle completes its turn
     SURFACE = auto()  # there is no sequel beyond a switching surface
     SLIDING = auto()  # a cycle would slide along a switching surface

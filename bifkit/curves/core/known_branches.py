@@ -6,7 +6,7 @@ import numpy as np
 
 from bifkit.arrays import Array
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import Curve, CurveSolution, Solutions, TracedBranch
+from bifkit.curves.core.curve import Curve, CurveSolution, TracedBranch
 from bifkit.curves.core.localisation import Localisation
 from bifkit.kernels.continuation.geometry import foot, nearest_chords, norm, project
 
@@ -74,17 +74,21 @@ class BranchIndex:
             return [-1] * len(points)
         return nearest_chords(*self._signatures["equilibrium"], points, metric, sag, slack).tolist()
 
-    def passing(self, value: float) -> Solutions:
-        """A solution for each time that a curve of equilibria passes this value of the last parameter."""
-        if "equilibrium" not in self._chords:
-            return []
-        starts, ends = self._signatures["equilibrium"]
+    def passing(self, value: float, periodic: bool = False) -> list[Chord]:
+        """The chords of equilibria, or of periodic orbits, that pass this value of the last parameter."""
         return [
-            self._chords["equilibrium"][k][1] for k in ((starts[:, -1] < value) != (ends[:, -1] < value)).nonzero()[0]
+            self._chords[family][k]
+            for family, (starts, ends) in self._signatures.items()
+            if periodic == (family != "equilibrium")
+            for k in ((starts[:, -1] - value) * (ends[:, -1] - value) <= 0).nonzero()[0].tolist()
         ]
 
     def holds(self, curve: Curve, solution: CurveSolution) -> bool:
         """Whether the solution lies on a traced curve."""
+        return self.chord_of(curve, solution) is not None
+
+    def chord_of(self, curve: Curve, solution: CurveSolution) -> Chord | None:
+        """The step of a traced curve in which the solution lies."""
         weights = curve.signature_weights(solution)
         chords = self.nearby(curve.family(solution), solution.signature, weights, _SAG, same_within(curve))
-        return any(passes_through(*chord, solution) for chord in chords)
+        return next((chord for chord in chords if passes_through(*chord, solution)), None)

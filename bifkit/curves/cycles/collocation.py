@@ -77,6 +77,8 @@ class Cycle(CurveSolution):
 
     @property
     def stability_is_hidden(self) -> bool:
+        if self.attracting is not None:
+            return False
         error = self.exponent_errors.item(0)
         return error == math.inf or (len(self.basis) == 1 and abs(self.exponents.item(0).real) < error)
 
@@ -99,6 +101,7 @@ class Collocation:
         self._boundaries = [BoundaryName(Limit.SURFACE, "", surface) for surface in range(problem.field.surfaces)]
         self._boundaries += [BoundaryName(Limit.SLIDING)] if problem.field.surfaces else []
         self._boundaries += [BoundaryName(Limit.ZERO, problem.system.states[state]) for state in self._bounded]
+        self._boundaries += [BoundaryName(Limit.ZERO, name) for name in problem.reduction.bounded]
         #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
         self.work = 0.0
 
@@ -136,6 +139,9 @@ class Collocation:
             # Rounding must not carry a cycle that lies in an invariant subspace out of the orthant.
             above_zero = shape.minimum / (shape.ranges + self.problem.absolute_scales) + tol.ON_SUBSPACE
             heights += above_zero[self._bounded].tolist()
+        if self.problem.reduction.bounded:
+            margins = self.problem.reduction.margins(mesh.points(u), self.problem.named(mesh.free(u)))
+            heights += (margins.min(axis=0) + shape.worst + tol.ON_SUBSPACE).tolist()
         exponents, errors = floquet_exponents(transitions, shape.velocities, divergence, shape.worst**1.5, correction)
         if converged > correction > _CONVERGED and min(map(abs, exponents.real.tolist())) < 3 * errors.item(0):
             return self.solve(mesh, u, normals)

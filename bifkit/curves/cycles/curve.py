@@ -22,6 +22,7 @@ _UNRESOLVED = 1e3  # times the mesh's tolerance: an error at which remeshing has
 _LEAST_KEPT = 0.15
 _SHRUNK = 0.01  # the weighted amplitude at which a shrinking cycle is ended, so that its Hopf point can be matched
 _MERGED = 4e-3  # of the amplitude: the same for the distance between a doubled cycle's halves
+_UNSTABLE_STEPS = 8  # that a thrifty curve takes past its last stable cycle
 _AT_REST = 1e-5  # the weighted change of a parameter, and the exponent, that the mesh alone causes around a centre
 
 
@@ -34,6 +35,8 @@ class CycleCurve(Curve[Cycle]):
     longest_step = 0.5
     most_steps = 1000
     most_work = 1.5e8
+    #: Whether the work is so short that it should go to stable cycles alone.
+    thrifty = False
 
     def __init__(self, problem: Problem, equilibria: EquilibriumCurve) -> None:
         super().__init__(problem)
@@ -116,6 +119,8 @@ class CycleCurve(Curve[Cycle]):
             return Termination(Cause.HALVES, "merges with the cycle of half its period")
         if shape.worst > _UNRESOLVED * self.mesh_tolerance:
             return Termination(Cause.FAILED, "changes too sharply for the mesh to resolve it; try a looser tolerance")
+        if self.thrifty and len(cycles) > _UNSTABLE_STEPS and not any(at.stable for at in cycles[-_UNSTABLE_STEPS:]):
+            return Termination(Cause.BUDGET, "was left where it is unstable, to save work; raise the effort to go on")
         end = self._leaves_its_scale(cycles, tol.VISIBLE) if len(cycles) % 4 == 0 else None
         if self.free == 1:  # These tests watch the one parameter come to rest.
             end = end or _is_neutral(cycles) or homoclinic_end(self.equilibria, cycles, self.problem.tolerance)
@@ -154,7 +159,7 @@ class CycleCurve(Curve[Cycle]):
         name, level = self.problem.system.states[unresolved[0]], unresolved[1]
         advice = "scale it to the form x' = x (1 - x) g, or write the model for the logarithm of the distance"
         reason = f"{name} comes closer to {level:.5g} than can be resolved; {advice}"
-        return homoclinic_end(self.equilibria, cycles, tol.VISIBLE) or Termination(Cause.LIMIT, reason, discarded=1)
+        return homoclinic_end(self.equilibria, cycles, tol.VISIBLE) or Termination(Cause.PRECISION, reason, discarded=1)
 
 
 def signature_weights(problem: Problem, ranges: Array, sizes: Array, parameter_weights: Array) -> Array:

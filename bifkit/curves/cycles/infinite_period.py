@@ -53,6 +53,8 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
         form = None
     else:
         return None
+    if form != "SNIC" and _leaves_a_subspace(equilibria, last, saddles[0] if saddles else slowest[0]):
+        form = "heteroclinic"
     blind = (_BLIND if len(last.exponents) > 1 else _BLIND_IN_THE_PLANE) * scale
     for late in takewhile(lambda cycle: abs(cycle.u[-1] - value) < blind, reversed(cycles)):
         if late.period > 2 * cycles[0].period:
@@ -60,6 +62,17 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
     error += CYCLE_PRECISION * scale
     last.special = SpecialPoint("homoclinic", last, float(error), form, state=saddles[0] if saddles else slowest[0])
     return Termination(Cause.HOMOCLINIC, f"the period grows without bound{f' ({form})' if form else ''}")
+
+
+def _leaves_a_subspace(equilibria: EquilibriumCurve, cycle: Cycle, state: Array) -> bool:
+    """Whether the cycle lingers on an invariant subspace that it does not lie in.
+
+    One of the two manifolds of a saddle there lies within the subspace, so no orbit outside it both starts and ends at
+    that saddle.
+    """
+    sizes = np.maximum(cycle.shape.maximum, -cycle.shape.minimum)
+    living = sizes > tol.VISIBLE * equilibria.problem.absolute_scales
+    return bool((equilibria.subspaces.invariant & living & (abs(state) < tol.VANISHED * sizes)).any())
 
 
 def _slowest_points(cycle: Cycle) -> Array:

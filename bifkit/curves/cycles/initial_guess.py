@@ -13,7 +13,7 @@ from bifkit.curves.cycles.mesh import Mesh
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.geometry import unit
 
-_MOST_INTERVALS = 150
+FEW_INTERVALS = 150  # which suit a simple cycle
 _SAME_TIME = 1e-13  # of the period: samples on either side of a switching surface
 
 
@@ -46,11 +46,18 @@ def sampled_signature(time: Array, points: Array, free: Array) -> Array:
 
 
 def from_samples(
-    curve: CycleCurve, time: Array, values: Array, source: LogCoordinates, free: Array, singular: bool = False
+    curve: CycleCurve,
+    time: Array,
+    values: Array,
+    source: LogCoordinates,
+    free: Array,
+    singular: bool = False,
+    intervals: int = FEW_INTERVALS,
 ) -> Cycle | None:
     """The cycle at these parameters near one period of samples, which must include each crossing of a surface.
 
-    The `values` are in the coordinates `source`. A `singular` cycle may be a bifurcation point.
+    The `values` are in the coordinates `source`. A `singular` cycle may be a bifurcation point. The mesh has at most
+    so many `intervals`.
     """
     problem, collocation = curve.problem, curve.collocation
     distinct = np.append(np.diff(time) > _SAME_TIME * time[-1], True)
@@ -72,7 +79,7 @@ def from_samples(
         plausible = abs(slope - rises) <= 4 * abs(rises) + tol.VISIBLE * np.ptp(values, axis=0)
         slopes.append(np.where(plausible, slope, rises))
 
-    starts = np.flatnonzero((np.arange(len(sides)) % (1 + len(sides) // _MOST_INTERVALS) == 0) | (on_surface >= 0))
+    starts = np.flatnonzero((np.arange(len(sides)) % (1 + len(sides) // intervals) == 0) | (on_surface >= 0))
     mesh, edges = Mesh(curve.degree, sides[starts], on_surface[starts], coordinates), np.append(time[starts], time[-1])
     times = mesh.times(edges).ravel()
     step = np.minimum(np.searchsorted(time, times, side="right") - 1, len(steps) - 1)

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from bifkit.arrays import TINY, Array, Mask
+from bifkit.arrays import TINY, Array, Complex, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, Limit, SpecialPoint, Termination
 from bifkit.curves.core.detection import real_crossings
@@ -42,10 +42,26 @@ class SmoothRegion:
 
 @dataclass(slots=True, eq=False)
 class FixedPoint(CurveSolution):
-    """An equilibrium, or a periodic orbit of a map. `jacobians` has the derivatives of [f, g] at each of its points."""
+    """An equilibrium, or a periodic orbit of a map. `jacobians` has the derivatives of [f, g] at each of its points.
+
+    On a line of equilibria, the zero exponents along it say nothing about whether the line attracts. So many are
+    `deflated`: they are moved to the end of `exponents`, as the fastest decay.
+    """
 
     region: SmoothRegion
     jacobians: Array
+    deflated: int = 0
+
+    @property
+    def spectrum(self) -> Complex:
+        if not self.deflated:
+            return self.exponents
+        others = self.exponents[: -self.deflated]
+        return np.insert(others, np.count_nonzero(others.real > 0), np.zeros(self.deflated))
+
+    @property
+    def singular(self) -> bool:
+        return bool(self.deflated) or not (abs(self.exponents) > self.exponent_errors).all()
 
     @property
     def period(self) -> int:
@@ -85,8 +101,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         self._inputs, self._work = problem.inputs(), 0.0
         self._regions: dict[Hashable, SmoothRegion] = {}
         self._stiff_spectrum: StiffSpectrum | None = None
-        reduction = problem.reduction
-        self._eliminated = [name for name in reduction.eliminated if name in reduction.original.nonnegative]
+        self._eliminated = problem.reduction.bounded
 
     @property
     def work(self) -> float:
@@ -158,10 +173,11 @@ class EquilibriumCurve(Curve[FixedPoint]):
             return None
         if self._stiff_spectrum is not None and not subspace.singular:
             exponents, errors = self._stiff_spectrum(u, region.sides[0], weights)
+        deflated = _deflate(exponents, errors, len(subspace.idle)) if subspace.idle and period == 1 else 0
         boundaries = self._boundaries(region, u, weights, values, jacobians) if region.boundaries else {}
         signature = u if period == 1 else np.concatenate([newton.moments(u, period, n), u[period * n :]])
         return FixedPoint(
-            u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, region, jacobians
+            u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, region, jacobians, deflated
         )
 
     def derivative(self, u: Array, weights: Array, jacobians: Array, zeroed: Mask | None = None) -> Array:
@@ -248,9 +264,13 @@ class EquilibriumCurve(Curve[FixedPoint]):
         names = ", ".join(itertools.compress(problem.system.states, vanishing))
         return Termination(Cause.LIMIT, f"{names} tends to zero, where the equations are singular")
 
+    @property
+    def stiff(self) -> bool:
+        return self._stiff_spectrum is not None
+
     def _turns_stiff(self, solution: FixedPoint) -> bool:
         """Whether this is the first ordinary solution to show that the eigenvalues need errors of their own."""
-        if self._stiff_spectrum is not None or self.multiplicative or not is_stiff(solution.exponents):
+        if self.stiff or self.multiplicative or solution.region.subspace.singular or not is_stiff(solution.exponents):
             return False
         self._stiff_spectrum = StiffSpectrum(self.problem)
         return True
@@ -285,13 +305,23 @@ class EquilibriumCurve(Curve[FixedPoint]):
         if len(region.bounded):
             found += (u * weights)[region.bounded].tolist()
         if self._eliminated:
-            observed = problem.reduction.observe(u[:count].reshape(-1, n), problem.named(u[count:]))
-            total = sum(map(abs, problem.reduction.original.initial.values())) or 1.0
-            found += [float(observed[name].min()) / total for name in self._eliminated]
+            found += problem.reduction.margins(u[:count].reshape(-1, n), problem.named(u[count:])).min(axis=0).tolist()
         for angle in problem.angles.tolist() if count == n else ():
             part = u[angle] / problem.periods[angle] - FIRST_ANGLE
             found += [part, 1 - part]
         return dict(zip(region.boundaries, found, strict=True))
+
+
+def _deflate(exponents: Complex, errors: Array, most: int) -> int:
+    """Move so many zero exponents to the end, unless nothing would be left. Returns their number."""
+    zeros = np.argsort(abs(exponents), kind="stable")[:most]
+    zeros = zeros[abs(exponents[zeros]) <= errors[zeros]]
+    if len(zeros) in (0, len(exponents)):
+        return 0
+    fastest = abs(exponents).max()
+    exponents[:] = np.append(np.delete(exponents, zeros), np.full(len(zeros), -fastest))
+    errors[:] = np.append(np.delete(errors, zeros), errors[zeros])
+    return len(zeros)
 
 
 @cache

@@ -3,26 +3,35 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from bifkit.arrays import EPSILON, Array, Mask
+from bifkit.curves.core.linear_algebra import dense_solve
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation.equilibrium import linearize
+from bifkit.kernels.linear_algebra.spectrum import eigenvalues
 
 # Where the equations are 0/0 on a subspace, its states hover at this part of their scale instead.
 HOVER = 1e-100
 _MOST_SUBSPACES = 64
+_MOST_RAYS, _MOST_TURNS = 4, 200  # starts in the search for a ray, and steps from each
+_OFF_A_FACE = 0.01  # the least part of a direction that each state starts with
 # Trial states are as unequal as this, and a rate that is of their order is within these multiples of its usual size.
 _LOPSIDED, _FINITE, _VANISHING = 1e-40, 1e30, 1e20 * HOVER
 
 
 @dataclass(frozen=True, eq=False)
 class InvariantSubspace:
+    """On a `singular` subspace the equations are 0/0. They do not notice if one of its `idle` states leaves zero, so
+    each of its equilibria lies on a line of others."""
+
     zeroed: Mask
     singular: bool = False
+    idle: tuple[int, ...] = ()
 
 
 class InvariantSubspaces:
@@ -69,30 +78,49 @@ class InvariantSubspaces:
     def derivatives_along_ray(self, subspace: InvariantSubspace, sides: Array, u: Array) -> Array:
         """The derivatives at hovering unknowns, where they depend on the direction of approach as those of z/x do.
 
-        Small perturbations line up with a ray v for which J(v) v is a multiple of v. It is reached by pseudo-transient
-        continuation (Kelley and Keyes 1998) of the motion of directions. The result is NaN if there is none.
+        Small perturbations line up with a ray v for which J(v) v is a multiple of v. If that multiple is negative on
+        any ray that draws others to itself, an open set of runs ends on the subspace, and that ray is taken. The result
+        is NaN if no ray is found.
         """
-        problem, zeroed = self.problem, np.flatnonzero(subspace.zeroed)
-        scales, identity, inputs = problem.scales[zeroed], np.eye(len(zeroed)), problem.inputs(sides=sides[0])
-        for _ in range(200):
-            jacobians = linearize(problem.field.layout, inputs, sides, u)[1]
-            block = jacobians[0][zeroed][:, zeroed] * scales / scales[:, None]
-            if len(zeroed) == 1 or len(sides) > 1 or not np.isfinite(block).all():
-                return jacobians
-            ray = u[zeroed] / scales / HOVER
-            ray /= np.linalg.norm(ray)
+        count = int(subspace.zeroed.sum())
+        jacobians = linearize(self.problem.field.layout, self.problem.inputs(), sides, u)[1]
+        if count == 1 or len(sides) > 1:
+            return jacobians
+        corners = np.eye(count)[: _MOST_RAYS * (count > 2)] + _OFF_A_FACE
+        best, jacobians = math.inf, jacobians * np.nan
+        for start in (np.maximum(self._rays.get(subspace, np.ones(count)), _OFF_A_FACE), *corners):
+            if (found := self._ray_from(start, subspace.zeroed, u.copy())) is not None and found[0] < best:
+                best, self._rays[subspace], jacobians = found
+            if best < self.problem.system.discrete:
+                break
+        return jacobians
+
+    def _ray_from(self, ray: Array, zeroed: Mask, u: Array) -> tuple[float, Array, Array] | None:
+        """The rate along the ray that this direction tends to, that ray, and the derivatives there.
+
+        This is pseudo-transient continuation (Kelley and Keyes 1998) of the motion of directions. Its steps are kept
+        short enough that a ray which repels still does.
+        """
+        problem, n, states = self.problem, self.problem.size, np.flatnonzero(zeroed)
+        scales, identity = problem.scales[states], np.eye(len(states))
+        for _ in range(_MOST_TURNS):
+            ray = ray / np.linalg.norm(ray)
+            u[states] = HOVER * scales * ray
+            jacobians = linearize(problem.field.layout, problem.inputs(), problem.sides(u[:n], u[n:])[None], u)[1]
+            block = jacobians[0][states][:, states] * scales / scales[:, None]
+            if not np.isfinite(block).all():
+                return None
             rate = ray @ block @ ray
             drift = block @ ray - rate * ray
-            speed = np.linalg.norm(drift)
+            speed, across = np.linalg.norm(drift), identity - np.outer(ray, ray)
             if speed <= 50 * EPSILON * abs(block).max():
-                self._rays[subspace] = ray
-                return jacobians
-            across = identity - np.outer(ray, ray)
-            matrix = across @ ((3 * speed + rate) * identity - block) + abs(block).max() * (identity - across)
-            step = np.linalg.lstsq(matrix, drift, rcond=None)[0]
-            step = step if step @ drift > 0 and step @ step < 0.25 else 0.1 * drift / speed
-            u[zeroed] = HOVER * scales * np.maximum(ray + step, 0.01 * ray)
-        return jacobians * np.nan
+                return rate, ray, jacobians
+            repulsion = eigenvalues(across @ (block - rate * identity) @ across)[0].real
+            shift = max(3 * speed, 1.5 * repulsion)
+            matrix = across @ ((shift + rate) * identity - block) + abs(block).max() * (identity - across)
+            step = dense_solve(matrix, drift)
+            ray = np.maximum(ray + (step if step @ step < 0.25 else 0.1 * drift / speed), 0.01 * ray)
+        return None
 
     def _within(self, zeros: Mask, sides: Array | None) -> InvariantSubspace:
         problem, n = self.problem, self.problem.size
@@ -103,9 +131,17 @@ class InvariantSubspaces:
             if not np.isfinite(outputs[:n]).all():
                 staying = self._vanishing(zeros, sides)
             if staying[zeros].all():
-                return InvariantSubspace(zeros, singular)
+                return InvariantSubspace(zeros, singular, () if singular else self._idle(zeros, sides, outputs[:n]))
             zeros = zeros & staying
         return InvariantSubspace(zeros)
+
+    def _idle(self, zeros: Mask, sides: Array | None, usual: Array) -> tuple[int, ...]:
+        problem, idle = self.problem, []
+        for state in np.flatnonzero(zeros).tolist():
+            lift = np.eye(1, problem.size, state)[0] * self._state
+            rates = problem.field.function(problem.inputs(np.where(zeros, lift, self._state), self._free, sides))
+            idle += [state] if (rates[: problem.size] - problem.system.discrete * lift == usual).all() else []
+        return tuple(idle)
 
     def _vanishing(self, zeros: Mask, sides: Array | None) -> Mask:
         """The states whose equations tend to zero from every direction, while the others stay bounded."""

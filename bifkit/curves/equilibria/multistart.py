@@ -62,6 +62,9 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
     logarithms[1::3] = logarithms[1::3, copies]
     positive = (random.random((count, 1)) < 0.4) | problem.nonnegative
     states = problem.scales * np.exp(logarithms) * np.where(positive | (random.random((count, n)) < 0.5), 1, -1)
+    if problem.reduction.bounded:
+        some = slice(0, min(count, max(int(_WORK / (100 * n**3)), 2 * len(free))))
+        states[some] = problem.reduction.within_totals(states[some], problem.named(free[0]))
     states[: len(free)], positive[: len(free)] = list(problem.system.initial.values()), problem.nonnegative
     zeroed = np.array([subspace.zeroed for subspace in subspaces])[subspace_of]
     singular = np.array([subspace.singular for subspace in subspaces])[subspace_of, None]

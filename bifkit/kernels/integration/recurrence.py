@@ -28,7 +28,7 @@ def widen_to_extremes(polynomials: Array, low: Array, high: Array) -> None:
 
 
 @kernel
-def _earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
+def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
     """Find where the run crossed the plane through its end, across its path, in the same direction as there.
 
     Fills rows of `passes` with [time, distance, differences], latest first, and returns their number. The differences
@@ -199,7 +199,7 @@ def flow_period(
         for i in range(n):
             ranges[i] = max(ranges[i], _QUIET * amplitude)
             weights[i] /= ranges[i]
-        count = _earlier_passes(times, polynomials, values[last], weights, passes)
+        count = earlier_passes(times, polynomials, values[last], weights, passes)
         if forced:
             count = _compare_approaches(times, polynomials, weights, passes, count)
         returns = _closing(passes, count, stillness)

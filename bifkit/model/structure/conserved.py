@@ -7,18 +7,19 @@ until it is removed. Two kinds are found: weighted sums of states, and ratios of
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import symengine as se
 
-from bifkit.arrays import Array
+from bifkit.arrays import TINY, Array
 from bifkit.model.language.derived import followers
-from bifkit.model.language.expressions import Expr, symbols
+from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.language.multiprecision import Precise
 from bifkit.model.machine_code.field import Compiled, compile_field
 from bifkit.model.structure.accumulators import accumulators
@@ -27,6 +28,7 @@ from bifkit.model.system import System
 
 _ROUNDING = 1e-11  # what least squares leave of a sum of sampled rates that is zero, as a part of its terms
 _DIGITS, _CONFIRMATIONS = 50, 8  # in which, and at how many states, such a sum must vanish
+_MOST_SCALINGS = 40
 _MOST_NAMED = 3  # totals that get a note each
 
 
@@ -45,20 +47,70 @@ class Reduction:
             names = ", ".join(self.eliminated)
             return [f"{count} quantities are conserved, and are held at their initial values. They determine {names}."]
         return [
-            f"A quantity is conserved, and is held at its initial value: {name} = {str(value).replace('**', '^')}."
+            f"A quantity is conserved, and is held at its initial value: {name} = {_written(value)}."
             for name, value in self.eliminated.items()
         ]
 
     def observe(self, states: Array, free: Mapping[str, Array | float]) -> dict[str, Array]:
         """All original states and auxiliary quantities, from an array whose last axis holds the remaining states."""
         columns = {name: states[..., i] for i, name in enumerate(self.system.states)}
-        derived = {**self.system.auxiliary, **self.eliminated}
-        if derived:
-            known = {**columns, **self.system.parameters, **free, "%t": 0.0}
-            function = _compiled(tuple(known), tuple(derived.values()))
-            values = function(np.stack(np.broadcast_arrays(*known.values()), axis=-1))
+        if derived := {**self.system.auxiliary, **self.eliminated}:
+            values = self._derived(self._inputs(states, free))
             columns = {name: values[..., i] for i, name in enumerate(derived)} | columns
         return {name: columns[name] for name in [*self.original.states, *self.system.auxiliary]}
+
+    @cached_property
+    def bounded(self) -> list[str]:
+        """The eliminated states that may not be negative, and could be."""
+        return [name for name, rest in self.eliminated.items() if name in self.original.nonnegative and rest.is_Add]
+
+    def margins(self, states: Array, free: Mapping[str, float]) -> Array:
+        """Each of the `bounded` states as a part of its terms, with the last axis for them."""
+        return self._margins(self._inputs(states, free))
+
+    def within_totals(self, states: Array, free: Mapping[str, float]) -> Array:
+        """Rows of positive states, scaled so that they leave something for each of the `bounded` ones.
+
+        With the totals W z = T of all states z, just one z exp(Wᵀλ) has them (Birch 1963). Newton's method finds λ.
+        """
+        if not self.bounded:
+            return states
+        rests, names = [self.eliminated[name] for name in self.bounded], symbols(self.system.states)
+        slopes = np.array([[float(rest.diff(x)) if x in rest.free_symbols else 0.0 for x in names] for rest in rests])
+        weights, at_zero = np.hstack([-slopes, np.eye(len(rests))]), self.observe(np.zeros(len(names)), free)
+        totals = np.array([at_zero[name] for name in self.bounded])
+        whole = np.hstack([states, (abs(states) @ abs(slopes).T) / np.count_nonzero(slopes, axis=1).clip(1)])
+        for _ in range(_MOST_SCALINGS):
+            matrices = np.einsum("ai,ri,bi->rab", weights, abs(whole) + TINY, weights)
+            with suppress(np.linalg.LinAlgError):
+                steps = np.linalg.solve(matrices, (totals - whole @ weights.T)[..., None])[..., 0] @ weights
+                whole *= np.exp(np.sign(whole) * steps / np.maximum(abs(steps).max(axis=1, keepdims=True) / 2, 1))
+                if abs(steps).max() > _ROUNDING**0.5:
+                    continue
+            break
+        return whole[:, : len(names)]
+
+    def _inputs(self, states: Array, free: Mapping[str, Array | float]) -> Array:
+        names, count = list(self.system.parameters), len(self.system.states)
+        inputs = np.empty(
+            (*np.broadcast_shapes(states.shape[:-1], *map(np.shape, free.values())), count + len(names) + 1)
+        )
+        inputs[..., :count], inputs[..., count:] = states, [*self.system.parameters.values(), 0.0]
+        for name, values in free.items():
+            inputs[..., count + names.index(name)] = values
+        return inputs
+
+    def _function(self, outputs: Iterable[Expr]) -> Compiled:
+        return _compiled((*self.system.states, *self.system.parameters, TIME.name), tuple(outputs))
+
+    @cached_property
+    def _derived(self) -> Compiled:
+        return self._function({**self.system.auxiliary, **self.eliminated}.values())
+
+    @cached_property
+    def _margins(self) -> Compiled:
+        rests = (self.eliminated[name] for name in self.bounded)
+        return self._function(rest / se.Add(TINY, *map(se.Abs, rest.args)) for rest in rests)
 
 
 def reduce_by_totals(
@@ -200,6 +252,12 @@ def _dependent_columns(sampled: Array) -> dict[int, dict[int, float]]:
             pairs = zip(independent, weights, strict=True)
             relations[column] = {i: float(w * sizes[column] / sizes[i]) for i, w in pairs if abs(w) > 1e-9}
     return relations
+
+
+def _written(formula: Expr) -> str:
+    """With long fractions as decimals."""
+    text = str(formula).replace("**", "^")
+    return re.sub(r"\b(\d+)/(\d{3,})\b", lambda found: f"{int(found[1]) / int(found[2]):.12g}", text)
 
 
 def _rational(value: Fraction) -> Expr:

@@ -1,32 +1,42 @@
 """The diagram in one parameter: which curves to trace, and how they join."""
 
+import heapq
 import itertools
 import math
-from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from bifkit.analysis.batch.executors import Progress
-from bifkit.analysis.diagrams.assembly import branch_of, points_of
+from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of
 from bifkit.analysis.diagrams.driver import Driver
-from bifkit.arrays import Array
 from bifkit.curves.branching import branch_switching, end_points
+from bifkit.curves.branching.symmetry import Symmetry, image_of, image_of_branch, symmetries
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
+from bifkit.curves.core.known_branches import BranchIndex
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.equilibria.normal_forms import add_criticality
 from bifkit.kernels.continuation.geometry import norm
+from bifkit.results.audit import Gap
 from bifkit.results.branch import Branch, Point
 
 _WORK_ON_EQUILIBRIA = 3e9  # about five seconds, which only models with a hundred states or more reach
 # The branches of equilibria and of cycles, whose work each grows about as the square of the number of states n:
 # so many divided by n², but no fewer and no more than these.
 _BRANCHES = (40_000, 3, 100), (600, 4, 40)
+_FOR_ATTRACTORS = 2.0  # times those numbers
+# The work on cycles, in that of one curve: for attractors that runs find, for doubled cycles, and for the others. None
+# of them can use up the work of another.
+_ALLOWANCES = {"attractors": 3.0, "cascades": 1.0, "others": 2.0}
+_THRIFTY = 0.6  # the part of an allowance that is left when unstable cycles are no longer followed far
 _UNCONFIRMED = 5e-3  # the weighted error of a point, about a thousandth of the range, at which it is dropped
 _WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}
 
@@ -38,6 +48,20 @@ class Start(NamedTuple):
     origin: SpecialPoint | None = None
     doublings: int = 0
 
+    @property
+    def rank(self) -> tuple[bool, bool, int, float]:
+        """Equilibria come first, so that a cycle finds the Hopf point that it ends on. Then come the stable cycles."""
+        if not self.solution.periodic:
+            return False, False, 0, 0.0
+        return True, not self.solution.stable, self.doublings, float(f"{self.solution.period:.2g}")
+
+    @property
+    def purpose(self) -> str:
+        """Which allowance of work a cycle is traced on."""
+        return (
+            "cascades" if self.doublings else "attractors" if self.origin is None and self.solution.stable else "others"
+        )
+
 
 class OneParameterDriver(Driver):
     def __init__(
@@ -46,30 +70,38 @@ class OneParameterDriver(Driver):
         super().__init__(problem, cycles, max_doublings, progress)
         counts = [min(max(total / problem.size**2, fewest), most) for total, fewest, most in _BRANCHES]
         self.budgets = math.ceil(problem.effort * counts[0]), math.ceil(problem.effort * counts[1])
-        #: For other cycles and for cascades, which must not use up the work that those need.
-        self.work_left = [part * problem.effort * self.cycles.most_work for part in (3.0, 1.0)]
+        self.work_left = {name: part * problem.effort * self.cycles.most_work for name, part in _ALLOWANCES.items()}
+        #: The starts that the budgets had no room for.
+        self.skipped: list[Start] = []
         self._doublings: dict[SpecialPoint, int] = {}
         self._reached: set[SpecialPoint] = set()
-        # Equilibria come first, so that a cycle finds the Hopf point that it ends on.
-        self._waiting: tuple[deque[Start], deque[Start]] = deque(), deque()
+        self._images: dict[SpecialPoint, list[SpecialPoint]] = {}
+        self._waiting: list[tuple[tuple[bool, bool, int, float], int, Start]] = []
+        self._arrivals = itertools.count()
+
+    @cached_property
+    def symmetries(self) -> list[Symmetry]:
+        return symmetries(self.problem)
 
     def assembled(self) -> tuple[tuple[Point, ...], tuple[Branch, ...]]:
         return points_of(self.branches), tuple(map(branch_of, self.branches))
 
-    def note_place(self, text: str, u: Array) -> None:
-        self.note(text, f"{u[-1]:.9g}")
+    def gap(self, what: str, *values: float) -> None:
+        """Record what is missing at these values of the parameter and between them."""
+        low, high = np.clip([min(values), max(values)], self.problem.low, self.problem.high).tolist()
+        self.gaps.append(Gap(low, high, what))
 
     def add(self, solutions: Iterable[CurveSolution], doublings: int = 0) -> None:
         """Trace the curve through each solution unless it is known, and then the equilibria that this leads to."""
         for solution in solutions:
-            self._wait([solution], None, doublings)
-            while self._waiting[0]:
-                self._follow(self._waiting[0].popleft())
+            self._follow(Start(solution, None, doublings))
+            while self._waiting and not self._waiting[0][-1].solution.periodic:
+                self._follow(heapq.heappop(self._waiting)[-1])
 
     def finish(self) -> None:
         """Trace everything that is waiting."""
-        while self._waiting[0] or self._waiting[1]:
-            self._follow((self._waiting[0] or self._waiting[1]).popleft())
+        while self._waiting:
+            self._follow(heapq.heappop(self._waiting)[-1])
         for branch, side in itertools.product(self.branches, (0, 1)):
             if branch.ends[side].cause == Cause.FAILED:
                 points = [
@@ -77,36 +109,67 @@ class OneParameterDriver(Driver):
                 ]
                 end_points.end_at_branch_point(branch, side, points)
 
+    def reindex(self) -> None:
+        """After branches have been changed."""
+        self.index = BranchIndex()
+        for branch in self.branches:
+            self.index.add(branch)
+        self._reached = {end.junction for branch in self.branches for end in branch.ends if end.junction}
+
     def _wait(self, solutions: Iterable[CurveSolution], origin: SpecialPoint | None, doublings: int) -> None:
-        for solution in solutions:
-            self._waiting[solution.periodic].append(Start(solution, origin, doublings))
+        for start in (Start(solution, origin, doublings) for solution in solutions):
+            heapq.heappush(self._waiting, (start.rank, next(self._arrivals), start))
+
+    def curve_of(self, solution: CurveSolution) -> Curve:
+        return self.cycles if isinstance(solution, Cycle) else self.equilibria
 
     def _follow(self, start: Start) -> None:
         solution, origin, doublings = start
-        curve: Curve = self.cycles if isinstance(solution, Cycle) else self.equilibria
+        curve = self.curve_of(solution)
         reached = origin is not None and origin in self._reached and len(origin.solution.neutral(real=False)) < 2
         if reached or not self.problem.holds(solution.u) or self.index.holds(curve, solution):
             return
-        # The many unstable branches of a network must not crowd out an attractor.
-        if self._is_spent(solution.periodic, doublings, 2.0 if solution.stable else 1.0):
-            self.exhausted[solution.periodic] = True
+        if self._is_spent(start):
+            self.skipped.append(start)
             return
         self.counts[solution.periodic] += 1
-        work = self.cycles.work
+        work, allowance = self.cycles.work, _ALLOWANCES[start.purpose] * self.problem.effort * self.cycles.most_work
+        self.cycles.thrifty = self.work_left[start.purpose] < _THRIFTY * allowance
         birth = Termination(Cause.JUNCTION, f"starts at a {_WORDS[origin.kind]}", origin) if origin else None
         branch = self.trace(curve, solution, birth)
         detect_crossings(branch)
         if curve is self.cycles:
             self._drop_unconfirmed(branch)
-        if all(at.stability_is_hidden for at in branch.solutions) and not branch.ends_by(Cause.NEUTRAL):
-            self.note_place("Stability is unknown, although shown as unstable, on the branch of cycles", solution.u)
-        self.work_left[doublings > 0] -= self.cycles.work - work
+        if origin is not None and origin.criticality is None:
+            for point in (origin, *self._images.get(origin, ())):
+                point.criticality = branch_switching.criticality_along(branch.solutions)
+        self.work_left[start.purpose] -= self.cycles.work - work
         self.index.add(branch)
         self._wait(round_the_turn(branch, tol.NEGLIGIBLE), None, 0)
         branch.doublings = max(doublings, *(self._join(branch, side) for side in (0, 1)))
         for point in branch.solutions:
             if point.special is not None:
-                self._branch_off(curve, point, point.special, branch.doublings)
+                self.branch_off(branch, point)
+        self._add_images(branch)
+
+    def _add_images(self, branch: TracedBranch) -> None:
+        """The images of what branches off follow in their turn, so nothing is started from an image's points."""
+        ordinary = [solution for solution in branch.solutions if not solution.special]
+        for symmetry in self.symmetries if ordinary else ():
+            if self.index.holds(branch.curve, image_of(self.equilibria, ordinary[len(ordinary) // 2], symmetry)):
+                continue
+            self.branches.append(image := image_of_branch(self.equilibria, branch, symmetry))
+            self.counts[False] += not ordinary[0].periodic
+            self.index.add(image)
+            for original, point in zip(branch.special_points(), image.special_points(), strict=True):
+                self._images.setdefault(original, []).append(point)
+                self._doublings |= {point: branch.doublings} if original in self._doublings else {}
+            for side, end in enumerate(image.ends):
+                if (copy := end.junction) is not None:
+                    curve, known = self.curve_of(copy.solution), self.special_points(copy.kind)
+                    junction = next((point for point in known if coincide(curve, copy, point)), copy)
+                    image.ends[side] = replace(end, junction=junction)
+                    self._reached.add(junction)
 
     def _drop_unconfirmed(self, branch: TracedBranch) -> None:
         for point in branch.solutions:
@@ -115,15 +178,17 @@ class OneParameterDriver(Driver):
             if point.special.kind == "cycle_fold" and branch.ends_by(Cause.NEUTRAL):
                 point.special = None  # Only rounding moves the parameter.
             elif point.special.error * point.weights[-1] > _UNCONFIRMED:
-                self.note_place("A finer mesh did not confirm a cycle's change of stability", point.u)
+                self.gap("A finer mesh did not confirm a cycle's change of stability.", point.u[-1])
                 point.special = None
 
-    def _is_spent(self, periodic: bool, doublings: int, allowance: float = 1.0) -> bool:
-        if self.counts[periodic] >= allowance * self.budgets[periodic]:
+    def _is_spent(self, start: Start) -> bool:
+        # The many unstable branches of a network must not crowd out an attractor.
+        periodic, generosity = start.solution.periodic, _FOR_ATTRACTORS if start.solution.stable else 1.0
+        if self.counts[periodic] >= generosity * self.budgets[periodic]:
             return True
         if periodic:
-            return self.work_left[doublings > 0] <= 0
-        return self.equilibria.work > allowance * self.problem.effort * _WORK_ON_EQUILIBRIA
+            return self.work_left[start.purpose] <= 0
+        return self.equilibria.work > generosity * self.problem.effort * _WORK_ON_EQUILIBRIA
 
     def _join(self, branch: TracedBranch, side: int) -> int:
         """Tie an end to the point of another curve that it runs into. Returns the doublings that lead to this curve."""
@@ -158,12 +223,18 @@ class OneParameterDriver(Driver):
             (other for other in others if norm(other.solution.u - point.u, point.weights) < tol.SAME_POINT), None
         )
 
-    def _branch_off(self, curve: Curve, point: CurveSolution, special: SpecialPoint, doublings: int) -> None:
+    def branch_off(self, branch: TracedBranch, point: CurveSolution) -> None:
+        """Finish the description of a solution's special point, and queue the curves that leave it."""
+        assert point.special is not None
+        curve, doublings, special = branch.curve, branch.doublings, point.special
         kind, best = special.kind, special.solution
         if isinstance(best, FixedPoint):
             add_criticality(self.problem, special, best)
-        if kind == "branch_point" and len(point.neutral(real=True)) > 1 and self._is_spent(False, 0):
-            special.form, self.exhausted[False] = "multiple", True
+            if special.criticality == "degenerate" and self.equilibria.stiff:
+                special.criticality = None  # Fast terms cancel in the coefficient, so the cycles must tell.
+        if kind == "branch_point" and len(point.neutral(real=True)) > 1 and self._is_spent(Start(point)):
+            special.form = "multiple"
+            self.skipped.append(Start(point, special))
         elif kind == "branch_point" and (twin := self._twin(special)):
             special.form, special.criticality = special.form or twin.form, special.criticality or twin.criticality
         elif kind.endswith("branch_point"):
@@ -173,7 +244,7 @@ class OneParameterDriver(Driver):
         elif kind == "hopf" and isinstance(best, FixedPoint):
             self._wait(born := branch_switching.from_hopf(self.cycles, best, special.criticality), special, 0)
             if not born:
-                self.note_place("No cycle could be started from the Hopf point", point.u)
+                self.gap("No cycle could be started from the Hopf point.", point.u[-1])
         elif kind == "period_doubling":
             self._double(curve, point, special, doublings)
         elif kind == "border_collision" and curve.multiplicative and doublings < self.max_doublings:
@@ -183,9 +254,10 @@ class OneParameterDriver(Driver):
     def _double(self, curve: Curve, point: CurveSolution, special: SpecialPoint, doublings: int) -> None:
         self._doublings[special] = doublings
         if (doubled := branch_switching.from_doubling(curve, point)) is None:
-            self.note_place("No doubled cycle could be started", point.u)
+            if doublings < self.max_doublings:
+                self.gap("No doubled cycle could be started from the period doubling.", point.u[-1])
             return
-        special.criticality = special.criticality or branch_switching.side_criticality(doubled)
+        special.criticality = special.criticality or branch_switching.criticality_along([doubled])
         if doublings < self.max_doublings:
             self._wait([doubled], special, doublings + 1)
         else:

@@ -46,12 +46,13 @@ class SlicePoint(NamedTuple):
 
 
 class TwoParameterDriver(Driver):
-    nouns = "curves", "ranges"
+    noun = "curves"
 
     def __init__(
         self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
     ) -> None:
         super().__init__(problem, cycles, max_doublings, progress)
+        self.exhausted = [False, False]
         self.budgets = _MOST_CURVES[0] * problem.effort, _MOST_CURVES[1] * problem.effort
         self.criticality: dict[CurveSolution, str | None] = {}
         self._missed: list[tuple[str, Array]] = []
@@ -64,6 +65,8 @@ class TwoParameterDriver(Driver):
             more = f" or at {len(places) - _MOST_PLACES} more such points" if len(places) > _MOST_PLACES else ""
             word = in_words(kind, discrete=self.problem.system.discrete)
             notes.append(f"No {word} curve could be started at {'; '.join(places[:_MOST_PLACES])}{more}.")
+        for what in itertools.compress(("equilibria", "cycles"), self.exhausted):
+            notes.append(f"More curves of {what} exist than the budget allows; raise the effort or narrow the ranges.")
         return notes
 
     def assembled(self) -> tuple[tuple[Point, ...], tuple[Branch, ...]]:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
-from bifkit.analysis.diagrams.one_parameter.starting_points import start_everywhere
+from bifkit.analysis.diagrams.one_parameter.starting_points import start_from_roots
+from bifkit.analysis.diagrams.one_parameter.survey import Survey
 from bifkit.analysis.diagrams.two_parameter.driver import SlicePoint, TwoParameterDriver
 from bifkit.curves.branching.branch_switching import from_hopf
 from bifkit.curves.core.curve import Cause, SpecialPoint, TracedBranch
@@ -36,7 +37,8 @@ class Slice(OneParameterDriver):
             max(whole.tolerance, _SLICE_TOLERANCE),
         )
         super().__init__(Problem(system, ranges, tolerance, whole.effort), cycles, plane.max_doublings)
-        self.held, self.value, self.work_left = held, float(value), [part * work for work in self.work_left]
+        self.held, self.value = held, float(value)
+        self.work_left = {purpose: part * work for purpose, work in self.work_left.items()}
         self.cycles.most_work *= min(1.0, 2 * part)
 
     def points(self) -> list[SlicePoint]:
@@ -68,7 +70,8 @@ def search_slices(plane: TwoParameterDriver) -> None:
         if plane.progress is not None:
             plane.progress(f"searching along {problem.names[held]} = {value:.6g}", None)
         line = Slice(plane, held, value, cycles, 0.3 if spent < 3 * problem.effort else 0.1)
-        start_everywhere(line)
+        start_from_roots(line)
+        Survey(line).sample(looks=0)
         spent, found = spent + line.cycles.work / plane.cycles.most_work, found or bool(line.branches)
         if (held, value) not in defaults:  # which are often special, so that what they show holds on them alone
             _take_notes(plane, line)
@@ -139,6 +142,6 @@ def _lines(problem: Problem, parts: tuple[float, ...]) -> list[tuple[int, float]
 
 def _take_notes(plane: TwoParameterDriver, line: Slice) -> None:
     """What holds for the line in general holds for the plane, and a branch that stopped short may hide a curve."""
-    plane.notes |= {note: {} for note, places in line.notes.items() if not places}
-    if any(line.exhausted) or any(branch.ends_by(Cause.BUDGET) for branch in line.branches):
+    plane.notes |= line.notes
+    if line.skipped or any(branch.ends_by(Cause.BUDGET) for branch in line.branches):
         plane.note("The search for curves used up its budget on some lines; raise the effort or narrow the ranges.")

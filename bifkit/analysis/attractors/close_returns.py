@@ -1,0 +1,64 @@
+"""What a run that has not closed still shows: whether its swing changes, and where it nearly repeats."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifkit.analysis.attractors.attractor import Kind
+from bifkit.analysis.simulation.dense_output import DenseOutput
+from bifkit.arrays import TINY, Array
+from bifkit.kernels.integration.recurrence import earlier_passes
+
+_NEARLY_CLOSED = 3e-3  # of a state's range, between its peaks
+_CLOSE, _CLOSER = 0.05, 0.2  # a return, as a part of the states' ranges; and a longer one, as a part of the last
+_MOST_PASSES = 64
+
+
+def close_returns(orbit: DenseOutput, longest: int) -> list[DenseOutput]:
+    """The last stretches of a run that nearly close, from time 0, shortest first (Auerbach et al. 1987).
+
+    A longer one counts only if it closes far better, and if the run has followed it for two rounds. A map's have at
+    most the `longest` number of steps.
+    """
+    ranges = np.ptp(orbit.values, axis=0)
+    weights = 1 / np.maximum(ranges, _NEARLY_CLOSED * np.where(orbit.logarithmic, 1.0, abs(orbit.values[-1])) + TINY)
+    if orbit.polynomials is None:
+        lags = np.arange(1.0, min(longest, orbit.steps // 2) + 1)
+    else:
+        passes = np.empty((_MOST_PASSES, 2 + len(weights)))
+        count = earlier_passes(orbit.time, orbit.polynomials, orbit.values[-1], weights, passes)
+        lags = orbit.time[-1] - passes[:count, 0]
+        lags = lags[2 * lags < orbit.time[-1] - orbit.time[0]]
+    once, twice = (orbit.at(orbit.time[-1] - rounds * lags) for rounds in (1, 2))
+    distances = np.maximum(abs(once - orbit.values[-1]), abs(twice - once) / 2) * weights
+    returns, allowed = [], _CLOSE
+    for lag, distance in zip(lags.tolist(), distances.max(axis=1, initial=0.0).tolist(), strict=True):
+        if distance < allowed:
+            stretch, allowed = orbit.since(orbit.time[-1] - lag), _CLOSER * distance
+            returns.append(replace(stretch, time=stretch.time - stretch.time[0]))
+    return returns
+
+
+def trend(orbit: DenseOutput, planar: bool) -> Kind:
+    """How the swing of a run changes. A flow in the plane has no irregular attractor (Poincaré–Bendixson)."""
+    if orbit.steps < 12:
+        return "drifting"
+    values = orbit.refined(8)[1]
+    swings = np.array([np.ptp(part, axis=0) for part in np.array_split(values, 6)])
+    changes = np.diff((swings / (swings.max(axis=0) + TINY)).sum(axis=1))
+    steady = (changes > 0).all() or (changes < 0).all()
+    near_a_cycle = orbit.polynomials is not None and _nearly_closes(values)
+    if planar or steady or near_a_cycle:
+        return "widening" if changes.sum() > 0 else "narrowing"
+    return "irregular"
+
+
+def _nearly_closes(values: Array) -> bool:
+    """Whether the peaks of every state repeat after a few turns, to a small part of its swing."""
+    for column in values.T:
+        inner = column[1:-1]
+        peaks = inner[(inner > column[:-2]) & (inner >= column[2:])]
+        gaps = (abs(peaks[lag:] - peaks[:-lag]).max() for lag in range(1, min(9, len(peaks))))
+        if min(gaps, default=0.0) > _NEARLY_CLOSED * np.ptp(column):
+            return False
+    return True

@@ -1,0 +1,82 @@
+"""The audit's three checks in turn. Each repairs what it can, and what is left becomes a gap."""
+
+import itertools
+
+from bifkit.analysis.diagrams.assembly import stable_stretches
+from bifkit.analysis.diagrams.audit.bands import irregular_bands
+from bifkit.analysis.diagrams.audit.books import repair_branches, repair_changes, report_imbalances
+from bifkit.analysis.diagrams.audit.points import check_points
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome
+from bifkit.analysis.diagrams.one_parameter.survey import CELLS, Survey
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import TracedBranch
+from bifkit.results.audit import Band
+
+_FOUND = (Fate.DRAWN, Fate.IRREGULAR, Fate.CASCADE, Fate.NEUTRAL)
+
+
+def audit(driver: OneParameterDriver, survey: Survey | None) -> list[Band]:
+    """Without a `survey` the user has asked for some branches only, so no attractor is missing."""
+    repair_changes(driver)
+    checked: set[TracedBranch] = set()
+    check_points(driver, checked)
+    repair_branches(driver)
+    bands: list[Band] = []
+    if survey is not None:
+        survey.complete()
+        bands = irregular_bands(survey)
+    check_points(driver, checked)
+    report_imbalances(driver)
+    if survey is not None:
+        _report_missing(driver, survey)
+        if driver.with_cycles:
+            _report_empty(driver, survey, bands)
+    return bands
+
+
+def _report_missing(driver: OneParameterDriver, survey: Survey) -> None:
+    """An attractor that could not be traced may be there as far as the next runs that did not meet it."""
+    by_value: dict[float, set[str]] = {}
+    for run in survey.outcomes:
+        by_value.setdefault(run.value, set()).update([run.reason] if run.fate == Fate.MISSING else [])
+    values = sorted(by_value)
+    limits = [survey.low, *((a + b) / 2 for a, b in itertools.pairwise(values)), survey.high]
+    for reason in sorted(set().union(*by_value.values())):
+        for missing, group in itertools.groupby(range(len(values)), key=lambda k: reason in by_value[values[k]]):
+            if missing:
+                places = list(group)
+                driver.gap(reason, limits[places[0]], limits[places[-1] + 1])
+
+
+def _report_empty(driver: OneParameterDriver, survey: Survey, bands: list[Band]) -> None:
+    """Say what the runs do in each stretch that has no attractor, and where a band may hide a window."""
+    covered = [(band.low, band.high) for band in bands]
+    for stretch in (stretch for branch in driver.branches for stretch in stable_stretches(branch)):
+        covered.append((min(at.u.item(-1) for at in stretch), max(at.u.item(-1) for at in stretch)))
+    reached = survey.low
+    for low, high in sorted([*covered, (survey.high, survey.high)]):
+        if low - reached > tol.VISIBLE * survey.width:
+            _explain(driver, survey, reached, low)
+        reached = max(reached, high)
+    for band in bands:
+        values = [
+            band.low,
+            *sorted(run.value for run in survey.outcomes if band.low < run.value < band.high),
+            band.high,
+        ]
+        if max(b - a for a, b in itertools.pairwise(values)) > 1.5 * survey.width / CELLS:
+            driver.gap("Periodic windows in this band may be missing; raise the effort.", band.low, band.high)
+
+
+def _explain(driver: OneParameterDriver, survey: Survey, low: float, high: float) -> None:
+    runs: list[Outcome] = [run for run in survey.outcomes if low <= run.value <= high]
+    fates, name = {run.fate for run in runs}, driver.problem.names[0]
+    if not fates.isdisjoint((Fate.MISSING, Fate.CASCADE, Fate.NEUTRAL)):
+        return
+    reasons = [run.reason for run in runs if run.fate == Fate.ENDS]
+    if reasons and fates.isdisjoint(_FOUND):
+        commonest = max(sorted(set(reasons)), key=reasons.count)
+        driver.note(f"No attractor was found for {name} from {low:.6g} to {high:.6g}. In the runs there, {commonest}.")
+    else:
+        driver.gap("No attractor was found here, although runs stay bounded.", low, high)

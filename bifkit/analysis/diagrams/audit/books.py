@@ -1,0 +1,116 @@
+"""The books balance: every change of stability has a point, every point its branches, and every end a cause."""
+
+from collections.abc import Iterator
+
+from bifkit.analysis.diagrams.assembly import coincide
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import Cause, CurveSolution, SpecialPoint, TracedBranch
+from bifkit.curves.core.detection import detect_crossings
+from bifkit.curves.equilibria.curve import FixedPoint
+
+_UNFINISHED = (Cause.FAILED, Cause.BUDGET, Cause.LOOP, Cause.SLIDING, Cause.PRECISION)
+_UNMATCHED = (Cause.SHRINKS, Cause.HALVES)
+
+
+def repair_changes(driver: OneParameterDriver) -> None:
+    """Solve again around each change that has no point, and look for its point once more."""
+    for branch in driver.branches:
+        if not (steps := list(_unexplained_changes(branch))):
+            continue
+        for solution in {solution for step in steps for solution in step}:
+            if (fresh := branch.curve.correct(solution, solution.u, solution.normal[None])) is not None:
+                solution.exponents, solution.exponent_errors = fresh.exponents, fresh.exponent_errors
+                solution.attracting = None
+        known = branch.special_points()
+        if any(_unexplained_changes(branch)):
+            detect_crossings(branch)
+        for solution in branch.solutions:
+            if solution.special is not None and solution.special not in known:
+                driver.branch_off(branch, solution)
+    driver.finish()
+
+
+def repair_branches(driver: OneParameterDriver) -> None:
+    """Start again from each point that no other branch meets."""
+    driver.reindex()
+    tried = {start.origin for start in driver.skipped}
+    for branch in driver.branches.copy():
+        for solution in branch.solutions:
+            if solution.special is None or solution.special in tried or _is_met(driver, branch, solution.special):
+                continue
+            if _is_on_a_ray(solution) and _keeps_its_stability(branch, solution):
+                solution.special = None  # Where the equations are 0/0, only the rate along the ray means anything.
+            elif not driver.skipped:
+                driver.branch_off(branch, solution)
+    driver.finish()
+
+
+def report_imbalances(driver: OneParameterDriver) -> None:
+    """Make a gap of all that is still unexplained."""
+    for number, branch in enumerate(driver.branches):
+        for a, b in _unexplained_changes(branch):
+            driver.gap(f"On branch {number} stability changes, but no bifurcation was located.", a.u[-1], b.u[-1])
+        for end, last in zip(branch.ends, (branch.solutions[0], branch.solutions[-1]), strict=True):
+            unmatched = end.cause in _UNMATCHED and end.junction is None and not driver.problem.field.surfaces
+            if end.cause in _UNFINISHED:
+                driver.gap(f"Branch {number} is unfinished ({end.reason}).", last.u[-1])
+            elif unmatched and not driver.problem.is_at_edge(last.u, tol.VISIBLE):
+                driver.gap(f"Branch {number} {end.reason}, at a point that was not located.", last.u[-1])
+        if all(at.stability_is_hidden for at in branch.solutions) and not branch.ends_by(Cause.NEUTRAL):
+            values = [solution.u.item(-1) for solution in branch.solutions]
+            driver.gap(f"The stability of branch {number} is unknown. It is shown as unstable.", *values)
+    for periodic in (False, True):
+        starts = [start.solution for start in driver.skipped if start.solution.periodic == periodic]
+        if values := [at.u.item(-1) for at in starts if at.special or not driver.index.holds(driver.curve_of(at), at)]:
+            kind = "cycles" if periodic else "equilibria"
+            advice = "raise the effort or narrow the range"
+            driver.gap(f"More branches of {kind} exist than the budget allows; {advice}.", *values)
+
+
+def _is_on_a_ray(solution: CurveSolution) -> bool:
+    return isinstance(solution, FixedPoint) and solution.region.subspace.singular
+
+
+def _keeps_its_stability(branch: TracedBranch, solution: CurveSolution) -> bool:
+    index = branch.solutions.index(solution)
+    return len({at.stable for at in branch.solutions[max(index - 2, 0) : index + 3] if at is not solution}) == 1
+
+
+def _unstable(solution: CurveSolution) -> int | None:
+    """The number of unstable exponents, if that is sure. Along a ray it only says whether there are any."""
+    exponents, errors = solution.exponents.tolist(), solution.exponent_errors.tolist()
+    if any(abs(exponent.real) <= error for exponent, error in zip(exponents, errors, strict=True)):
+        return None
+    count = sum(exponent.real > 0 for exponent in exponents)
+    count = count if solution.stable == (count == 0) else int(count == 0)
+    return min(count, 1) if _is_on_a_ray(solution) else count
+
+
+def _unexplained_changes(branch: TracedBranch) -> Iterator[tuple[CurveSolution, CurveSolution]]:
+    """The pairs of solutions that differ in their number of unstable exponents, with no point between them."""
+    before: tuple[CurveSolution, int] | None = None
+    for solution in branch.solutions:
+        if solution.special or solution.pole or (solution.joined and branch.curve.problem.field.surfaces):
+            before = None
+        elif (count := _unstable(solution)) is not None:
+            if before is not None and before[1] != count:
+                yield before[0], solution
+            before = solution, count
+
+
+def _is_met(driver: OneParameterDriver, branch: TracedBranch, point: SpecialPoint) -> bool:
+    """Whether the point has the other branch that its kind calls for, or needs none."""
+    solution, curve = point.solution, branch.curve
+    if point.kind.endswith("branch_point"):
+        chords = driver.index.nearby(
+            solution.family, solution.signature, curve.signature_weights(solution), 0.25, tol.NEARBY
+        )
+        own = set(branch.solutions)
+        return any(a not in own for _, a, _ in chords)
+    if not driver.with_cycles or point.kind not in ("hopf", "period_doubling"):
+        return True
+    if point.kind == "period_doubling" and branch.doublings >= driver.max_doublings:
+        return True
+    junctions = [end.junction for other in driver.branches for end in other.ends if end.junction is not None]
+    return point in junctions or any(coincide(curve, point, junction) for junction in junctions)

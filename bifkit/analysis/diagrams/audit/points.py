@@ -1,0 +1,143 @@
+"""Every point is what it says: the exponent that defines it is neutral there, and at a fold the parameter turns."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import CurveSolution, SpecialPoint, TracedBranch
+from bifkit.curves.equilibria.curve import FixedPoint
+from bifkit.kernels.continuation.equilibrium import linearize
+
+_REAL = ("fold", "branch_point", "cycle_fold", "cycle_branch_point")
+_FOLDS = ("fold", "cycle_fold")
+_NEIGHBOURS = 3  # on each side of a point: the solutions whose exponents show the size that counts as not neutral
+_NEUTRAL = 0.1  # of that size; an exponent that passes through infinity or jumps is no smaller than theirs
+
+
+def check_points(driver: OneParameterDriver, checked: set[TracedBranch]) -> None:
+    """Drop the false points of the branches that are not yet `checked`."""
+    for branch in [branch for branch in driver.branches if branch not in checked]:
+        checked.add(branch)
+        if _is_vertical(branch):
+            _clear_vertical(driver, branch)
+            continue
+        for index, solution in enumerate(branch.solutions):
+            if solution.special is not None and not _is_neutral(driver, branch, index, solution.special):
+                solution.special = None
+                solution.exponent_errors = np.full(len(solution.exponents), math.inf)
+                _note_pole(driver, branch, index)
+        _balance_folds(branch)
+
+
+def _noise(branch: TracedBranch, solution: CurveSolution) -> float:
+    """The change of the parameter that rounding or the mesh can cause on its own."""
+    curve = branch.curve
+    weighted = 10 * curve.problem.tolerance if curve.kind == "cycle" else 100 * curve.precision
+    return weighted * max(abs(solution.u.item(-1)), 1 / solution.weights.item(-1))
+
+
+def _is_vertical(branch: TracedBranch) -> bool:
+    """Whether the branch is a line of equilibria, or of a map's orbits, at one value of the parameter."""
+    first, values = branch.solutions[0], [solution.u.item(-1) for solution in branch.solutions]
+    return len(values) > 3 and isinstance(first, FixedPoint) and max(values) - min(values) < 10 * _noise(branch, first)
+
+
+def _clear_vertical(driver: OneParameterDriver, branch: TracedBranch) -> None:
+    """The exponent along such a line is zero throughout, so it marks no point. The others say where it attracts."""
+    for solution in branch.solutions:
+        if solution.special is not None and solution.special.kind in _REAL:
+            solution.special = None
+        others = np.delete(solution.exponents.real + solution.exponent_errors, abs(solution.exponents).argmin())
+        solution.attracting = bool(len(others) and (others < 0).all())
+    driver.note(f"At {driver.problem.place(branch.solutions[0].u, 9)} a branch is a line of solutions.")
+
+
+def _distance(kind: str, exponents: np.ndarray) -> float:
+    """How far the nearest exponent of the right sort is from neutral."""
+    angles = abs(exponents.imag)
+    if kind == "period_doubling":
+        return float(np.hypot(exponents.real, angles - np.pi).min())
+    if kind in _REAL:
+        return float(abs(exponents).min())
+    return float(abs(exponents.real)[(angles > 0) & ((angles < np.pi) | (kind == "hopf"))].min(initial=math.inf))
+
+
+def _is_neutral(driver: OneParameterDriver, branch: TracedBranch, index: int, special: SpecialPoint) -> bool:
+    """A point's own exponents may be interpolated, so those of an equilibrium are computed afresh."""
+    point, kind, problem = special.solution, special.kind, driver.problem
+    if kind not in (*_REAL, "hopf", "torus", "period_doubling") or kind == "cycle_fold":
+        return True
+    exponents, errors = point.exponents, point.exponent_errors
+    if isinstance(point, FixedPoint) and kind.endswith("branch_point") and not point.region.subspace.singular:
+        jacobians = linearize(problem.field.layout, problem.inputs(), point.region.sides, point.u)[1]
+        exponents, errors = problem.exponents(jacobians, problem.size, point.weights, problem.system.discrete, 0.0)
+        exponents = point.exponents if np.isnan(exponents).any() or point.deflated else exponents
+    around = branch.solutions[max(index - _NEIGHBOURS, 0) : index + _NEIGHBOURS + 1]
+    distances = [distance for at in around if (distance := _distance(kind, at.exponents)) < math.inf]
+    here = _distance(kind, exponents)
+    if _is_pole(branch, index):
+        return False
+    return here <= 10 * errors[abs(exponents.real).argmin()] or here < _NEUTRAL * max(distances, default=0.0)
+
+
+def _is_pole(branch: TracedBranch, index: int) -> bool:
+    """Whether the largest exponent grows without bound towards this solution."""
+    around = branch.solutions[max(index - _NEIGHBOURS, 0) : index + _NEIGHBOURS + 1]
+    sizes = [float(abs(at.exponents).max()) for at in around]
+    rates = [at.exponents.real for at in around]
+    return (
+        len(around) > 2
+        and not branch.curve.multiplicative
+        and tol.VISIBLE * max(sizes) > max(sizes[0], sizes[-1])
+        and np.count_nonzero(rates[0] > 0) != np.count_nonzero(rates[-1] > 0)
+    )
+
+
+def _note_pole(driver: OneParameterDriver, branch: TracedBranch, index: int) -> None:
+    """Stability does change there, so the solution stays as the border between the two sides."""
+    if _is_pole(branch, index):
+        branch.solutions[index].pole = True
+        place = driver.problem.place(branch.solutions[index].u, 4)
+        driver.note(f"The equations have a pole at {place}, where stability changes without a bifurcation.")
+
+
+def _balance_folds(branch: TracedBranch) -> None:
+    """Where the parameter keeps still to within its noise, as on a canard, only the parity of the folds is known.
+
+    Such a plateau has one fold if the branch leaves it the way that it came, and otherwise none.
+    """
+    solutions, index = branch.solutions, 0
+    while index < len(solutions):
+        if (special := solutions[index].special) is None or special.kind not in _FOLDS:
+            index += 1
+            continue
+        value, noise = solutions[index].u.item(-1), _noise(branch, solutions[index])
+        first, last = (_leaving(solutions, index, step, noise) for step in (-1, 1))
+        plateau = solutions[first + 1 : last]
+        folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
+        if first >= 0 and last < len(solutions):
+            turns = (solutions[first].u[-1] - value) * (solutions[last].u[-1] - value) > 0
+        else:
+            # At an end the branch may only turn because it passes through the point that it ends on.
+            turns = branch.ends[first >= 0].junction is None and len(folds) % 2 == 1
+        kept = min(folds, key=lambda at: at.special.error if at.special else 0.0) if turns else None
+        if len(folds) > bool(turns):
+            for solution in plateau:
+                if solution is not kept and solution.special and solution.special.kind != "homoclinic":
+                    solution.special = None
+                if solution is not kept:
+                    solution.exponent_errors = np.full(len(solution.exponents), math.inf)
+            if kept is not None and kept.special is not None:
+                kept.special = replace(kept.special, error=max(kept.special.error, noise))
+        index = last
+
+
+def _leaving(solutions: list[CurveSolution], index: int, step: int, noise: float) -> int:
+    """The first index in this direction at which the parameter has moved beyond the noise, or one past the end."""
+    value = solutions[index].u.item(-1)
+    while 0 <= index < len(solutions) and abs(solutions[index].u.item(-1) - value) <= noise:
+        index += step
+    return index

@@ -1,0 +1,312 @@
+"""One run at one value of the parameter: where it ends, and whether the diagram has that attractor."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from bifkit.analysis.attractors.attractor import Attractor, examined
+from bifkit.analysis.attractors.close_returns import close_returns, trend
+from bifkit.analysis.attractors.omega_limit import follow, rough_run
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.analysis.simulation.dense_output import DenseOutput
+from bifkit.analysis.simulation.integrator import Integrator
+from bifkit.arrays import Array
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import CurveSolution
+from bifkit.curves.core.known_branches import Chord
+from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.curve import signature_weights
+from bifkit.curves.cycles.initial_guess import FEW_INTERVALS, from_samples, sampled_signature
+from bifkit.curves.equilibria.multistart import lies_on_a_line
+from bifkit.errors import SettingError
+from bifkit.kernels.continuation.geometry import norm
+
+NOT_ISOLATED = "Some equilibria are not isolated: they form lines, and are not traced."
+_AROUND_A_CENTRE = "Some cycles are not isolated: they surround a centre, and are not traced."
+
+_LOOKS = (3_000, 9_000, 30_000, 100_000)  # the steps after which a run that has not closed is examined
+_ACCURACY = 1e-4  # to which a run must close; Newton's method does the rest
+_ESCAPE = 1e6  # a run that grows by this factor has escaped; by less, it may be a spike
+_MOST_TURNS = 30  # of an angle, after which it rotates
+_LONGEST_ORBIT, _MOST_INTERVALS = 64, 1200  # of a map's orbit and of a cycle's mesh that are traced
+# How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
+_SAG, _FINE_SAG, _SLACK = 0.15, 0.04, 0.02
+_SHADOWED = 0.1  # the weighted distance between the statistics of a run and of a solution that it is nearly on
+_WINDOW = 0.003  # of the range: a cycle that gives way to chaos within this distance on both sides is not traced
+
+
+class Fate(Enum):
+    DRAWN = auto()  # a stable solution of the diagram
+    IRREGULAR = auto()  # chaos or a torus, or a narrow periodic window in it
+    CASCADE = auto()  # a cycle with more doublings than the user asked for
+    MISSING = auto()  # an attractor that could not be traced
+    NEUTRAL = auto()  # one of a family of solutions that do not attract, which a note names
+    ENDS = auto()  # the run is unbounded, or cannot go on
+    UNDECIDED = auto()  # it has not settled, or is held on an invariant set that does not attract
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`reason` says what is missing, or why the run ends. `state` is its last one.
+
+    An irregular run has the `extremes` of all the model's states and auxiliary quantities.
+    """
+
+    fate: Fate
+    value: float
+    state: Array
+    reason: str = ""
+    extremes: tuple[Array, ...] = ()
+
+
+class Runner:
+    """Makes runs, and has the driver trace the attractors that it lacks.
+
+    With `among_many`, cycles are told apart more carefully. `work` counts steps, each by its cost.
+    """
+
+    def __init__(self, driver: OneParameterDriver) -> None:
+        self.driver, self.problem = driver, driver.problem
+        self.work, self.among_many = 0.0, False
+
+    def run(self, state: Array, value: float, looks: int = 2, asked: bool = False) -> Outcome:
+        """Irregular motion is followed for so many `looks`, and a run that is still settling for two more.
+
+        A cycle at a value that the user has `asked` for is traced however narrow its window is.
+        """
+        if (run := self._started(state, value)) is None:
+            return Outcome(Fate.UNDECIDED, value, state)
+        for look, steps in enumerate(_LOOKS[: looks + 2 * (looks > 0) or 1], 1):
+            end = self._followed(run, steps)
+            fate, reason = self._judged(end, run, value, asked)
+            if end.kind != "unsettled" or fate not in (Fate.IRREGULAR, Fate.UNDECIDED):
+                break
+            if (fate == Fate.IRREGULAR and look >= looks) or not self.driver.with_cycles:
+                break
+        self.driver.finish()
+        if fate != Fate.IRREGULAR:
+            return Outcome(fate, value, end.state, reason)
+        states = end.orbit.coordinates.states(self._within_one_turn(end.orbit))
+        seen = np.array(list(self.problem.reduction.observe(states, {self.problem.names[0]: value}).values()))
+        return Outcome(fate, value, end.state, reason, (seen.min(axis=1), seen.max(axis=1)))
+
+    def _started(self, state: Array, value: float) -> Integrator | None:
+        problem, angles = self.problem, self.problem.angles
+        bounds = _ESCAPE * (abs(state) + problem.scales)
+        bounds[angles] = abs(state[angles]) + _MOST_TURNS * problem.periods[angles]
+        try:
+            run = rough_run(problem.system, {problem.names[0]: value}, state, _ACCURACY, problem.field)
+        except SettingError:  # The user's initial state is negative where it may not be.
+            return None
+        run.limit_sizes(bounds)
+        return run
+
+    def _followed(self, run: Integrator, steps: int) -> Attractor:
+        before = run.steps
+        end = follow(run, math.ceil(steps * max(self.problem.effort, 1.0) ** 0.5))
+        self.work += (run.steps - before) * run.cost
+        return end
+
+    def _judged(self, end: Attractor, run: Integrator, value: float, asked: bool) -> tuple[Fate, str]:
+        problem, free = self.problem, np.array([value])
+        if end.kind in ("unbounded", "stopped"):
+            turns = abs(end.state - end.orbit.states()[0]) > problem.periods
+            if end.kind == "unbounded" and len(problem.angles) and turns[problem.angles].any():
+                return Fate.MISSING, "An angle keeps turning. Such rotations are not traced."
+            return Fate.ENDS, end.reason
+        if problem.reduction.bounded and problem.reduction.margins(end.state, problem.named(free)).min() < -tol.VISIBLE:
+            return Fate.ENDS, "a state that a total determines becomes negative"
+        if end.kind == "equilibrium":
+            if run.sliding:
+                return Fate.MISSING, "Runs come to rest on a switching surface. Such equilibria are not traced."
+            return self._at_rest(end.state - problem.whole_turns(end.state), free)
+        if not self.driver.with_cycles:
+            return Fate.UNDECIDED, ""
+        if end.kind == "cycle":
+            return self._periodic(end.orbit, free, lambda: not asked and self._is_narrow(end, value))
+        return self._unsettled(end, free)
+
+    def _at_rest(self, state: Array, free: Array) -> tuple[Fate, str]:
+        driver, u = self.driver, np.append(state, free)
+        weights = np.append(1 / (abs(state) + self.problem.absolute_scales), self.problem.parameter_weights(free))
+        if _any_stable(driver.index.nearby("equilibrium", u, weights, _FINE_SAG, tol.VISIBLE)):
+            return Fate.DRAWN, ""
+        # A run nears a subspace without reaching it, and Newton's method may be singular just beside it.
+        faded = np.where(abs(state) < _ACCURACY * self.problem.absolute_scales, 0.0, state)
+        found = driver.equilibria.starts(state[None], free)
+        if (faded != state).any() and not any(solution.stable for solution in found):
+            found += driver.equilibria.starts(faded[None], free)
+        near = [solution for solution in found if norm(solution.u - u, weights) < tol.NEARBY]
+        driver.add(solution for solution in found if solution.stable or not solution.singular)
+        if stable := [solution for solution in near if solution.stable]:
+            return self._on_the_diagram(stable[0], "A stable equilibrium")
+        repelling = any(solution.exponents[0].real > solution.exponent_errors[0] for solution in near)
+        if not repelling and lies_on_a_line(driver.equilibria, near[0].u if near else u) and self._holds_runs(u):
+            driver.note(NOT_ISOLATED)
+            return Fate.MISSING, "Runs end on a line of equilibria, at a place that depends on their start; use sweep."
+        return Fate.UNDECIDED, ""
+
+    def _holds_runs(self, u: Array) -> bool:
+        """Whether no eigenvalue at this equilibrium is plainly unstable."""
+        problem, n = self.problem, self.problem.size
+        jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))[1]
+        weights = 1 / (abs(u[:n]) + problem.absolute_scales)
+        exponents = problem.exponents(jacobian[None], n, weights, problem.system.discrete, 0.0)[0]
+        return not exponents[0].real > _ACCURACY * abs(exponents).max()
+
+    def _periodic(self, orbit: DenseOutput, free: Array, is_narrow: Callable[[], bool]) -> tuple[Fate, str]:
+        driver, (signature, weights) = self.driver, self._statistics(orbit, free)
+        family = orbit.steps if self.problem.system.discrete else "cycle"
+        if _any_stable(driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)):
+            return Fate.DRAWN, ""
+        doublings = self._doublings(float(orbit.time[-1]), free.item())
+        if doublings > driver.max_doublings + 1:
+            return Fate.CASCADE, ""
+        if self.among_many and is_narrow():
+            return Fate.IRREGULAR, ""
+        if (cycle := self._solved(orbit, free)) is None:
+            if any(_is_centre(at) for _, at, _ in driver.index.passing(free.item())):
+                driver.note(_AROUND_A_CENTRE)
+                return Fate.NEUTRAL, ""
+            return Fate.MISSING, "Runs end on a cycle that could not be continued."
+        return self._traced(cycle)
+
+    def _traced(self, cycle: CurveSolution) -> tuple[Fate, str]:
+        driver, errors = self.driver, cycle.exponent_errors
+        if errors[0] < np.inf and (abs(cycle.exponents) <= 10 * errors + tol.NEGLIGIBLE).any():
+            if self.driver.index.holds(driver.curve_of(cycle), cycle):
+                return Fate.DRAWN, ""
+            driver.note(_AROUND_A_CENTRE)
+            return Fate.NEUTRAL, ""
+        doublings = self._doublings(cycle.period, cycle.u.item(-1)) if cycle.periodic else 0
+        if doublings > driver.max_doublings:
+            return Fate.CASCADE, ""
+        # On the integrator's own steps a cycle is too rough to be recognised on a traced branch.
+        cycle = driver.curve_of(cycle).adapted(cycle)
+        driver.add([cycle], doublings * self.problem.system.discrete)
+        if not (cycle.stable or cycle.stability_is_hidden):
+            return Fate.UNDECIDED, ""
+        return self._on_the_diagram(cycle, "A stable cycle")
+
+    def _on_the_diagram(self, solution: CurveSolution, name: str) -> tuple[Fate, str]:
+        """Whether an attractor has been traced. Where errors hide its stability on the branch, the run decides it."""
+        driver = self.driver
+        if (chord := driver.index.chord_of(driver.curve_of(solution), solution)) is None:
+            skipped = any(start.solution is solution for start in driver.skipped)
+            return Fate.MISSING, f"{name} is missing" + ("; raise the effort or narrow the range." if skipped else ".")
+        if not _any_stable([chord]):
+            _mark_stable(driver, chord)
+        return Fate.DRAWN, ""
+
+    def _unsettled(self, end: Attractor, free: Array) -> tuple[Fate, str]:
+        """A run that is slow to close is finished by Newton's method, from where it comes nearest to closing."""
+        problem, orbit = self.problem, end.orbit
+        if (kind := examined(end).kind) != "unsettled":
+            found = self._at_rest(end.state, free)
+            return found if kind == "equilibrium" or found[0] == Fate.DRAWN else (Fate.UNDECIDED, "")
+        signature, weights = self._statistics(orbit, free)
+        if not problem.system.discrete:
+            weights[-2] = 0.0
+            if _any_stable(self.driver.index.nearby("cycle", signature, weights, _FINE_SAG, _SLACK)):
+                return Fate.DRAWN, ""
+        for once in close_returns(orbit, _LONGEST_ORBIT):
+            cycle = self._solved(once, free, persist=False)
+            if cycle is None or not cycle.stable:
+                continue
+            if cycle.periodic and norm(cycle.signature - signature, weights) < _SHADOWED:
+                return self._traced(cycle)
+            self._traced(cycle)
+        planar = problem.size < 3 and not problem.system.discrete
+        return Fate.IRREGULAR if trend(orbit, planar) == "irregular" else Fate.UNDECIDED, ""
+
+    def _statistics(self, orbit: DenseOutput, free: Array) -> tuple[Array, Array]:
+        """The signature that a periodic orbit through these steps would have, and its weights."""
+        problem, points = self.problem, orbit.coordinates.states(self._within_one_turn(orbit))
+        sizes, last = abs(points).max(axis=0), problem.parameter_weights(free)
+        if not problem.system.discrete:
+            weights = signature_weights(problem, np.ptp(points, axis=0), sizes, last)
+            return sampled_signature(orbit.time - orbit.time[0], points, free), weights
+        weights = 1 / (sizes + problem.absolute_scales)
+        signature = np.concatenate([points[1:].mean(axis=0), points[1:].std(axis=0), free])
+        return signature, np.concatenate([weights, weights, last])
+
+    def _within_one_turn(self, orbit: DenseOutput) -> Array:
+        if not len(self.problem.angles):
+            return orbit.values
+        return orbit.values - self.problem.whole_turns(orbit.values.mean(axis=0)) * ~orbit.logarithmic
+
+    def _solved(self, orbit: DenseOutput, free: Array, persist: bool = True) -> CurveSolution | None:
+        """The solution of least period near one period of a run. A fine mesh is tried too if asked to `persist`."""
+        driver, values = self.driver, self._within_one_turn(orbit)
+        if self.problem.system.discrete:
+            points = orbit.coordinates.states(values)[:-1]
+            found = driver.equilibria.starts(points, free) if len(points) <= _LONGEST_ORBIT else []
+            for solution in found[:1]:
+                gaps = (
+                    abs(np.roll(solution.points, lag, axis=0) - solution.points) for lag in range(1, len(points) + 1)
+                )
+                least = next(
+                    k
+                    for k, gap in enumerate(gaps, 1)
+                    if norm(gap.ravel(), solution.weights[:-1]) < tol.SAME_SINGULAR_POINT
+                )
+                found = found if least == len(points) else driver.equilibria.starts(solution.points[:least], free)
+            return next(iter(found), None)
+        work, cycle = driver.cycles.work, None
+        for intervals in (max(FEW_INTERVALS, min(orbit.steps // 4, _MOST_INTERVALS)), _MOST_INTERVALS)[: 1 + persist]:
+            cycle = cycle or from_samples(driver.cycles, orbit.time, values, orbit.coordinates, free, False, intervals)
+        while isinstance(cycle, Cycle) and cycle.shape.doubling < tol.ALIKE * cycle.shape.amplitude:
+            # Close to a doubling, a run may seem to close only after two rounds.
+            cycle = next(iter(driver.cycles.halved(cycle)), None)
+        self.work += driver.cycles.work - work
+        return cycle
+
+    def _doublings(self, period: float, value: float) -> int:
+        """How many doublings lead to a cycle, if its period is a power of two times that of one that has doubled."""
+        counts = [0]
+        for branch in self.driver.branches:
+            for a, b in (
+                zip(branch.solutions, branch.solutions[1:], strict=False) if branch.curve.multiplicative else ()
+            ):
+                if (a.u.item(-1) - value) * (b.u.item(-1) - value) <= 0 and (_has_doubled(a) or _has_doubled(b)):
+                    part = (value - a.u[-1]) / (b.u[-1] - a.u[-1] or 1.0)
+                    times = math.log2(period / (a.period + part * (b.period - a.period)))
+                    if times > 0.5 and abs(times - round(times)) < _SLACK:
+                        counts.append(
+                            (branch.doublings + round(times)) * (branch.doublings >= self.driver.max_doublings)
+                        )
+        return max(counts)
+
+    def _is_narrow(self, end: Attractor, value: float) -> bool:
+        """Whether a cycle gives way to irregular motion close by on both sides."""
+        for beside in value + np.array([-1, 1]) * _WINDOW * self.problem.width:
+            run = self._started(end.state, beside)
+            if run is None or self._followed(run, max(_LOOKS[0], 30 * end.orbit.steps)).kind != "unsettled":
+                return False
+        return True
+
+
+def _any_stable(chords: list[Chord]) -> bool:
+    return any(a.stable or b.stable for _, a, b in chords)
+
+
+def _has_doubled(solution: CurveSolution) -> bool:
+    return bool(solution.exponents[0].imag == np.pi and solution.exponents[0].real > 0)
+
+
+def _is_centre(solution: CurveSolution) -> bool:
+    return bool(((abs(solution.exponents.real) <= solution.exponent_errors) & (solution.exponents.imag != 0)).any())
+
+
+def _mark_stable(driver: OneParameterDriver, chord: Chord) -> None:
+    """Mark the solutions around this chord whose stability is hidden, up to the next that is not or is special."""
+    for branch in (branch for branch in driver.branches if chord[1] in branch.solutions):
+        first = branch.solutions.index(chord[1])
+        for side in (branch.solutions[first::-1], branch.solutions[first + 1 :]):
+            for solution in side:
+                if solution.special or not solution.stability_is_hidden:
+                    break
+                solution.attracting = True

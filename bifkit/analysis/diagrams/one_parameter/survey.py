@@ -1,0 +1,241 @@
+"""Runs across the range, from many states, so that every attractor that they reach is on the diagram."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bifkit.analysis.diagrams.assembly import stable_stretches
+from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome, Runner
+from bifkit.arrays import Array, Mask
+from bifkit.curves.core import tolerances as tol
+from bifkit.curves.core.curve import CurveSolution
+from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.equilibria.multistart import slices
+
+#: The cells into which the range is divided where the dynamics are rich. A window of a hundredth of it holds one.
+CELLS = 128
+_SLICES = 4  # that are searched whatever the diagram shows
+_INSET = 0.0017  # of the range: an attractor that is born outside it is there at one of its ends, if only just
+_BEYOND = 0.01  # of the range: how far past the end of an attractor a run starts from it
+_MOST_INTERVALS, _MOST_ROUNDS = 30, 3
+_MORE_STARTS = 8  # where no attractor has been found
+_STARTS_IN_A_CELL = 3
+_NUDGE = 0.02  # of a state, by which a run starts beside a solution
+_WORK = 4e8  # for the runs of each stage; about four seconds
+
+
+class Survey:
+    """`outcomes` has those of all runs so far."""
+
+    def __init__(self, driver: OneParameterDriver, asked: Sequence[float] = ()) -> None:
+        self.driver, self.problem, self.runner, self.asked = driver, driver.problem, Runner(driver), tuple(asked)
+        self.low, self.high, self.width = self.problem.low.item(), self.problem.high.item(), self.problem.width.item()
+        self.outcomes: list[Outcome] = []
+        self._random, self._limit = np.random.default_rng(4), 0.0
+        self._initial = np.array(list(self.problem.system.initial.values()))
+        self._values: list[float] = []
+        self._left: set[CurveSolution] = set()
+        self._hull: tuple[int, Array, Mask] | None = None
+
+    def sample(self, looks: int) -> None:
+        """Runs at the values that were asked for, the model's own, a few slices and the ends of the range."""
+        problem, default = self.problem, self.problem.system.parameters[self.problem.names[0]]
+        chosen = list(dict.fromkeys([*self.asked, *[default] * (self.low <= default <= self.high)]))
+        count = math.ceil(problem.effort * _SLICES)
+        near = 0.3 * self.width / (count + 1)
+        inner = slices(self.driver.equilibria, count, inset=1.0137)
+        inner = [value for value in inner if all(abs(value - other) > min(near, abs(value) / 4) for other in chosen)]
+        self.allow_work()
+        for value in chosen:
+            self._run_from([self._initial] * bool(self._initial.any() or looks), value, looks)
+        for number, value in enumerate(
+            [*chosen, *inner, self.low + _INSET * self.width, self.high - _INSET * self.width]
+        ):
+            # On a bound the model is often degenerate.
+            if value not in (self.low, self.high) and (number < 2 or self.has_work):
+                self._visit(value, looks, with_initial=value not in chosen and number % 2 == 0)
+
+    def complete(self) -> None:
+        """Runs past the end of each attractor, between neighbouring points, and all along if dynamics are rich."""
+        self._between_points()
+        if self._is_rich():
+            self.runner.among_many = True
+            self._all_along()
+            self._between_points()
+
+    def allow_work(self) -> None:
+        self._limit = self.runner.work + _WORK * self.problem.effort
+
+    @property
+    def has_work(self) -> bool:
+        return self.runner.work < self._limit
+
+    def run(self, state: Array, value: float, looks: int = 2) -> Outcome:
+        if self.driver.progress is not None:
+            self.driver.progress(f"runs at {self.problem.place(np.array([value]))}", None)
+        self.outcomes.append(outcome := self.runner.run(state, value, looks, value in self.asked))
+        self.runner.among_many |= outcome.fate == Fate.IRREGULAR
+        return outcome
+
+    def cell(self, index: int) -> float:
+        """The value near the middle of a cell. It is no round number."""
+        return self.low + (index + 0.4142) * self.width / CELLS
+
+    def _between_points(self) -> None:
+        self.allow_work()
+        for _ in range(_MOST_ROUNDS):
+            count = len(self.driver.branches)
+            places = sorted(
+                {self.low, self.high, *(point.solution.u.item(-1) for point in self.driver.special_points())}
+            )
+            for state, value in list(self._past_the_ends(places)):
+                if self.has_work:
+                    self.run(state, value)
+            intervals = sorted(itertools.pairwise(places), key=lambda ends: ends[0] - ends[1])
+            for low, high in intervals[:_MOST_INTERVALS]:
+                visited = bisect.bisect(self._values, low + 0.1 * (high - low)) < bisect.bisect(
+                    self._values, high - 0.1 * (high - low)
+                )
+                if not visited and self._is_visible(low, high) and self.has_work:
+                    self._visit(low + 0.5142 * (high - low), 2, with_initial=True)
+            if count == len(self.driver.branches):
+                break
+
+    def _is_visible(self, low: float, high: float) -> bool:
+        return bool((high - low) * self.problem.parameter_weights(np.array([low]))[0] > 5 * tol.VISIBLE)
+
+    def _past_the_ends(self, places: list[float]) -> Iterator[tuple[Array, float]]:
+        """Where an attractor ends and none carries on from it: one of its states, and a value just beyond."""
+        stretches = [stretch for branch in self.driver.branches for stretch in stable_stretches(branch)]
+        for stretch in stretches:
+            for last, before in (
+                (stretch[0], stretch[len(stretch) // 2]),
+                (stretch[-1], stretch[(len(stretch) - 1) // 2]),
+            ):
+                value = last.u.item(-1)
+                heading = math.copysign(1.0, value - before.u.item(-1))
+                ahead = [abs(place - value) for place in places if (place - value) * heading > tol.ALIKE * self.width]
+                if last in self._left or not ahead or self._hands_over(last):
+                    continue
+                self._left.add(last)
+                yield self._beside(last), value + heading * min(_BEYOND * self.width, min(ahead) / 2)
+
+    def _hands_over(self, last: CurveSolution) -> bool:
+        """Whether a stable branch is born at this solution."""
+        return last.special is not None and last.special.criticality == "supercritical" and last.special.kind != "torus"
+
+    def _is_rich(self) -> bool:
+        """Whether there is a sign of chaos, of resonance, or of cycles that belong to no Hopf point."""
+        problem = self.problem
+        if not self.driver.with_cycles or (problem.size < 3 and not problem.system.discrete):
+            return False
+        points = self.driver.special_points("period_doubling", "torus", "cycle_fold", "cycle_branch_point")
+        return self.runner.among_many or bool(points)
+
+    def _all_along(self) -> None:
+        """A scattered start in each cell. Far cells come first, so that they are even if the work runs out."""
+        self.allow_work()
+        bits = CELLS.bit_length() - 1
+        for index in sorted(range(CELLS), key=lambda index: f"{index:0{bits}b}"[::-1]):
+            value = self.cell(index)
+            at_rest = [at.stable for _, at, _ in self.driver.index.passing(value)]
+            if any(at_rest) and not self.driver.index.passing(value, periodic=True) and index % 4:
+                continue
+            for attempt in range(_STARTS_IN_A_CELL):
+                if not self.has_work:
+                    return
+                outcome = self.run(self._scattered(), value, looks=1)
+                if outcome.fate == Fate.IRREGULAR and attempt == 0:
+                    break
+
+    def _visit(self, value: float, looks: int, with_initial: bool) -> None:
+        """Runs from beside the unstable equilibria and from a scattered state, and more if none attracts."""
+        bisect.insort(self._values, value)
+        problem, starts = self.problem, self._beside_repellers(value)
+        if self._initial.any() and (with_initial or not (starts or problem.size <= 2)):
+            starts.insert(0, self._initial)
+        starts += [self._scattered(far=True), *(self._scattered() for _ in range(looks and min(problem.size - 1, 2)))]
+        fates = self._run_from(starts, value, looks)
+        for _ in range(_MORE_STARTS * bool(looks)):
+            if fates - {Fate.ENDS, Fate.UNDECIDED} or self._has_attractor(value) or not self.has_work:
+                break
+            fates |= self._run_from([self._scattered()], value, 1)
+
+    def _run_from(self, starts: list[Array], value: float, looks: int) -> set[Fate]:
+        fates: set[Fate] = set()
+        for state in starts:
+            if not fates or self.has_work:
+                # Where one run is irregular the others mostly are too, and one that is not shows it early.
+                fates.add(self.run(state, value, min(looks, 1) if Fate.IRREGULAR in fates else looks).fate)
+        return fates
+
+    def _has_attractor(self, value: float) -> bool:
+        chords = [*self.driver.index.passing(value), *self.driver.index.passing(value, periodic=True)]
+        return any(a.stable or b.stable for _, a, b in chords)
+
+    def _beside_repellers(self, value: float) -> list[Array]:
+        leaving = 0 if self.problem.system.discrete else 1  # A flow needs two unstable directions to spiral out.
+        passing = [at for _, at, _ in self.driver.index.passing(value) if len(at.exponents) > leaving]
+        repelling = [at for at in passing if at.exponents.item(leaving).real > 0]
+        repelling = [at for at in repelling if at.exponents.item(leaving).imag or not at.on_subspace]
+        return [self._beside(at) for at in sorted(repelling, key=lambda at: at.on_subspace)[:2]]
+
+    def _beside(self, solution: CurveSolution) -> Array:
+        """A state near a solution, off any invariant subspace or line of symmetry that it lies on."""
+        problem, n = self.problem, self.problem.size
+        state = solution.mesh.points(solution.u)[0] if isinstance(solution, Cycle) else solution.u[:n]
+        state = np.where(problem.nonnegative, abs(state), state)
+        noise = self._random.standard_normal(n)
+        moved = state * (1 + _NUDGE * noise.clip(-3, 3)) + _NUDGE * abs(
+            noise
+        ) * problem.absolute_scales * self._is_lifted(state)
+        return self._allowed(moved, solution.u[-1:])
+
+    def _is_lifted(self, state: Array) -> Mask:
+        return ~self.problem.nonnegative | (state < tol.ON_SUBSPACE * self.problem.absolute_scales)
+
+    def _scattered(self, far: bool = False) -> Array:
+        """A state around or beyond all solutions so far. Some start with a few states far smaller than the others."""
+        problem, n, random = self.problem, self.problem.size, self._random
+        reach, signed = self._extent()
+        if far:
+            state = reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n)
+        elif random.random() < 0.5:
+            state = reach * random.random(n) * 10 ** random.uniform(-0.7, 0.0 if problem.system.discrete else 0.5)
+        else:
+            state = reach * 10 ** random.uniform(-2.5, 0.2, n)
+        state *= np.where(signed & (random.random(n) < 0.5), -1.0, 1.0)
+        return self._allowed(state, problem.low + problem.width / 2)
+
+    def _allowed(self, state: Array, free: Array) -> Array:
+        reduction, named = self.problem.reduction, self.problem.named(free)
+        if reduction.bounded and reduction.margins(state, named).min() < 0:
+            return reduction.within_totals(state[None], named)[0]
+        return state
+
+    def _extent(self) -> tuple[Array, Mask]:
+        """The usual size of each state on the diagram, and whether it is ever negative there.
+
+        A state that cannot pass zero counts as negative only on an attractor.
+        """
+        problem, n, branches = self.problem, self.problem.size, self.driver.branches
+        if self._hull is None or self._hull[0] != len(branches):
+            reach, signed = np.maximum(problem.scales, abs(self._initial)), self._initial < 0
+            invariant = self.driver.equilibria.subspaces.invariant
+            for branch in branches:
+                rows = np.array([at.signature[: 2 * n if at.periodic else n] for at in branch.solutions])
+                mean, swing = rows[:, :n], 1.5 * rows[:, n:] if rows.shape[1] > n else 0.0
+                # Many of a branch's solutions may lie on its way to infinity, but over little of the range.
+                spans = abs(np.gradient([at.u.item(-1) for at in branch.solutions] + [0.0] * (len(rows) == 1)))
+                usual = spans[: len(rows)] >= 0.1 * spans[: len(rows)].mean()
+                reach = np.maximum(reach, np.median((abs(mean) + swing)[usual], axis=0))
+                stable = np.array([at.stable for at in branch.solutions])[:, None]
+                signed = signed | ((mean - swing < -tol.VISIBLE * problem.absolute_scales) & (stable | ~invariant)).any(
+                    axis=0
+                )
+            self._hull = len(branches), reach, signed & ~problem.nonnegative
+        return self._hull[1:]
