@@ -28,6 +28,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--max-doublings", type=int, metavar="N", help="period doublings to follow (default 3)")
     parser.add_argument("--effort", type=float, metavar="E", help="multiply the budgets of steps and branches by this")
     parser.add_argument("--engine", choices=("native", "pycont"), help="what traces the branches (default native)")
+    parser.add_argument("--all", action="store_true", help="show every point and branch of a large diagram")
     output.add_outputs(parser)
     output.add_axes(parser)
 
@@ -53,5 +54,5 @@ def run(arguments: Namespace) -> int:
             progress=progress,
             **{name: value for name, value in given.items() if value is not None},
         )
-    output.deliver(diagram, arguments, **axes)
+    output.deliver(diagram, arguments, partial(diagram.report, full=arguments.all), full=arguments.all, **axes)
     return INTERRUPTED if diagram.settings.get("interrupted") else 0

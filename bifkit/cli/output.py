@@ -60,14 +60,16 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON document instead of tables")
 
 
-def deliver(result: Result, arguments: Namespace, **figure_options: Any) -> None:
-    """Save, print and draw the result. Each is tried even if another fails, so that no work is lost."""
+def deliver(result: Result, arguments: Namespace, text: Callable[[], str] | None = None, **figure_options: Any) -> None:
+    """Save the result, print it or its `text`, and draw it. Each is tried even if another fails, so no work is lost."""
     from bifkit.results.saving import save
 
     with ExitStack() as steps:  # They run from last to first.
         if arguments.plot:
             steps.callback(write_figure, result, arguments.plot, **figure_options)
-        steps.callback(lambda: print_json(result.to_dict()) if arguments.json else print(result, flush=True))
+        steps.callback(
+            lambda: print_json(result.to_dict()) if arguments.json else print(text() if text else result, flush=True)
+        )
         if arguments.save:
             steps.callback(save, result, arguments.save)
 

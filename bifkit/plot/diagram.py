@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
+from bifkit.plot.audit import mark_gaps, shade_bands
 from bifkit.plot.coordinates import Coordinate
 from bifkit.plot.curves import draw_curves
 from bifkit.plot.labels import label
@@ -19,6 +20,7 @@ from bifkit.plot.points import mark_points
 from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
 from bifkit.results.branch import Branch, Point
 from bifkit.results.diagram import Diagram
+from bifkit.results.essentials import Essentials
 from bifkit.results.record import ModelRecord
 
 
@@ -32,8 +34,13 @@ def draw(
     log_y: bool = False,
     labels: bool | None = None,
     legend: bool = True,
+    full: bool = False,
 ) -> None:
-    """Draw the branches against one parameter, or the curves in the plane of two."""
+    """Draw the branches against one parameter, or the curves in the plane of two.
+
+    A large diagram marks only the points that bound attractors, and draws branches that are nowhere stable faintly,
+    unless it is asked for `full`.
+    """
     across = Coordinate(result.model, result.ranges, x, 0)
     if len(result.ranges) == 1:
         name = _quantity(result, y)
@@ -42,10 +49,13 @@ def draw(
             missing = "no positive values for a logarithmic axis" if log_y else "no values"
             raise SettingError(f"'{name}' has {missing} on this diagram")
         finish(ax, across.label, label(name, result.model.labels), log_x=log_x, log_y=log_y)
-        entries = _draw_branches(result, ax, across, heights, shaded=name != "period")
-        places = _places(result, across, heights)
+        essentials = Essentials(result.ranges, result.points, result.branches, result.irregular)
+        brief = essentials.is_large and not full
+        entries = _draw_branches(result, ax, across, heights, name != "period", brief)
+        entries += shade_bands(result, ax, across, name) + mark_gaps(result, ax, across)
+        places = _places(result, essentials.points if brief else result.points, across, heights)
         bounded = [place for place in places if name != "period" or place[0].kind != "homoclinic"]
-        _limit_escapes(result, ax, across, heights, bounded)
+        _limit_escapes(result, ax, across, heights, bounded, name, brief)
         if name == "period":
             places = [(point, x, _period(point, ys, ax)) for point, x, ys in places]
         entries += mark_points(ax, places, labels=labels, discrete=result.model.discrete)
@@ -108,7 +118,9 @@ def _without_zeros(values: Array) -> Array:
     return np.where(np.abs(values) < 1e-7 * np.minimum(beside[:-2], beside[2:]), np.nan, values)
 
 
-def _draw_branches(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], shaded: bool) -> list[Line2D]:
+def _draw_branches(
+    diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], shaded: bool, brief: bool
+) -> list[Line2D]:
     entries: dict[tuple[int, str, str], dict[str, Any]] = {}
     for branch, exact in zip(diagram.branches, heights, strict=True):
         x, *rows = _smooth_on(ax, across(branch.parameters), exact)
@@ -117,8 +129,10 @@ def _draw_branches(diagram: Diagram, ax: Axes, across: Coordinate, heights: list
         solid: dict[str, Any] = {"color": colour, "linewidth": LINE_WIDTH * (1 if order else 1.25), "zorder": 3}
         # Filled gaps keep dashed lines that lie on one another from adding up to a solid one.
         dashed = {"color": colour, "linewidth": 1.1, "zorder": 2, "linestyle": DASHED, "gapcolor": ax.get_facecolor()}
+        faint = dashed | {"linewidth": 0.5, "alpha": 0.35, "zorder": 1.5, "gapcolor": None}
         for word, steps, look in (("stable", stable, solid), ("unstable", ~stable, dashed)):
-            if sum(draw_steps(ax, x, row, steps, **look) for row in rows):
+            drawn = faint if brief and look is dashed and (order or not stable.any()) else look
+            if sum(draw_steps(ax, x, row, steps, **drawn) for row in rows):
                 entries[order, name, word] = look
         if shaded and branch.kind == "cycle" and not diagram.model.discrete:
             inside = np.append(stable, False) | np.append(False, stable)
@@ -159,11 +173,11 @@ def _family(branch: Branch, discrete: bool) -> tuple[int, str, str]:
     return period, f"period {period}", COLOURS[((period - 1).bit_length() - 1) % len(COLOURS)]
 
 
-def _places(diagram: Diagram, across: Coordinate, heights: list[Array]) -> list[Any]:
+def _places(diagram: Diagram, points: Iterable[Point], across: Coordinate, heights: list[Array]) -> list[Any]:
     """Each point, with its x and the heights of its branch there."""
     return [
         (point, float(across(point.parameters)), heights[index][:, diagram.branches[index].nearest(point)])
-        for point in diagram.points
+        for point in points
         if (index := point.branch) is not None
     ]
 
@@ -178,16 +192,20 @@ def _period(point: Point, heights: Array, ax: Axes) -> Array:
     return np.minimum(heights, high - 0.04 * (high - low))
 
 
-def _limit_escapes(diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], places: list[Any]) -> None:
+def _limit_escapes(
+    diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], places: list[Any], name: str, brief: bool
+) -> None:
     """Keep a branch that runs off to infinity from flattening all the rest.
 
     The core of the figure is its points, and each line but for the 3% of its run in x where it is highest or lowest.
+    If it is `brief`, only the lines of attractors count.
     """
     if ax.get_yscale() != "linear" or not ax.get_autoscaley_on():
         return
     core = [y for _, _, ys in places for y in ys if np.isfinite(y)]
+    core += [side[name] for band in diagram.irregular for side in (band.minimum, band.maximum) if name in side]
     for branch, rows in zip(diagram.branches, heights, strict=True):
-        run = np.abs(np.diff(across(branch.parameters)))
+        run = np.abs(np.diff(across(branch.parameters))) * (branch.stable[1:] if brief else 1.0)
         for middles in (rows[:, :-1] + rows[:, 1:]) / 2:
             shown = np.isfinite(middles) & (run > 0)
             if shown.any():

@@ -41,8 +41,7 @@ class Result:
         return document(type(self).__name__, self._summary())
 
     def __str__(self) -> str:
-        blocks = (block if isinstance(block, Table) else printable(block) for block in self._report() if block)
-        return "\n\n".join(map(str, blocks))
+        return as_text(self._report())
 
     def _repr_html_(self) -> str:
         return "\n".join(
@@ -50,6 +49,10 @@ class Result:
             for block in self._report()
             if block
         )
+
+
+def as_text(blocks: Iterable[str | Table]) -> str:
+    return "\n\n".join(str(block) if isinstance(block, Table) else printable(block) for block in blocks if block)
 
 
 def document(kind: str, content: object) -> dict[str, Any]:

@@ -11,32 +11,48 @@ from bifkit.kernels.integration.recurrence import earlier_passes
 
 _NEARLY_CLOSED = 3e-3  # of a state's range, between its peaks
 _CLOSE, _CLOSER = 0.05, 0.2  # a return, as a part of the states' ranges; and a longer one, as a part of the last
-_MOST_PASSES = 64
+_PARTS = 6  # of a run, whose extremes are compared. By chance they are in order once in 360 times.
 
 
-def close_returns(orbit: DenseOutput, longest: int) -> list[DenseOutput]:
+def close_returns(orbit: DenseOutput, longest: int, within: float = _CLOSE) -> list[DenseOutput]:
     """The last stretches of a run that nearly close, from time 0, shortest first (Auerbach et al. 1987).
 
-    A longer one counts only if it closes far better, and if the run has followed it for two rounds. A map's have at
-    most the `longest` number of steps.
+    A longer one counts only if it closes far better, and if the run has followed it for two rounds. None has more
+    than the `longest` number of a map's steps, or of a flow's passes by its end.
     """
     ranges = np.ptp(orbit.values, axis=0)
     weights = 1 / np.maximum(ranges, _NEARLY_CLOSED * np.where(orbit.logarithmic, 1.0, abs(orbit.values[-1])) + TINY)
     if orbit.polynomials is None:
         lags = np.arange(1.0, min(longest, orbit.steps // 2) + 1)
     else:
-        passes = np.empty((_MOST_PASSES, 2 + len(weights)))
+        passes = np.empty((longest, 2 + len(weights)))
         count = earlier_passes(orbit.time, orbit.polynomials, orbit.values[-1], weights, passes)
         lags = orbit.time[-1] - passes[:count, 0]
         lags = lags[2 * lags < orbit.time[-1] - orbit.time[0]]
     once, twice = (orbit.at(orbit.time[-1] - rounds * lags) for rounds in (1, 2))
     distances = np.maximum(abs(once - orbit.values[-1]), abs(twice - once) / 2) * weights
-    returns, allowed = [], _CLOSE
+    returns, allowed = [], within
     for lag, distance in zip(lags.tolist(), distances.max(axis=1, initial=0.0).tolist(), strict=True):
         if distance < allowed:
             stretch, allowed = orbit.since(orbit.time[-1] - lag), _CLOSER * distance
             returns.append(replace(stretch, time=stretch.time - stretch.time[0]))
     return returns
+
+
+def is_stationary(orbit: DenseOutput) -> bool:
+    """Whether a run keeps turning back, and no state's greatest or least value moves steadily one way."""
+    if orbit.steps < 10 * _PARTS:
+        return False
+    parts = np.array_split(orbit.values, _PARTS)
+    extremes = np.array([(part.min(axis=0), part.max(axis=0)) for part in parts])
+    changes, ranges = np.diff(extremes, axis=0), np.ptp(orbit.values, axis=0)
+    steady = ((changes > 0).all(axis=0) | (changes < 0).all(axis=0)) & (
+        abs(changes.sum(axis=0)) > _NEARLY_CLOSED * ranges
+    )
+    # A logarithm that keeps falling belongs to a state that dies out, while the others go on.
+    dying = orbit.logarithmic & (changes[:, 1] < 0).all(axis=0) & (extremes[0, 1] - extremes[-1, 1] > _PARTS)
+    apart = extremes[:, 0].max(axis=0) > extremes[:, 1].min(axis=0)
+    return bool(not dying.all() and not ((steady.any(axis=0) | apart) & ~dying).any())
 
 
 def trend(orbit: DenseOutput, planar: bool) -> Kind:

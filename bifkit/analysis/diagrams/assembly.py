@@ -17,7 +17,6 @@ from bifkit.curves.core.known_branches import same_within
 from bifkit.curves.core.linear_algebra import multipliers
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
-from bifkit.curves.cycles.mesh import gauss_scheme
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.remeshing import knots
@@ -131,7 +130,7 @@ def _orbit(problem: Problem, solution: CurveSolution, factors: Complex) -> Orbit
     names, own, free = problem.reduction.original.states, problem.system.states, solution.u[-len(problem.names) :]
     if isinstance(solution, Cycle):
         degree, coordinates = solution.mesh.degree, solution.mesh.coordinates
-        time, values = knots(solution.u, len(solution.mesh), problem.size, gauss_scheme(degree)[0])
+        time, values = knots(solution.u, len(solution.mesh), problem.size, solution.mesh.scheme[0])
     else:
         degree, coordinates, points = 0, LogCoordinates(()), solution.u[: -len(free)].reshape(-1, problem.size)
         time, values = np.arange(len(points) + 1.0), np.concatenate([points, points[:1]])

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from bifkit.analysis.attractors.omega_limit import omega_limit
+from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.curves.core.problem import Problem
 from bifkit.errors import SettingError
+from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
 from bifkit.model.structure.accumulators import without_accumulators
+from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, with_followers_written_out
 
-_PILOT_STEPS, _PILOT_ACCURACY = 3000, 1e-4
+_PILOT_STEPS, _PILOT_ACCURACY = 600, 1e-4
 # A state that is this small a part of its total loses more digits, as the rest of that total, than can be spared.
 _DWARFED = 1e-3
 
@@ -18,7 +20,7 @@ def posed(system: System, ranges: Ranges, tolerance: float = 1e-8, effort: float
     """The problem without the states that only accumulate. A pilot run chooses those that totals eliminate."""
     system = without_accumulators(with_followers_written_out(system, ranges), ranges)
     problem = Problem(system, ranges, tolerance, effort)
-    if not problem.reduction.eliminated or (sizes := _pilot_sizes(system)) is None:
+    if not problem.reduction.eliminated or (sizes := _pilot_sizes(problem)) is None:
         return problem
     dwarfed = (
         sizes[name] < _DWARFED * sizes.get(other.name, 0.0)
@@ -35,10 +37,13 @@ def left_out(system: System, problem: Problem) -> list[str]:
     return [f"States that only accumulate are left out: {', '.join(names)}. {advice}"] if names else []
 
 
-def _pilot_sizes(system: System) -> dict[str, float] | None:
+def _pilot_sizes(problem: Problem) -> dict[str, float] | None:
+    system, typical = problem.reduction.original, problem.typical
     try:
         with np.errstate(all="ignore"):
-            end = omega_limit(system, steps=_PILOT_STEPS, accuracy=_PILOT_ACCURACY)
+            run = rough_run(system, {}, None, _PILOT_ACCURACY, compile_field(system, problem.names))
+            run.hold_roughly(np.ones(run.size, dtype=bool), _DWARFED * natural_scales(system, typical).states)
+            end = follow(run, _PILOT_STEPS)
     except SettingError:  # The initial state is not one that a run may have.
         return None
     if end.kind in ("stopped", "unbounded"):

@@ -28,6 +28,7 @@ from bifkit.model.system import System
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
+_STEPS_ON_PARDON = 1  # for which a state that only its error takes below zero is not watched
 _UNDERFLOW = -600.0  # a logarithm
 _INSTANT = 1e-9  # of the time so far: a run that advances by less stands still
 _HOP = 1e-12  # of the time so far: the step by which a run that is stuck is put over a surface
@@ -78,6 +79,8 @@ class Integrator:
         self.size, self.units, self._field = len(start), np.array(units), field
         self.declared = np.array([name in system.nonnegative for name in system.states])
         self.outcome, self.reason, self.steps = "", "", 0
+        self._pardoned = np.zeros(self.size, dtype=bool)
+        self._rough: tuple[Mask, Array] | None = None
         self.trap: Callable[[Integrator], Array | None] | None = None
         self._clock, self._work = np.zeros(1, w.CLOCK)[0], _FRESH.repeat(self.size)
         self._work["depth"], self._work["declared"] = depth, self.declared
@@ -123,10 +126,17 @@ class Integrator:
         """Beyond these, the run counts as unbounded."""
         self._work["ceiling"][: self.size] = bounds / self.units
 
+    def hold_roughly(self, states: Mask, sizes: Array) -> None:
+        """Let the errors of these states count as absolute far below these sizes. They get no logarithms, which each
+        cost machine code, and nothing stops the run if they pass zero."""
+        self._rough, plain = (states, sizes), states & (self._roles != w.LOGARITHM)
+        self._roles[plain], self.largest[plain] = w.FREE, np.maximum(self.largest, sizes / self.units)[plain]
+
     def restart(self, values: Array, logarithmic: Mask, time: float | None = None) -> None:
         """Go on from other values, at another time if one is given, or after a change of `parameters`."""
         if self.system.nonnegative and values.min() < 0:
-            negative = self.declared & ~logarithmic & (values < -self.tolerance * abs(self.largest))
+            watched = self.declared if self._rough is None else self.declared & ~self._rough[0]
+            negative = watched & ~logarithmic & (values < -self.tolerance * abs(self.largest))
             if negative.any():
                 raise SettingError(f"{self._names(negative)} cannot be negative in this model")
         values, logarithmic = values.copy(), logarithmic.copy()
@@ -134,6 +144,9 @@ class Integrator:
             if not logarithmic[index] and 0 < values[index] < 1:
                 values[index], logarithmic[index] = math.log(values[index]), True
         w.place(self._work, self._clock, values, logarithmic, self.system.discrete)
+        self._pardoned = np.zeros(self.size, dtype=bool)
+        if self._rough is not None:
+            self.hold_roughly(*self._rough)
         self._compile(())
         self._hyperplanes.restart(self.parameters, self.state)
         self._clock["now"], forced = self.time if time is None else time, not self.right_hand_side.autonomous
@@ -156,6 +169,8 @@ class Integrator:
 
     def advance(self, end: float, steps: int) -> DenseOutput:
         """Take up to this many steps towards the time `end`. There are fewer, or none, at a change of method."""
+        if self._pardoned.any():
+            steps = min(steps, _STEPS_ON_PARDON)
         steps = int(min(steps, _MOST_AT_ONCE // self.size + 1, end - self.time if self.system.discrete else steps))
         start, layout, values = self.time, self.right_hand_side.field.layout, np.empty((steps + 1, self.size))
         values[0] = self.values
@@ -179,6 +194,8 @@ class Integrator:
             self.stop("unresolved", leaving[1])
         self.steps += count
         self._stalls = self._stalls + 1 if self.time - start <= _INSTANT * start and status != w.FULL else 0
+        if count and self._pardoned.any():
+            self._watch_again()
         if status != w.FULL:
             with np.errstate(all="ignore"):
                 self._respond(status, int(self._clock["culprit"]))
@@ -348,7 +365,12 @@ class Integrator:
             if self.slopes(np.where(marked, 0.0, values)[None])[0, index] == 0:
                 self._work["floor"][index] = 0.0
         elif self.declared[index] and values[index] <= empty:
-            self._exhaust(marked)
+            if (held := self._held_at_zero())[index]:
+                held &= (values <= 0) | marked
+                self._pardoned = self._pardoned | held
+                roles[held] = w.FREE
+            else:
+                self._exhaust(marked)
         else:
             roles[index] = w.POSITIVE
             self._free_crossers()
@@ -356,6 +378,25 @@ class Integrator:
                 roles[index] = w.FREE
             elif roles[index] == w.POSITIVE:
                 self._use_logarithms((roles == w.POSITIVE) & (values > 0))
+
+    def _held_at_zero(self) -> Mask:
+        """The non-negative states that are about empty, and that the equations do not take below zero from here.
+
+        Only the error of a step can then do so, as it does when a state leaves zero like a high power of time.
+        """
+        plain = self.declared & ~self.logarithmic
+        empty = plain & (self.values <= tol.VANISHED * self.largest)
+        at, below = self.slopes(np.array([np.where(empty, level, self.values) for level in (0.0, -TINY)]))
+        return empty & (np.fmax(at, below) >= 0) & np.isfinite(at).all()
+
+    def _watch_again(self) -> None:
+        """After a few unwatched steps: undo what their errors took below zero, if it was nothing else."""
+        pardoned, self._pardoned = self._pardoned, np.zeros(self.size, dtype=bool)
+        with np.errstate(all="ignore"):
+            spent = pardoned & (self.values < 0) & ~self._held_at_zero()
+        self.values[pardoned], self._roles[pardoned] = np.maximum(self.values[pardoned], 0.0), w.POSITIVE
+        if spent.any():
+            self._exhaust(spent)
 
     def _free_crossers(self) -> None:
         """Stop watching states whose equations can take them below zero, as a few scattered trials show.

@@ -88,7 +88,7 @@ def _why_not(comparer: Comparer, expectation: Expectation, given: Comparison) ->
     kind = expectation.form or in_words(expectation.kind, discrete=discrete)
     if given.computed is None:
         sentences = [f"No point of the kind '{kind}' was found for {name} from {low:g} to {high:g}."]
-        comparer.notes.update(dict.fromkeys(diagram.notes))
+        comparer.notes.update(dict.fromkeys([*diagram.notes, *(gap.what for gap in diagram.gaps)]))
     else:
         sentences = [f"The point is at {name} = {given.computed_text}."]
         places = [f"{point.parameters[name]:.9g}" for point in comparer.points(expectation, {}, comparer.ends)]

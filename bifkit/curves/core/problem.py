@@ -50,6 +50,7 @@ class Problem:
         #: For each free parameter: its index, its index from the end of the unknowns, and the ends of its range.
         self.bounds = [(k, k - len(ranges), self.low.item(k), self.high.item(k)) for k in range(len(ranges))]
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
+        self.typical = typical
         self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states, sizes)
         self.system, self.scales = self.reduction.system, self.reduction.scales
         self.absolute_scales = 0.1 * self.scales

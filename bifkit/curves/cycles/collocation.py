@@ -11,7 +11,7 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, CurveSolution, Limit
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.cycles.mesh import Mesh, gauss_scheme, radau_scheme
+from bifkit.curves.cycles.mesh import STIFF_DEGREE, Mesh, gauss_to_radau, radau_scheme
 from bifkit.kernels.continuation import collocation, cycle_checks, cycle_solution
 from bifkit.kernels.continuation.geometry import norm, normal_to, unit
 from bifkit.kernels.continuation.stability import STIFF, damp_stiff_transitions, floquet_exponents
@@ -29,7 +29,7 @@ class Shape:
     `amplitude` is the weighted distance from the cycle's mean, and `doubling` that from itself half a period later.
     `errors` has each interval's estimated error, relative to the amplitude, and `worst` the largest of them. `growths`
     has the logarithm of the most that a perturbation grows in each. `closest` is the place in the mesh of the closest
-    approach to each surface.
+    approach to each surface. `stiffness` is the mean length of an interval in decay times of the states.
     """
 
     period: float
@@ -42,6 +42,7 @@ class Shape:
     velocities: Array
     asymmetries: Array
     closest: Array = field(init=False)
+    stiffness: float = field(init=False)
 
     @property
     def mean(self) -> Array:
@@ -127,8 +128,9 @@ class Collocation:
         if mesh.coordinates.negative or mesh.coordinates.proportions:
             _convert_statistics(mesh, u, shape)
             signature[: 2 * n] = shape.summary[:2].ravel()
-        if n > 2 and divergence[1] > STIFF * len(mesh.on_surface) / 2:
-            radau, interpolation = radau_scheme(mesh.degree)
+        shape.stiffness = divergence[1] / len(mesh.on_surface)
+        if n > 2 and shape.stiffness > STIFF / 2 and not mesh.stiff:
+            radau, interpolation = radau_scheme(STIFF_DEGREE)[0], gauss_to_radau(mesh.degree)
             damp_stiff_transitions(equations, radau, interpolation, mesh.values(u), mesh.log_durations(u), transitions)
         if mesh.sides.size:
             clearances, shape.closest = cycle_checks.clearances(equations, mesh.values(u))
@@ -191,6 +193,15 @@ class Collocation:
             mesh.values(row)[:] *= slopes
         return self.solve(mesh, u, self.across(mesh, u, basis))
 
+    def stiffened(self, cycle: Cycle) -> Cycle | None:
+        """The cycle on the same intervals with Radau points."""
+        old, mesh = cycle.mesh, replace(cycle.mesh, degree=STIFF_DEGREE, stiff=True)
+        u, *basis = (
+            np.append(gauss_to_radau(old.degree) @ old.values(row), row[old.values(row).size :])
+            for row in (cycle.u, *self.directions(cycle))
+        )
+        return self.solve(mesh, u, self.across(mesh, u, np.array(basis)))
+
     def _equations(self, mesh: Mesh, u: Array) -> collocation.CycleEquations:
         coordinates, scales = mesh.coordinates, self.problem.absolute_scales
         weights, sizes = cycle_solution.scaling(u, len(mesh.on_surface), coordinates.mask, scales, self._metric)
@@ -199,7 +210,7 @@ class Collocation:
             values = mesh.values(u)[:, 0, state]
             low, high = values.min(), values.max()
             weights[:, state] = 1 / (min(high - low + 0.05, 3.0) + 0.5 * abs(values - min(max(low, 0.0), high)))
-        layout, (scheme, powers) = self.field(coordinates).layout, gauss_scheme(mesh.degree)
+        layout, (scheme, powers) = self.field(coordinates).layout, mesh.scheme
         return collocation.CycleEquations(
             layout, self._inputs, scheme, powers, mesh.sides, mesh.on_surface, weights, sizes
         )
@@ -207,7 +218,7 @@ class Collocation:
 
 def _convert_statistics(mesh: Mesh, u: Array, shape: Shape) -> None:
     """The kernel takes every marked value for a plain logarithm, which is wrong for negative states and proportions."""
-    parts = np.outer(np.exp(mesh.log_durations(u)) / shape.period, gauss_scheme(mesh.degree)[0][collocation.QUADRATURE])
+    parts = np.outer(np.exp(mesh.log_durations(u)) / shape.period, mesh.scheme[0][collocation.QUADRATURE])
     states, extremes = mesh.coordinates.states(mesh.values(u)), mesh.coordinates.states(shape.summary[4:])
     for k in (*mesh.coordinates.negative, *mesh.coordinates.proportions):
         mean = (parts * states[..., k]).sum()

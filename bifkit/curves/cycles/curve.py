@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bifkit.arrays import TINY, Array
+from bifkit.arrays import TINY, Array, Integers
+from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import SHRINKS, BoundaryName, Cause, Curve, Limit, Termination
 from bifkit.curves.core.problem import Problem
@@ -12,8 +13,10 @@ from bifkit.curves.cycles.collocation import CYCLE_PRECISION, Collocation, Cycle
 from bifkit.curves.cycles.grazing import cross_surface, drop_vanishing_segment
 from bifkit.curves.cycles.infinite_period import homoclinic_end
 from bifkit.curves.cycles.log_coordinates import unresolved_hyperplane, with_logarithms, with_logits
+from bifkit.curves.cycles.mesh import STIFF_DEGREE, Mesh
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.kernels.continuation.remeshing import demands, equidistribute
+from bifkit.kernels.continuation.stability import STIFF
 
 _FEWEST_INTERVALS, _MOST_INTERVALS = 6, 2000
 _RESERVE = 8.0  # a new mesh is made this much more accurate than it has to be, so that it serves for some steps
@@ -47,7 +50,7 @@ class CycleCurve(Curve[Cycle]):
         self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
         # A correction of this size leaves its square in the cycle, and itself in the tangent.
         self._rough = 0.03 * problem.tolerance**0.5
-        self.most_work *= max(1.0, problem.size / 8) ** 2
+        self.most_work *= max(1.0, problem.size / 8) ** 1.3
 
     @property
     def work(self) -> float:
@@ -70,13 +73,15 @@ class CycleCurve(Curve[Cycle]):
         return signature_weights(self.problem, cycle.shape.ranges, abs(cycle.shape.mean), cycle.weights[-self.free :])
 
     def adapted(self, cycle: Cycle) -> Cycle:
+        if self.is_stiff(cycle.shape.stiffness) and not cycle.mesh.stiff:
+            cycle = self.collocation.stiffened(cycle) or cycle
         if (coordinates := with_logits(self.problem, cycle)) is not None:
             cycle = self.collocation.in_coordinates(cycle, coordinates) or cycle
         if (coordinates := with_logarithms(self.equilibria, cycle)) is not None:
             cycle = self.collocation.in_coordinates(cycle, coordinates) or cycle
         for _ in range(6):
             shape, mesh = cycle.shape, cycle.mesh
-            wanted, total, worst = demands(shape.errors, shape.growths, self.mesh_tolerance, self.degree, _RESERVE)
+            wanted, total, worst = demands(shape.errors, shape.growths, self.mesh_tolerance, mesh.degree, _RESERVE)
             count = max(total + mesh.crossings, _FEWEST_INTERVALS)
             still_serves = worst < 2 and count + 2 > 0.7 * len(mesh)
             if still_serves or count > _MOST_INTERVALS:
@@ -87,6 +92,15 @@ class CycleCurve(Curve[Cycle]):
             if moved is None or moved.shape.worst < 4 * self.mesh_tolerance:
                 break
         return cycle
+
+    def is_stiff(self, decays: float) -> bool:
+        """Whether intervals that last so many decay times need Radau points. In the plane Gauss points do well."""
+        return self.problem.size > 2 and decays > STIFF
+
+    def mesh(self, sides: Array, on_surface: Integers, coordinates: LogCoordinates, decays: float) -> Mesh:
+        """A new mesh, whose intervals last so many decay times."""
+        stiff = self.is_stiff(decays)
+        return Mesh(STIFF_DEGREE if stiff else self.degree, sides, on_surface, coordinates, stiff)
 
     def refined(self, cycle: Cycle) -> Cycle | None:
         count = len(cycle.mesh)

@@ -24,7 +24,9 @@ def at_hopf(
     n = curve.problem.size
     values, _, vectors = eigenvectors(point.jacobian())
     sides = point.region.sides.repeat(count, axis=0)
-    mesh = Mesh(curve.degree, sides, np.full(count, -1), LogCoordinates((False,) * n))
+    mesh = curve.mesh(
+        sides, np.full(count, -1), LogCoordinates((False,) * n), abs(values).max() * 2 * np.pi / omega / count
+    )
     edges = np.linspace(0, 2 * np.pi / omega, count + 1)
     centre = mesh.packed(np.tile(point.u[:n], count * (mesh.degree + 1)), edges, point.u[n:])
     return mesh, centre, vectors[:, np.argsort(abs(values - 1j * omega))[:pairs]].T
@@ -80,7 +82,9 @@ def from_samples(
         slopes.append(np.where(plausible, slope, rises))
 
     starts = np.flatnonzero((np.arange(len(sides)) % (1 + len(sides) // intervals) == 0) | (on_surface >= 0))
-    mesh, edges = Mesh(curve.degree, sides[starts], on_surface[starts], coordinates), np.append(time[starts], time[-1])
+    edges, field = np.append(time[starts], time[-1]), collocation.field(coordinates)
+    decays = abs(field.function(inputs)[:, problem.size + field.surfaces :][:, field.rows == field.columns]).sum(axis=1)
+    mesh = curve.mesh(sides[starts], on_surface[starts], coordinates, decays @ steps[:, 0] / len(starts))
     times = mesh.times(edges).ravel()
     step = np.minimum(np.searchsorted(time, times, side="right") - 1, len(steps) - 1)
     t = (times - time[step])[:, None] / steps[step]

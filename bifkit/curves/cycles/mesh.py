@@ -9,9 +9,12 @@ import numpy as np
 
 from bifkit.arrays import Array, Integers
 from bifkit.coordinates import LogCoordinates
-from bifkit.kernels.continuation.collocation import NODES
+from bifkit.kernels.continuation.collocation import EXTRAPOLATION, NODES
 from bifkit.kernels.continuation.piecewise import polynomials, sample
 from bifkit.kernels.continuation.remeshing import resample
+
+#: An odd number of Radau points keeps the sign of a perturbation however fast it decays, and so a multiplier's.
+STIFF_DEGREE = 5
 
 
 @cache
@@ -22,12 +25,21 @@ def gauss_scheme(degree: int) -> tuple[Array, Array]:
 
 @cache
 def radau_scheme(degree: int) -> tuple[Array, Array]:
-    """The `scheme` for 0 and `degree` Radau points in (0, 1], and the matrix that takes Gauss nodes' values there."""
+    """The same for 0 and `degree` Radau points in (0, 1]."""
     points = np.polynomial.legendre.legroots([0] * (degree - 1) + [-1, 1]).real
     points[-1] = 1.0
+    weights = (1 + points) / (degree * np.polynomial.legendre.legval(points, [0] * (degree - 1) + [1])) ** 2
     with np.errstate(all="ignore"):  # The last node is the end, so there is nothing to extrapolate.
-        scheme = _scheme(points, np.zeros(degree))[0]
-    return scheme, np.vander(scheme[NODES] - 0.5, increasing=True) @ gauss_scheme(degree)[1]
+        scheme, powers = _scheme(points, weights)
+    scheme[EXTRAPOLATION] = np.eye(degree + 1)[-1]
+    return scheme, powers
+
+
+@cache
+def gauss_to_radau(degree: int) -> Array:
+    """The matrix that takes a polynomial's values at the Gauss nodes to those at the nodes of a stiff mesh."""
+    nodes = radau_scheme(STIFF_DEGREE)[0][NODES]
+    return np.vander(nodes - 0.5, degree + 1, increasing=True) @ gauss_scheme(degree)[1]
 
 
 def _scheme(points: Array, weights: Array) -> tuple[Array, Array]:
@@ -47,12 +59,20 @@ class Mesh:
     """The discretisation of a `Cycle`: how to read its unknowns.
 
     Interval j lies on the sides `sides[j]`, and starts on the surface `on_surface[j]`, or on none if that is -1.
+    A `stiff` mesh has Radau points in place of Gauss points. They cost one order, but damp a fast state's error in each
+    interval, where Gauss points hand it on round the cycle (Hairer and Wanner 1996, IV.15).
     """
 
     degree: int
     sides: Array
     on_surface: Integers
     coordinates: LogCoordinates
+    stiff: bool = False
+
+    @property
+    def scheme(self) -> tuple[Array, Array]:
+        """The `scheme` and `powers` that the kernels take."""
+        return radau_scheme(self.degree) if self.stiff else gauss_scheme(self.degree)
 
     def __len__(self) -> int:
         return len(self.on_surface)
@@ -84,11 +104,11 @@ class Mesh:
 
     def times(self, edges: Array) -> Array:
         """The times of all nodes, a row for each interval between these edges."""
-        return edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * gauss_scheme(self.degree)[0][NODES]
+        return edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * self.scheme[0][NODES]
 
     def at(self, u: Array, places: Array) -> tuple[Array, Array]:
         """The times and the states at these places: j + θ is the part θ into interval j."""
-        edges, coefficients = self.edges(u), polynomials(self.values(u), gauss_scheme(self.degree)[1])
+        edges, coefficients = self.edges(u), polynomials(self.values(u), self.scheme[1])
         times = np.interp(places, np.arange(len(edges)), edges)
         return times, self.coordinates.states(sample(coefficients, edges, times))
 
@@ -98,11 +118,13 @@ class Mesh:
     def moved(self, places: Array) -> Mesh:
         """The mesh whose points are at these places, which span a period."""
         if not self.sides.size:
-            return Mesh(self.degree, np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1), self.coordinates)
+            return Mesh(
+                self.degree, np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1), self.coordinates, self.stiff
+            )
         starts = np.floor(places[:-1]).astype(np.int64)
         on_surface = np.where(places[:-1] == starts, self.on_surface[starts % len(self)], -1)
-        return Mesh(self.degree, self.sides[starts % len(self)], on_surface, self.coordinates)
+        return Mesh(self.degree, self.sides[starts % len(self)], on_surface, self.coordinates, self.stiff)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""
-        return resample(u, len(self), len(self.coordinates.logarithmic), *gauss_scheme(self.degree), places)
+        return resample(u, len(self), len(self.coordinates.logarithmic), *self.scheme, places)

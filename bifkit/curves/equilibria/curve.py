@@ -23,6 +23,7 @@ from bifkit.kernels.continuation.geometry import norm
 
 _MERGED = 2e-3  # the weighted distance between an orbit's halves at which it has as good as reached its parent
 _UNCOMPILED = uncompiled(newton.correct)
+_FAR = 1e3  # times its least size: a state that has grown so, while the parameter comes to rest, has a pole
 _AT_THE_END = 1e-13  # of a range; a parameter that is this near an end, and still moves, only tends to it
 
 
@@ -257,6 +258,12 @@ class EquilibriumCurve(Curve[FixedPoint]):
         if last.region.subspace.singular:
             reason = "the equations are 0/0 here, and further on no limit of their derivatives was found"
             return Termination(Cause.LIMIT, reason)
+        sizes = np.array([abs(solution.points).max(axis=0) for solution in solutions]) + problem.scales
+        growth = sizes / sizes.min(axis=0)
+        if growth[-1].max() > _FAR and abs(last.slope) < tol.VISIBLE:
+            largest = int(growth[-1].argmax())
+            beyond = len(solutions) - 1 - np.flatnonzero(growth[:, largest] <= _FAR)[-1].item()
+            return Termination(Cause.UNBOUNDED, f"{problem.system.states[largest]} grows without bound", None, beyond)
         vanishing = (abs(last.points) < tol.SAME_SINGULAR_POINT * problem.absolute_scales).all(axis=0) & ~last.zeroed
         state = np.where(vanishing, 0.0, last.points[0])
         if not (vanishing.any() and self._is_singular_at(state, self.parameters(last), last.region.sides[0])):

@@ -20,7 +20,7 @@ from bifkit.model.language import limits
 from bifkit.model.language.derived import derived_values
 from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.syntax import Node, shortened
-from bifkit.model.structure.populations import kept_nonnegative
+from bifkit.model.structure.positivity import kept_nonnegative
 from bifkit.model.system import System
 
 

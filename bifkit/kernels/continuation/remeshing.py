@@ -81,14 +81,15 @@ def resample(u: Array, count: int, n: int, scheme: Array, powers: Array, places:
 
 @kernel
 def knots(u: Array, count: int, n: int, scheme: Array) -> tuple[Array, Array]:
-    """Times and values that fix the same polynomials: one Gauss point of each interval gives way to its end."""
+    """Times and values that fix the same polynomials: one node of each interval gives way to its end."""
     nodes = scheme.shape[1]
+    dropped = nodes - 1 if scheme[NODES, nodes - 1] == 1.0 else (nodes - 1) // 2
     time, values = np.empty(count * (nodes - 1) + 1), np.empty((count * (nodes - 1) + 1, n))
     start, row = 0.0, 0
     for j in range(count + 1):
         duration = np.exp(u[count * nodes * n + j % count])
         for node in range(nodes if j < count else 1):
-            if node != (nodes - 1) // 2:
+            if node != dropped:
                 time[row] = start + duration * scheme[NODES, node]
                 for i in range(n):
                     values[row, i] = u[((j % count) * nodes + node) * n + i]

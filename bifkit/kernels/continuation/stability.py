@@ -98,7 +98,7 @@ def damp_stiff_transitions(
     layout, inputs, sides, weights = cycle.layout, cycle.inputs, cycle.sides, cycle.weights
     count, nodes, n = values.shape
     outputs, jacobian = buffers(layout)
-    moved, duration = np.empty((1, nodes, n)), np.empty(1)
+    moved, duration = np.empty((1, radau.shape[1], n)), np.empty(1)
     for j in range(count):
         place_state(layout, inputs, values[j, nodes // 2], sides[j])
         evaluate(layout, inputs, outputs, jacobian)
@@ -111,4 +111,4 @@ def damp_stiff_transitions(
             for i in range(n):
                 for c in range(n):
                     ratio = weights[(j + 1) % count, i] / weights[j, i]
-                    transitions[j, i, c] = ratio * responses[0, (nodes - 2) * n + i, c]
+                    transitions[j, i, c] = ratio * responses[0, (radau.shape[1] - 2) * n + i, c]

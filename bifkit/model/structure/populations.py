@@ -6,13 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bifkit.model.language.expressions import TIME, symbols
+from bifkit.model.language.expressions import symbols
 from bifkit.model.machine_code.field import Compiled
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System
 
 _TINY = 1e-40
-_TRIALS = 100
 
 
 def populations(system: System, consumer: str | None, typical: Mapping[str, float]) -> tuple[list[str], list[str]]:
@@ -45,27 +44,3 @@ def populations(system: System, consumer: str | None, typical: Mapping[str, floa
     mortal = {*living, *assumed, *system.nonnegative}
     assumed -= system.nonnegative
     return sorted(mortal, key=system.states.index), sorted(assumed, key=system.states.index)
-
-
-def kept_nonnegative(system: System) -> list[str]:
-    """The states of a flow that start at or above zero and that its equations keep there.
-
-    That holds for a set of states if none has a negative rate at zero while the others of the set are non-negative
-    (Nagumo's theorem). It is tried at states that are scattered over six decades, for the parameters' own values.
-    """
-    n, random = len(system.states), np.random.default_rng(6)
-    function = Compiled(symbols([*system.states, *system.parameters, TIME.name]), system.equations)
-    scales, start = natural_scales(system), np.array(list(system.initial.values()))
-    sizes = np.maximum(scales.states, abs(start)) * 10 ** random.uniform(-4, 2, (_TRIALS, n))
-    others = np.tile([*system.parameters.values(), 0.0], (_TRIALS, 1))
-    others[:, -1] = scales.time * 10 ** random.uniform(-2, 3, _TRIALS)
-    signs, kept = random.choice([-1.0, 1.0], (_TRIALS, n)), start >= 0
-    while True:
-        inputs, before = np.hstack([sizes * np.where(kept, 1.0, signs), others]), kept.copy()
-        usual = abs(function(inputs))
-        for index in np.flatnonzero(kept):
-            emptied = inputs.copy()
-            emptied[:, index] *= _TINY
-            kept[index] = not (function(emptied)[:, index] < -(_TINY**0.4) * usual[:, index]).any()
-        if (kept == before).all():
-            return [name for name, keeps in zip(system.states, kept, strict=True) if keeps]

@@ -10,7 +10,7 @@ from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome
 from bifkit.analysis.diagrams.one_parameter.survey import CELLS, Survey
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import TracedBranch
+from bifkit.curves.core.curve import SpecialPoint, TracedBranch
 from bifkit.results.audit import Band
 
 _FOUND = (Fate.DRAWN, Fate.IRREGULAR, Fate.CASCADE, Fate.NEUTRAL)
@@ -74,9 +74,20 @@ def _explain(driver: OneParameterDriver, survey: Survey, low: float, high: float
     fates, name = {run.fate for run in runs}, driver.problem.names[0]
     if not fates.isdisjoint((Fate.MISSING, Fate.CASCADE, Fate.NEUTRAL)):
         return
+    ends = [point.solution.u.item(-1) for point in _last_doublings(driver)]
+    if any(low - tol.VISIBLE * survey.width < value < high + tol.VISIBLE * survey.width for value in ends):
+        return
     reasons = [run.reason for run in runs if run.fate == Fate.ENDS]
     if reasons and fates.isdisjoint(_FOUND):
         commonest = max(sorted(set(reasons)), key=reasons.count)
         driver.note(f"No attractor was found for {name} from {low:.6g} to {high:.6g}. In the runs there, {commonest}.")
     else:
         driver.gap("No attractor was found here, although runs stay bounded.", low, high)
+
+
+def _last_doublings(driver: OneParameterDriver) -> list[SpecialPoint]:
+    """Those whose stable doubled cycles the user has not asked for."""
+    points = [
+        p for branch in driver.branches if branch.doublings >= driver.max_doublings for p in branch.special_points()
+    ]
+    return [point for point in points if point.kind == "period_doubling" and point.criticality == "supercritical"]

@@ -1,18 +1,17 @@
-"""Every point is what it says: the exponent that defines it is neutral there, and at a fold the parameter turns."""
+"""Every point is what it says: the exponent that defines it is neutral there."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from bifkit.analysis.diagrams.audit.turns import balance_folds, noise
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import CurveSolution, SpecialPoint, TracedBranch
+from bifkit.curves.core.curve import SpecialPoint, TracedBranch
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.equilibrium import linearize
 
 _REAL = ("fold", "branch_point", "cycle_fold", "cycle_branch_point")
-_FOLDS = ("fold", "cycle_fold")
 _NEIGHBOURS = 3  # on each side of a point: the solutions whose exponents show the size that counts as not neutral
 _NEUTRAL = 0.1  # of that size; an exponent that passes through infinity or jumps is no smaller than theirs
 
@@ -29,20 +28,13 @@ def check_points(driver: OneParameterDriver, checked: set[TracedBranch]) -> None
                 solution.special = None
                 solution.exponent_errors = np.full(len(solution.exponents), math.inf)
                 _note_pole(driver, branch, index)
-        _balance_folds(branch)
-
-
-def _noise(branch: TracedBranch, solution: CurveSolution) -> float:
-    """The change of the parameter that rounding or the mesh can cause on its own."""
-    curve = branch.curve
-    weighted = 10 * curve.problem.tolerance if curve.kind == "cycle" else 100 * curve.precision
-    return weighted * max(abs(solution.u.item(-1)), 1 / solution.weights.item(-1))
+        balance_folds(branch)
 
 
 def _is_vertical(branch: TracedBranch) -> bool:
     """Whether the branch is a line of equilibria, or of a map's orbits, at one value of the parameter."""
     first, values = branch.solutions[0], [solution.u.item(-1) for solution in branch.solutions]
-    return len(values) > 3 and isinstance(first, FixedPoint) and max(values) - min(values) < 10 * _noise(branch, first)
+    return len(values) > 3 and isinstance(first, FixedPoint) and max(values) - min(values) < 10 * noise(branch, 0)
 
 
 def _clear_vertical(driver: OneParameterDriver, branch: TracedBranch) -> None:
@@ -102,42 +94,3 @@ def _note_pole(driver: OneParameterDriver, branch: TracedBranch, index: int) -> 
         branch.solutions[index].pole = True
         place = driver.problem.place(branch.solutions[index].u, 4)
         driver.note(f"The equations have a pole at {place}, where stability changes without a bifurcation.")
-
-
-def _balance_folds(branch: TracedBranch) -> None:
-    """Where the parameter keeps still to within its noise, as on a canard, only the parity of the folds is known.
-
-    Such a plateau has one fold if the branch leaves it the way that it came, and otherwise none.
-    """
-    solutions, index = branch.solutions, 0
-    while index < len(solutions):
-        if (special := solutions[index].special) is None or special.kind not in _FOLDS:
-            index += 1
-            continue
-        value, noise = solutions[index].u.item(-1), _noise(branch, solutions[index])
-        first, last = (_leaving(solutions, index, step, noise) for step in (-1, 1))
-        plateau = solutions[first + 1 : last]
-        folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
-        if first >= 0 and last < len(solutions):
-            turns = (solutions[first].u[-1] - value) * (solutions[last].u[-1] - value) > 0
-        else:
-            # At an end the branch may only turn because it passes through the point that it ends on.
-            turns = branch.ends[first >= 0].junction is None and len(folds) % 2 == 1
-        kept = min(folds, key=lambda at: at.special.error if at.special else 0.0) if turns else None
-        if len(folds) > bool(turns):
-            for solution in plateau:
-                if solution is not kept and solution.special and solution.special.kind != "homoclinic":
-                    solution.special = None
-                if solution is not kept:
-                    solution.exponent_errors = np.full(len(solution.exponents), math.inf)
-            if kept is not None and kept.special is not None:
-                kept.special = replace(kept.special, error=max(kept.special.error, noise))
-        index = last
-
-
-def _leaving(solutions: list[CurveSolution], index: int, step: int, noise: float) -> int:
-    """The first index in this direction at which the parameter has moved beyond the noise, or one past the end."""
-    value = solutions[index].u.item(-1)
-    while 0 <= index < len(solutions) and abs(solutions[index].u.item(-1) - value) <= noise:
-        index += step
-    return index

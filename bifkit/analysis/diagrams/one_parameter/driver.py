@@ -109,6 +109,10 @@ class OneParameterDriver(Driver):
                 ]
                 end_points.end_at_branch_point(branch, side, points)
 
+    def has_attractor(self, value: float) -> bool:
+        chords = [*self.index.passing(value), *self.index.passing(value, periodic=True)]
+        return any(a.stable or b.stable for _, a, b in chords)
+
     def reindex(self) -> None:
         """After branches have been changed."""
         self.index = BranchIndex()
@@ -172,13 +176,13 @@ class OneParameterDriver(Driver):
                     self._reached.add(junction)
 
     def _drop_unconfirmed(self, branch: TracedBranch) -> None:
+        """Drop what a finer mesh does not confirm. The audit looks after any change of stability that is left."""
         for point in branch.solutions:
             if point.special is None or point.special.kind == "homoclinic":
                 continue
             if point.special.kind == "cycle_fold" and branch.ends_by(Cause.NEUTRAL):
                 point.special = None  # Only rounding moves the parameter.
             elif point.special.error * point.weights[-1] > _UNCONFIRMED:
-                self.gap("A finer mesh did not confirm a cycle's change of stability.", point.u[-1])
                 point.special = None
 
     def _is_spent(self, start: Start) -> bool:

@@ -1,19 +1,19 @@
 """One run at one value of the parameter: where it ends, and whether the diagram has that attractor."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
 from bifkit.analysis.attractors.attractor import Attractor, examined
-from bifkit.analysis.attractors.close_returns import close_returns, trend
+from bifkit.analysis.attractors.close_returns import close_returns, is_stationary
 from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
-from bifkit.arrays import Array
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.known_branches import Chord
@@ -30,12 +30,16 @@ _AROUND_A_CENTRE = "Some cycles are not isolated: they surround a centre, and ar
 _LOOKS = (3_000, 9_000, 30_000, 100_000)  # the steps after which a run that has not closed is examined
 _ACCURACY = 1e-4  # to which a run must close; Newton's method does the rest
 _ESCAPE = 1e6  # a run that grows by this factor has escaped; by less, it may be a spike
+_FEW_TURNS = 4  # after which a run that nearly closes is spiralling, and not irregular
+_MOST_WITH_LOGARITHMS = 8  # states; in larger systems only populations get them
 _MOST_TURNS = 30  # of an angle, after which it rotates
 _LONGEST_ORBIT, _MOST_INTERVALS = 64, 1200  # of a map's orbit and of a cycle's mesh that are traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
 _SAG, _FINE_SAG, _SLACK = 0.15, 0.04, 0.02
 _SHADOWED = 0.1  # the weighted distance between the statistics of a run and of a solution that it is nearly on
-_WINDOW = 0.003  # of the range: a cycle that gives way to chaos within this distance on both sides is not traced
+# A window in chaos is traced if it is this part of the range wide, as so many runs across it show. Each has so many
+# rounds of the cycle to close in, to this part of its size.
+_WINDOW, _PROBES, _ROUNDS_TO_CLOSE, _SETTLING = 0.01, 5, 40, 3e-3
 
 
 class Fate(Enum):
@@ -72,8 +76,17 @@ class Runner:
         self.driver, self.problem = driver, driver.problem
         self.work, self.among_many = 0.0, False
 
+    @cached_property
+    def _populations(self) -> Mask:
+        """The states that can come back from next to nothing: they stay zero once they are, but need not decay."""
+        problem, invariant = self.problem, self.driver.equilibria.subspaces.invariant
+        states = problem.scales * 10 ** np.random.default_rng(9).uniform(-3, 0, (20, problem.size))
+        states = problem.reduction.within_totals(states, problem.named(problem.low + problem.width / 2))
+        changes = problem.rates(states, problem.low + problem.width / 2) - problem.system.discrete * states
+        return invariant & (changes > 0).any(axis=0)
+
     def run(self, state: Array, value: float, looks: int = 2, asked: bool = False) -> Outcome:
-        """Irregular motion is followed for so many `looks`, and a run that is still settling for two more.
+        """Irregular motion is followed for so many `looks`, and a run that still settles for two more if need be.
 
         A cycle at a value that the user has `asked` for is traced however narrow its window is.
         """
@@ -84,7 +97,8 @@ class Runner:
             fate, reason = self._judged(end, run, value, asked)
             if end.kind != "unsettled" or fate not in (Fate.IRREGULAR, Fate.UNDECIDED):
                 break
-            if (fate == Fate.IRREGULAR and look >= looks) or not self.driver.with_cycles:
+            enough = look >= looks and (fate == Fate.IRREGULAR or self.driver.has_attractor(value))
+            if enough or not self.driver.with_cycles:
                 break
         self.driver.finish()
         if fate != Fate.IRREGULAR:
@@ -102,6 +116,8 @@ class Runner:
         except SettingError:  # The user's initial state is negative where it may not be.
             return None
         run.limit_sizes(bounds)
+        if problem.size > _MOST_WITH_LOGARITHMS:
+            run.hold_roughly(~self._populations, problem.absolute_scales)
         return run
 
     def _followed(self, run: Integrator, steps: int) -> Attractor:
@@ -119,6 +135,8 @@ class Runner:
             return Fate.ENDS, end.reason
         if problem.reduction.bounded and problem.reduction.margins(end.state, problem.named(free)).min() < -tol.VISIBLE:
             return Fate.ENDS, "a state that a total determines becomes negative"
+        if (problem.nonnegative & (end.state < -tol.VISIBLE * problem.absolute_scales)).any():
+            return Fate.ENDS, "a state is exhausted"
         if end.kind == "equilibrium":
             if run.sliding:
                 return Fate.MISSING, "Runs come to rest on a switching surface. Such equilibria are not traced."
@@ -126,8 +144,8 @@ class Runner:
         if not self.driver.with_cycles:
             return Fate.UNDECIDED, ""
         if end.kind == "cycle":
-            return self._periodic(end.orbit, free, lambda: not asked and self._is_narrow(end, value))
-        return self._unsettled(end, free)
+            return self._periodic(end.orbit, free, asked)
+        return self._unsettled(end, free, asked)
 
     def _at_rest(self, state: Array, free: Array) -> tuple[Fate, str]:
         driver, u = self.driver, np.append(state, free)
@@ -157,7 +175,7 @@ class Runner:
         exponents = problem.exponents(jacobian[None], n, weights, problem.system.discrete, 0.0)[0]
         return not exponents[0].real > _ACCURACY * abs(exponents).max()
 
-    def _periodic(self, orbit: DenseOutput, free: Array, is_narrow: Callable[[], bool]) -> tuple[Fate, str]:
+    def _periodic(self, orbit: DenseOutput, free: Array, asked: bool) -> tuple[Fate, str]:
         driver, (signature, weights) = self.driver, self._statistics(orbit, free)
         family = orbit.steps if self.problem.system.discrete else "cycle"
         if _any_stable(driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)):
@@ -165,7 +183,7 @@ class Runner:
         doublings = self._doublings(float(orbit.time[-1]), free.item())
         if doublings > driver.max_doublings + 1:
             return Fate.CASCADE, ""
-        if self.among_many and is_narrow():
+        if self._is_passed_over(orbit, free, asked):
             return Fate.IRREGULAR, ""
         if (cycle := self._solved(orbit, free)) is None:
             if any(_is_centre(at) for _, at, _ in driver.index.passing(free.item())):
@@ -201,12 +219,14 @@ class Runner:
             _mark_stable(driver, chord)
         return Fate.DRAWN, ""
 
-    def _unsettled(self, end: Attractor, free: Array) -> tuple[Fate, str]:
+    def _unsettled(self, end: Attractor, free: Array, asked: bool) -> tuple[Fate, str]:
         """A run that is slow to close is finished by Newton's method, from where it comes nearest to closing."""
         problem, orbit = self.problem, end.orbit
-        if (kind := examined(end).kind) != "unsettled":
-            found = self._at_rest(end.state, free)
-            return found if kind == "equilibrium" or found[0] == Fate.DRAWN else (Fate.UNDECIDED, "")
+        sizes = abs(end.state) + problem.absolute_scales
+        if (end.maximum - end.minimum < _ACCURACY * sizes).all():
+            return self._at_rest(end.state, free)
+        if examined(end).kind != "unsettled":
+            return Fate.DRAWN if self._at_rest(end.state, free)[0] == Fate.DRAWN else Fate.UNDECIDED, ""
         signature, weights = self._statistics(orbit, free)
         if not problem.system.discrete:
             weights[-2] = 0.0
@@ -216,11 +236,16 @@ class Runner:
             cycle = self._solved(once, free, persist=False)
             if cycle is None or not cycle.stable:
                 continue
+            known = self.driver.index.holds(self.driver.curve_of(cycle), cycle)
+            if cycle.periodic and not known and self._is_passed_over(once, free, asked):
+                return Fate.IRREGULAR, ""
             if cycle.periodic and norm(cycle.signature - signature, weights) < _SHADOWED:
                 return self._traced(cycle)
             self._traced(cycle)
-        planar = problem.size < 3 and not problem.system.discrete
-        return Fate.IRREGULAR if trend(orbit, planar) == "irregular" else Fate.UNDECIDED, ""
+        # A flow in the plane has no irregular attractor (Poincaré–Bendixson).
+        if (problem.size < 3 and not problem.system.discrete) or close_returns(orbit, _FEW_TURNS, _SETTLING):
+            return Fate.UNDECIDED, ""
+        return Fate.IRREGULAR if is_stationary(orbit) else Fate.UNDECIDED, ""
 
     def _statistics(self, orbit: DenseOutput, free: Array) -> tuple[Array, Array]:
         """The signature that a periodic orbit through these steps would have, and its weights."""
@@ -280,13 +305,29 @@ class Runner:
                         )
         return max(counts)
 
-    def _is_narrow(self, end: Attractor, value: float) -> bool:
-        """Whether a cycle gives way to irregular motion close by on both sides."""
-        for beside in value + np.array([-1, 1]) * _WINDOW * self.problem.width:
-            run = self._started(end.state, beside)
-            if run is None or self._followed(run, max(_LOOKS[0], 30 * end.orbit.steps)).kind != "unsettled":
-                return False
-        return True
+    def _is_passed_over(self, orbit: DenseOutput, free: Array, asked: bool) -> bool:
+        """There is no end of narrow windows in chaos, or of resonances on a torus."""
+        return self.among_many and not asked and self._is_narrow(orbit, free.item())
+
+    def _is_narrow(self, orbit: DenseOutput, value: float) -> bool:
+        """Whether a cycle lasts for less than a window that is traced, and then gives way to irregular motion."""
+        lasted, in_chaos, step = 0, False, _WINDOW * self.problem.width.item() / _PROBES
+        for heading in (-step, step):
+            state, period = orbit.coordinates.states(orbit.values[-1]), orbit.time[-1]
+            for beside in value + heading * np.arange(1, _PROBES):
+                if (run := self._started(state, beside)) is None:
+                    return False
+                end = self._followed(run, max(_LOOKS[0], _ROUNDS_TO_CLOSE * orbit.steps))
+                near = close_returns(end.orbit, _LONGEST_ORBIT, _SETTLING) if end.kind == "unsettled" else []
+                periods = [end.period] if end.period else [once.time[-1] for once in near]
+                octaves = (math.log2(other / period) for other in periods)
+                if not any(abs(octave - round(octave)) < _SAG for octave in octaves):
+                    in_chaos |= end.kind in ("unsettled", "cycle")
+                    break
+                if (lasted := lasted + 1) == _PROBES - 1:
+                    return False
+                state = end.state
+        return in_chaos
 
 
 def _any_stable(chords: list[Chord]) -> bool:

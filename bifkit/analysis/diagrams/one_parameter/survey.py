@@ -12,9 +12,10 @@ from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome, Runner
 from bifkit.arrays import Array, Mask
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import CurveSolution
+from bifkit.curves.core.curve import Cause, CurveSolution
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.multistart import slices
+from bifkit.model.structure.poles import Domain
 
 #: The cells into which the range is divided where the dynamics are rich. A window of a hundredth of it holds one.
 CELLS = 128
@@ -24,6 +25,7 @@ _BEYOND = 0.01  # of the range: how far past the end of an attractor a run start
 _MOST_INTERVALS, _MOST_ROUNDS = 30, 3
 _MORE_STARTS = 8  # where no attractor has been found
 _STARTS_IN_A_CELL = 3
+_MOST_HALVINGS = 12  # of the way from the initial state to a start that lies beyond a pole
 _NUDGE = 0.02  # of a state, by which a run starts beside a solution
 _WORK = 4e8  # for the runs of each stage; about four seconds
 
@@ -37,6 +39,7 @@ class Survey:
         self.outcomes: list[Outcome] = []
         self._random, self._limit = np.random.default_rng(4), 0.0
         self._initial = np.array(list(self.problem.system.initial.values()))
+        self._domain = Domain(self.problem.system, self.problem.typical)
         self._values: list[float] = []
         self._left: set[CurveSolution] = set()
         self._hull: tuple[int, Array, Mask] | None = None
@@ -50,6 +53,7 @@ class Survey:
         inner = slices(self.driver.equilibria, count, inset=1.0137)
         inner = [value for value in inner if all(abs(value - other) > min(near, abs(value) / 4) for other in chosen)]
         self.allow_work()
+        self.runner.among_many = self._is_rich()
         for value in chosen:
             self._run_from([self._initial] * bool(self._initial.any() or looks), value, looks)
         for number, value in enumerate(
@@ -110,7 +114,8 @@ class Survey:
 
     def _past_the_ends(self, places: list[float]) -> Iterator[tuple[Array, float]]:
         """Where an attractor ends and none carries on from it: one of its states, and a value just beyond."""
-        stretches = [stretch for branch in self.driver.branches for stretch in stable_stretches(branch)]
+        bounded = [branch for branch in self.driver.branches if not branch.ends_by(Cause.UNBOUNDED)]
+        stretches = [stretch for branch in bounded for stretch in stable_stretches(branch)]
         for stretch in stretches:
             for last, before in (
                 (stretch[0], stretch[len(stretch) // 2]),
@@ -161,7 +166,7 @@ class Survey:
         starts += [self._scattered(far=True), *(self._scattered() for _ in range(looks and min(problem.size - 1, 2)))]
         fates = self._run_from(starts, value, looks)
         for _ in range(_MORE_STARTS * bool(looks)):
-            if fates - {Fate.ENDS, Fate.UNDECIDED} or self._has_attractor(value) or not self.has_work:
+            if fates - {Fate.ENDS, Fate.UNDECIDED} or self.driver.has_attractor(value) or not self.has_work:
                 break
             fates |= self._run_from([self._scattered()], value, 1)
 
@@ -173,15 +178,12 @@ class Survey:
                 fates.add(self.run(state, value, min(looks, 1) if Fate.IRREGULAR in fates else looks).fate)
         return fates
 
-    def _has_attractor(self, value: float) -> bool:
-        chords = [*self.driver.index.passing(value), *self.driver.index.passing(value, periodic=True)]
-        return any(a.stable or b.stable for _, a, b in chords)
-
     def _beside_repellers(self, value: float) -> list[Array]:
         leaving = 0 if self.problem.system.discrete else 1  # A flow needs two unstable directions to spiral out.
         passing = [at for _, at, _ in self.driver.index.passing(value) if len(at.exponents) > leaving]
         repelling = [at for at in passing if at.exponents.item(leaving).real > 0]
         repelling = [at for at in repelling if at.exponents.item(leaving).imag or not at.on_subspace]
+        repelling = [at for at in repelling if not self._domain.beyond(at.u[: self.problem.size]).any()]
         return [self._beside(at) for at in sorted(repelling, key=lambda at: at.on_subspace)[:2]]
 
     def _beside(self, solution: CurveSolution) -> Array:
@@ -213,6 +215,10 @@ class Survey:
 
     def _allowed(self, state: Array, free: Array) -> Array:
         reduction, named = self.problem.reduction, self.problem.named(free)
+        for _ in range(_MOST_HALVINGS):
+            if not (beyond := self._domain.beyond(state)).any():
+                break
+            state = np.where(beyond, (state + self._initial) / 2, state)
         if reduction.bounded and reduction.margins(state, named).min() < 0:
             return reduction.within_totals(state[None], named)[0]
         return state

@@ -1,0 +1,90 @@
+"""The folds of a branch are the turns of its parameter.
+
+Where the parameter keeps still to within its noise, as on a canard, single folds mean nothing and only their parity is
+known. Such a plateau has one fold if the branch leaves it the way that it came, and otherwise none.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bifkit.curves.core.curve import Cause, Solutions, SpecialPoint, TracedBranch
+
+_FOLDS = ("fold", "cycle_fold")
+_CORNERS = ("branch_point", "cycle_branch_point", "grazing", "border_collision")  # at which it may turn without a fold
+_AROUND = 25  # solutions on each side, whose changes of mesh show the noise
+
+
+def noise(branch: TracedBranch, index: int) -> float:
+    """The change of the parameter that rounding or the mesh alone can cause near this solution."""
+    curve, solution = branch.curve, branch.solutions[index]
+    size = max(abs(solution.u.item(-1)), 1 / solution.weights.item(-1))
+    if curve.kind != "cycle":
+        return 100 * curve.precision * size
+    around = itertools.pairwise(branch.solutions[max(index - _AROUND, 0) : index + _AROUND])
+    remeshings = (abs(b.u.item(-1) - a.u.item(-1)) for a, b in around if b.joined and not curve.problem.field.surfaces)
+    return max(10 * curve.problem.tolerance * size, 3 * max(remeshings, default=0.0))
+
+
+def balance_folds(branch: TracedBranch) -> None:
+    if branch.ends_by(Cause.NEUTRAL):
+        return
+    solutions, done = branch.solutions, 0
+    for index in _candidates(solutions):
+        if index < done:
+            continue
+        value, blur = solutions[index].u.item(-1), noise(branch, index)
+        first, done = (_leaving(solutions, index, step, blur) for step in (-1, 1))
+        plateau = solutions[first + 1 : done]
+        folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
+        if first >= 0 and done < len(solutions):
+            turns = (solutions[first].u[-1] - value) * (solutions[done].u[-1] - value) > 0
+            wanted = bool(turns) and (bool(folds) or not _has_corner(branch, plateau))
+        else:
+            # At an end the branch may only turn because it passes through the point that it ends on.
+            wanted = branch.ends[first >= 0].junction is None and len(folds) % 2 == 1
+        errors = [at.special.error for at in folds if at.special]
+        if len(folds) != wanted or (branch.curve.kind == "cycle" and max(errors, default=0.0) > 10 * blur):
+            _replace_folds(branch, plateau, wanted, blur)
+
+
+def _candidates(solutions: Solutions) -> Iterator[int]:
+    """The indices of the folds, and of the solutions at which the parameter turns."""
+    values = [solution.u.item(-1) for solution in solutions]
+    heading = 0.0
+    for index, solution in enumerate(solutions):
+        change = values[min(index + 1, len(values) - 1)] - values[index]
+        if change * heading < 0 or (solution.special and solution.special.kind in _FOLDS):
+            yield index
+        heading = math.copysign(1.0, change) if change else heading
+
+
+def _leaving(solutions: Solutions, index: int, step: int, blur: float) -> int:
+    """The first index in this direction at which the parameter has moved beyond the blur, or one past the end."""
+    value = solutions[index].u.item(-1)
+    while 0 <= index < len(solutions) and abs(solutions[index].u.item(-1) - value) <= blur:
+        index += step
+    return index
+
+
+def _has_corner(branch: TracedBranch, plateau: Solutions) -> bool:
+    """Whether a turn may have another cause. Equilibria are exact, so a fold that they lack is left to the books."""
+    if branch.curve.kind != "cycle" or branch.curve.problem.field.surfaces:
+        return True
+    return any(at.special and at.special.kind in _CORNERS for at in plateau)
+
+
+def _replace_folds(branch: TracedBranch, plateau: Solutions, wanted: bool, blur: float) -> None:
+    """The exponents on the plateau are then as unsure as its folds were. Those on either side say what is stable."""
+    folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
+    kept = (folds or plateau)[len(folds or plateau) // 2]
+    for solution in plateau:
+        if solution in folds:
+            solution.special = None
+        solution.exponent_errors = np.full(len(solution.exponents), math.inf)
+    if wanted:
+        fine = branch.curve.refined(kept) or kept
+        error = abs(fine.u.item(-1) - kept.u.item(-1)) + blur
+        kept.special = SpecialPoint("cycle_fold" if kept.periodic else "fold", fine, error)
