@@ -23,6 +23,8 @@ from bifkit.results.diagram import Diagram
 from bifkit.results.essentials import Essentials
 from bifkit.results.record import ModelRecord
 
+_VISIBLE = 0.01  # of the x axis: how wide a stable stretch of a large diagram is if the y axis must hold it
+
 
 def draw(
     result: Diagram,
@@ -202,10 +204,17 @@ def _limit_escapes(
     """
     if ax.get_yscale() != "linear" or not ax.get_autoscaley_on():
         return
+    visible = _VISIBLE * np.ptp(across({key: np.array(ends) for key, ends in diagram.ranges.items()}))
     core = [y for _, _, ys in places for y in ys if np.isfinite(y)]
     core += [side[name] for band in diagram.irregular for side in (band.minimum, band.maximum) if name in side]
     for branch, rows in zip(diagram.branches, heights, strict=True):
-        run = np.abs(np.diff(across(branch.parameters))) * (branch.stable[1:] if brief else 1.0)
+        run = np.abs(np.diff(across(branch.parameters)))
+        if brief:
+            widths = [(part, np.ptp(across(branch.parameters)[part])) for part in branch.stable_stretches()]
+            run = run * np.isin(
+                np.arange(len(run)),
+                [k for part, width in widths if width > visible for k in range(part.start, part.stop - 1)],
+            )
         for middles in (rows[:, :-1] + rows[:, 1:]) / 2:
             shown = np.isfinite(middles) & (run > 0)
             if shown.any():

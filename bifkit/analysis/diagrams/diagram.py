@@ -15,7 +15,8 @@ from bifkit.analysis.diagrams.audit.audit import audit as audit_diagram
 from bifkit.analysis.diagrams.audit.books import report_imbalances
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
-from bifkit.analysis.diagrams.one_parameter.runs import NOT_ISOLATED
+from bifkit.analysis.diagrams.one_parameter.resting_places import resting_places
+from bifkit.analysis.diagrams.one_parameter.runs import NOT_ISOLATED, ON_A_LINE
 from bifkit.analysis.diagrams.one_parameter.starting_points import (
     UserStart,
     start_from_roots,
@@ -122,8 +123,11 @@ def _search_range(
     bands = audit_diagram(driver, survey) if audited else []
     if not audited:
         report_imbalances(driver)
-    if not (driver.branches or bands):
+    isolated = any(at.periodic or not at.singular for branch in driver.branches for at in branch.solutions)
+    if not (bands or isolated) and (not driver.branches or NOT_ISOLATED in driver.notes):
         raise ModelError(_nothing_found(driver, start is not None))
+    if survey is not None:
+        driver.simulated = resting_places(survey, [(gap.low, gap.high) for gap in driver.gaps if gap.what == ON_A_LINE])
     for branch in driver.branches:
         insert_values(branch, values)
     return bands

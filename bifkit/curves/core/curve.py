@@ -188,6 +188,7 @@ class Cause(StrEnum):
     TURN = auto()  # an angle completes its turn
     SURFACE = auto()  # there is no sequel beyond a switching surface
     SLIDING = auto()  # a cycle would slide along a switching surface
+    LINE = auto()  # it is no curve, but where runs end on a line of equilibria
     LOOP = auto()  # it slips onto a part of itself
     FAILED = auto()  # no step converges
     BUDGET = auto()

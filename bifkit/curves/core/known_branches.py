@@ -22,10 +22,10 @@ def same_within(curve: Curve) -> float:
 
 
 def passes_through(
-    curve: Curve, first: CurveSolution, last: CurveSolution, sought: CurveSolution
+    curve: Curve, first: CurveSolution, last: CurveSolution, sought: CurveSolution, same: float | None = None
 ) -> CurveSolution | None:
     """The solution between two neighbours that is the same as the sought one, if there is one."""
-    signature, weights, same = sought.signature, curve.signature_weights(sought), same_within(curve)
+    signature, weights, same = sought.signature, curve.signature_weights(sought), same or same_within(curve)
     if len(first.signature) != len(signature):
         return None
     fraction, distance, length = foot(first.signature[None], last.signature[None], 0, signature, weights)
@@ -87,8 +87,8 @@ class BranchIndex:
         """Whether the solution lies on a traced curve."""
         return self.chord_of(curve, solution) is not None
 
-    def chord_of(self, curve: Curve, solution: CurveSolution) -> Chord | None:
-        """The step of a traced curve in which the solution lies."""
+    def chord_of(self, curve: Curve, solution: CurveSolution, same: float | None = None) -> Chord | None:
+        """The step of a traced curve in which the solution lies, or one within the distance `same` of it."""
         weights = curve.signature_weights(solution)
-        chords = self.nearby(curve.family(solution), solution.signature, weights, _SAG, same_within(curve))
-        return next((chord for chord in chords if passes_through(*chord, solution)), None)
+        chords = self.nearby(curve.family(solution), solution.signature, weights, _SAG, same or same_within(curve))
+        return next((chord for chord in chords if passes_through(*chord, solution, same)), None)

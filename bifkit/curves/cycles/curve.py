@@ -26,6 +26,7 @@ _LEAST_KEPT = 0.15
 _SHRUNK = 0.01  # the weighted amplitude at which a shrinking cycle is ended, so that its Hopf point can be matched
 _MERGED = 4e-3  # of the amplitude: the same for the distance between a doubled cycle's halves
 _UNSTABLE_STEPS = 8  # that a thrifty curve takes past its last stable cycle
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31)  # of the rounds in which a run may seem to close
 _AT_REST = 1e-5  # the weighted change of a parameter, and the exponent, that the mesh alone causes around a centre
 
 
@@ -106,12 +107,25 @@ class CycleCurve(Curve[Cycle]):
         count = len(cycle.mesh)
         return self.collocation.remeshed(cycle, np.arange(2 * count + 1) / 2) if count <= _MOST_INTERVALS else None
 
-    def halved(self, cycle: Cycle) -> list[Cycle]:
+    def halved(self, cycle: Cycle, parts: int = 2) -> list[Cycle]:
         edges = cycle.mesh.edges(cycle.u)
-        middle = np.interp(edges[-1] / 2, edges, np.arange(len(edges)))
-        mesh, u, _ = self.collocation.moved(cycle, np.append(np.arange(round(middle)), middle))
+        middle = np.interp(edges[-1] / parts, edges, np.arange(len(edges)))
+        mesh, u, _ = self.collocation.moved(cycle, np.append(np.arange(max(round(middle), 1)), middle))
         half = self.collocation.solve(mesh, u, np.eye(1, len(u), len(u) - 1))
         return [] if half is None else [half]
+
+    def once_round(self, cycle: Cycle) -> Cycle | None:
+        """The cycle with its least period. A run that spirals towards one may seem to close only after some rounds."""
+        edges, sizes = cycle.mesh.edges(cycle.u), cycle.shape.ranges + tol.VISIBLE * self.problem.absolute_scales
+        places, points = np.arange(len(edges)), cycle.mesh.points(cycle.u)
+        for parts in _PRIMES:
+            later = np.interp((edges[:-1] + edges[-1] / parts) % edges[-1], edges, places)
+            if (
+                abs(cycle.mesh.at(cycle.u, later)[1] - points)
+                < min(10 * cycle.shape.worst + tol.ALIKE, 10 * tol.VISIBLE) * sizes
+            ).all():
+                return next((self.once_round(shorter) for shorter in self.halved(cycle, parts)), None)
+        return cycle
 
     def step_limit(self, cycle: Cycle) -> float:
         stretch = max(map(abs, cycle.mesh.log_durations(cycle.tangent).tolist()))

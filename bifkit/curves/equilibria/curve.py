@@ -271,13 +271,14 @@ class EquilibriumCurve(Curve[FixedPoint]):
         names = ", ".join(itertools.compress(problem.system.states, vanishing))
         return Termination(Cause.LIMIT, f"{names} tends to zero, where the equations are singular")
 
-    @property
-    def stiff(self) -> bool:
-        return self._stiff_spectrum is not None
-
     def _turns_stiff(self, solution: FixedPoint) -> bool:
         """Whether this is the first ordinary solution to show that the eigenvalues need errors of their own."""
-        if self.stiff or self.multiplicative or solution.region.subspace.singular or not is_stiff(solution.exponents):
+        if (
+            self._stiff_spectrum
+            or self.multiplicative
+            or solution.region.subspace.singular
+            or not is_stiff(solution.exponents)
+        ):
             return False
         self._stiff_spectrum = StiffSpectrum(self.problem)
         return True

@@ -112,9 +112,9 @@ def test_a_hopf_point_of_a_linear_centre_is_degenerate():
     assert hopf.criticality == "degenerate"
 
 
-def test_centres_and_rotations_are_noted():
+def test_centres_are_noted_and_rotations_are_a_gap():
     assert "centre" in diagram_of("par a=1; x' = x*(a - y); y' = y*(x - 1); init x=2, y=1", 0.5, 2).notes[0]
-    assert "keeps turning" in diagram_of(*KNOWN["pendulum"][:3]).notes[0]
+    assert "keeps turning" in diagram_of(*KNOWN["pendulum"][:3]).gaps[0].what
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 import bifkit as bk
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
-from bifkit.analysis.diagrams.one_parameter.starting_points import start_everywhere
+from bifkit.analysis.diagrams.one_parameter.starting_points import start_from_roots
 from bifkit.curves.core.problem import Problem
 
 BRUSSELATOR = bk.parse("par b=1\nx' = 1 - (b + 1)*x + x^2*y\ny' = b*x - x^2*y")
@@ -41,7 +41,7 @@ def test_superlu_and_lapack_find_the_known_points(system, ranges, known):
     problem.solve, problem.exponents = solve, exponents
     driver = OneParameterDriver(problem, cycles=False)
     with np.errstate(all="ignore"):
-        start_everywhere(driver, ())
+        start_from_roots(driver, ())
     found = sorted((point.kind, point.solution.u[-1]) for point in driver.special_points())
     assert found == [(kind, pytest.approx(value, abs=1e-10)) for kind, value in known]
     steps = sum(len(branch.solutions) for branch in driver.branches)

@@ -8,6 +8,7 @@ from bifkit.analysis.diagrams.audit.turns import balance_folds, noise
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import SpecialPoint, TracedBranch
+from bifkit.curves.core.localisation import Localisation
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.equilibrium import linearize
 
@@ -24,7 +25,9 @@ def check_points(driver: OneParameterDriver, checked: set[TracedBranch]) -> None
             _clear_vertical(driver, branch)
             continue
         for index, solution in enumerate(branch.solutions):
-            if solution.special is not None and not _is_neutral(driver, branch, index, solution.special):
+            if solution.special is not None and _changes_its_ray(branch, index):
+                _locate_change_of_ray(branch, index, solution.special)
+            elif solution.special is not None and not _is_neutral(driver, branch, index, solution.special):
                 solution.special = None
                 solution.exponent_errors = np.full(len(solution.exponents), math.inf)
                 _note_pole(driver, branch, index)
@@ -73,6 +76,22 @@ def _is_neutral(driver: OneParameterDriver, branch: TracedBranch, index: int, sp
     if _is_pole(branch, index):
         return False
     return here <= 10 * errors[abs(exponents.real).argmin()] or here < _NEUTRAL * max(distances, default=0.0)
+
+
+def _changes_its_ray(branch: TracedBranch, index: int) -> bool:
+    """Where the equations are 0/0, stability jumps if the runs go over from a ray that grows to one that decays."""
+    point, beside = branch.solutions[index], branch.solutions[max(index - 1, 0) : index + 2 : 2]
+    if not (isinstance(point, FixedPoint) and point.region.subspace.singular and len(beside) == 2):
+        return False
+    rates = [at.exponents[0].real for at in beside]
+    return rates[0] * rates[1] < 0 and min(map(abs, rates)) > _NEUTRAL * tol.NEARBY * abs(beside[0].exponents).max()
+
+
+def _locate_change_of_ray(branch: TracedBranch, index: int, special: SpecialPoint) -> None:
+    step = Localisation(branch.curve, branch.solutions[index - 1], branch.solutions[index + 1])
+    root, point = step.root(lambda at: 1.0 if at.stable else -1.0), branch.solutions[index]
+    point.u[:], special.solution = root.solution.u, point
+    special.error = (root.spread + tol.SAME_POINT) / point.weights.item(-1)
 
 
 def _is_pole(branch: TracedBranch, index: int) -> bool:

@@ -24,6 +24,7 @@ from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.equilibria.normal_forms import add_criticality
+from bifkit.curves.equilibria.stiff_spectrum import is_stiff
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.results.audit import Gap
 from bifkit.results.branch import Branch, Point
@@ -36,7 +37,7 @@ _FOR_ATTRACTORS = 2.0  # times those numbers
 # The work on cycles, in that of one curve: for attractors that runs find, for doubled cycles, and for the others. None
 # of them can use up the work of another.
 _ALLOWANCES = {"attractors": 3.0, "cascades": 1.0, "others": 2.0}
-_THRIFTY = 0.6  # the part of an allowance that is left when unstable cycles are no longer followed far
+_THRIFTY = 0.4  # the part of an allowance after which unstable cycles are no longer followed far
 _UNCONFIRMED = 5e-3  # the weighted error of a point, about a thousandth of the range, at which it is dropped
 _WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}
 
@@ -70,9 +71,12 @@ class OneParameterDriver(Driver):
         super().__init__(problem, cycles, max_doublings, progress)
         counts = [min(max(total / problem.size**2, fewest), most) for total, fewest, most in _BRANCHES]
         self.budgets = math.ceil(problem.effort * counts[0]), math.ceil(problem.effort * counts[1])
-        self.work_left = {name: part * problem.effort * self.cycles.most_work for name, part in _ALLOWANCES.items()}
+        self.allowances = {name: part * problem.effort * self.cycles.most_work for name, part in _ALLOWANCES.items()}
+        self._spent = dict.fromkeys(_ALLOWANCES, 0.0)
         #: The starts that the budgets had no room for.
         self.skipped: list[Start] = []
+        #: Branches that were not traced, but joined from the ends of runs.
+        self.simulated: list[Branch] = []
         self._doublings: dict[SpecialPoint, int] = {}
         self._reached: set[SpecialPoint] = set()
         self._images: dict[SpecialPoint, list[SpecialPoint]] = {}
@@ -84,7 +88,7 @@ class OneParameterDriver(Driver):
         return symmetries(self.problem)
 
     def assembled(self) -> tuple[tuple[Point, ...], tuple[Branch, ...]]:
-        return points_of(self.branches), tuple(map(branch_of, self.branches))
+        return points_of(self.branches), (*map(branch_of, self.branches), *self.simulated)
 
     def gap(self, what: str, *values: float) -> None:
         """Record what is missing at these values of the parameter and between them."""
@@ -137,8 +141,8 @@ class OneParameterDriver(Driver):
             self.skipped.append(start)
             return
         self.counts[solution.periodic] += 1
-        work, allowance = self.cycles.work, _ALLOWANCES[start.purpose] * self.problem.effort * self.cycles.most_work
-        self.cycles.thrifty = self.work_left[start.purpose] < _THRIFTY * allowance
+        work = self.cycles.work
+        self.cycles.thrifty = self._spent[start.purpose] > _THRIFTY * self.allowances[start.purpose]
         birth = Termination(Cause.JUNCTION, f"starts at a {_WORDS[origin.kind]}", origin) if origin else None
         branch = self.trace(curve, solution, birth)
         detect_crossings(branch)
@@ -147,7 +151,7 @@ class OneParameterDriver(Driver):
         if origin is not None and origin.criticality is None:
             for point in (origin, *self._images.get(origin, ())):
                 point.criticality = branch_switching.criticality_along(branch.solutions)
-        self.work_left[start.purpose] -= self.cycles.work - work
+        self._spent[start.purpose] += self.cycles.work - work
         self.index.add(branch)
         self._wait(round_the_turn(branch, tol.NEGLIGIBLE), None, 0)
         branch.doublings = max(doublings, *(self._join(branch, side) for side in (0, 1)))
@@ -191,7 +195,7 @@ class OneParameterDriver(Driver):
         if self.counts[periodic] >= generosity * self.budgets[periodic]:
             return True
         if periodic:
-            return self.work_left[start.purpose] <= 0
+            return self._spent[start.purpose] >= self.allowances[start.purpose]
         return self.equilibria.work > generosity * self.problem.effort * _WORK_ON_EQUILIBRIA
 
     def _join(self, branch: TracedBranch, side: int) -> int:
@@ -234,7 +238,7 @@ class OneParameterDriver(Driver):
         kind, best = special.kind, special.solution
         if isinstance(best, FixedPoint):
             add_criticality(self.problem, special, best)
-            if special.criticality == "degenerate" and self.equilibria.stiff:
+            if special.criticality == "degenerate" and not curve.multiplicative and is_stiff(best.exponents):
                 special.criticality = None  # Fast terms cancel in the coefficient, so the cycles must tell.
         if kind == "branch_point" and len(point.neutral(real=True)) > 1 and self._is_spent(Start(point)):
             special.form = "multiple"

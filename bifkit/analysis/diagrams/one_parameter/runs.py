@@ -13,7 +13,7 @@ from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import TINY, Array, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.known_branches import Chord
@@ -25,6 +25,7 @@ from bifkit.errors import SettingError
 from bifkit.kernels.continuation.geometry import norm
 
 NOT_ISOLATED = "Some equilibria are not isolated: they form lines, and are not traced."
+ON_A_LINE = "Runs end on a line of equilibria, at a place that depends on their start; sweep and basins show where."
 _AROUND_A_CENTRE = "Some cycles are not isolated: they surround a centre, and are not traced."
 
 _LOOKS = (3_000, 9_000, 30_000, 100_000)  # the steps after which a run that has not closed is examined
@@ -32,6 +33,8 @@ _ACCURACY = 1e-4  # to which a run must close; Newton's method does the rest
 _ESCAPE = 1e6  # a run that grows by this factor has escaped; by less, it may be a spike
 _FEW_TURNS = 4  # after which a run that nearly closes is spiralling, and not irregular
 _MOST_WITH_LOGARITHMS = 8  # states; in larger systems only populations get them
+_MOST_ROUNDS = 32  # of a flow, after which a close return is still tried
+_SHORT_PERIODS = (2, 3)
 _MOST_TURNS = 30  # of an angle, after which it rotates
 _LONGEST_ORBIT, _MOST_INTERVALS = 64, 1200  # of a map's orbit and of a cycle's mesh that are traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
@@ -162,18 +165,23 @@ class Runner:
         if stable := [solution for solution in near if solution.stable]:
             return self._on_the_diagram(stable[0], "A stable equilibrium")
         repelling = any(solution.exponents[0].real > solution.exponent_errors[0] for solution in near)
-        if not repelling and lies_on_a_line(driver.equilibria, near[0].u if near else u) and self._holds_runs(u):
+        if not repelling and self._is_on_an_attracting_line(near[0].u if near else u):
             driver.note(NOT_ISOLATED)
-            return Fate.MISSING, "Runs end on a line of equilibria, at a place that depends on their start; use sweep."
+            return Fate.MISSING, ON_A_LINE
         return Fate.UNDECIDED, ""
 
-    def _holds_runs(self, u: Array) -> bool:
-        """Whether no eigenvalue at this equilibrium is plainly unstable."""
+    def _is_on_an_attracting_line(self, u: Array) -> bool:
+        """Whether this equilibrium is one of many, with no eigenvalue that is plainly unstable.
+
+        On a surface of equilibria Newton's method may fail to find the others, but several eigenvalues are zero.
+        """
         problem, n = self.problem, self.problem.size
         jacobian = problem.field.evaluate(problem.inputs(u[:n], u[n:]))[1]
         weights = 1 / (abs(u[:n]) + problem.absolute_scales)
-        exponents = problem.exponents(jacobian[None], n, weights, problem.system.discrete, 0.0)[0]
-        return not exponents[0].real > _ACCURACY * abs(exponents).max()
+        exponents, errors = problem.exponents(jacobian[None], n, weights, problem.system.discrete, 0.0)
+        if exponents[0].real > _ACCURACY * abs(exponents).max():
+            return False
+        return int(np.count_nonzero(abs(exponents) < 10 * errors)) > 1 or lies_on_a_line(self.driver.equilibria, u)
 
     def _periodic(self, orbit: DenseOutput, free: Array, asked: bool) -> tuple[Fate, str]:
         driver, (signature, weights) = self.driver, self._statistics(orbit, free)
@@ -194,25 +202,29 @@ class Runner:
 
     def _traced(self, cycle: CurveSolution) -> tuple[Fate, str]:
         driver, errors = self.driver, cycle.exponent_errors
-        if errors[0] < np.inf and (abs(cycle.exponents) <= 10 * errors + tol.NEGLIGIBLE).any():
-            if self.driver.index.holds(driver.curve_of(cycle), cycle):
-                return Fate.DRAWN, ""
+        known = self._chord_of(cycle) is not None
+        if errors[0] < np.inf and (abs(cycle.exponents) <= 10 * errors + tol.NEGLIGIBLE).any() and not known:
             driver.note(_AROUND_A_CENTRE)
             return Fate.NEUTRAL, ""
         doublings = self._doublings(cycle.period, cycle.u.item(-1)) if cycle.periodic else 0
-        if doublings > driver.max_doublings:
+        if doublings > driver.max_doublings and not known:
             return Fate.CASCADE, ""
-        # On the integrator's own steps a cycle is too rough to be recognised on a traced branch.
-        cycle = driver.curve_of(cycle).adapted(cycle)
-        driver.add([cycle], doublings * self.problem.system.discrete)
+        if not known:
+            cycle = driver.curve_of(cycle).adapted(cycle)
+            driver.add([cycle], doublings * self.problem.system.discrete)
         if not (cycle.stable or cycle.stability_is_hidden):
             return Fate.UNDECIDED, ""
         return self._on_the_diagram(cycle, "A stable cycle")
 
+    def _chord_of(self, solution: CurveSolution) -> Chord | None:
+        """A cycle on the integrator's own steps has other errors than the same one on a traced branch."""
+        same = tol.VISIBLE if isinstance(solution, Cycle) else None
+        return self.driver.index.chord_of(self.driver.curve_of(solution), solution, same)
+
     def _on_the_diagram(self, solution: CurveSolution, name: str) -> tuple[Fate, str]:
         """Whether an attractor has been traced. Where errors hide its stability on the branch, the run decides it."""
         driver = self.driver
-        if (chord := driver.index.chord_of(driver.curve_of(solution), solution)) is None:
+        if (chord := self._chord_of(solution)) is None:
             skipped = any(start.solution is solution for start in driver.skipped)
             return Fate.MISSING, f"{name} is missing" + ("; raise the effort or narrow the range." if skipped else ".")
         if not _any_stable([chord]):
@@ -228,16 +240,17 @@ class Runner:
         if examined(end).kind != "unsettled":
             return Fate.DRAWN if self._at_rest(end.state, free)[0] == Fate.DRAWN else Fate.UNDECIDED, ""
         signature, weights = self._statistics(orbit, free)
-        if not problem.system.discrete:
+        if problem.system.discrete:
+            self._trace_short_orbits(orbit, free)
+        else:
             weights[-2] = 0.0
             if _any_stable(self.driver.index.nearby("cycle", signature, weights, _FINE_SAG, _SLACK)):
                 return Fate.DRAWN, ""
-        for once in close_returns(orbit, _LONGEST_ORBIT):
+        for once in close_returns(orbit, _LONGEST_ORBIT if problem.system.discrete else _MOST_ROUNDS):
             cycle = self._solved(once, free, persist=False)
             if cycle is None or not cycle.stable:
                 continue
-            known = self.driver.index.holds(self.driver.curve_of(cycle), cycle)
-            if cycle.periodic and not known and self._is_passed_over(once, free, asked):
+            if cycle.periodic and not self._chord_of(cycle) and self._is_passed_over(once, free, asked):
                 return Fate.IRREGULAR, ""
             if cycle.periodic and norm(cycle.signature - signature, weights) < _SHADOWED:
                 return self._traced(cycle)
@@ -246,6 +259,18 @@ class Runner:
         if (problem.size < 3 and not problem.system.discrete) or close_returns(orbit, _FEW_TURNS, _SETTLING):
             return Fate.UNDECIDED, ""
         return Fate.IRREGULAR if is_stationary(orbit) else Fate.UNDECIDED, ""
+
+    def _trace_short_orbits(self, orbit: DenseOutput, free: Array) -> None:
+        """The shortest periodic orbits that a map's chaotic run comes near, whose windows matter however narrow."""
+        points = orbit.states()
+        ranges = np.ptp(points, axis=0) + tol.VISIBLE * self.problem.absolute_scales
+        step = abs((points[1:] - points[:-1]) / ranges).max(axis=1)
+        for period in _SHORT_PERIODS:
+            gaps = abs((points[period:] - points[:-period]) / ranges).max(axis=1) / (step[: 1 - period] + TINY)
+            if len(gaps) and gaps[first := int(gaps.argmin())] < _SHADOWED:
+                orbits = self.driver.equilibria.starts(points[first : first + period], free)
+                moving = [found for found in orbits if (np.ptp(found.points, axis=0) > tol.VISIBLE * ranges).any()]
+                self.driver.add(moving, doublings=period == 2)
 
     def _statistics(self, orbit: DenseOutput, free: Array) -> tuple[Array, Array]:
         """The signature that a periodic orbit through these steps would have, and its weights."""
@@ -283,9 +308,7 @@ class Runner:
         work, cycle = driver.cycles.work, None
         for intervals in (max(FEW_INTERVALS, min(orbit.steps // 4, _MOST_INTERVALS)), _MOST_INTERVALS)[: 1 + persist]:
             cycle = cycle or from_samples(driver.cycles, orbit.time, values, orbit.coordinates, free, False, intervals)
-        while isinstance(cycle, Cycle) and cycle.shape.doubling < tol.ALIKE * cycle.shape.amplitude:
-            # Close to a doubling, a run may seem to close only after two rounds.
-            cycle = next(iter(driver.cycles.halved(cycle)), None)
+        cycle = cycle and driver.cycles.once_round(cycle)
         self.work += driver.cycles.work - work
         return cycle
 

@@ -27,7 +27,7 @@ _MORE_STARTS = 8  # where no attractor has been found
 _STARTS_IN_A_CELL = 3
 _MOST_HALVINGS = 12  # of the way from the initial state to a start that lies beyond a pole
 _NUDGE = 0.02  # of a state, by which a run starts beside a solution
-_WORK = 4e8  # for the runs of each stage; about four seconds
+_WORK = 2.5e8  # for the runs of each stage; about two seconds
 
 
 class Survey:

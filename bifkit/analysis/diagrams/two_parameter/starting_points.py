@@ -38,7 +38,7 @@ class Slice(OneParameterDriver):
         )
         super().__init__(Problem(system, ranges, tolerance, whole.effort), cycles, plane.max_doublings)
         self.held, self.value = held, float(value)
-        self.work_left = {purpose: part * work for purpose, work in self.work_left.items()}
+        self.allowances = {purpose: part * work for purpose, work in self.allowances.items()}
         self.cycles.most_work *= min(1.0, 2 * part)
 
     def points(self) -> list[SlicePoint]:
