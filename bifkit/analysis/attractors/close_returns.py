@@ -11,6 +11,8 @@ from bifkit.kernels.integration.recurrence import earlier_passes
 
 _NEARLY_CLOSED = 3e-3  # of a state's range, between its peaks
 _CLOSE, _CLOSER = 0.05, 0.2  # a return, as a part of the states' ranges; and a longer one, as a part of the last
+_SAMPLES, _LONGEST_LOOP = 4, 160  # in each step of a transient, and in one of its loops
+_OPEN, _APART = 0.25, 0.25  # of a loop's size: its gap at most, and its distance from the run's end at least
 _PARTS = 6  # of a run, whose extremes are compared. By chance they are in order once in 360 times.
 
 
@@ -37,6 +39,24 @@ def close_returns(orbit: DenseOutput, longest: int, within: float = _CLOSE) -> l
             stretch, allowed = orbit.since(orbit.time[-1] - lag), _CLOSER * distance
             returns.append(replace(stretch, time=stretch.time - stretch.time[0]))
     return returns
+
+
+def passing_loop(orbit: DenseOutput) -> DenseOutput | None:
+    """The loop of a flow's transient that comes nearest to closing, away from where the run ends; from time 0."""
+    time, values = orbit.refined(_SAMPLES)
+    if len(time) < 3 * _LONGEST_LOOP:
+        return None
+    points = values / (np.ptp(values[len(time) // 10 :], axis=0) + TINY)
+    starts = np.arange(0, len(time) - 2 * _LONGEST_LOOP, 4 * _SAMPLES)
+    gaps = abs(points[starts[:, None] + np.arange(1, _LONGEST_LOOP)] - points[starts, None]).max(axis=2)
+    sizes = np.maximum.accumulate(gaps, axis=1) + TINY
+    from_the_end = abs(points[starts, None] - points[-_LONGEST_LOOP::2]).max(axis=2).min(axis=1)
+    openings = np.where(from_the_end[:, None] > _APART * sizes, gaps / sizes, 1.0)
+    row, lag = np.unravel_index(openings.argmin(), openings.shape)
+    if openings[row, lag] > _OPEN:
+        return None
+    loop = orbit.until(time[starts[row] + lag + 1]).since(time[starts[row]])
+    return replace(loop, time=loop.time - loop.time[0])
 
 
 def is_stationary(orbit: DenseOutput) -> bool:

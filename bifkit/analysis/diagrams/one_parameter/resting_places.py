@@ -11,8 +11,11 @@ from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.analysis.diagrams.one_parameter.runs import ON_A_LINE
 from bifkit.analysis.diagrams.one_parameter.survey import Survey
 from bifkit.arrays import Array
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause
 from bifkit.curves.core.linear_algebra import multipliers
+from bifkit.model.machine_code.field import compile_field
+from bifkit.model.structure.scales import natural_scales
 from bifkit.results.branch import Branch
 
 _VALUES = 9  # across the stretch in which runs have ended on a line
@@ -37,13 +40,13 @@ def _resting_place(survey: Survey, value: float) -> Array | None:
     problem = survey.problem
     if survey.runner.run(np.array(list(problem.system.initial.values())), value).reason != ON_A_LINE:
         return None
-    run = rough_run(problem.system, {problem.names[0]: value}, None, _ACCURACY, problem.field)
-    run.hold_roughly(np.ones(problem.size, dtype=bool), problem.absolute_scales)
+    # Rounding in the rest of a total would move the run along the line, so it keeps all its states.
+    system = problem.reduction.original
+    run = rough_run(system, {problem.names[0]: value}, None, _ACCURACY, compile_field(system, problem.names))
+    run.hold_roughly(np.ones(run.size, dtype=bool), tol.VISIBLE * natural_scales(system, problem.typical).states)
     end = follow(run, _STEPS, enough=lambda _: False)
-    # Rounding in fast terms can keep a run from ever being seen to rest.
-    if end.outcome or (end.maximum - end.minimum > 10 * _ACCURACY * (abs(end.state) + problem.absolute_scales)).any():
-        return None
-    return np.where(problem.nonnegative, np.maximum(end.state, 0.0), end.state)
+    state = np.where(run.declared, np.maximum(end.state, 0.0), end.state)
+    return state[np.isin(system.states, problem.system.states)] if end.kind == "equilibrium" else None
 
 
 def _branch(survey: Survey, free: Array, states: Array) -> Branch:

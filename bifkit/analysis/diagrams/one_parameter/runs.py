@@ -8,18 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from bifkit.analysis.attractors.attractor import Attractor, examined
-from bifkit.analysis.attractors.close_returns import close_returns, is_stationary
+from bifkit.analysis.attractors.close_returns import close_returns, is_stationary, passing_loop
 from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.analysis.diagrams.one_parameter.guesses import cycle_near, orbit_near, statistics, within_one_turn
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import TINY, Array, Mask
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import CurveSolution
-from bifkit.curves.core.known_branches import Chord
+from bifkit.curves.core.curve import CurveSolution, TracedBranch
+from bifkit.curves.core.known_branches import BranchIndex, Chord
+from bifkit.curves.core.pseudo_arclength import trace_both_ways
 from bifkit.curves.cycles.collocation import Cycle
-from bifkit.curves.cycles.curve import signature_weights
-from bifkit.curves.cycles.initial_guess import FEW_INTERVALS, from_samples, sampled_signature
 from bifkit.curves.equilibria.multistart import lies_on_a_line
 from bifkit.errors import SettingError
 from bifkit.kernels.continuation.geometry import norm
@@ -35,8 +35,9 @@ _FEW_TURNS = 4  # after which a run that nearly closes is spiralling, and not ir
 _MOST_WITH_LOGARITHMS = 8  # states; in larger systems only populations get them
 _MOST_ROUNDS = 32  # of a flow, after which a close return is still tried
 _SHORT_PERIODS = (2, 3)
+_TRANSIENT, _COST_OF_LOOKING = 1200, 50  # the steps of a probe; the work for each step and state in finding its loop
 _MOST_TURNS = 30  # of an angle, after which it rotates
-_LONGEST_ORBIT, _MOST_INTERVALS = 64, 1200  # of a map's orbit and of a cycle's mesh that are traced
+_LONGEST_ORBIT = 64  # of a map, that is traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
 _SAG, _FINE_SAG, _SLACK = 0.15, 0.04, 0.02
 _SHADOWED = 0.1  # the weighted distance between the statistics of a run and of a solution that it is nearly on
@@ -78,6 +79,7 @@ class Runner:
     def __init__(self, driver: OneParameterDriver) -> None:
         self.driver, self.problem = driver, driver.problem
         self.work, self.among_many = 0.0, False
+        self._unstable = BranchIndex()  # the branches that a probe has tried
 
     @cached_property
     def _populations(self) -> Mask:
@@ -106,9 +108,38 @@ class Runner:
         self.driver.finish()
         if fate != Fate.IRREGULAR:
             return Outcome(fate, value, end.state, reason)
-        states = end.orbit.coordinates.states(self._within_one_turn(end.orbit))
+        states = end.orbit.coordinates.states(within_one_turn(self.problem, end.orbit))
         seen = np.array(list(self.problem.reduction.observe(states, {self.problem.names[0]: value}).values()))
         return Outcome(fate, value, end.state, reason, (seen.min(axis=1), seen.max(axis=1)))
+
+    def probe(self, state: Array, value: float) -> None:
+        """Trace a flow's attractor whose basin is too small for runs to hit, if a transient passes by it.
+
+        A decaying oscillation nearly closes where it passes a resonance. Newton's method finds the cycle there, or the
+        saddle beside it, whose branch is kept if it is stable anywhere.
+        """
+        if (run := self._started(state, value)) is None:
+            return
+        driver, output = self.driver, run.advance(math.inf, _TRANSIENT)
+        self.work += _TRANSIENT * (run.cost + _COST_OF_LOOKING * run.size)
+        cycle = (loop := passing_loop(output)) and self._solved(loop, np.array([value]), persist=False)
+        if (
+            not cycle
+            or self._chord_of(cycle)
+            or self._unstable.holds(driver.cycles, cycle := driver.curve_of(cycle).adapted(cycle))
+        ):
+            return
+        if not cycle.stable and np.count_nonzero(cycle.exponents.real > 0) == 1 and not cycle.exponents[0].imag:
+            trial, work, driver.cycles.thrifty = TracedBranch(driver.cycles, [cycle]), driver.cycles.work, False
+            trace_both_ways(trial)
+            self._unstable.add(trial)
+            self.work += driver.cycles.work - work
+            stable = [solution for solution in trial.solutions if solution.stable]
+            span = np.ptp([solution.u[-1] for solution in stable] or 0.0)
+            cycle = stable[len(stable) // 2] if span > _WINDOW * self.problem.width.item() else cycle
+        if cycle.stable:
+            self._traced(cycle)
+            driver.finish()
 
     def _started(self, state: Array, value: float) -> Integrator | None:
         problem, angles = self.problem, self.problem.angles
@@ -184,7 +215,7 @@ class Runner:
         return int(np.count_nonzero(abs(exponents) < 10 * errors)) > 1 or lies_on_a_line(self.driver.equilibria, u)
 
     def _periodic(self, orbit: DenseOutput, free: Array, asked: bool) -> tuple[Fate, str]:
-        driver, (signature, weights) = self.driver, self._statistics(orbit, free)
+        driver, (signature, weights) = self.driver, statistics(self.problem, orbit, free)
         family = orbit.steps if self.problem.system.discrete else "cycle"
         if _any_stable(driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)):
             return Fate.DRAWN, ""
@@ -239,7 +270,7 @@ class Runner:
             return self._at_rest(end.state, free)
         if examined(end).kind != "unsettled":
             return Fate.DRAWN if self._at_rest(end.state, free)[0] == Fate.DRAWN else Fate.UNDECIDED, ""
-        signature, weights = self._statistics(orbit, free)
+        signature, weights = statistics(self.problem, orbit, free)
         if problem.system.discrete:
             self._trace_short_orbits(orbit, free)
         else:
@@ -272,43 +303,11 @@ class Runner:
                 moving = [found for found in orbits if (np.ptp(found.points, axis=0) > tol.VISIBLE * ranges).any()]
                 self.driver.add(moving, doublings=period == 2)
 
-    def _statistics(self, orbit: DenseOutput, free: Array) -> tuple[Array, Array]:
-        """The signature that a periodic orbit through these steps would have, and its weights."""
-        problem, points = self.problem, orbit.coordinates.states(self._within_one_turn(orbit))
-        sizes, last = abs(points).max(axis=0), problem.parameter_weights(free)
-        if not problem.system.discrete:
-            weights = signature_weights(problem, np.ptp(points, axis=0), sizes, last)
-            return sampled_signature(orbit.time - orbit.time[0], points, free), weights
-        weights = 1 / (sizes + problem.absolute_scales)
-        signature = np.concatenate([points[1:].mean(axis=0), points[1:].std(axis=0), free])
-        return signature, np.concatenate([weights, weights, last])
-
-    def _within_one_turn(self, orbit: DenseOutput) -> Array:
-        if not len(self.problem.angles):
-            return orbit.values
-        return orbit.values - self.problem.whole_turns(orbit.values.mean(axis=0)) * ~orbit.logarithmic
-
     def _solved(self, orbit: DenseOutput, free: Array, persist: bool = True) -> CurveSolution | None:
-        """The solution of least period near one period of a run. A fine mesh is tried too if asked to `persist`."""
-        driver, values = self.driver, self._within_one_turn(orbit)
+        driver, work = self.driver, self.driver.cycles.work
         if self.problem.system.discrete:
-            points = orbit.coordinates.states(values)[:-1]
-            found = driver.equilibria.starts(points, free) if len(points) <= _LONGEST_ORBIT else []
-            for solution in found[:1]:
-                gaps = (
-                    abs(np.roll(solution.points, lag, axis=0) - solution.points) for lag in range(1, len(points) + 1)
-                )
-                least = next(
-                    k
-                    for k, gap in enumerate(gaps, 1)
-                    if norm(gap.ravel(), solution.weights[:-1]) < tol.SAME_SINGULAR_POINT
-                )
-                found = found if least == len(points) else driver.equilibria.starts(solution.points[:least], free)
-            return next(iter(found), None)
-        work, cycle = driver.cycles.work, None
-        for intervals in (max(FEW_INTERVALS, min(orbit.steps // 4, _MOST_INTERVALS)), _MOST_INTERVALS)[: 1 + persist]:
-            cycle = cycle or from_samples(driver.cycles, orbit.time, values, orbit.coordinates, free, False, intervals)
-        cycle = cycle and driver.cycles.once_round(cycle)
+            return orbit_near(driver.equilibria, orbit, free) if orbit.steps <= _LONGEST_ORBIT else None
+        cycle = cycle_near(driver.cycles, orbit, free, persist)
         self.work += driver.cycles.work - work
         return cycle
 

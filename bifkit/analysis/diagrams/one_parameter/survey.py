@@ -24,7 +24,8 @@ _INSET = 0.0017  # of the range: an attractor that is born outside it is there a
 _BEYOND = 0.01  # of the range: how far past the end of an attractor a run starts from it
 _MOST_INTERVALS, _MOST_ROUNDS = 30, 3
 _MORE_STARTS = 8  # where no attractor has been found
-_STARTS_IN_A_CELL = 3
+_STARTS_IN_A_CELL, _PROBES_IN_A_CELL = 3, 3
+_RINGING = -0.5  # the logarithm of the size of a complex multiplier that is weakly damped
 _MOST_HALVINGS = 12  # of the way from the initial state to a start that lies beyond a pole
 _NUDGE = 0.02  # of a state, by which a run starts beside a solution
 _WORK = 2.5e8  # for the runs of each stage; about two seconds
@@ -69,6 +70,7 @@ class Survey:
         if self._is_rich():
             self.runner.among_many = True
             self._all_along()
+            self._probe_resonances()
             self._between_points()
 
     def allow_work(self) -> None:
@@ -142,20 +144,33 @@ class Survey:
         return self.runner.among_many or bool(points)
 
     def _all_along(self) -> None:
-        """A scattered start in each cell. Far cells come first, so that they are even if the work runs out."""
+        """Scattered starts in each cell, or in a quarter of them where all comes to rest."""
         self.allow_work()
-        bits = CELLS.bit_length() - 1
-        for index in sorted(range(CELLS), key=lambda index: f"{index:0{bits}b}"[::-1]):
-            value = self.cell(index)
+        for number, value in enumerate(self._cells()):
             at_rest = [at.stable for _, at, _ in self.driver.index.passing(value)]
-            if any(at_rest) and not self.driver.index.passing(value, periodic=True) and index % 4:
+            if any(at_rest) and not self.driver.index.passing(value, periodic=True) and number >= CELLS // 4:
                 continue
-            for attempt in range(_STARTS_IN_A_CELL):
+            for _ in range(_STARTS_IN_A_CELL):
                 if not self.has_work:
                     return
                 outcome = self.run(self._scattered(), value, looks=1)
-                if outcome.fate == Fate.IRREGULAR and attempt == 0:
+                if outcome.fate == Fate.IRREGULAR:
                     break
+
+    def _probe_resonances(self) -> None:
+        """Beside a cycle that rings for long, a detached resonance can have a basin of a few percent."""
+        self.allow_work()
+        ringing = [
+            value for value in self._cells() if any(_rings(at) for _, at, _ in self.driver.index.passing(value, True))
+        ]
+        for value in ringing * _PROBES_IN_A_CELL:
+            if self.has_work:
+                self.runner.probe(self._scattered(far=True), value)
+
+    def _cells(self) -> list[float]:
+        """Far ones come first, so that they are even if the work runs out."""
+        bits = CELLS.bit_length() - 1
+        return [self.cell(index) for index in sorted(range(CELLS), key=lambda index: f"{index:0{bits}b}"[::-1])]
 
     def _visit(self, value: float, looks: int, with_initial: bool) -> None:
         """Runs from beside the unstable equilibria and from a scattered state, and more if none attracts."""
@@ -201,15 +216,15 @@ class Survey:
         return ~self.problem.nonnegative | (state < tol.ON_SUBSPACE * self.problem.absolute_scales)
 
     def _scattered(self, far: bool = False) -> Array:
-        """A state around or beyond all solutions so far. Some start with a few states far smaller than the others."""
+        """A state around or beyond all solutions so far. In some, a few positive states are far below the others."""
         problem, n, random = self.problem, self.problem.size, self._random
         reach, signed = self._extent()
         if far:
             state = reach * random.uniform(0.3, 1.0 if problem.system.discrete else 2.5, n)
-        elif random.random() < 0.5:
-            state = reach * random.random(n) * 10 ** random.uniform(-0.7, 0.0 if problem.system.discrete else 0.5)
+        elif signed.all() or random.random() < 0.5:
+            state = reach * random.random(n) * 10 ** random.uniform(-0.5, 0.1 if problem.system.discrete else 0.8)
         else:
-            state = reach * 10 ** random.uniform(-2.5, 0.2, n)
+            state = reach * np.where(signed, random.random(n), 10 ** random.uniform(-2.5, 0.2, n))
         state *= np.where(signed & (random.random(n) < 0.5), -1.0, 1.0)
         return self._allowed(state, problem.low + problem.width / 2)
 
@@ -245,3 +260,9 @@ class Survey:
                 )
             self._hull = len(branches), reach, signed & ~problem.nonnegative
         return self._hull[1:]
+
+
+def _rings(solution: CurveSolution) -> bool:
+    if not (isinstance(solution, Cycle) and solution.stable):
+        return False
+    return bool(solution.exponents[0].real > _RINGING and 0 < abs(solution.exponents[0].imag) < np.pi)
