@@ -23,6 +23,7 @@ from bifkit.results.diagram import Diagram
 from bifkit.results.essentials import Essentials
 from bifkit.results.record import ModelRecord
 
+_DOTTED = (0, (1, 1.4))
 _VISIBLE = 0.01  # of the x axis: how wide a stable stretch of a large diagram is if the y axis must hold it
 
 
@@ -132,7 +133,10 @@ def _draw_branches(
         # Filled gaps keep dashed lines that lie on one another from adding up to a solid one.
         dashed = {"color": colour, "linewidth": 1.1, "zorder": 2, "linestyle": DASHED, "gapcolor": ax.get_facecolor()}
         faint = dashed | {"linewidth": 0.5, "alpha": 0.35, "zorder": 1.5, "gapcolor": None}
-        for word, steps, look in (("stable", stable, solid), ("unstable", ~stable, dashed)):
+        parts = [("stable", stable, solid), ("unstable", ~stable, dashed)]
+        if branch.neutral:
+            parts = [("neutral", np.ones_like(stable), solid | {"linestyle": _DOTTED})]
+        for word, steps, look in parts:
             drawn = faint if brief and look is dashed and (order or not stable.any()) else look
             if sum(draw_steps(ax, x, row, steps, **drawn) for row in rows):
                 entries[order, name, word] = look

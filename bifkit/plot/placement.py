@@ -83,6 +83,7 @@ class _Placer(Artist):
             apart = np.linalg.norm(markers - anchor, axis=1)
             others = _Tally(size, markers[(apart > 3) & (apart < _DISTANCES.max())])
             cost += 100 * ~_NEAR * (others.within(leaders, 4).max(axis=1) > 0)  # It would seem to point at that one.
+            cost += 80 * (others.within(centres, half + _CROWDED / 2) > 0)  # It would seem to name that one.
             cost += 5 * (_DISTANCES - 6) * (lines.within(leaders, 1.5) > 0).mean(axis=1)
 
             best = int(np.argmin(cost))

@@ -115,6 +115,11 @@ class Branch:
             self.orbits[index] if self.orbits else None,
         )
 
+    @property
+    def neutral(self) -> bool:
+        """Whether these are the cycles around a centre, which neither attract nor repel."""
+        return "neutral" in self.causes
+
     def stable_stretches(self) -> list[slice]:
         """The runs of stable solutions, cut where the first parameter turns back."""
         moves = np.diff(next(iter(self.parameters.values())))

@@ -170,8 +170,16 @@ def _branches(diagram: DiagramTables, shown: Sequence[int], title: str) -> Table
 
 def _stable_parts(branch: Branch) -> tuple[str, str]:
     """Where the branch is stable, for its two rows."""
+    if branch.neutral:
+        return "neutral", ""
     values = next(iter(branch.parameters.values()))
-    parts = list(dict.fromkeys(_interval(values[part].min(), values[part].max()) for part in branch.stable_stretches()))
+    spans: list[list[float]] = []
+    for low, high in sorted((values[part].min(), values[part].max()) for part in branch.stable_stretches()):
+        if spans and low <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], high)
+        else:
+            spans.append([low, high])
+    parts = [_interval(*span) for span in spans]
     if branch.stable.all() or not 0 < len(parts) <= 2:
         return "everywhere" if branch.stable.all() else f"in {len(parts)} parts" if parts else "nowhere", ""
     return parts[0], "".join(parts[1:])

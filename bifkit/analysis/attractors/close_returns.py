@@ -7,12 +7,10 @@ import numpy as np
 from bifkit.analysis.attractors.attractor import Kind
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.arrays import TINY, Array
-from bifkit.kernels.integration.recurrence import earlier_passes
+from bifkit.kernels.integration.recurrence import earlier_passes, widen_to_extremes
 
 _NEARLY_CLOSED = 3e-3  # of a state's range, between its peaks
 _CLOSE, _CLOSER = 0.05, 0.2  # a return, as a part of the states' ranges; and a longer one, as a part of the last
-_SAMPLES, _LONGEST_LOOP = 4, 160  # in each step of a transient, and in one of its loops
-_OPEN, _APART = 0.25, 0.25  # of a loop's size: its gap at most, and its distance from the run's end at least
 _PARTS = 6  # of a run, whose extremes are compared. By chance they are in order once in 360 times.
 
 
@@ -41,30 +39,15 @@ def close_returns(orbit: DenseOutput, longest: int, within: float = _CLOSE) -> l
     return returns
 
 
-def passing_loop(orbit: DenseOutput) -> DenseOutput | None:
-    """The loop of a flow's transient that comes nearest to closing, away from where the run ends; from time 0."""
-    time, values = orbit.refined(_SAMPLES)
-    if len(time) < 3 * _LONGEST_LOOP:
-        return None
-    points = values / (np.ptp(values[len(time) // 10 :], axis=0) + TINY)
-    starts = np.arange(0, len(time) - 2 * _LONGEST_LOOP, 4 * _SAMPLES)
-    gaps = abs(points[starts[:, None] + np.arange(1, _LONGEST_LOOP)] - points[starts, None]).max(axis=2)
-    sizes = np.maximum.accumulate(gaps, axis=1) + TINY
-    from_the_end = abs(points[starts, None] - points[-_LONGEST_LOOP::2]).max(axis=2).min(axis=1)
-    openings = np.where(from_the_end[:, None] > _APART * sizes, gaps / sizes, 1.0)
-    row, lag = np.unravel_index(openings.argmin(), openings.shape)
-    if openings[row, lag] > _OPEN:
-        return None
-    loop = orbit.until(time[starts[row] + lag + 1]).since(time[starts[row]])
-    return replace(loop, time=loop.time - loop.time[0])
-
-
 def is_stationary(orbit: DenseOutput) -> bool:
     """Whether a run keeps turning back, and no state's greatest or least value moves steadily one way."""
     if orbit.steps < 10 * _PARTS:
         return False
-    parts = np.array_split(orbit.values, _PARTS)
-    extremes = np.array([(part.min(axis=0), part.max(axis=0)) for part in parts])
+    parts = np.array_split(np.arange(orbit.steps), _PARTS)
+    extremes = np.array([(orbit.values[part].min(axis=0), orbit.values[part].max(axis=0)) for part in parts])
+    for part, (low, high) in zip(parts, extremes, strict=True):
+        if orbit.polynomials is not None:
+            widen_to_extremes(orbit.polynomials[part], low, high)
     changes, ranges = np.diff(extremes, axis=0), np.ptp(orbit.values, axis=0)
     steady = ((changes > 0).all(axis=0) | (changes < 0).all(axis=0)) & (
         abs(changes.sum(axis=0)) > _NEARLY_CLOSED * ranges

@@ -85,6 +85,12 @@ def stable_stretches(branch: TracedBranch) -> list[Solutions]:
     return [stretch for flag, run in runs if flag and len(stretch := [solution for solution, _ in run]) > 1]
 
 
+def stable_spans(branches: list[TracedBranch]) -> list[tuple[float, float]]:
+    """The least and the greatest value of the parameter on each stable stretch."""
+    values = ([at.u.item(-1) for at in stretch] for branch in branches for stretch in stable_stretches(branch))
+    return [(min(stretch), max(stretch)) for stretch in values]
+
+
 def points_of(branches: list[TracedBranch]) -> tuple[Point, ...]:
     """The points in the range, each once, in the order of the first parameter; those of doubled cycles follow."""
     kept: list[tuple[int, SpecialPoint]] = []

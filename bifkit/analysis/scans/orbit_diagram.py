@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 
 import numpy as np
 
+from bifkit.analysis.attractors.attractor import LONGEST_MAP_PERIOD, Attractor
+from bifkit.analysis.attractors.close_returns import close_returns, is_stationary
 from bifkit.analysis.attractors.clustering import check_runs
-from bifkit.analysis.attractors.omega_limit import chosen_state, omega_limit
+from bifkit.analysis.attractors.omega_limit import ACCURACY, chosen_state, follow, rough_run
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
@@ -19,6 +22,9 @@ from bifkit.kernels.integration.workspace import turning_value
 from bifkit.model.ranges import checked_ranges
 from bifkit.model.system import System
 from bifkit.results.orbit_diagram import OrbitDiagram
+
+_PATIENCE = (1, 5, 25)  # times the steps, for a run that is still settling
+_ALMOST = 1e-3  # of the states' ranges: a return this close, twice over, is no chance
 
 
 def orbit_diagram(
@@ -34,7 +40,8 @@ def orbit_diagram(
 ) -> OrbitDiagram:
     """The long-run values of a map's state, or the peaks of a flow's, at `grid` values of one parameter.
 
-    Each run starts from the initial state. One that has not settled after `steps` steps gives its last `points`.
+    Each run starts from the initial state. One that has not settled after `steps` steps gives its last `points`,
+    but one that is plainly settling gets up to 25 times as many.
     """
     check_runs(system, steps)
     (parameter, bounds), *others = checked_ranges(system, vary).items()
@@ -52,7 +59,11 @@ def orbit_diagram(
 
 
 def _long_run(system: System, index: int, most: int, steps: int, values: Mapping[str, float]) -> tuple[Array, str]:
-    end = omega_limit(system, values, steps=steps)
+    run = rough_run(system, values, None, ACCURACY)
+    for times in _PATIENCE:
+        end = follow(run, times * steps)
+        if not (settling := end.kind == "unsettled" and _is_settling(end)):
+            break
     if end.kind in ("stopped", "unbounded"):
         return np.empty(0), end.reason
     if end.kind == "equilibrium":
@@ -67,4 +78,20 @@ def _long_run(system: System, index: int, most: int, steps: int, values: Mapping
         visited = np.array([turning_value(polynomial, index) for polynomial in polynomials[peaks]])
         visited = visited if visited.size else end.orbit.values[-1:, index]
     visited = np.exp(visited) if end.orbit.logarithmic[index] else visited
-    return (visited, f"period {len(visited)}") if end.period else (visited[-most:], "irregular")
+    if not end.period:
+        return visited[-most:], "still settling" if settling else "irregular"
+    # Beside a doubling a run closes after two rounds long before it does after one.
+    while len(visited) % 2 == 0 and _repeats_halfway(end):
+        visited, end = visited[: len(visited) // 2], replace(end, orbit=end.orbit.until(end.orbit.time[-1] / 2))
+    return visited, "equilibrium" if system.discrete and len(visited) == 1 else f"period {len(visited)}"
+
+
+def _is_settling(end: Attractor) -> bool:
+    """Whether a run that has not closed is on its way to something regular, as it is for long beside a bifurcation."""
+    return not is_stationary(end.orbit) or bool(close_returns(end.orbit, LONGEST_MAP_PERIOD, _ALMOST))
+
+
+def _repeats_halfway(end: Attractor) -> bool:
+    times = end.orbit.time[end.orbit.time < end.orbit.time[-1] / 2]
+    first, second = (end.orbit.coordinates.states(end.orbit.at(times + lag)) for lag in (0, end.orbit.time[-1] / 2))
+    return bool((abs(first - second) <= end.slack).all())

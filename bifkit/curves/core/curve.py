@@ -44,6 +44,7 @@ class SpecialPoint:
     """A bifurcation. `solution` is the most accurate one for it, and `error` that of the first parameter.
 
     An orbit of infinite period has the `state` of the equilibrium that it tends to, and may have its `parameters`.
+    A point is `barren` if the cycle that it should give off could not be started.
     """
 
     kind: str
@@ -54,6 +55,7 @@ class SpecialPoint:
     lyapunov_coefficient: float | None = None
     state: Array | None = None
     parameters: Array | None = None
+    barren: bool = False
 
 
 @dataclass(slots=True, eq=False)

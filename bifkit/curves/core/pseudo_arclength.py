@@ -15,10 +15,10 @@ from functools import partial
 from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.branch_point import locate_branch_point
-from bifkit.curves.core.curve import CLOSED, Cause, Curve, CurveSolution, Solutions, Termination, TracedBranch
+from bifkit.curves.core.curve import CLOSED, Cause, Curve, CurveSolution, Limit, Solutions, Termination, TracedBranch
 from bifkit.curves.core.known_branches import passes_through
 from bifkit.curves.core.localisation import Localisation, boundary_value, heads_on, hold_parameter, sharply_held
-from bifkit.kernels.continuation.geometry import advance, bend, predict
+from bifkit.kernels.continuation.geometry import advance, bend, predict, unit
 
 # What the length of a step is multiplied by: at most, after a failure, and at least.
 _MOST_GROWTH, _AFTER_FAILURE, _MOST_SHRINKING = 2.0, 0.4, 0.2
@@ -212,6 +212,8 @@ def _append(curve: Curve, solutions: Solutions, arc: Solutions) -> CurveSolution
             if before[first] > 0:
                 root = Localisation(curve, solutions[-1], new).root(partial(boundary_value, first))
                 solutions.append(replace(root.solution, joined=False))
+                if first.limit == Limit.ZERO:  # It is often a branch point, at which Newton's tangent means nothing.
+                    solutions[-1].tangent = unit(solutions[-2].tangent + new.tangent, new.weights)
             return curve.cross(solutions[-1], first)
         solutions.append(new)
     return None

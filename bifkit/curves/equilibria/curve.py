@@ -229,6 +229,9 @@ class EquilibriumCurve(Curve[FixedPoint]):
         if boundary.limit in (Limit.TURN_START, Limit.TURN_END):
             reason = f"the angle {boundary.state} completes its turn, and goes on a whole turn away"
             return Termination(Cause.TURN, reason)
+        if boundary.limit == Limit.ZERO and self._enters_a_subspace(solution, boundary.state):
+            error = (abs(solution.boundaries[boundary]) + solution.residual + tol.ON_BOUNDARY) / solution.weights[-1]
+            solution.special = SpecialPoint("branch_point", solution, float(error))
         if boundary.limit != Limit.SURFACE:
             return super().cross(solution, boundary)
         state, sides = solution.points[boundary.point], solution.region.sides[boundary.point]
@@ -241,6 +244,17 @@ class EquilibriumCurve(Curve[FixedPoint]):
         return sequel or Termination(
             Cause.SURFACE, "meets a switching surface, and has no continuation on its other side"
         )
+
+    def _enters_a_subspace(self, solution: FixedPoint, name: str) -> bool:
+        """An equilibrium that reaches an invariant subspace meets one that lies in it, which is a branch point.
+
+        The orientation hides that if a second one lies in the same step.
+        """
+        states, smooth = self.problem.system.states, not self.problem.field.surfaces
+        if solution.special or solution.periodic or self.free > 1 or not smooth or name not in states:
+            return False
+        sizes = abs(solution.exponents)
+        return bool(self.subspaces.invariant[states.index(name)] and sizes.min() < tol.VERTICAL * sizes.max())
 
     def entering(self, region: SmoothRegion, u: Array, boundary: BoundaryName) -> FixedPoint | None:
         """The solution u on a surface as one of this region, heading into it."""

@@ -18,7 +18,7 @@ from bifkit.kernels.linear_algebra.spectrum import eigenvalues
 # Where the equations are 0/0 on a subspace, its states hover at this part of their scale instead.
 HOVER = 1e-100
 _MOST_SUBSPACES = 64
-_MOST_RAYS, _MOST_TURNS = 4, 200  # starts in the search for a ray, and steps from each
+_MOST_RAYS, _MOST_TURNS = 4, 200  # states whose rays are each tried as a start, and steps from each start
 _OFF_A_FACE = 0.01  # the least part of a direction that each state starts with
 # Trial states are as unequal as this, and a rate that is of their order is within these multiples of its usual size.
 _LOPSIDED, _FINITE, _VANISHING = 1e-40, 1e30, 1e20 * HOVER
@@ -86,7 +86,7 @@ class InvariantSubspaces:
         jacobians = linearize(self.problem.field.layout, self.problem.inputs(), sides, u)[1]
         if count == 1 or len(sides) > 1:
             return jacobians
-        corners = np.eye(count)[: _MOST_RAYS * (count > 2)] + _OFF_A_FACE
+        corners = np.eye(count) + _OFF_A_FACE if 2 < count <= _MOST_RAYS else ()
         best, jacobians = math.inf, jacobians * np.nan
         for start in (np.maximum(self._rays.get(subspace, np.ones(count)), _OFF_A_FACE), *corners):
             if (found := self._ray_from(start, subspace.zeroed, u.copy())) is not None and found[0] < best:

@@ -2,7 +2,7 @@
 
 import itertools
 
-from bifkit.analysis.diagrams.assembly import stable_stretches
+from bifkit.analysis.diagrams.assembly import stable_spans
 from bifkit.analysis.diagrams.audit.bands import irregular_bands
 from bifkit.analysis.diagrams.audit.books import repair_branches, repair_changes, report_imbalances
 from bifkit.analysis.diagrams.audit.points import check_points
@@ -14,6 +14,7 @@ from bifkit.curves.core.curve import SpecialPoint, TracedBranch
 from bifkit.results.audit import Band
 
 _FOUND = (Fate.DRAWN, Fate.IRREGULAR, Fate.CASCADE, Fate.NEUTRAL)
+_MOST_ROUNDS = 3  # of runs in the stretches that are still without an attractor
 
 
 def audit(driver: OneParameterDriver, survey: Survey | None) -> list[Band]:
@@ -26,6 +27,13 @@ def audit(driver: OneParameterDriver, survey: Survey | None) -> list[Band]:
     if survey is not None:
         survey.complete()
         bands = irregular_bands(survey)
+        for _ in range(_MOST_ROUNDS if driver.with_cycles else 0):
+            count = len(survey.outcomes)
+            survey.search_empty(_empty_stretches(driver, survey, bands))
+            if count == len(survey.outcomes):
+                break
+            if any(run.fate == Fate.IRREGULAR for run in survey.outcomes[count:]):
+                bands = irregular_bands(survey)
     check_points(driver, checked)
     report_imbalances(driver)
     if survey is not None:
@@ -49,16 +57,21 @@ def _report_missing(driver: OneParameterDriver, survey: Survey) -> None:
                 driver.gap(reason, limits[places[0]], limits[places[-1] + 1])
 
 
-def _report_empty(driver: OneParameterDriver, survey: Survey, bands: list[Band]) -> None:
-    """Say what the runs do in each stretch that has no attractor, and where a band may hide a window."""
-    covered = [(band.low, band.high) for band in bands]
-    for stretch in (stretch for branch in driver.branches for stretch in stable_stretches(branch)):
-        covered.append((min(at.u.item(-1) for at in stretch), max(at.u.item(-1) for at in stretch)))
-    reached = survey.low
+def _empty_stretches(driver: OneParameterDriver, survey: Survey, bands: list[Band]) -> list[tuple[float, float]]:
+    """The visible stretches that have neither a stable solution nor a band."""
+    covered = [(band.low, band.high) for band in bands] + stable_spans(driver.branches)
+    empty, reached = [], survey.low
     for low, high in sorted([*covered, (survey.high, survey.high)]):
         if low - reached > tol.VISIBLE * survey.width:
-            _explain(driver, survey, reached, low)
+            empty.append((reached, low))
         reached = max(reached, high)
+    return empty
+
+
+def _report_empty(driver: OneParameterDriver, survey: Survey, bands: list[Band]) -> None:
+    """Say what the runs do in each stretch that has no attractor, and where a band may hide a window."""
+    for low, high in _empty_stretches(driver, survey, bands):
+        _explain(driver, survey, low, high)
     for band in bands:
         values = [
             band.low,

@@ -5,11 +5,13 @@ import itertools
 
 import numpy as np
 
-from bifkit.analysis.diagrams.assembly import stable_stretches
+from bifkit.analysis.diagrams.assembly import stable_spans
 from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome
 from bifkit.analysis.diagrams.one_parameter.survey import CELLS, Survey
+from bifkit.curves.core import tolerances as tol
 from bifkit.results.audit import Band
 
+_LONG = 3  # the looks of a run that confirms a band
 _BISECTIONS = 3  # of a cell, which place an edge to a thousandth of the range
 
 
@@ -17,7 +19,7 @@ def irregular_bands(survey: Survey) -> list[Band]:
     """Each irregular attractor is followed from cell to cell, by runs that start on it, until it is gone."""
     scan = _Scan(survey)
     scan.spread()
-    return [scan.band(group) for group in scan.groups()]
+    return [scan.band(group) for group in scan.groups() if scan.is_confirmed(group)]
 
 
 class _Scan:
@@ -65,7 +67,7 @@ class _Scan:
     def groups(self) -> list[list[Outcome]]:
         """The irregular runs, parted where one was lost between them, and by the traced windows."""
         cascades = {run.value for run in self.survey.outcomes if run.fate == Fate.CASCADE}
-        stretches = self._stretches()
+        stretches = stable_spans(self.driver.branches)
         groups: list[list[Outcome]] = []
         for value, runs in self.irregular.items():
             last = groups[-1][-1].value if groups else None
@@ -80,9 +82,14 @@ class _Scan:
             groups[-1] += runs
         return groups
 
-    def _stretches(self) -> list[tuple[float, float]]:
-        stretches = (stretch for branch in self.driver.branches for stretch in stable_stretches(branch))
-        return [(min(values), max(values)) for stretch in stretches if (values := [at.u.item(-1) for at in stretch])]
+    def is_confirmed(self, group: list[Outcome]) -> bool:
+        """Whether some far longer run stays irregular, from just off any invariant set that the first ones kept to."""
+        for run in {run.value: run for run in (group[len(group) // 2], group[len(group) // 4], group[-1])}.values():
+            nudged = run.state * (1 + tol.VISIBLE * np.cos(np.arange(len(run.state))))
+            if self.survey.run(nudged, run.value, looks=_LONG).fate == Fate.IRREGULAR:
+                return True
+        self.survey.outcomes = [run for run in self.survey.outcomes if not any(run is own for own in group)]
+        return False
 
     def band(self, group: list[Outcome]) -> Band:
         problem = self.driver.problem
@@ -104,7 +111,7 @@ class _Scan:
         cascades = {run.value for run in survey.outcomes if run.fate == Fate.CASCADE}
         beyond = [place for place in self.lost - cascades if (place - inside) * heading > 0]
         outside = min(beyond, key=lambda place: abs(place - inside), default=survey.high if heading > 0 else survey.low)
-        ends = [stretch[heading < 0] for stretch in self._stretches()]
+        ends = [stretch[heading < 0] for stretch in stable_spans(self.driver.branches)]
         if ends := [end for end in ends if 0 <= (end - inside) * heading <= abs(outside - inside) + self.step / 4]:
             return min(ends, key=lambda end: abs(end - inside))
         for _ in range(_BISECTIONS if beyond and survey.has_work else 0):

@@ -8,6 +8,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, CurveSolution, SpecialPoint, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
 from bifkit.curves.equilibria.curve import FixedPoint
+from bifkit.results.words import in_words
 
 _UNFINISHED = (Cause.FAILED, Cause.BUDGET, Cause.LOOP, Cause.SLIDING, Cause.PRECISION)
 _UNMATCHED = (Cause.SHRINKS, Cause.HALVES)
@@ -41,7 +42,7 @@ def repair_branches(driver: OneParameterDriver) -> None:
                 continue
             if _is_on_a_ray(solution) and _keeps_its_stability(branch, solution):
                 solution.special = None  # Where the equations are 0/0, only the rate along the ray means anything.
-            elif not driver.skipped:
+            elif not (driver.skipped or solution.special.barren):
                 driver.branch_off(branch, solution)
     driver.finish()
 
@@ -51,6 +52,9 @@ def report_imbalances(driver: OneParameterDriver) -> None:
     for number, branch in enumerate(driver.branches):
         for a, b in _unexplained_changes(branch):
             driver.gap(f"On branch {number} stability changes, but no bifurcation was located.", a.u[-1], b.u[-1])
+        for point in branch.special_points():
+            if point.barren and not _is_met(driver, branch, point):
+                driver.gap(f"No cycle could be started from the {in_words(point.kind)} point.", point.solution.u[-1])
         for end, last in zip(branch.ends, (branch.solutions[0], branch.solutions[-1]), strict=True):
             unmatched = end.cause in _UNMATCHED and end.junction is None and not driver.problem.field.surfaces
             if end.cause in _UNFINISHED:

@@ -14,6 +14,8 @@ from bifkit.curves.core.curve import Cause, Solutions, SpecialPoint, TracedBranc
 
 _FOLDS = ("fold", "cycle_fold")
 _CORNERS = ("branch_point", "cycle_branch_point", "grazing", "border_collision")  # at which it may turn without a fold
+_CANARD = 20  # solutions on a plateau; a plain fold has a few
+_MARGIN = 15.0  # times the most that one change of mesh moves the parameter: what many of them add up to
 _AROUND = 25  # solutions on each side, whose changes of mesh show the noise
 
 
@@ -25,7 +27,7 @@ def noise(branch: TracedBranch, index: int) -> float:
         return 100 * curve.precision * size
     around = itertools.pairwise(branch.solutions[max(index - _AROUND, 0) : index + _AROUND])
     remeshings = (abs(b.u.item(-1) - a.u.item(-1)) for a, b in around if b.joined and not curve.problem.field.surfaces)
-    return max(10 * curve.problem.tolerance * size, 3 * max(remeshings, default=0.0))
+    return max(10 * curve.problem.tolerance * size, _MARGIN * max(remeshings, default=0.0))
 
 
 def balance_folds(branch: TracedBranch) -> None:
@@ -46,8 +48,11 @@ def balance_folds(branch: TracedBranch) -> None:
             # At an end the branch may only turn because it passes through the point that it ends on.
             wanted = branch.ends[first >= 0].junction is None and len(folds) % 2 == 1
         errors = [at.special.error for at in folds if at.special]
-        if len(folds) != wanted or (branch.curve.kind == "cycle" and max(errors, default=0.0) > 10 * blur):
+        unsure = len(plateau) > _CANARD and any(at.special and at.special.barren for at in plateau)
+        if len(folds) != wanted or unsure or (branch.curve.kind == "cycle" and max(errors, default=0.0) > blur):
             _replace_folds(branch, plateau, wanted, blur)
+        elif len(plateau) > _CANARD and branch.curve.kind == "cycle" and branch.curve.problem.size > 2:
+            _doubt_exponents(plateau)
 
 
 def _candidates(solutions: Solutions) -> Iterator[int]:
@@ -77,14 +82,21 @@ def _has_corner(branch: TracedBranch, plateau: Solutions) -> bool:
 
 
 def _replace_folds(branch: TracedBranch, plateau: Solutions, wanted: bool, blur: float) -> None:
-    """The exponents on the plateau are then as unsure as its folds were. Those on either side say what is stable."""
+    """Also drop the other points there that a finer mesh does not confirm, or that give off no cycle."""
     folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
-    kept = (folds or plateau)[len(folds or plateau) // 2]
+    changes = [b for a, b in itertools.pairwise(plateau) if a.stable != b.stable]
+    kept = (changes or folds or plateau)[len(changes or folds or plateau) // 2]
     for solution in plateau:
-        if solution in folds:
+        if solution in folds or (solution.special and (solution.special.barren or solution.special.error > blur)):
             solution.special = None
-        solution.exponent_errors = np.full(len(solution.exponents), math.inf)
+    _doubt_exponents(plateau)
     if wanted:
         fine = branch.curve.refined(kept) or kept
-        error = abs(fine.u.item(-1) - kept.u.item(-1)) + blur
+        error = abs(fine.u.item(-1) - kept.u.item(-1)) + float(np.ptp([at.u[-1] for at in plateau])) + blur / _MARGIN
         kept.special = SpecialPoint("cycle_fold" if kept.periodic else "fold", fine, error)
+
+
+def _doubt_exponents(plateau: Solutions) -> None:
+    """On a canard a multiplier is a huge growth times a huge decay. The cycles on either side say what is stable."""
+    for solution in plateau:
+        solution.exponent_errors = np.full(len(solution.exponents), math.inf)

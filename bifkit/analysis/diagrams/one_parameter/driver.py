@@ -33,7 +33,8 @@ _WORK_ON_EQUILIBRIA = 3e9  # about five seconds, which only models with a hundre
 # The branches of equilibria and of cycles, whose work each grows about as the square of the number of states n:
 # so many divided by n², but no fewer and no more than these.
 _BRANCHES = (40_000, 3, 100), (600, 4, 40)
-_FOR_ATTRACTORS = 2.0  # times those numbers
+# Times those numbers: for stable starts, and in a system that is not small for equilibria with three ways out or more.
+_FOR_ATTRACTORS, _FOR_REPELLERS, _SMALL = 2.0, 0.25, 8
 # The work on cycles, in that of one curve: for attractors that runs find, for doubled cycles, and for the others. None
 # of them can use up the work of another.
 _ALLOWANCES = {"attractors": 3.0, "cascades": 1.0, "others": 2.0}
@@ -51,10 +52,14 @@ class Start(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, bool, int, float]:
-        """Equilibria come first, so that a cycle finds the Hopf point that it ends on. Then come the stable cycles."""
+        """Equilibria come first, so that a cycle finds the Hopf point that it ends on. Of each, the stablest lead."""
         if not self.solution.periodic:
-            return False, False, 0, 0.0
+            return False, not self.solution.stable, self.instability, 0.0
         return True, not self.solution.stable, self.doublings, float(f"{self.solution.period:.2g}")
+
+    @property
+    def instability(self) -> int:
+        return int(np.count_nonzero(self.solution.exponents.real > self.solution.exponent_errors))
 
     @property
     def purpose(self) -> str:
@@ -192,6 +197,8 @@ class OneParameterDriver(Driver):
     def _is_spent(self, start: Start) -> bool:
         # The many unstable branches of a network must not crowd out an attractor.
         periodic, generosity = start.solution.periodic, _FOR_ATTRACTORS if start.solution.stable else 1.0
+        if not periodic and self.problem.size > _SMALL and start.instability > 2:
+            generosity = _FOR_REPELLERS
         if self.counts[periodic] >= generosity * self.budgets[periodic]:
             return True
         if periodic:
@@ -251,8 +258,7 @@ class OneParameterDriver(Driver):
             return
         elif kind == "hopf" and isinstance(best, FixedPoint):
             self._wait(born := branch_switching.from_hopf(self.cycles, best, special.criticality), special, 0)
-            if not born:
-                self.gap("No cycle could be started from the Hopf point.", point.u[-1])
+            special.barren = not born
         elif kind == "period_doubling":
             self._double(curve, point, special, doublings)
         elif kind == "border_collision" and curve.multiplicative and doublings < self.max_doublings:
@@ -262,8 +268,7 @@ class OneParameterDriver(Driver):
     def _double(self, curve: Curve, point: CurveSolution, special: SpecialPoint, doublings: int) -> None:
         self._doublings[special] = doublings
         if (doubled := branch_switching.from_doubling(curve, point)) is None:
-            if doublings < self.max_doublings:
-                self.gap("No doubled cycle could be started from the period doubling.", point.u[-1])
+            special.barren = True
             return
         special.criticality = special.criticality or branch_switching.criticality_along([doubled])
         if doublings < self.max_doublings:

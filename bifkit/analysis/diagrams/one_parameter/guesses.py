@@ -1,9 +1,10 @@
-"""From the steps of a run to the periodic solution that they are near."""
+"""Periodic solutions from rough guesses: the steps of a run, or a known cycle made larger."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from bifkit.analysis.simulation.dense_output import DenseOutput
-from bifkit.arrays import Array
+from bifkit.arrays import TINY, Array, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
@@ -11,7 +12,9 @@ from bifkit.curves.cycles.curve import CycleCurve, signature_weights
 from bifkit.curves.cycles.initial_guess import FEW_INTERVALS, from_samples, sampled_signature
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.kernels.continuation.geometry import norm
+from bifkit.kernels.continuation.piecewise import polynomials, sample
 
+_PATIENCE = 20  # of Newton's iterations from a rough guess
 _STEPS_IN_AN_INTERVAL, _MOST_INTERVALS = 4, 1200  # of the first mesh for a cycle that takes many steps
 
 
@@ -54,3 +57,25 @@ def orbit_near(curve: EquilibriumCurve, orbit: DenseOutput, free: Array) -> Fixe
                 return next(iter(curve.starts(found.points[:period], free)), None)
         return found
     return None
+
+
+def amplified(curve: CycleCurve, cycle: Cycle, reach: Array, lag: float) -> Cycle | None:
+    """The cycle near this one's response, made so large that some state has its `reach`, and later by this part of
+    the period. The states that drive the others, as a forcing does, stay as they are."""
+    mesh, u, driven = cycle.mesh, cycle.u.copy(), _driven(curve.problem)
+    edges, values = mesh.edges(u), mesh.values(u)
+    powers = polynomials(values, mesh.scheme[1])
+    later = sample(powers, edges, mesh.times(edges).ravel() + lag * edges[-1]).reshape(values.shape)
+    mean, factor = later.mean(axis=(0, 1)), 2 / (cycle.shape.ranges / reach + TINY)[driven].max()
+    values[..., driven] = (mean + factor * (later - mean))[..., driven]
+    return curve.collocation.solve(mesh, u, np.eye(1, len(u), len(u) - 1), patience=_PATIENCE)
+
+
+def _driven(problem: Problem) -> Mask:
+    """All states, or if some feed others and get nothing back, those others."""
+    n, field = problem.size, problem.field
+    needs, within = np.zeros((n, n), dtype=bool), (field.rows < n) & (field.columns < n)
+    needs[field.rows[within], field.columns[within]] = True
+    groups = connected_components(needs, connection="strong")[1]
+    fed = np.isin(groups, groups[(needs & (groups[:, None] != groups)).any(axis=1)])
+    return fed if fed.any() else ~fed

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bifkit.analysis.attractors.attractor import Attractor, examined
-from bifkit.analysis.attractors.close_returns import close_returns, is_stationary, passing_loop
+from bifkit.analysis.attractors.close_returns import close_returns, is_stationary
 from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.guesses import cycle_near, orbit_near, statistics, within_one_turn
@@ -16,9 +16,8 @@ from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import TINY, Array, Mask
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import CurveSolution, TracedBranch
-from bifkit.curves.core.known_branches import BranchIndex, Chord
-from bifkit.curves.core.pseudo_arclength import trace_both_ways
+from bifkit.curves.core.curve import CurveSolution
+from bifkit.curves.core.known_branches import Chord
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.multistart import lies_on_a_line
 from bifkit.errors import SettingError
@@ -35,7 +34,6 @@ _FEW_TURNS = 4  # after which a run that nearly closes is spiralling, and not ir
 _MOST_WITH_LOGARITHMS = 8  # states; in larger systems only populations get them
 _MOST_ROUNDS = 32  # of a flow, after which a close return is still tried
 _SHORT_PERIODS = (2, 3)
-_TRANSIENT, _COST_OF_LOOKING = 1200, 50  # the steps of a probe; the work for each step and state in finding its loop
 _MOST_TURNS = 30  # of an angle, after which it rotates
 _LONGEST_ORBIT = 64  # of a map, that is traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
@@ -79,7 +77,6 @@ class Runner:
     def __init__(self, driver: OneParameterDriver) -> None:
         self.driver, self.problem = driver, driver.problem
         self.work, self.among_many = 0.0, False
-        self._unstable = BranchIndex()  # the branches that a probe has tried
 
     @cached_property
     def _populations(self) -> Mask:
@@ -112,34 +109,12 @@ class Runner:
         seen = np.array(list(self.problem.reduction.observe(states, {self.problem.names[0]: value}).values()))
         return Outcome(fate, value, end.state, reason, (seen.min(axis=1), seen.max(axis=1)))
 
-    def probe(self, state: Array, value: float) -> None:
-        """Trace a flow's attractor whose basin is too small for runs to hit, if a transient passes by it.
-
-        A decaying oscillation nearly closes where it passes a resonance. Newton's method finds the cycle there, or the
-        saddle beside it, whose branch is kept if it is stable anywhere.
-        """
-        if (run := self._started(state, value)) is None:
-            return
-        driver, output = self.driver, run.advance(math.inf, _TRANSIENT)
-        self.work += _TRANSIENT * (run.cost + _COST_OF_LOOKING * run.size)
-        cycle = (loop := passing_loop(output)) and self._solved(loop, np.array([value]), persist=False)
-        if (
-            not cycle
-            or self._chord_of(cycle)
-            or self._unstable.holds(driver.cycles, cycle := driver.curve_of(cycle).adapted(cycle))
-        ):
-            return
-        if not cycle.stable and np.count_nonzero(cycle.exponents.real > 0) == 1 and not cycle.exponents[0].imag:
-            trial, work, driver.cycles.thrifty = TracedBranch(driver.cycles, [cycle]), driver.cycles.work, False
-            trace_both_ways(trial)
-            self._unstable.add(trial)
-            self.work += driver.cycles.work - work
-            stable = [solution for solution in trial.solutions if solution.stable]
-            span = np.ptp([solution.u[-1] for solution in stable] or 0.0)
-            cycle = stable[len(stable) // 2] if span > _WINDOW * self.problem.width.item() else cycle
-        if cycle.stable:
-            self._traced(cycle)
-            driver.finish()
+    def adopt(self, cycle: Cycle | None) -> None:
+        """Trace a cycle that was found in another way, if it is stable and new."""
+        if cycle is not None and cycle.stable and not cycle.violated():
+            if (once := self.driver.cycles.once_round(cycle)) is not None:
+                self._traced(once)
+            self.driver.finish()
 
     def _started(self, state: Array, value: float) -> Integrator | None:
         problem, angles = self.problem, self.problem.angles

@@ -9,6 +9,7 @@ import numpy as np
 
 from bifkit.analysis.diagrams.assembly import stable_stretches
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.analysis.diagrams.one_parameter.guesses import amplified
 from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome, Runner
 from bifkit.arrays import Array, Mask
 from bifkit.curves.core import tolerances as tol
@@ -24,7 +25,7 @@ _INSET = 0.0017  # of the range: an attractor that is born outside it is there a
 _BEYOND = 0.01  # of the range: how far past the end of an attractor a run starts from it
 _MOST_INTERVALS, _MOST_ROUNDS = 30, 3
 _MORE_STARTS = 8  # where no attractor has been found
-_STARTS_IN_A_CELL, _PROBES_IN_A_CELL = 3, 3
+_STARTS_IN_A_CELL, _PROBES = 3, 6  # the probes are from each solution that rings
 _RINGING = -0.5  # the logarithm of the size of a complex multiplier that is weakly damped
 _MOST_HALVINGS = 12  # of the way from the initial state to a start that lies beyond a pole
 _NUDGE = 0.02  # of a state, by which a run starts beside a solution
@@ -67,11 +68,18 @@ class Survey:
     def complete(self) -> None:
         """Runs past the end of each attractor, between neighbouring points, and all along if dynamics are rich."""
         self._between_points()
+        self._probe_resonances()
         if self._is_rich():
             self.runner.among_many = True
             self._all_along()
-            self._probe_resonances()
             self._between_points()
+
+    def search_empty(self, stretches: Sequence[tuple[float, float]]) -> None:
+        """More runs in these stretches, which have no attractor."""
+        self.allow_work()
+        for low, high in sorted(stretches, key=lambda ends: ends[0] - ends[1])[:_MOST_INTERVALS]:
+            if self.has_work and not any(low < value < high for value in self._values):
+                self._visit(low + 0.4858 * (high - low), 2, with_initial=True)
 
     def allow_work(self) -> None:
         self._limit = self.runner.work + _WORK * self.problem.effort
@@ -158,14 +166,19 @@ class Survey:
                     break
 
     def _probe_resonances(self) -> None:
-        """Beside a cycle that rings for long, a detached resonance can have a basin of a few percent."""
+        """Beside a cycle that rings for long there may be a detached resonance, whose basin few runs would hit.
+
+        It has the cycle's shape at another size and phase, so Newton's method reaches it from a guess of that kind.
+        """
         self.allow_work()
-        ringing = [
-            value for value in self._cells() if any(_rings(at) for _, at, _ in self.driver.index.passing(value, True))
-        ]
-        for value in ringing * _PROBES_IN_A_CELL:
-            if self.has_work:
-                self.runner.probe(self._scattered(far=True), value)
+        cycles, random = self.driver.cycles, self._random
+        ringing = [at for branch in self.driver.branches for at in branch.solutions if _rings(at)]
+        for cycle in ringing * _PROBES:
+            if self.has_work and isinstance(cycle, Cycle):
+                work = cycles.work
+                found = amplified(cycles, cycle, random.uniform(0.5, 4) * self._extent()[0], random.random())
+                self.runner.work += cycles.work - work
+                self.runner.adopt(found)
 
     def _cells(self) -> list[float]:
         """Far ones come first, so that they are even if the work runs out."""
