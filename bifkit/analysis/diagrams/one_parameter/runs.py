@@ -29,7 +29,8 @@ _AROUND_A_CENTRE = "Some cycles are not isolated: they surround a centre, and ar
 
 _LOOKS = (3_000, 9_000, 30_000, 100_000)  # the steps after which a run that has not closed is examined
 _ACCURACY = 1e-4  # to which a run must close; Newton's method does the rest
-_ESCAPE = 1e6  # a run that grows by this factor has escaped; by less, it may be a spike
+# A run that grows by this factor has escaped. By less it may be a spike, unless it leaves a known attractor behind.
+_ESCAPE, _ESCAPE_FROM_AN_ATTRACTOR = 1e6, 300.0
 _FEW_TURNS = 4  # after which a run that nearly closes is spiralling, and not irregular
 _MOST_WITH_LOGARITHMS = 8  # states; in larger systems only populations get them
 _MOST_ROUNDS = 32  # of a flow, after which a close return is still tried
@@ -71,12 +72,15 @@ class Outcome:
 class Runner:
     """Makes runs, and has the driver trace the attractors that it lacks.
 
-    With `among_many`, cycles are told apart more carefully. `work` counts steps, each by its cost.
+    With `among_many`, cycles are told apart more carefully. `work` counts steps, each by its cost. `reach` is
+    the usual size of each state on the diagram.
     """
 
     def __init__(self, driver: OneParameterDriver) -> None:
         self.driver, self.problem = driver, driver.problem
-        self.work, self.among_many = 0.0, False
+        self.work, self.among_many, self.reach = 0.0, False, driver.problem.scales
+        # A flow in the plane has no irregular attractor (Poincaré–Bendixson), and no run wanders there for long.
+        self._planar = self.problem.size < 3 and not self.problem.system.discrete
 
     @cached_property
     def _populations(self) -> Mask:
@@ -92,14 +96,17 @@ class Runner:
 
         A cycle at a value that the user has `asked` for is traced however narrow its window is.
         """
-        if (run := self._started(state, value)) is None:
+        known = self.driver.has_attractor(value)
+        if (run := self._started(state, value, _ESCAPE_FROM_AN_ATTRACTOR if known else _ESCAPE)) is None:
             return Outcome(Fate.UNDECIDED, value, state)
         for look, steps in enumerate(_LOOKS[: looks + 2 * (looks > 0) or 1], 1):
             end = self._followed(run, steps)
             fate, reason = self._judged(end, run, value, asked)
             if end.kind != "unsettled" or fate not in (Fate.IRREGULAR, Fate.UNDECIDED):
                 break
-            enough = look >= looks and (fate == Fate.IRREGULAR or self.driver.has_attractor(value))
+            enough = (
+                look >= looks if fate == Fate.IRREGULAR else known and (look >= looks or self._planar or _drifts(end))
+            )
             if enough or not self.driver.with_cycles:
                 break
         self.driver.finish()
@@ -116,9 +123,9 @@ class Runner:
                 self._traced(once)
             self.driver.finish()
 
-    def _started(self, state: Array, value: float) -> Integrator | None:
+    def _started(self, state: Array, value: float, escape: float = _ESCAPE) -> Integrator | None:
         problem, angles = self.problem, self.problem.angles
-        bounds = _ESCAPE * (abs(state) + problem.scales)
+        bounds = escape * (abs(state) + np.maximum(problem.scales, self.reach))
         bounds[angles] = abs(state[angles]) + _MOST_TURNS * problem.periods[angles]
         try:
             run = rough_run(problem.system, {problem.names[0]: value}, state, _ACCURACY, problem.field)
@@ -261,8 +268,7 @@ class Runner:
             if cycle.periodic and norm(cycle.signature - signature, weights) < _SHADOWED:
                 return self._traced(cycle)
             self._traced(cycle)
-        # A flow in the plane has no irregular attractor (Poincaré–Bendixson).
-        if (problem.size < 3 and not problem.system.discrete) or close_returns(orbit, _FEW_TURNS, _SETTLING):
+        if self._planar or close_returns(orbit, _FEW_TURNS, _SETTLING):
             return Fate.UNDECIDED, ""
         return Fate.IRREGULAR if is_stationary(orbit) else Fate.UNDECIDED, ""
 
@@ -325,6 +331,10 @@ class Runner:
                     return False
                 state = end.state
         return in_chaos
+
+
+def _drifts(end: Attractor) -> bool:
+    return examined(end).kind == "drifting"
 
 
 def _any_stable(chords: list[Chord]) -> bool:

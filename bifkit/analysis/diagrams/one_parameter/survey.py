@@ -271,6 +271,7 @@ class Survey:
                 signed = signed | ((mean - swing < -tol.VISIBLE * problem.absolute_scales) & (stable | ~invariant)).any(
                     axis=0
                 )
+            self.runner.reach = reach
             self._hull = len(branches), reach, signed & ~problem.nonnegative
         return self._hull[1:]
 
