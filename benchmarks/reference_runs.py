@@ -110,15 +110,14 @@ class Reference:
             # The run goes on with samples that are close enough to give its peaks to many digits.
             count = max(len(_peaks(states[:, liveliest])), 1)
             turn = len(states) * _SPACING / count
-            rows = self._run(values, p, 2 * min(count, 4 * _LONGEST) * turn, spacing := min(turn / 500, _SPACING))
+            rows = self._run(values, p, 2 * min(count, 3 * _LONGEST + 2) * turn, spacing := min(turn / 1500, _SPACING))
             if rows is None:
                 return 0.0
-            marks = (np.exp(rows) if self._in_logarithms else rows) / swing.max()
-            peaks = _peaks(marks[:, liveliest])
-            before, at, after = marks[peaks - 1], marks[peaks], marks[peaks + 1]
+            column = (np.exp(rows) if self._in_logarithms else rows)[:, liveliest] / swing.max()
+            peaks = _peaks(column)
+            before, at, after = column[peaks - 1], column[peaks], column[peaks + 1]
             slope, bend = (after - before) / 2, after - 2 * at + before
-            shift = (-slope[:, liveliest] / bend[:, liveliest])[:, None]
-            marks, times = at + slope * shift + bend * shift**2 / 2, (peaks + shift[:, 0]) * spacing
+            marks, times = at - slope**2 / bend / 2, (peaks - slope / bend) * spacing
         for lag in range(1, min(_LONGEST, len(marks) // 3) + 1):
             rounds = (len(marks) - 1) // lag
             if abs(marks[::lag] - marks[0]).max() < (1e-7 if self.model.discrete else 1e-3):

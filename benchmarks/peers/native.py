@@ -18,8 +18,8 @@ def timed(job: Callable[[], Answer]) -> tuple[float, Answer]:
     return time.process_time() - start, answer
 
 
-def diagram(case: Case, system: bk.System, engine: str = "native") -> bk.Diagram:
-    return bk.diagram(system, case.vary, max_doublings=case.max_doublings, engine=engine)
+def diagram(case: Case, system: bk.System, engine: str = "native", audit: bool = True) -> bk.Diagram:
+    return bk.diagram(system, case.vary, max_doublings=case.max_doublings, engine=engine, audit=audit)
 
 
 def found(case: Case, result: bk.Diagram) -> Found:

@@ -50,15 +50,17 @@ def machine() -> str:
 
 def against_auto(cases: Sequence[Case]) -> tuple[str, str]:
     """The table, and its gist. The two take turns, so that a change in the machine's load falls on both."""
-    rows, ratios, net_ratios, times, scores = [], [], [], [], []
+    rows, ratios, bare_ratios, net_ratios, times, scores = [], [], [], [], [], []
     for case in cases:
         job, runs = partial(native.diagram, case, case.system()), RUNS[case.name]
         job()
         with tempfile.TemporaryDirectory() as folder:
             program = auto.Program(case.system(), case.vary, Path(folder))
-            turns = [(*timed(job), *program.diagram(runs), program.idle()) for _ in range(REPEATS)]
-        ours, theirs, idle = (statistics.median(turn[column] for turn in turns) for column in (0, 2, 4))
-        _, result, _, found, _ = turns[-1]
+            bare = partial(job, audit=False)
+            turns = [(*timed(job), *program.diagram(runs), program.idle(), timed(bare)[0]) for _ in range(REPEATS)]
+        ours, theirs, idle, unaudited = (statistics.median(turn[column] for turn in turns) for column in (0, 2, 4, 5))
+        _, result, _, found, *_ = turns[-1]
+        bare_ratios.append(unaudited / theirs)
         ratios.append(ours / theirs)
         times.append(ours)
         scores.append(score(case, native.found(case, result)))
@@ -67,26 +69,27 @@ def against_auto(cases: Sequence[Case]) -> tuple[str, str]:
         rows.append(
             [
                 *(case.name, milliseconds(ours), *scored(case, native.found(case, result))),
-                *(milliseconds(theirs), len(runs), *scored(case, found), f"{ratios[-1]:.2f}"),
+                *(milliseconds(theirs), len(runs), *scored(case, found), f"{ratios[-1]:.2f}", f"{bare_ratios[-1]:.2f}"),
             ]
         )
     header = ["model", "bifkit, ms", "error", "missed, invented", "AUTO, ms", "runs", "error", "missed, invented"]
-    summary = f"The geometric mean of the ratios is **{statistics.geometric_mean(ratios):.2f}**."
+    mean, bare_mean = statistics.geometric_mean(ratios), statistics.geometric_mean(bare_ratios)
+    summary = f"The geometric mean of the ratios is **{mean:.2f}**, and {bare_mean:.2f} without the audit."
     if net_ratios:
         whole, net = map(statistics.geometric_mean, zip(*net_ratios, strict=True))
         summary += (
-            f" Over the {len(net_ratios)} flows with cycles it is {whole:.2f},\n"
+            f" Over the {len(net_ratios)} flows with cycles the first is {whole:.2f},\n"
             f"or {net:.2f} if the {milliseconds(idle)} ms that an AUTO process takes to start are not counted."
         )
     missed, invented = sum(each.missed for each in scores), sum(each.invented for each in scores)
     gist = (
         f"On {len(cases)} models from the literature, a whole diagram takes {1000 * min(times):.0f} to "
         f"{1000 * max(times):.0f} ms once the model is compiled. As a geometric mean,\n"
-        f"that is {statistics.geometric_mean(ratios):.2f} times the CPU time of AUTO-07p, given its starts and tuned "
-        f"for each run. The largest relative error is\n"
+        f"that is {mean:.2f} times the CPU time of AUTO-07p, given its starts and tuned for each run, and "
+        f"{bare_mean:.2f} times without the\naudit. The largest relative error is "
         f"{max(each.error for each in scores):.0e}, with {missed} points missed and {invented} invented."
     )
-    return f"{markdown([*header, 'ratio'], rows)}\n\n{summary}", gist
+    return f"{markdown([*header, 'ratio', 'no audit'], rows)}\n\n{summary}", gist
 
 
 def against_others(cases: Sequence[Case]) -> str:

@@ -108,6 +108,8 @@ class Diagram(Result):
 
 def _closes(branch: Branch) -> bool:
     """Whether the last solution is the first one again."""
+    if "closed" in branch.causes:
+        return True
     columns = (*branch.parameters.values(), *branch.maximum.values())
     return len(branch) > 2 and all(abs(values[0] - values[-1]) <= 1e-9 * np.abs(values).max() for values in columns)
 

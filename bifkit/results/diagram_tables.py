@@ -18,7 +18,7 @@ from bifkit.results.words import in_words
 
 _MOST_STATES, _MOST_STATES_AT_ENDS = 6, 3
 _MOST_ALIKE = 3  # gaps of one sort, and branches of one kind in a stretch, that are each named
-_NOISE = 1e-10  # of a state's size along its branch
+_NOISE = 1e-10  # of a state's or parameter's size along its branch
 
 
 @dataclass(frozen=True)
@@ -173,6 +173,7 @@ def _stable_parts(branch: Branch) -> tuple[str, str]:
     if branch.neutral:
         return "neutral", ""
     values = next(iter(branch.parameters.values()))
+    values = np.where(abs(values) < _NOISE * abs(values).max(), 0.0, values)
     spans: list[list[float]] = []
     for low, high in sorted((values[part].min(), values[part].max()) for part in branch.stable_stretches()):
         if spans and low <= spans[-1][1]:

@@ -53,7 +53,7 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
         form = None
     else:
         return None
-    if form != "SNIC" and _leaves_a_subspace(equilibria, last, saddles[0] if saddles else slowest[0]):
+    if _leaves_a_subspace(equilibria, last, saddles[0] if saddles else slowest[0]):
         form = "heteroclinic"
     blind = (_BLIND if len(last.exponents) > 1 else _BLIND_IN_THE_PLANE) * scale
     for late in takewhile(lambda cycle: abs(cycle.u[-1] - value) < blind, reversed(cycles)):

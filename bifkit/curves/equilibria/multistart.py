@@ -19,6 +19,7 @@ from bifkit.kernels.continuation.multistart import find_roots, first_of_each
 _WORK = 3e9
 # How far the logarithms of the starts stray from those of the scales.
 _SPREADS = np.array([0.7, 1.5, 2.5, 4.0])
+_NEXT_TO_NOTHING = 1e-13  # of the largest eigenvalue
 _ALONG_A_LINE = 0.1  # the weighted distance at which a second equilibrium shows that the first is not isolated
 
 
@@ -86,6 +87,17 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
 def _search(problem: Problem, starts: Array, masks: Mask, looseness: Array) -> Mask:
     layout, discrete = problem.field.layout, problem.system.discrete
     return find_roots(layout, problem.inputs(), discrete, problem.absolute_scales, starts, masks, looseness)
+
+
+def is_regular(curve: EquilibriumCurve, solution: FixedPoint) -> bool:
+    """Whether a curve can be traced from here with the parameter as its first direction.
+
+    An eigenvalue that is next to nothing beside the others may be a slow rate, or rounding along a line of equilibria.
+    """
+    sizes = abs(solution.exponents)
+    if solution.singular or abs(solution.slope) <= tol.VERTICAL:
+        return False
+    return solution.periodic or sizes.min() > _NEXT_TO_NOTHING * sizes.max() or not lies_on_a_line(curve, solution.u)
 
 
 def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:

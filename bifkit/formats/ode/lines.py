@@ -108,8 +108,8 @@ def _joined(text: str) -> Iterator[SourceLine]:
     pieces: list[str] = []
     warned = False
     for number, raw in enumerate([*re.split(r"\r\n|\r|\n", text), ""], start=1):
-        if raw.startswith(EXTENSION):
-            yield SourceLine(number, raw)
+        if raw.lstrip().startswith(EXTENSION):
+            yield SourceLine(number, raw.lstrip())
             continue
         if re.fullmatch(r"#include\s+\S+\s*", raw):
             raise ModelError("#include is not supported; paste the other file's text in its place", number)

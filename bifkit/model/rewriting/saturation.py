@@ -82,7 +82,7 @@ def _quotient(product: Expr) -> Expr:
             above = [other for other in others if not _denominator(other) and _grows_with(other, steep)]
             rest = se.Mul(*(other for other in others if other not in above))
             # As two choices, the parts are kept from being multiplied together again.
-            numerator = _by_largest(parts, [_divided(se.Mul(*above), part**power) for part in parts])
+            numerator = _by_largest(parts, [_divided(se.Mul(*above), _raised(part, power)) for part in parts])
             denominator = _by_largest(parts, [se.Add(*(other / part for other in parts)) for part in parts])
             return _quotient(rest) * numerator / denominator**power
     return product
@@ -91,6 +91,11 @@ def _quotient(product: Expr) -> Expr:
 def _grows_with(factor: Expr, steep: set[Expr]) -> bool:
     bases = {power.args[0] for power in steep}
     return any(part.is_Pow and part.args[0] in bases for term in terms(factor) for part in _factors(term))
+
+
+def _raised(term: Expr, power: Expr) -> Expr:
+    """SymEngine leaves a fractional power of an exponential as it is."""
+    return se.Mul(*(se.exp(f.args[1] * power) if f.is_Pow and f.args[0] == se.E else f**power for f in _factors(term)))
 
 
 def _divided(numerator: Expr, divisor: Expr) -> Expr:

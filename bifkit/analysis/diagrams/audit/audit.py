@@ -19,9 +19,9 @@ _MOST_ROUNDS = 3  # of runs in the stretches that are still without an attractor
 
 def audit(driver: OneParameterDriver, survey: Survey | None) -> list[Band]:
     """Without a `survey` the user has asked for some branches only, so no attractor is missing."""
-    repair_changes(driver)
     checked: set[TracedBranch] = set()
     check_points(driver, checked)
+    repair_changes(driver)
     repair_branches(driver)
     bands: list[Band] = []
     if survey is not None:

@@ -1,11 +1,14 @@
 """The books balance: every change of stability has a point, every point its branches, and every end a cause."""
 
+import itertools
 from collections.abc import Iterator
+
+import numpy as np
 
 from bifkit.analysis.diagrams.assembly import coincide
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import Cause, CurveSolution, SpecialPoint, TracedBranch
+from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.results.words import in_words
@@ -15,14 +18,13 @@ _UNMATCHED = (Cause.SHRINKS, Cause.HALVES)
 
 
 def repair_changes(driver: OneParameterDriver) -> None:
-    """Solve again around each change that has no point, and look for its point once more."""
+    """Solve again between the points on either side of each change that has none, and look for it once more."""
     for branch in driver.branches:
-        if not (steps := list(_unexplained_changes(branch))):
+        if not (doubted := {before for before, _ in _unexplained_changes(branch)}):
             continue
-        for solution in {solution for step in steps for solution in step}:
-            if (fresh := branch.curve.correct(solution, solution.u, solution.normal[None])) is not None:
-                solution.exponents, solution.exponent_errors = fresh.exponents, fresh.exponent_errors
-                solution.attracting = None
+        for _, group in itertools.groupby(branch.solutions, key=lambda solution: solution.special is None):
+            if not doubted.isdisjoint(stretch := list(group)):
+                _solve_again(branch, stretch)
         known = branch.special_points()
         if any(_unexplained_changes(branch)):
             detect_crossings(branch)
@@ -30,6 +32,16 @@ def repair_changes(driver: OneParameterDriver) -> None:
             if solution.special is not None and solution.special not in known:
                 driver.branch_off(branch, solution)
     driver.finish()
+
+
+def _solve_again(branch: TracedBranch, solutions: Solutions) -> None:
+    for solution in (solution for solution in solutions if np.isfinite(solution.exponent_errors).all()):
+        if (fresh := branch.curve.correct(solution, solution.u, solution.normal[None])) is not None:
+            solution.exponents, solution.exponent_errors, solution.attracting = (
+                fresh.exponents,
+                fresh.exponent_errors,
+                None,
+            )
 
 
 def repair_branches(driver: OneParameterDriver) -> None:

@@ -43,7 +43,7 @@ def balance_folds(branch: TracedBranch) -> None:
         folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
         if first >= 0 and done < len(solutions):
             turns = (solutions[first].u[-1] - value) * (solutions[done].u[-1] - value) > 0
-            wanted = bool(turns) and (bool(folds) or not _has_corner(branch, plateau))
+            wanted = bool(turns) and (bool(folds) or not _is_explained(branch, plateau))
         else:
             # At an end the branch may only turn because it passes through the point that it ends on.
             wanted = branch.ends[first >= 0].junction is None and len(folds) % 2 == 1
@@ -74,9 +74,9 @@ def _leaving(solutions: Solutions, index: int, step: int, blur: float) -> int:
     return index
 
 
-def _has_corner(branch: TracedBranch, plateau: Solutions) -> bool:
-    """Whether a turn may have another cause. Equilibria are exact, so a fold that they lack is left to the books."""
-    if branch.curve.kind != "cycle" or branch.curve.problem.field.surfaces:
+def _is_explained(branch: TracedBranch, plateau: Solutions) -> bool:
+    """Whether a turn may have another cause, or a fold that can be located, which is left to the books."""
+    if branch.curve.kind != "cycle" or branch.curve.problem.field.surfaces or len(plateau) < _CANARD / 4:
         return True
     return any(at.special and at.special.kind in _CORNERS for at in plateau)
 

@@ -19,7 +19,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.known_branches import Chord
 from bifkit.curves.cycles.collocation import Cycle
-from bifkit.curves.equilibria.multistart import lies_on_a_line
+from bifkit.curves.equilibria.multistart import is_regular, lies_on_a_line
 from bifkit.errors import SettingError
 from bifkit.kernels.continuation.geometry import norm
 
@@ -174,7 +174,7 @@ class Runner:
         if (faded != state).any() and not any(solution.stable for solution in found):
             found += driver.equilibria.starts(faded[None], free)
         near = [solution for solution in found if norm(solution.u - u, weights) < tol.NEARBY]
-        driver.add(solution for solution in found if solution.stable or not solution.singular)
+        driver.add(solution for solution in found if solution.stable or is_regular(driver.equilibria, solution))
         if stable := [solution for solution in near if solution.stable]:
             return self._on_the_diagram(stable[0], "A stable equilibrium")
         repelling = any(solution.exponents[0].real > solution.exponent_errors[0] for solution in near)

@@ -10,10 +10,9 @@ from bifkit.analysis.diagrams.one_parameter.runs import NOT_ISOLATED, Runner
 from bifkit.arrays import Array
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.cycles.initial_guess import from_samples
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
-from bifkit.curves.equilibria.multistart import beside_singular, find_equilibria, lies_on_a_line, slices
+from bifkit.curves.equilibria.multistart import beside_singular, find_equilibria, is_regular, lies_on_a_line, slices
 from bifkit.errors import SettingError
 from bifkit.results.branch import Point, Solution
 from bifkit.results.orbit import Orbit
@@ -78,11 +77,7 @@ def start_from_user(driver: OneParameterDriver, start: UserStart) -> None:
 
 def _regular_near(curve: EquilibriumCurve, points: Array, free: Array) -> list[FixedPoint]:
     """A known equilibrium or orbit of a map, or solutions next to it if it is a fold or a branch point."""
-    return list(filter(_is_regular, curve.starts(points, free))) or beside_singular(curve, points, free)
-
-
-def _is_regular(solution: CurveSolution) -> bool:
-    return not solution.singular and abs(solution.slope) > tol.VERTICAL
+    return [at for at in curve.starts(points, free) if is_regular(curve, at)] or beside_singular(curve, points, free)
 
 
 def _from_roots(driver: OneParameterDriver, roots: Array, exact: bool) -> None:
@@ -102,7 +97,8 @@ def _from_roots(driver: OneParameterDriver, roots: Array, exact: bool) -> None:
 def _from_root(driver: OneParameterDriver, u: Array, exact: bool = False) -> None:
     problem = driver.problem
     # At a fold or a branch point the parameter cannot be held, and on a bound the model is often degenerate.
-    driver.add(regular := list(filter(_is_regular, driver.equilibria.starts(u[None, :-1], u[-1:]))))
+    curve = driver.equilibria
+    driver.add(regular := [at for at in curve.starts(u[None, :-1], u[-1:]) if is_regular(curve, at)])
     inside = problem.low[0] < u[-1] < problem.high[0] and u[-1] != problem.system.parameters[problem.names[0]]
     doubtful = exact and inside and not regular and NOT_ISOLATED not in driver.notes
     if doubtful and (u[:-1][problem.nonnegative] >= 0).all() and lies_on_a_line(driver.equilibria, u):

@@ -24,7 +24,8 @@ _SLICES = 4  # that are searched whatever the diagram shows
 _INSET = 0.0017  # of the range: an attractor that is born outside it is there at one of its ends, if only just
 _BEYOND = 0.01  # of the range: how far past the end of an attractor a run starts from it
 _MOST_INTERVALS, _MOST_ROUNDS = 30, 3
-_MORE_STARTS = 8  # where no attractor has been found
+_MORE_STARTS = 8  # where no attractor has been found, or a new one has
+_MANY = 8  # new attractors at one value, after which no more are sought
 _STARTS_IN_A_CELL, _PROBES = 3, 6  # the probes are from each solution that rings
 _RINGING = -0.5  # the logarithm of the size of a complex multiplier that is weakly damped
 _MOST_HALVINGS = 12  # of the way from the initial state to a start that lies beyond a pole
@@ -192,11 +193,28 @@ class Survey:
         if self._initial.any() and (with_initial or not (starts or problem.size <= 2)):
             starts.insert(0, self._initial)
         starts += [self._scattered(far=True), *(self._scattered() for _ in range(looks and min(problem.size - 1, 2)))]
+        known = len(self.driver.branches)
         fates = self._run_from(starts, value, looks)
+        if looks and len(self.driver.branches) > known:
+            self._look_for_more(value)
         for _ in range(_MORE_STARTS * bool(looks)):
             if fates - {Fate.ENDS, Fate.UNDECIDED} or self.driver.has_attractor(value) or not self.has_work:
                 break
             fates |= self._run_from([self._scattered()], value, 1)
+
+    def _look_for_more(self, value: float) -> None:
+        """Where a run has found a new attractor, more runs follow until so many in a row find none.
+
+        The share of runs that find a new one estimates the basins that are still unseen (Good 1953).
+        """
+        found = fruitless = 0
+        while fruitless < _MORE_STARTS and found < _MANY and self.has_work:
+            known = len(self.driver.branches)
+            self.run(self._scattered(), value, looks=1)
+            is_new = len(self.driver.branches) > known
+            found, fruitless = found + is_new, 0 if is_new else fruitless + 1
+        if found > _MANY // 2:
+            self.driver.gap("Runs kept finding new attractors, so there are likely to be more.", value)
 
     def _run_from(self, starts: list[Array], value: float, looks: int) -> set[Fate]:
         fates: set[Fate] = set()
