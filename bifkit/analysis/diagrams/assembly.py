@@ -97,10 +97,12 @@ def points_of(branches: list[TracedBranch]) -> tuple[Point, ...]:
     found = [(index, special) for index, branch in enumerate(branches) for special in branch.special_points()]
     # Of two that are one point, the more accurate stands; a branch point stands for what else is seen at it.
     found.sort(key=lambda entry: (entry[1].form != "multiple", entry[1].kind in _LIKE_BRANCH_POINTS, entry[1].error))
-    firsts = np.empty(len(found))  # of the kept points' signatures, by which most are told apart at once
+    firsts = np.empty(len(found))  # of the kept points' signatures, which in one parameter tell most apart at once
     for index, special in found:
         curve, first = branches[index].curve, special.solution.signature[0]
-        near = abs(firsts[: len(kept)] - first) * curve.signature_weights(special.solution)[0] < tol.NEARBY
+        near = abs(firsts[: len(kept)] - first) * curve.signature_weights(special.solution)[0] < (
+            tol.NEARBY if curve.free == 1 else math.inf
+        )
         twin = next((kept[k][1] for k in np.flatnonzero(near) if coincide(curve, special, kept[k][1])), None)
         if twin is None and curve.problem.holds(special.solution.u):
             firsts[len(kept)] = first

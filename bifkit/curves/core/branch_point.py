@@ -78,7 +78,7 @@ def locate_branch_point(
     turns = a.tangent[-1] * b.tangent[-1] < 0
     spread = abs(cubic - quadratic) + 10 * curve.precision / radius
     # Beside the point, rounding is magnified across the curve. Where it turns, that is the parameter's direction.
-    rounding = 10 * curve.precision / (radius if turns else 1.0)
+    rounding = min(10 * curve.precision / (radius if turns else 1.0), 10 * curve.precision + arc.length)
     error = spread * abs(point.tangent[-1]) + (radius**4 + rounding) / point.weights[-1] + ROUNDING * abs(point.u[-1])
     point.special = SpecialPoint(curve.classify(point, critical, turns=False), point, float(error))
     if turns:

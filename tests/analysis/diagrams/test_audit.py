@@ -111,6 +111,16 @@ def test_a_removed_point_is_located_again(index):
     assert audited(driver)[0] == SOUND
 
 
+def test_a_turn_without_its_point_is_a_gap():
+    driver = traced("par mu=0.3\nx' = mu*x - x^3")
+    for solution in (at for branch in driver.branches for at in branch.solutions):
+        solution.special = None
+    del driver.branches[[branch.solutions[0].on_subspace for branch in driver.branches].index(True)]
+    driver.reindex()
+    audit(driver, None)
+    assert [(gap.low, "turns back" in gap.what) for gap in driver.gaps] == [(pytest.approx(0, abs=1e-9), True)]
+
+
 def test_a_branch_without_a_mathematical_end_is_a_gap():
     driver = traced()
     driver.branches[1].ends[1] = Termination(Cause.FAILED, "no step converged")

@@ -163,7 +163,9 @@ def test_a_tiny_guard_in_a_denominator_sets_no_scale():
 def test_the_symmetry_breaking_of_a_lorenz_cycle_is_not_stepped_over():
     for low in (240, 255, 270, 285, 300):
         diagram = diagram_of("par r=330; x' = 10*(y - x); y' = r*x - y - x*z; z' = x*y - 8/3*z; init x=1", low, 350)
-        assert places(diagram.points) == [("cycle_branch_point", pytest.approx(312.9735, abs=1e-3))]
+        # A narrow window of cycles with three loops lies beside this one, near r = 337.
+        single = [point for point in diagram.points if point.period < 0.5]
+        assert places(single) == [("cycle_branch_point", pytest.approx(312.9735, abs=1e-3))]
 
 
 def test_a_stiff_state_leaves_the_other_multipliers_alone():

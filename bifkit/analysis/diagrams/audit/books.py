@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bifkit.analysis.diagrams.assembly import coincide
+from bifkit.analysis.diagrams.audit.turns import unexplained_turns
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, TracedBranch
@@ -64,6 +65,8 @@ def report_imbalances(driver: OneParameterDriver) -> None:
     for number, branch in enumerate(driver.branches):
         for a, b in _unexplained_changes(branch):
             driver.gap(f"On branch {number} stability changes, but no bifurcation was located.", a.u[-1], b.u[-1])
+        for value in unexplained_turns(branch):
+            driver.gap(f"Branch {number} turns back, but no fold or branch point was located.", value)
         for point in branch.special_points():
             if point.barren and not _is_met(driver, branch, point):
                 driver.gap(f"No cycle could be started from the {in_words(point.kind)} point.", point.solution.u[-1])

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Solutions, SpecialPoint, TracedBranch
 
 _FOLDS = ("fold", "cycle_fold")
@@ -53,6 +54,21 @@ def balance_folds(branch: TracedBranch) -> None:
             _replace_folds(branch, plateau, wanted, blur)
         elif len(plateau) > _CANARD and branch.curve.kind == "cycle" and branch.curve.problem.size > 2:
             _doubt_exponents(plateau)
+
+
+def unexplained_turns(branch: TracedBranch) -> Iterator[float]:
+    """The values at which the parameter turns back without a point."""
+    solutions, done = branch.solutions, 0
+    for index in () if branch.ends_by(Cause.NEUTRAL) else _candidates(solutions):
+        if index < done:
+            continue
+        value = solutions[index].u.item(-1)
+        blur = max(_MARGIN * noise(branch, index), tol.SAME_SINGULAR_POINT / solutions[index].weights.item(-1))
+        first, done = (_leaving(solutions, index, step, blur) for step in (-1, 1))
+        if first < 0 or done == len(solutions) or any(at.special or at.pole for at in solutions[first : done + 1]):
+            continue
+        if (solutions[first].u[-1] - value) * (solutions[done].u[-1] - value) > 0:
+            yield value
 
 
 def _candidates(solutions: Solutions) -> Iterator[int]:

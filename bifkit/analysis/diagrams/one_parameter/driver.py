@@ -18,7 +18,7 @@ from bifkit.curves.branching.symmetry import Symmetry, image_of, image_of_branch
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
-from bifkit.curves.core.known_branches import BranchIndex
+from bifkit.curves.core.known_branches import BranchIndex, Chord
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
@@ -117,6 +117,27 @@ class OneParameterDriver(Driver):
                     point for point in self.special_points("branch_point") if point not in branch.special_points()
                 ]
                 end_points.end_at_branch_point(branch, side, points)
+
+    def chord_of(self, solution: CurveSolution) -> Chord | None:
+        """The step of a branch that holds a solution from elsewhere, whose errors are not those of the branch.
+
+        The stretch from a branch's end to the point at which it is born counts as a step too.
+        """
+        curve, value, n = self.curve_of(solution), solution.u.item(-1), self.problem.size
+        if chord := self.index.chord_of(curve, solution, tol.VISIBLE if isinstance(solution, Cycle) else None):
+            return chord
+        for branch, side in itertools.product(self.branches, (0, 1)) if solution.periodic else ():
+            last, junction = branch.solutions[-side], branch.ends[side].junction
+            if (
+                junction is None
+                or last.family != solution.family
+                or abs(last.period / solution.period - 1) > tol.NEARBY
+            ):
+                continue
+            apart = abs(last.signature - solution.signature)[:n] / (abs(last.signature[:n]) + self.problem.scales)
+            if (junction.solution.u[-1] - value) * (last.u[-1] - value) <= 0 and apart.max() < tol.NEARBY:
+                return curve, last, last
+        return None
 
     def has_attractor(self, value: float) -> bool:
         chords = [*self.index.passing(value), *self.index.passing(value, periodic=True)]

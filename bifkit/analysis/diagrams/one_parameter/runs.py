@@ -215,7 +215,7 @@ class Runner:
 
     def _traced(self, cycle: CurveSolution) -> tuple[Fate, str]:
         driver, errors = self.driver, cycle.exponent_errors
-        known = self._chord_of(cycle) is not None
+        known = self.driver.chord_of(cycle) is not None
         if errors[0] < np.inf and (abs(cycle.exponents) <= 10 * errors + tol.NEGLIGIBLE).any() and not known:
             driver.note(_AROUND_A_CENTRE)
             return Fate.NEUTRAL, ""
@@ -229,15 +229,10 @@ class Runner:
             return Fate.UNDECIDED, ""
         return self._on_the_diagram(cycle, "A stable cycle")
 
-    def _chord_of(self, solution: CurveSolution) -> Chord | None:
-        """A cycle on the integrator's own steps has other errors than the same one on a traced branch."""
-        same = tol.VISIBLE if isinstance(solution, Cycle) else None
-        return self.driver.index.chord_of(self.driver.curve_of(solution), solution, same)
-
     def _on_the_diagram(self, solution: CurveSolution, name: str) -> tuple[Fate, str]:
         """Whether an attractor has been traced. Where errors hide its stability on the branch, the run decides it."""
         driver = self.driver
-        if (chord := self._chord_of(solution)) is None:
+        if (chord := self.driver.chord_of(solution)) is None:
             skipped = any(start.solution is solution for start in driver.skipped)
             return Fate.MISSING, f"{name} is missing" + ("; raise the effort or narrow the range." if skipped else ".")
         if not _any_stable([chord]):
@@ -263,7 +258,7 @@ class Runner:
             cycle = self._solved(once, free, persist=False)
             if cycle is None or not cycle.stable:
                 continue
-            if cycle.periodic and not self._chord_of(cycle) and self._is_passed_over(once, free, asked):
+            if cycle.periodic and not self.driver.chord_of(cycle) and self._is_passed_over(once, free, asked):
                 return Fate.IRREGULAR, ""
             if cycle.periodic and norm(cycle.signature - signature, weights) < _SHADOWED:
                 return self._traced(cycle)
