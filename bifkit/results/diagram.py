@@ -61,7 +61,9 @@ class Diagram(Result):
             found[1:] &= ~(
                 found[:-1] & (branch.kind == "cycle") & np.isclose(branch.period[1:], branch.period[:-1], 1e-6)
             )
-            solutions += [branch[int(i)] for i in np.flatnonzero(found[: len(branch) - _closes(branch)])]
+            solutions += [
+                branch[int(i)] for i in np.flatnonzero(found[: len(branch) - (_closes(branch) and bool(found[0]))])
+            ]
         return tuple(solutions)
 
     def report(self, *, full: bool = False) -> str:

@@ -1,7 +1,7 @@
 """What the diagrams in one and in two parameters share: the branches traced so far, the budgets and the notes."""
 
 from bifkit.analysis.batch.executors import Progress
-from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
+from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.known_branches import BranchIndex
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import extend, trace_both_ways
@@ -55,7 +55,8 @@ class Driver:
             extend(branch, watch)
             return branch
         trace_both_ways(branch, watch)
-        if tuple(curve.parameters(branch.solutions[0])) > tuple(curve.parameters(branch.solutions[-1])):
+        first, last = (tuple(curve.parameters(branch.solutions[end])) for end in (0, -1))
+        if first > last and not branch.ends_by(Cause.CLOSED):
             branch.reverse()
         return branch
 

@@ -263,3 +263,11 @@ def test_a_mirror_image_is_not_traced_and_agrees_with_its_original(monkeypatch):
     )
     times = np.linspace(0, one.period, 7)
     assert one.orbit.at(times)["y"] == pytest.approx(-other.orbit.at(times)["y"], rel=1e-6)
+
+
+@pytest.mark.parametrize("value", [-0.5, -0.1, 0.3, 0.7])
+def test_an_isola_has_each_of_its_cycles_once_at_a_chosen_value(value):
+    """r' = r (1 - p² - (r² - 2)²) has cycles at r² = 2 ± √(1 - p²)."""
+    text = "par p=2\ng = 1 - p^2 - (x^2 + y^2 - 2)^2\nx' = g*x - y\ny' = g*y + x\ninit x=2"
+    squares = sorted(found.maximum["x"] ** 2 for found in diagram_of(text, -2, 2, at=[value]).at(value) if found.orbit)
+    assert squares == pytest.approx(2 + np.sqrt(1 - value**2) * np.array([-1, 1]), rel=1e-6)

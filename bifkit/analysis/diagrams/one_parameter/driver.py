@@ -139,6 +139,11 @@ class OneParameterDriver(Driver):
                 return curve, last, last
         return None
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the budgets have had no room for a stable cycle."""
+        return any(start.solution.periodic and start.purpose == "attractors" for start in self.skipped)
+
     def has_attractor(self, value: float) -> bool:
         chords = [*self.index.passing(value), *self.index.passing(value, periodic=True)]
         return any(a.stable or b.stable for _, a, b in chords)

@@ -94,7 +94,7 @@ class Runner:
     def run(self, state: Array, value: float, looks: int = 2, asked: bool = False) -> Outcome:
         """Irregular motion is followed for so many `looks`, and a run that still settles for two more if need be.
 
-        A cycle at a value that the user has `asked` for is traced however narrow its window is.
+        A cycle at a value that the user has `asked` for is solved for, and traced however narrow its window is.
         """
         known = self.driver.has_attractor(value)
         if (run := self._started(state, value, _ESCAPE_FROM_AN_ATTRACTOR if known else _ESCAPE)) is None:
@@ -199,7 +199,8 @@ class Runner:
     def _periodic(self, orbit: DenseOutput, free: Array, asked: bool) -> tuple[Fate, str]:
         driver, (signature, weights) = self.driver, statistics(self.problem, orbit, free)
         family = orbit.steps if self.problem.system.discrete else "cycle"
-        if _any_stable(driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)):
+        chords = driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)
+        if not asked and _any_stable(_passing(chords, free)):
             return Fate.DRAWN, ""
         doublings = self._doublings(float(orbit.time[-1]), free.item())
         if doublings > driver.max_doublings + 1:
@@ -207,6 +208,8 @@ class Runner:
         if self._is_passed_over(orbit, free, asked):
             return Fate.IRREGULAR, ""
         if (cycle := self._solved(orbit, free)) is None:
+            if _any_stable(_passing(driver.index.nearby(family, signature, weights, _SAG, _SHADOWED), free)):
+                return Fate.DRAWN, ""
             if any(_is_centre(at) for _, at, _ in driver.index.passing(free.item())):
                 driver.note(_AROUND_A_CENTRE)
                 return Fate.NEUTRAL, ""
@@ -252,7 +255,8 @@ class Runner:
             self._trace_short_orbits(orbit, free)
         else:
             weights[-2] = 0.0
-            if _any_stable(self.driver.index.nearby("cycle", signature, weights, _FINE_SAG, _SLACK)):
+            chords = self.driver.index.nearby("cycle", signature, weights, _FINE_SAG, _SLACK)
+            if not asked and _any_stable(_passing(chords, free)):
                 return Fate.DRAWN, ""
         for once in close_returns(orbit, _LONGEST_ORBIT if problem.system.discrete else _MOST_ROUNDS):
             cycle = self._solved(once, free, persist=False)
@@ -330,6 +334,10 @@ class Runner:
 
 def _drifts(end: Attractor) -> bool:
     return examined(end).kind == "drifting"
+
+
+def _passing(chords: list[Chord], free: Array) -> list[Chord]:
+    return [(curve, a, b) for curve, a, b in chords if (a.u[-1] - free[0]) * (b.u[-1] - free[0]) <= 0]
 
 
 def _any_stable(chords: list[Chord]) -> bool:

@@ -108,14 +108,14 @@ class Survey:
                 {self.low, self.high, *(point.solution.u.item(-1) for point in self.driver.special_points())}
             )
             for state, value in list(self._past_the_ends(places)):
-                if self.has_work:
+                if self.has_work and not self.driver.is_full:
                     self.run(state, value)
             intervals = sorted(itertools.pairwise(places), key=lambda ends: ends[0] - ends[1])
             for low, high in intervals[:_MOST_INTERVALS]:
                 visited = bisect.bisect(self._values, low + 0.1 * (high - low)) < bisect.bisect(
                     self._values, high - 0.1 * (high - low)
                 )
-                if not visited and self._is_visible(low, high) and self.has_work:
+                if not visited and self._is_visible(low, high) and self.has_work and not self.driver.is_full:
                     self._visit(low + 0.5142 * (high - low), 2, with_initial=True)
             if count == len(self.driver.branches):
                 break
@@ -163,7 +163,7 @@ class Survey:
                 if not self.has_work:
                     return
                 outcome = self.run(self._scattered(), value, looks=1)
-                if outcome.fate == Fate.IRREGULAR:
+                if outcome.fate in (Fate.IRREGULAR, Fate.MISSING):
                     break
 
     def _probe_resonances(self) -> None:
