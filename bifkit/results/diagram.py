@@ -16,6 +16,8 @@ from bifkit.results.diagram_tables import DiagramTables
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table
 
+_SAME_CYCLE, _SAME_EQUILIBRIUM = 1e-5, 1e-9  # of a state's size
+
 
 @dataclass(frozen=True, eq=False)
 class Diagram(Result):
@@ -56,14 +58,11 @@ class Diagram(Result):
             sides = np.sign(offsets) * (np.abs(offsets) > 1e-12 * (abs(value) or high - low))
             if (sides[:-1] * sides[1:] < 0).any() and value not in self._asked:
                 raise SettingError(f"the diagram has no exact solutions at {name} = {value}; ask with at=[{value}]")
-            found = sides == 0
-            # A cycle from which the tracing started can be there on two meshes.
-            found[1:] &= ~(
-                found[:-1] & (branch.kind == "cycle") & np.isclose(branch.period[1:], branch.period[:-1], 1e-6)
-            )
-            solutions += [
-                branch[int(i)] for i in np.flatnonzero(found[: len(branch) - (_closes(branch) and bool(found[0]))])
-            ]
+            # The solution from which the tracing started can be there on two meshes, and again where a branch closes.
+            found: list[int] = []
+            for index in np.flatnonzero(sides == 0).tolist():
+                found += [] if any(_same(branch, index, earlier) for earlier in found) else [index]
+            solutions += [branch[index] for index in found]
         return tuple(solutions)
 
     def report(self, *, full: bool = False) -> str:
@@ -108,12 +107,12 @@ class Diagram(Result):
         }
 
 
-def _closes(branch: Branch) -> bool:
-    """Whether the last solution is the first one again."""
-    if "closed" in branch.causes:
-        return True
-    columns = (*branch.parameters.values(), *branch.maximum.values())
-    return len(branch) > 2 and all(abs(values[0] - values[-1]) <= 1e-9 * np.abs(values).max() for values in columns)
+def _same(branch: Branch, one: int, other: int) -> bool:
+    """Whether two solutions of a branch are one, to within a mesh's error or else rounding."""
+    part = _SAME_CYCLE if branch.kind == "cycle" else _SAME_EQUILIBRIUM
+    rows = np.array([*branch.minimum.values(), *branch.maximum.values()])
+    sizes = np.tile(abs(rows[:, one]).reshape(2, -1).max(axis=0), 2) + _SAME_EQUILIBRIUM * abs(rows).max(axis=1)
+    return not (abs(rows[:, one] - rows[:, other]) > part * sizes).any()
 
 
 def _columns(diagram: Diagram) -> dict[str, Iterable[Any]]:

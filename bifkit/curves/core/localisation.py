@@ -10,7 +10,7 @@ import numpy as np
 
 from bifkit.arrays import ROUNDING, Array
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, S, TracedBranch
+from bifkit.curves.core.curve import BoundaryName, Curve, CurveSolution, S, TracedBranch
 from bifkit.kernels.continuation.geometry import hermite, norm
 
 Test = Callable[[CurveSolution], float]
@@ -171,18 +171,8 @@ def insert_values(branch: TracedBranch, values: Sequence[float]) -> None:
             a, b = solutions[k - 1 : k + 1]
             if (a.u[slot] - value) * (b.u[slot] - value) >= 0:
                 continue
-            if _is_closing_at(branch, k, value):
-                continue
             new = hold_parameter(curve, a, 0, value) if b.joined else Localisation(curve, a, b).at_parameter(0, value)
             if new is not None:
                 fine = sharply_held(curve, new, 0)
                 fine.joined = fine is not new
                 solutions[k:k] = [new, fine, replace(new, joined=True)] if fine.joined else [new]
-
-
-def _is_closing_at(branch: TracedBranch, step: int, value: float) -> bool:
-    """A closed curve that starts at this value returns to it in its last step, but only to within its error."""
-    first, last, slot = branch.solutions[0], branch.solutions[-1], -branch.curve.free
-    if not (branch.ends_by(Cause.CLOSED) and step == len(branch.solutions) - 1 and first.u[slot] == value):
-        return False
-    return bool(abs(last.u[slot] - value) * last.weights[slot] < tol.VISIBLE)

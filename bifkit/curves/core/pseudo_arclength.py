@@ -67,7 +67,8 @@ def extend(branch: TracedBranch, watch: Watcher | None = None) -> None:
         outcome = outcome or curve.stopping_test(solutions)
         if isinstance(outcome, Termination):
             del solutions[len(solutions) - outcome.discarded :]
-            if outcome.cause == Cause.CLOSED and outcome.discarded:
+            # A cycle is met again only to within the mesh's error, which would leave some values out.
+            if outcome.cause == Cause.CLOSED and (outcome.discarded or curve.kind == "cycle"):
                 _join(solutions, replace(start))
             branch.ends[1] = outcome
             return
