@@ -48,6 +48,15 @@ def detect_crossings(branch: TracedBranch) -> None:
             solution.special = None
     if curve.kind == "cycle":
         _mark_turns(curve, solutions)
+    _part_points(curve, solutions)
+
+
+def _part_points(curve: Curve, solutions: Solutions) -> None:
+    """Put a solution between two points that are neighbours, to tell the stability there."""
+    for k in reversed(range(1, len(solutions))):
+        a, b = solutions[k - 1 : k + 1]
+        if a.special and b.special and (length := _length(a, b)) > tol.SAME_SINGULAR_POINT:
+            solutions[k:k] = filter(None, [Localisation(curve, a, b).at(length / 2)])
 
 
 def _mark_turns(curve: Curve, solutions: Solutions) -> None:

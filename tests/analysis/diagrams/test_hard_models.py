@@ -271,3 +271,12 @@ def test_an_isola_has_each_of_its_cycles_once_at_a_chosen_value(value):
     text = "par p=2\ng = 1 - p^2 - (x^2 + y^2 - 2)^2\nx' = g*x - y\ny' = g*y + x\ninit x=2"
     squares = sorted(found.maximum["x"] ** 2 for found in diagram_of(text, -2, 2, at=[value]).at(value) if found.orbit)
     assert squares == pytest.approx(2 + np.sqrt(1 - value**2) * np.array([-1, 1]), rel=1e-6)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_stability_between_two_close_points_is_its_own(sign):
+    """One pair crosses at 0.3 and another at 0.31, the same way or the opposite way."""
+    text = f"par p=0\nx' = {sign}*(p - 0.3)*x - y - x^3\ny' = x\nu' = (p - 0.31)*u - 2.7*v - u^3\nv' = 2.7*u"
+    (rest,) = diagram_of(text, -1, 1, cycles=False).branches
+    (stretch,) = rest.stable_stretches()
+    assert rest.parameters["p"][stretch][[0, -1]] == pytest.approx([-1, 0.3] if sign > 0 else [0.3, 0.31])

@@ -22,6 +22,7 @@ from bifkit.curves.core.known_branches import BranchIndex, Chord
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.equilibria.normal_forms import add_criticality
 from bifkit.curves.equilibria.stiff_spectrum import is_stiff
@@ -76,7 +77,9 @@ class OneParameterDriver(Driver):
         super().__init__(problem, cycles, max_doublings, progress)
         counts = [min(max(total / problem.size**2, fewest), most) for total, fewest, most in _BRANCHES]
         self.budgets = math.ceil(problem.effort * counts[0]), math.ceil(problem.effort * counts[1])
-        self.allowances = {name: part * problem.effort * self.cycles.most_work for name, part in _ALLOWANCES.items()}
+        # In a large system one curve may take longer, but their number must then be smaller.
+        unit = problem.effort * (self.cycles.most_work * CycleCurve.most_work) ** 0.5
+        self.allowances = {name: part * unit for name, part in _ALLOWANCES.items()}
         self._spent = dict.fromkeys(_ALLOWANCES, 0.0)
         #: The starts that the budgets had no room for.
         self.skipped: list[Start] = []
