@@ -110,7 +110,7 @@ def _is_on_a_branch(diagram: bk.Diagram, model: Model, end: End, p: float) -> bo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=10_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=20_000, help="the first seed")
     parser.add_argument("--count", type=int, default=500)
     options, trials = parser.parse_args(), []
     with ProcessPoolExecutor(os.cpu_count()) as pool:

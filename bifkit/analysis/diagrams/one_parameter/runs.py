@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -99,14 +100,16 @@ class Runner:
         known = self.driver.has_attractor(value)
         if (run := self._started(state, value, _ESCAPE_FROM_AN_ATTRACTOR if known else _ESCAPE)) is None:
             return Outcome(Fate.UNDECIDED, value, state)
-        for look, steps in enumerate(_LOOKS[: looks + 2 * (looks > 0) or 1], 1):
+        most = looks + 2 if looks else 1
+        for look, steps in enumerate(_LOOKS[:most], 1):
             end = self._followed(run, steps)
             fate, reason = self._judged(end, run, value, asked)
             if end.kind != "unsettled" or fate not in (Fate.IRREGULAR, Fate.UNDECIDED):
                 break
-            enough = (
-                look >= looks if fate == Fate.IRREGULAR else known and (look >= looks or self._planar or _drifts(end))
-            )
+            if fate == Fate.IRREGULAR:
+                enough = look >= looks
+            else:  # Without a known attractor here, the run is the only way to one.
+                enough = known and (look >= looks or self._planar or _drifts(end))
             if enough or not self.driver.with_cycles:
                 break
         self.driver.finish()
@@ -292,20 +295,18 @@ class Runner:
         return cycle
 
     def _doublings(self, period: float, value: float) -> int:
-        """How many doublings lead to a cycle, if its period is a power of two times that of one that has doubled."""
-        counts = [0]
+        """How many doublings lead to a cycle of this period, if it lies beyond the last doubling that is traced."""
+        count = 0
         for branch in self.driver.branches:
-            for a, b in (
-                zip(branch.solutions, branch.solutions[1:], strict=False) if branch.curve.multiplicative else ()
-            ):
+            if not branch.curve.multiplicative or branch.doublings < self.driver.max_doublings:
+                continue
+            for a, b in pairwise(branch.solutions):
                 if (a.u.item(-1) - value) * (b.u.item(-1) - value) <= 0 and (_has_doubled(a) or _has_doubled(b)):
                     part = (value - a.u[-1]) / (b.u[-1] - a.u[-1] or 1.0)
                     times = math.log2(period / (a.period + part * (b.period - a.period)))
                     if times > 0.5 and abs(times - round(times)) < _SLACK:
-                        counts.append(
-                            (branch.doublings + round(times)) * (branch.doublings >= self.driver.max_doublings)
-                        )
-        return max(counts)
+                        count = max(count, branch.doublings + round(times))
+        return count
 
     def _is_passed_over(self, orbit: DenseOutput, free: Array, asked: bool) -> bool:
         """There is no end of narrow windows in chaos, or of resonances on a torus."""
