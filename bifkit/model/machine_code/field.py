@@ -32,8 +32,10 @@ class Compiled:
         # SymEngine names common subexpressions x0, x1, ..., and confuses them with inputs of those names.
         safe = {symbol: se.Symbol(f"%{index}") for index, symbol in enumerate(inputs)}
         expressions = [se.sympify(output).xreplace(safe) for output in outputs]
+        # Any higher level lets LLVM regroup sums, and LLVM 22 then counts a twice in a*x - b*x*y - c*x*z if the
+        # derivative a - b*y - c*z is an output too.
         try:
-            self._function = se.Lambdify(list(safe.values()), expressions, backend="llvm", cse=True, opt_level=1)
+            self._function = se.Lambdify(list(safe.values()), expressions, backend="llvm", cse=True, opt_level=0)
         except (RuntimeError, NotImplementedError) as error:
             raise ModelError(f"the equations cannot be compiled: {error}") from error
         pointer, data = self._function.as_ctypes()

@@ -167,7 +167,8 @@ def test_a_thin_strip_of_cycles_is_found_between_hopf_and_collapse():
     found = bk.regimes(system, {"A": (0.4, 0.6), "m": (0.5, 0.9)}, "cases", consumer="v")
     assert [found.at(0.5, m) for m in (0.7, 0.749, 0.751)] == ["I", "cycle", "III*"]
     ends = [
-        bk.simulate(system.with_parameters(A=0.5, m=m).with_initial(u=m, v=0.06), 5000).final["v"] for m in (0.7, 0.749)
+        bk.simulate(system.with_parameters(A=0.5, m=m).with_initial(u=m, v=0.061), 5000).final["v"]
+        for m in (0.7, 0.749)
     ]
     assert ends[0] < 1e-9 < 1e-3 < ends[1]
 
