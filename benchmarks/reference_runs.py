@@ -73,8 +73,10 @@ class Reference:
                 return End("equilibrium" if self.growth(states[-1], p) < 0 else "unknown", states[-1], low, high)
             # A small or slow spiral seems to repeat too, but its extremes change from one stretch to the next.
             kept = len(extremes) > 1 and (abs(extremes[-2] - extremes[-1]) < 0.01 * (high - low) + 1e-5).all()
-            if kept and (high - low).max() > FLOOR and (period := self._period(states, values, p)):
-                return End("cycle", states[-1], low, high, period)
+            if kept and (high - low).max() > FLOOR:
+                period, close = self._period(states, values, p)
+                if period:
+                    return End("cycle", states[-1], close.min(axis=0), close.max(axis=0), period)
         halves = [np.array([part.min(axis=0), part.max(axis=0)]) for part in np.array_split(states, 2)]
         slack = 0.03 * (high - low) + 1e-6
         steady = all((abs(other - extremes[-1]) < slack).all() for other in (extremes[-2], *halves))
@@ -103,7 +105,10 @@ class Reference:
         return rows if np.isfinite(rows).all() and rows.max() < 1e6 else None
 
     def _period(self, states, values, p):
-        """The least period of the points of a map, or of the peaks of a flow's liveliest state; 0 if there is none."""
+        """The least period of the points of a map, or of the peaks of a flow's liveliest state; 0 if there is none.
+
+        With it come states that are close enough in time to give the extremes.
+        """
         swing = np.ptp(states, axis=0)
         marks, times, liveliest = states / swing.max(), np.arange(len(states)), swing.argmax()
         if not self.model.discrete:
@@ -112,8 +117,9 @@ class Reference:
             turn = len(states) * _SPACING / count
             rows = self._run(values, p, 2 * min(count, 3 * _LONGEST + 2) * turn, spacing := min(turn / 1500, _SPACING))
             if rows is None:
-                return 0.0
-            column = (np.exp(rows) if self._in_logarithms else rows)[:, liveliest] / swing.max()
+                return 0.0, states
+            states = np.exp(rows) if self._in_logarithms else rows
+            column = states[:, liveliest] / swing.max()
             peaks = _peaks(column)
             before, at, after = column[peaks - 1], column[peaks], column[peaks + 1]
             slope, bend = (after - before) / 2, after - 2 * at + before
@@ -121,8 +127,8 @@ class Reference:
         for lag in range(1, min(_LONGEST, len(marks) // 3) + 1):
             rounds = (len(marks) - 1) // lag
             if abs(marks[::lag] - marks[0]).max() < (1e-7 if self.model.discrete else 1e-3):
-                return float(times[rounds * lag] - times[0]) / rounds
-        return 0.0
+                return float(times[rounds * lag] - times[0]) / rounds, states
+        return 0.0, states
 
 
 def _peaks(column):

@@ -49,6 +49,9 @@ def trial(seed: int) -> Trial:
         for _ in range(_STARTS):
             start = random.uniform(*model.box, len(model.rates))
             end = reference.end(start * sum(model.initial) / start.sum() if model.closed else start, p)
+            if end.kind == "cycle" and not _is_shown(diagram, reference, end, p):
+                # By chance a run may stay long at a weakly unstable cycle.
+                end = reference.end(np.maximum(end.state, 1e-300) if model.populations else end.state, p)
             ends[end.kind] += 1
             if end.kind != "unknown" and not _is_shown(diagram, reference, end, p):
                 faults.append(

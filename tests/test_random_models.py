@@ -25,3 +25,11 @@ def test_the_diagram_has_every_attractor_that_scipy_finds(reliability, seed):
 def test_a_diagram_without_its_cycles_is_judged_silently_wrong(reliability, monkeypatch):
     monkeypatch.setattr(bk, "diagram", partial(bk.diagram, cycles=False))
     assert reliability.trial(48).verdict == reliability.SILENT
+
+
+def test_weak_chaos_beside_an_unstable_cycle_is_a_band(reliability):
+    """SciPy's runs are irregular at these values, and stay close to the cycle of period 16 that has doubled."""
+    model = reliability.random_model(20_060)
+    bands = bk.diagram(bk.parse(model.text), {"p": model.span}).irregular
+    for p in (-0.5, -0.44, -0.36, -0.32, -0.26):
+        assert any(band.low < p < band.high for band in bands)

@@ -11,6 +11,7 @@ from bifkit.kernels.integration.recurrence import earlier_passes, widen_to_extre
 
 _NEARLY_CLOSED = 3e-3  # of a state's range, between its peaks
 _CLOSE, _CLOSER = 0.05, 0.2  # a return, as a part of the states' ranges; and a longer one, as a part of the last
+_SHORTEST_LAG = 1e-9  # of the run's time, which after a long stay at a saddle has no digits left for a shorter one
 _PARTS = 6  # of a run, whose extremes are compared. By chance they are in order once in 360 times.
 
 
@@ -28,7 +29,7 @@ def close_returns(orbit: DenseOutput, longest: int, within: float = _CLOSE) -> l
         passes = np.empty((longest, 2 + len(weights)))
         count = earlier_passes(orbit.time, orbit.polynomials, orbit.values[-1], weights, passes)
         lags = orbit.time[-1] - passes[:count, 0]
-        lags = lags[2 * lags < orbit.time[-1] - orbit.time[0]]
+        lags = lags[(lags > _SHORTEST_LAG * orbit.time[-1]) & (2 * lags < orbit.time[-1] - orbit.time[0])]
     once, twice = (orbit.at(orbit.time[-1] - rounds * lags) for rounds in (1, 2))
     distances = np.maximum(abs(once - orbit.values[-1]), abs(twice - once) / 2) * weights
     returns, allowed = [], within

@@ -13,6 +13,7 @@ import numpy as np
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.audit.audit import audit as audit_diagram
 from bifkit.analysis.diagrams.audit.books import report_imbalances
+from bifkit.analysis.diagrams.driver import DOUBLINGS
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
 from bifkit.analysis.diagrams.one_parameter.resting_places import resting_places
@@ -44,7 +45,7 @@ def diagram(
     cycles: bool = True,
     tolerance: float = 1e-8,
     at: Iterable[float] = (),
-    max_doublings: int = 3,
+    max_doublings: int = DOUBLINGS,
     effort: float = 1.0,
     engine: str = "native",
     audit: bool = True,

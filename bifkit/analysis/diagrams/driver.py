@@ -10,6 +10,8 @@ from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.results.audit import Gap
 from bifkit.results.words import in_words
 
+DOUBLINGS = 3  # of a cascade, that are followed by default
+
 
 class Driver:
     """Traces the curves through the starts that it is given, each once, and those that they lead to.
@@ -22,7 +24,7 @@ class Driver:
     budgets: tuple[float, float]
 
     def __init__(
-        self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
+        self, problem: Problem, cycles: bool = True, max_doublings: int = DOUBLINGS, progress: Progress | None = None
     ) -> None:
         self.problem, self.with_cycles, self.max_doublings, self.progress = problem, cycles, max_doublings, progress
         self.equilibria = EquilibriumCurve(problem)

@@ -1,6 +1,6 @@
 """The curves traced so far, and whether a solution lies on one of them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -92,3 +92,8 @@ class BranchIndex:
         weights = curve.signature_weights(solution)
         chords = self.nearby(curve.family(solution), solution.signature, weights, _SAG, same or same_within(curve))
         return next((chord for chord in chords if passes_through(*chord, solution, same)), None)
+
+
+def any_stable(chords: Iterable[Chord]) -> bool:
+    """Whether one of the chords is stable. A bifurcation point at its end is neutral, and says nothing about it."""
+    return any(end.stable and end.special is None for _, a, b in chords for end in (a, b))

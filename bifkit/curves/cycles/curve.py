@@ -173,7 +173,7 @@ class CycleCurve(Curve[Cycle]):
         sizes = np.maximum(shape.maximum, -shape.minimum) / (self.problem.scales + abs(cycles[0].shape.mean))
         if sizes.max() > tol.UNBOUNDED or (sizes.max() > 100 and _only_grows(cycles, int(sizes.argmax()), rest)):
             return Termination(Cause.UNBOUNDED, f"{states[sizes.argmax()]} grows without bound")
-        falling = shape.summary[5] < cycles[-2].shape.summary[5]
+        falling = len(cycles) > 1 and shape.summary[5] < cycles[-2].shape.summary[5]
         fading = last.mesh.coordinates.mask & (sizes < tol.VANISHED) & falling
         full = [state for state in last.mesh.coordinates.proportions if shape.minimum[state] > 1 - tol.VANISHED]
         if (fading.any() or full) and abs(last.tangent * last.weights)[-self.free :].max() < tol.NEGLIGIBLE:

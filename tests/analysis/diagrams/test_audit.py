@@ -145,6 +145,14 @@ def test_a_limit_that_the_user_sets_is_no_gap():
         assert not diagram.gaps and not diagram.irregular
 
 
+def test_a_wide_stretch_beyond_the_last_doubling_is_a_gap():
+    """The logistic map doubles to period 16 at r = 3.564407266."""
+    system = bk.parse("par p=0.8\nx(t+1) = (3.568 - p^2)*x*(1 - x)\ninit x=0.3")
+    (gap,) = bk.diagram(system, {"p": (0, 0.9)}).gaps
+    assert (gap.low, gap.high) == pytest.approx((0, (3.568 - 3.564407266) ** 0.5)) and "max_doublings" in gap.what
+    assert not bk.diagram(system, {"p": (0, 0.9)}, max_doublings=4).gaps
+
+
 def test_chaos_is_a_band_and_its_wide_window_is_traced(tmp_path):
     diagram = bk.diagram(LOGISTIC, {"r": (3, 4)})
     first, second = diagram.irregular[0], diagram.irregular[-1]

@@ -6,8 +6,9 @@ from bifkit.analysis.diagrams.assembly import stable_spans
 from bifkit.analysis.diagrams.audit.bands import irregular_bands
 from bifkit.analysis.diagrams.audit.books import repair_branches, repair_changes, report_imbalances
 from bifkit.analysis.diagrams.audit.points import check_points
+from bifkit.analysis.diagrams.driver import DOUBLINGS
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
-from bifkit.analysis.diagrams.one_parameter.runs import Fate, Outcome
+from bifkit.analysis.diagrams.one_parameter.runs import WINDOW, Fate, Outcome
 from bifkit.analysis.diagrams.one_parameter.survey import CELLS, Survey
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import SpecialPoint, TracedBranch
@@ -85,10 +86,12 @@ def _report_empty(driver: OneParameterDriver, survey: Survey, bands: list[Band])
 def _explain(driver: OneParameterDriver, survey: Survey, low: float, high: float) -> None:
     runs: list[Outcome] = [run for run in survey.outcomes if low <= run.value <= high]
     fates, name = {run.fate for run in runs}, driver.problem.names[0]
-    if not fates.isdisjoint((Fate.MISSING, Fate.CASCADE, Fate.NEUTRAL)):
+    if not fates.isdisjoint((Fate.MISSING, Fate.NEUTRAL)):
         return
-    ends = [point.solution.u.item(-1) for point in _last_doublings(driver)]
-    if any(low - tol.VISIBLE * survey.width < value < high + tol.VISIBLE * survey.width for value in ends):
+    ends, near = [point.solution.u.item(-1) for point in _last_doublings(driver)], tol.VISIBLE * survey.width
+    if Fate.CASCADE in fates or any(low - near < value < high + near for value in ends):
+        if high - low > WINDOW * survey.width and driver.max_doublings >= DOUBLINGS:
+            driver.gap("The attractor lies beyond the last doubling that is traced; raise max_doublings.", low, high)
         return
     reasons = [run.reason for run in runs if run.fate == Fate.ENDS]
     if reasons and fates.isdisjoint(_FOUND):

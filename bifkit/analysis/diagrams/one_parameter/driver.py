@@ -12,13 +12,13 @@ import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of
-from bifkit.analysis.diagrams.driver import Driver
+from bifkit.analysis.diagrams.driver import DOUBLINGS, Driver
 from bifkit.curves.branching import branch_switching, end_points
 from bifkit.curves.branching.symmetry import Symmetry, image_of, image_of_branch, symmetries
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
-from bifkit.curves.core.known_branches import BranchIndex, Chord
+from bifkit.curves.core.known_branches import BranchIndex, Chord, any_stable
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
@@ -72,7 +72,7 @@ class Start(NamedTuple):
 
 class OneParameterDriver(Driver):
     def __init__(
-        self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
+        self, problem: Problem, cycles: bool = True, max_doublings: int = DOUBLINGS, progress: Progress | None = None
     ) -> None:
         super().__init__(problem, cycles, max_doublings, progress)
         counts = [min(max(total / problem.size**2, fewest), most) for total, fewest, most in _BRANCHES]
@@ -148,8 +148,7 @@ class OneParameterDriver(Driver):
         return any(start.solution.periodic and start.purpose == "attractors" for start in self.skipped)
 
     def has_attractor(self, value: float) -> bool:
-        chords = [*self.index.passing(value), *self.index.passing(value, periodic=True)]
-        return any(a.stable or b.stable for _, a, b in chords)
+        return any_stable([*self.index.passing(value), *self.index.passing(value, periodic=True)])
 
     def reindex(self) -> None:
         """After branches have been changed."""

@@ -18,7 +18,7 @@ from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import TINY, Array, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
-from bifkit.curves.core.known_branches import Chord
+from bifkit.curves.core.known_branches import Chord, any_stable
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.equilibria.multistart import is_regular, lies_on_a_line
 from bifkit.errors import SettingError
@@ -41,9 +41,9 @@ _LONGEST_ORBIT = 64  # of a map, that is traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
 _SAG, _FINE_SAG, _SLACK = 0.15, 0.04, 0.02
 _SHADOWED = 0.1  # the weighted distance between the statistics of a run and of a solution that it is nearly on
-# A window in chaos is traced if it is this part of the range wide, as so many runs across it show. Each has so many
-# rounds of the cycle to close in, to this part of its size.
-_WINDOW, _PROBES, _ROUNDS_TO_CLOSE, _SETTLING = 0.01, 5, 40, 3e-3
+WINDOW = 0.01  # of the range: the width from which a periodic window matters
+# So many runs across a window show its width. Each has so many rounds to close in, to this part of the cycle's size.
+_PROBES, _ROUNDS_TO_CLOSE, _SETTLING = 5, 40, 3e-3
 
 
 class Fate(Enum):
@@ -169,7 +169,7 @@ class Runner:
     def _at_rest(self, state: Array, free: Array) -> tuple[Fate, str]:
         driver, u = self.driver, np.append(state, free)
         weights = np.append(1 / (abs(state) + self.problem.absolute_scales), self.problem.parameter_weights(free))
-        if _any_stable(driver.index.nearby("equilibrium", u, weights, _FINE_SAG, tol.VISIBLE)):
+        if any_stable(driver.index.nearby("equilibrium", u, weights, _FINE_SAG, tol.VISIBLE)):
             return Fate.DRAWN, ""
         # A run nears a subspace without reaching it, and Newton's method may be singular just beside it.
         faded = np.where(abs(state) < _ACCURACY * self.problem.absolute_scales, 0.0, state)
@@ -203,7 +203,7 @@ class Runner:
         driver, (signature, weights) = self.driver, statistics(self.problem, orbit, free)
         family = orbit.steps if self.problem.system.discrete else "cycle"
         chords = driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)
-        if not asked and _any_stable(_passing(chords, free)):
+        if not asked and any_stable(_passing(chords, free)):
             return Fate.DRAWN, ""
         doublings = self._doublings(float(orbit.time[-1]), free.item())
         if doublings > driver.max_doublings + 1:
@@ -211,7 +211,7 @@ class Runner:
         if self._is_passed_over(orbit, free, asked):
             return Fate.IRREGULAR, ""
         if (cycle := self._solved(orbit, free)) is None:
-            if _any_stable(_passing(driver.index.nearby(family, signature, weights, _SAG, _SHADOWED), free)):
+            if any_stable(_passing(driver.index.nearby(family, signature, weights, _SAG, _SHADOWED), free)):
                 return Fate.DRAWN, ""
             if any(_is_centre(at) for _, at, _ in driver.index.passing(free.item())):
                 driver.note(_AROUND_A_CENTRE)
@@ -241,7 +241,7 @@ class Runner:
         if (chord := self.driver.chord_of(solution)) is None:
             skipped = any(start.solution is solution for start in driver.skipped)
             return Fate.MISSING, f"{name} is missing" + ("; raise the effort or narrow the range." if skipped else ".")
-        if not _any_stable([chord]):
+        if not any_stable([chord]):
             _mark_stable(driver, chord)
         return Fate.DRAWN, ""
 
@@ -259,7 +259,7 @@ class Runner:
         else:
             weights[-2] = 0.0
             chords = self.driver.index.nearby("cycle", signature, weights, _FINE_SAG, _SLACK)
-            if not asked and _any_stable(_passing(chords, free)):
+            if not asked and any_stable(_passing(chords, free)):
                 return Fate.DRAWN, ""
         for once in close_returns(orbit, _LONGEST_ORBIT if problem.system.discrete else _MOST_ROUNDS):
             cycle = self._solved(once, free, persist=False)
@@ -314,7 +314,7 @@ class Runner:
 
     def _is_narrow(self, orbit: DenseOutput, value: float) -> bool:
         """Whether a cycle lasts for less than a window that is traced, and then gives way to irregular motion."""
-        lasted, in_chaos, step = 0, False, _WINDOW * self.problem.width.item() / _PROBES
+        lasted, in_chaos, step = 0, False, WINDOW * self.problem.width.item() / _PROBES
         for heading in (-step, step):
             state, period = orbit.coordinates.states(orbit.values[-1]), orbit.time[-1]
             for beside in value + heading * np.arange(1, _PROBES):
@@ -339,10 +339,6 @@ def _drifts(end: Attractor) -> bool:
 
 def _passing(chords: list[Chord], free: Array) -> list[Chord]:
     return [(curve, a, b) for curve, a, b in chords if (a.u[-1] - free[0]) * (b.u[-1] - free[0]) <= 0]
-
-
-def _any_stable(chords: list[Chord]) -> bool:
-    return any(a.stable or b.stable for _, a, b in chords)
 
 
 def _has_doubled(solution: CurveSolution) -> bool:

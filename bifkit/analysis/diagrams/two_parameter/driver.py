@@ -10,7 +10,7 @@ import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of
-from bifkit.analysis.diagrams.driver import Driver
+from bifkit.analysis.diagrams.driver import DOUBLINGS, Driver
 from bifkit.arrays import Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, Termination, TracedBranch
@@ -49,7 +49,7 @@ class TwoParameterDriver(Driver):
     noun = "curves"
 
     def __init__(
-        self, problem: Problem, cycles: bool = True, max_doublings: int = 3, progress: Progress | None = None
+        self, problem: Problem, cycles: bool = True, max_doublings: int = DOUBLINGS, progress: Progress | None = None
     ) -> None:
         super().__init__(problem, cycles, max_doublings, progress)
         self.exhausted = [False, False]
