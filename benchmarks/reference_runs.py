@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import symengine
 from scipy.integrate import odeint
+from scipy.optimize import fsolve
 
 from benchmarks.random_models import Model
 
@@ -49,6 +50,10 @@ class Reference:
         values = np.linalg.eigvals(jacobian)
         values = np.delete(values, abs(values).argmin()) if self.model.closed else values
         return math.log(abs(values).max() + 1e-300) if self.model.discrete else values.real.max()
+
+    def equilibrium_near(self, state, p):
+        with warnings.catch_warnings(action="ignore"):  # of a solver that does not converge
+            return fsolve(lambda x: self.field(x, p) - self.model.discrete * x, state)
 
     def end(self, state, p) -> End:
         with warnings.catch_warnings(action="ignore"):  # of the runs that escape
@@ -126,7 +131,8 @@ class Reference:
             marks, times = at - slope**2 / bend / 2, (peaks - slope / bend) * spacing
         for lag in range(1, min(_LONGEST, len(marks) // 3) + 1):
             rounds = (len(marks) - 1) // lag
-            if abs(marks[::lag] - marks[0]).max() < (1e-7 if self.model.discrete else 1e-3):
+            on_time = np.ptp(returns := np.diff(times[::lag])) < 1e-3 * returns.mean()
+            if on_time and abs(marks[::lag] - marks[0]).max() < (1e-7 if self.model.discrete else 1e-3):
                 return float(times[rounds * lag] - times[0]) / rounds, states
         return 0.0, states
 

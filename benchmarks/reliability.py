@@ -80,7 +80,7 @@ def _wrong_stability(diagram: bk.Diagram, reference: Reference):
 
 def _is_shown(diagram: bk.Diagram, reference: Reference, end: End, p: float) -> bool:
     """On a stable branch, or else in a band, which also holds the windows that are under a hundredth of the range."""
-    if _is_on_a_branch(diagram, reference.model, end, p):
+    if _is_on_a_branch(diagram, reference, end, p):
         return True
     width = np.ptp(reference.model.span)
     in_band = any(band.low - _EDGE * width <= p <= band.high + _EDGE * width for band in diagram.irregular)
@@ -91,10 +91,10 @@ def _is_shown(diagram: bk.Diagram, reference: Reference, end: End, p: float) -> 
     return end.kind == "irregular" and in_band
 
 
-def _is_on_a_branch(diagram: bk.Diagram, model: Model, end: End, p: float) -> bool:
+def _is_on_a_branch(diagram: bk.Diagram, reference: Reference, end: End, p: float) -> bool:
     """Whether the extremes, and a cycle's period, lie between those of two neighbouring stable solutions."""
     slack = _SLACK * (end.maximum - end.minimum + 0.3 * abs(end.maximum) + FLOOR)
-    wanted = np.array([end.minimum, end.maximum])
+    model, wanted = reference.model, np.array([end.minimum, end.maximum])
     for branch in diagram.branches:
         if (branch.kind == "equilibrium") != (end.kind == "equilibrium"):
             continue
@@ -107,6 +107,10 @@ def _is_on_a_branch(diagram: bk.Diagram, model: Model, end: End, p: float) -> bo
                 0.97 * periods.min() <= end.period / times <= 1.03 * periods.max() for times in (1, 2)
             )
             if timed and ((pair.min(axis=0) - slack <= wanted) & (wanted <= pair.max(axis=0) + slack)).all():
+                return True
+            # A state may peak between the two.
+            near = end.kind == "equilibrium" and abs(pair - wanted).max() <= abs(pair[1] - pair[0]).max()
+            if near and (abs(reference.equilibrium_near(pair[:, 0].mean(axis=0), p) - end.state) <= slack).all():
                 return True
     return False
 

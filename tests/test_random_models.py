@@ -33,3 +33,18 @@ def test_weak_chaos_beside_an_unstable_cycle_is_a_band(reliability):
     bands = bk.diagram(bk.parse(model.text), {"p": model.span}).irregular
     for p in (-0.5, -0.44, -0.36, -0.32, -0.26):
         assert any(band.low < p < band.high for band in bands)
+
+
+def test_a_heteroclinic_attractor_of_a_bounded_food_web_is_a_gap(reliability):
+    diagram = bk.diagram(bk.parse(reliability.random_model(21_127).text), {"p": (0.22, 0.3)})
+    assert any("No attractor was found" in gap.what and gap.low < 0.25 < gap.high for gap in diagram.gaps)
+    assert not any("without bound" in note for note in diagram.notes)
+
+
+def test_the_long_orbits_of_a_map_have_a_budget_of_work(reliability):
+    """Three doublings from a window of period 24 in six states would take minutes."""
+    model = reliability.random_model(21_034)
+    diagram = bk.diagram(bk.parse(model.text), {"p": model.span})
+    periods = {branch.period[0] for branch in diagram.branches if branch.kind == "cycle"}
+    assert {2, 7, 14, 24} <= periods and 192 not in periods
+    assert any("budget" in gap.what for gap in diagram.gaps)

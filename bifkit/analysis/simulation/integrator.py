@@ -29,6 +29,7 @@ from bifkit.model.system import System
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
 _STEPS_ON_PARDON = 1  # for which a state that only its error takes below zero is not watched
+_WITHOUT_DIGITS = -1e12  # a logarithm whose rounding error hides when the state is back, so that it is stepped over
 _UNDERFLOW = -600.0  # a logarithm
 _INSTANT = 1e-9  # of the time so far: a run that advances by less stands still
 _HOP = 1e-12  # of the time so far: the step by which a run that is stuck is put over a surface
@@ -192,13 +193,22 @@ class Integrator:
             count, status = output.steps, w.FULL
             self._clock["now"], self.values[:] = output.time[-1], output.values[-1]
             self.stop("unresolved", leaving[1])
+        culprit = int(self._clock["culprit"])
+        if (
+            status == w.OVERFLOWED
+            and count
+            and self.logarithmic[culprit]
+            and values[count - 1, culprit] < _WITHOUT_DIGITS
+        ):
+            status, name = w.FULL, self.system.states[culprit]
+            self.stop("unresolved", f"{name} comes back from so near zero that the run cannot follow it")
         self.steps += count
         self._stalls = self._stalls + 1 if self.time - start <= _INSTANT * start and status != w.FULL else 0
         if count and self._pardoned.any():
             self._watch_again()
         if status != w.FULL:
             with np.errstate(all="ignore"):
-                self._respond(status, int(self._clock["culprit"]))
+                self._respond(status, culprit)
         return output
 
     def standstill(self) -> DenseOutput:

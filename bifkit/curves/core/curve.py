@@ -15,6 +15,8 @@ from bifkit.arrays import Array, Complex
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 
+_UNSTABLE_STEPS = 8  # that a thrifty curve takes past its last stable orbit
+
 
 class Limit(StrEnum):
     """What happens where a boundary function passes zero."""
@@ -234,6 +236,8 @@ class Curve(ABC, Generic[S]):
     most_steps = 4000
     #: The work that one direction of one curve may take, in the units in which `work` counts it.
     most_work = math.inf
+    #: The value of `work` from which it is so short that it should go to stable periodic orbits alone.
+    thrifty_from = math.inf
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -247,6 +251,12 @@ class Curve(ABC, Generic[S]):
     def work(self) -> float:
         """The arithmetic spent on curves of this kind so far. Unlike time, it is the same on every run."""
         return 0.0
+
+    def left_to_save_work(self, solutions: Sequence[S]) -> Termination | None:
+        recent = solutions[-_UNSTABLE_STEPS:]
+        if self.work < self.thrifty_from or len(solutions) <= _UNSTABLE_STEPS or any(at.stable for at in recent):
+            return None
+        return Termination(Cause.BUDGET, "was left where it is unstable, to save work; raise the effort to go on")
 
     def corrector_step(self, like: S, guess: Array, normals: Array) -> S | None:
         """`correct` for a step of continuation, which needs fewer digits than a located point."""

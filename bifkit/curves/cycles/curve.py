@@ -25,7 +25,6 @@ _UNRESOLVED = 1e3  # times the mesh's tolerance: an error at which remeshing has
 _LEAST_KEPT = 0.15
 _SHRUNK = 0.01  # the weighted amplitude at which a shrinking cycle is ended, so that its Hopf point can be matched
 _MERGED = 4e-3  # of the amplitude: the same for the distance between a doubled cycle's halves
-_UNSTABLE_STEPS = 8  # that a thrifty curve takes past its last stable cycle
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31)  # of the rounds in which a run may seem to close
 _AT_REST = 1e-5  # the weighted change of a parameter, and the exponent, that the mesh alone causes around a centre
 
@@ -39,8 +38,6 @@ class CycleCurve(Curve[Cycle]):
     longest_step = 0.5
     most_steps = 1000
     most_work = 1.5e8
-    #: Whether the work is so short that it should go to stable cycles alone.
-    thrifty = False
 
     def __init__(self, problem: Problem, equilibria: EquilibriumCurve) -> None:
         super().__init__(problem)
@@ -147,8 +144,8 @@ class CycleCurve(Curve[Cycle]):
             return Termination(Cause.HALVES, "merges with the cycle of half its period")
         if shape.worst > _UNRESOLVED * self.mesh_tolerance:
             return Termination(Cause.FAILED, "changes too sharply for the mesh to resolve it; try a looser tolerance")
-        if self.thrifty and len(cycles) > _UNSTABLE_STEPS and not any(at.stable for at in cycles[-_UNSTABLE_STEPS:]):
-            return Termination(Cause.BUDGET, "was left where it is unstable, to save work; raise the effort to go on")
+        if left := self.left_to_save_work(cycles):
+            return left
         end = self._leaves_its_scale(cycles, tol.VISIBLE) if len(cycles) % 4 == 0 else None
         if self.free == 1:  # These tests watch the one parameter come to rest.
             end = end or _is_neutral(cycles) or homoclinic_end(self.equilibria, cycles, self.problem.tolerance)

@@ -169,7 +169,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
             jacobians = self.subspaces.derivatives_along_ray(subspace, region.sides, u)
             u[: period * n].reshape(-1, n)[:, subspace.zeroed] = 0.0
         exponents, errors = problem.exponents(jacobians, n, weights, self.multiplicative, residual)
-        self._work += n * n * n
+        self._work += n * n * n if period == 1 else 2 * len(u) ** 2  # An orbit's matrix is mostly zeros.
         if not cmath.isfinite(exponents.item(0)):
             return None
         if self._stiff_spectrum is not None and not subspace.singular:
@@ -211,6 +211,8 @@ class EquilibriumCurve(Curve[FixedPoint]):
 
     def stopping_test(self, solutions: Sequence[FixedPoint]) -> Termination | None:
         problem, first, before, last = self.problem, solutions[0], solutions[-2], solutions[-1]
+        if last.periodic and (left := self.left_to_save_work(solutions)):
+            return left
         if last.period % 2 == 0:
             halves = self.asymmetry(last)
             if (size := halves.dot(halves)) < _MERGED**2 and size < (self.asymmetry(before) ** 2).sum():

@@ -174,8 +174,8 @@ class OneParameterDriver(Driver):
             self.skipped.append(start)
             return
         self.counts[solution.periodic] += 1
-        work = self.cycles.work
-        self.cycles.thrifty = self._spent[start.purpose] > _THRIFTY * self.allowances[start.purpose]
+        work, spent, allowed = curve.work, self._spent[start.purpose], self.allowances[start.purpose]
+        curve.thrifty_from = work + allowed - spent if spent <= _THRIFTY * allowed else 0.0
         birth = Termination(Cause.JUNCTION, f"starts at a {_WORDS[origin.kind]}", origin) if origin else None
         branch = self.trace(curve, solution, birth)
         detect_crossings(branch)
@@ -184,7 +184,8 @@ class OneParameterDriver(Driver):
         if origin is not None and origin.criticality is None:
             for point in (origin, *self._images.get(origin, ())):
                 point.criticality = branch_switching.criticality_along(branch.solutions)
-        self._spent[start.purpose] += self.cycles.work - work
+        if solution.periodic:
+            self._spent[start.purpose] += curve.work - work
         self.index.add(branch)
         self._wait(round_the_turn(branch, tol.NEGLIGIBLE), None, 0)
         branch.doublings = max(doublings, *(self._join(branch, side) for side in (0, 1)))

@@ -147,6 +147,8 @@ class Runner:
 
     def _judged(self, end: Attractor, run: Integrator, value: float, asked: bool) -> tuple[Fate, str]:
         problem, free = self.problem, np.array([value])
+        if run.outcome == "unresolved":
+            return Fate.UNDECIDED, ""
         if end.kind in ("unbounded", "stopped"):
             turns = abs(end.state - end.orbit.states()[0]) > problem.periods
             if end.kind == "unbounded" and len(problem.angles) and turns[problem.angles].any():
