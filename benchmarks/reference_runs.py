@@ -116,6 +116,7 @@ class Reference:
         """
         swing = np.ptp(states, axis=0)
         marks, times, liveliest = states / swing.max(), np.arange(len(states)), swing.argmax()
+        alike = 1e-7
         if not self.model.discrete:
             # The run goes on with samples that are close enough to give its peaks to many digits.
             count = max(len(_peaks(states[:, liveliest])), 1)
@@ -129,10 +130,11 @@ class Reference:
             before, at, after = column[peaks - 1], column[peaks], column[peaks + 1]
             slope, bend = (after - before) / 2, after - 2 * at + before
             marks, times = at - slope**2 / bend / 2, (peaks - slope / bend) * spacing
+            alike = 1e-3 + abs(bend).max(initial=0.0)  # The height of a sharp peak is not known better.
         for lag in range(1, min(_LONGEST, len(marks) // 3) + 1):
             rounds = (len(marks) - 1) // lag
             on_time = np.ptp(returns := np.diff(times[::lag])) < 1e-3 * returns.mean()
-            if on_time and abs(marks[::lag] - marks[0]).max() < (1e-7 if self.model.discrete else 1e-3):
+            if on_time and abs(marks[::lag] - marks[0]).max() < alike:
                 return float(times[rounds * lag] - times[0]) / rounds, states
         return 0.0, states
 

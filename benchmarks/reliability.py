@@ -102,9 +102,9 @@ def _is_on_a_branch(diagram: bk.Diagram, reference: Reference, end: End, p: floa
         extremes = np.stack([_rows(branch.minimum, model), _rows(branch.maximum, model)], axis=1)
         for k in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & branch.stable[:-1] & branch.stable[1:]):
             pair, periods = extremes[k : k + 2], branch.period[k : k + 2]
-            # A run that is slow to settle beside a doubling shows twice the period, or none.
+            # A run that is slow to settle beside a doubling shows twice or half the period, or none.
             timed = end.kind != "cycle" or any(
-                0.97 * periods.min() <= end.period / times <= 1.03 * periods.max() for times in (1, 2)
+                0.97 * periods.min() <= end.period / times <= 1.03 * periods.max() for times in (0.5, 1, 2)
             )
             if timed and ((pair.min(axis=0) - slack <= wanted) & (wanted <= pair.max(axis=0) + slack)).all():
                 return True
@@ -117,7 +117,7 @@ def _is_on_a_branch(diagram: bk.Diagram, reference: Reference, end: End, p: floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=20_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=30_000, help="the first seed")
     parser.add_argument("--count", type=int, default=500)
     options, trials = parser.parse_args(), []
     with ProcessPoolExecutor(os.cpu_count()) as pool:

@@ -48,3 +48,9 @@ def test_the_long_orbits_of_a_map_have_a_budget_of_work(reliability):
     periods = {branch.period[0] for branch in diagram.branches if branch.kind == "cycle"}
     assert {2, 7, 14, 24} <= periods and 192 not in periods
     assert any("budget" in gap.what for gap in diagram.gaps)
+
+
+def test_a_cycle_on_a_step_whose_signature_bends_is_not_traced_twice(reliability):
+    model = reliability.random_model(21_305)
+    diagram = bk.diagram(bk.parse(model.text), {"p": model.span})
+    assert [point.form for point in diagram.find("homoclinic")] == ["SNIC"]

@@ -18,7 +18,7 @@ from bifkit.curves.core.branch_point import locate_branch_point
 from bifkit.curves.core.curve import CLOSED, Cause, Curve, CurveSolution, Limit, Solutions, Termination, TracedBranch
 from bifkit.curves.core.known_branches import passes_through
 from bifkit.curves.core.localisation import Localisation, boundary_value, heads_on, hold_parameter, sharply_held
-from bifkit.kernels.continuation.geometry import advance, bend, predict, unit
+from bifkit.kernels.continuation.geometry import advance, bend, norm, predict, unit
 
 # What the length of a step is multiplied by: at most, after a failure, and at least.
 _MOST_GROWTH, _AFTER_FAILURE, _MOST_SHRINKING = 2.0, 0.4, 0.2
@@ -147,9 +147,12 @@ def _solve_in_range(curve: Curve, anchor: CurveSolution, guess: Array, normals: 
         if new is None or (passed := _bound_passed(curve, anchor, new.u)) is None:
             return new
     if new is not None and heads_on(normals[0], anchor.weights, new):
-        return Localisation(curve, anchor, new).at_parameter(*passed)
-    new = hold_parameter(curve, anchor, *passed)
-    return new if new is not None and curve.problem.holds(new.u) else None
+        new = Localisation(curve, anchor, new).at_parameter(*passed)
+    elif (new := hold_parameter(curve, anchor, *passed)) is not None and not curve.problem.holds(new.u):
+        return None
+    # A curve that starts on a bound and turns back to it within the step gives its start again.
+    on_the_bound = curve.parameters(anchor)[passed[0]] == passed[1]
+    return None if on_the_bound and new is not None and norm(new.u - anchor.u, anchor.weights) < tol.SAME_POINT else new
 
 
 def _bound_passed(curve: Curve, anchor: CurveSolution, u: Array) -> tuple[int, float] | None:

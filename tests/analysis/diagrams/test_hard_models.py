@@ -280,3 +280,13 @@ def test_the_stability_between_two_close_points_is_its_own(sign):
     (rest,) = diagram_of(text, -1, 1, cycles=False).branches
     (stretch,) = rest.stable_stretches()
     assert rest.parameters["p"][stretch][[0, -1]] == pytest.approx([-1, 0.3] if sign > 0 else [0.3, 0.31])
+
+
+@pytest.mark.parametrize("low", [-1e-3, -3e-4, -1e-4, -1e-5])
+def test_a_fold_just_inside_the_range_is_one_branch(low):
+    diagram = bk.diagram(bk.parse("par p=1\nx' = -p - (x - 5)^2\ninit x=5"), {"p": (low, 6)})
+    ((branch,), (fold,)) = diagram.branches, diagram.points
+    assert (fold.kind, fold.parameters["p"]) == ("fold", pytest.approx(0, abs=1e-12))
+    ends = branch.state["x"][[0, -1]]
+    assert sorted(ends) == pytest.approx([5 - (-low) ** 0.5, 5 + (-low) ** 0.5])
+    assert list(branch.stable[[0, -1]]) == list(ends > 5)

@@ -19,6 +19,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
 from bifkit.curves.core.known_branches import BranchIndex, Chord, any_stable
+from bifkit.curves.core.localisation import Localisation
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
@@ -129,6 +130,8 @@ class OneParameterDriver(Driver):
         curve, value, n = self.curve_of(solution), solution.u.item(-1), self.problem.size
         if chord := self.index.chord_of(curve, solution, tol.VISIBLE if isinstance(solution, Cycle) else None):
             return chord
+        if isinstance(solution, Cycle) and (chord := self._bent_chord_of(solution)):
+            return chord
         for branch, side in itertools.product(self.branches, (0, 1)) if solution.periodic else ():
             last, junction = branch.solutions[-side], branch.ends[side].junction
             if (
@@ -140,6 +143,16 @@ class OneParameterDriver(Driver):
             apart = abs(last.signature - solution.signature)[:n] / (abs(last.signature[:n]) + self.problem.scales)
             if (junction.solution.u[-1] - value) * (last.u[-1] - value) <= 0 and apart.max() < tol.NEARBY:
                 return curve, last, last
+        return None
+
+    def _bent_chord_of(self, cycle: Cycle) -> Chord | None:
+        """A signature can bend far more than the curve, as it does where a state's swing nearly vanishes."""
+        value, weights = cycle.u.item(-1), self.cycles.signature_weights(cycle)
+        for curve, a, b in self.index.nearby(self.cycles.family(cycle), cycle.signature, weights, 1.0, tol.NEARBY):
+            if (a.u[-1] - value) * (b.u[-1] - value) < 0 and not b.joined:
+                there = Localisation(curve, a, b).at_parameter(0, value)
+                if there is not None and norm(there.signature - cycle.signature, weights) < tol.VISIBLE:
+                    return curve, a, b
         return None
 
     @property
