@@ -29,6 +29,7 @@ from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.localisation import insert_values
 from bifkit.curves.core.problem import Problem
+from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
 from bifkit.model.ranges import Ranges, checked_ranges, require_autonomous
@@ -43,7 +44,7 @@ def diagram(
     *,
     start: UserStart | None = None,
     cycles: bool = True,
-    tolerance: float = 1e-8,
+    tolerance: float = DEFAULT_TOLERANCE,
     at: Iterable[float] = (),
     max_doublings: int = DOUBLINGS,
     effort: float = 1.0,

@@ -4,6 +4,7 @@ import numpy as np
 
 from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.curves.core.problem import Problem
+from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import SettingError
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
@@ -16,7 +17,7 @@ _PILOT_STEPS, _PILOT_ACCURACY = 600, 1e-4
 _DWARFED = 1e-3
 
 
-def posed(system: System, ranges: Ranges, tolerance: float = 1e-8, effort: float = 1.0) -> Problem:
+def posed(system: System, ranges: Ranges, tolerance: float = DEFAULT_TOLERANCE, effort: float = 1.0) -> Problem:
     """The problem without the states that only accumulate. A pilot run chooses those that totals eliminate."""
     system = without_accumulators(with_followers_written_out(system, ranges), ranges)
     problem = Problem(system, ranges, tolerance, effort)

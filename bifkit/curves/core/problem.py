@@ -36,7 +36,7 @@ class Problem:
         self,
         system: System,
         ranges: Ranges,
-        tolerance: float = 1e-8,
+        tolerance: float = tol.DEFAULT_TOLERANCE,
         effort: float = 1.0,
         sizes: Mapping[str, float] | None = None,
     ) -> None:

@@ -4,6 +4,8 @@ Distances are weighted, as `Problem` defines: a distance of one multiplies a sta
 An exponent is never compared with these, but with its own error, wherever that is known.
 """
 
+DEFAULT_TOLERANCE = 1e-8  # the relative error sought for a point: more digits than a paper prints
+
 # Distances between solutions.
 SAME_POINT = 1e-7  # Newton's method leaves at most this error, also where rounding stalls it near a fold
 SAME_SINGULAR_POINT = 1e-5  # at a pitchfork or a double zero it leaves the cube root of the rounding

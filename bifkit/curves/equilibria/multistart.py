@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import TINY, Array, Mask
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
@@ -108,7 +108,7 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
     jacobian = jacobian[:n, :n] - problem.system.discrete * np.eye(n)
     # Far up an exponential, Newton's steps vanish although the equations do not.
     usual = abs(problem.field.evaluate(problem.inputs(0.7 * problem.scales, u[n:]))[1][:n, :n]) @ sizes
-    if not problem.system.discrete and (abs(values[:n]) > tol.VISIBLE * usual + 1e-300)[usual > 0].any():
+    if not problem.system.discrete and (abs(values[:n]) > tol.VISIBLE * usual + TINY)[usual > 0].any():
         return False
     # The equations of a subspace may be 0/0 on it; the states outside it can still be free to move.
     regular = np.isfinite(jacobian).all(axis=0)
@@ -116,7 +116,7 @@ def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:
         return False
     matrix = (jacobian * sizes)[:, regular]
     step = np.zeros(len(u))
-    step[:n][regular] = np.linalg.svd(matrix / (abs(matrix).max(axis=1, keepdims=True) + 1e-300))[2][-1]
+    step[:n][regular] = np.linalg.svd(matrix / (abs(matrix).max(axis=1, keepdims=True) + TINY))[2][-1]
     step[:n] *= _ALONG_A_LINE * sizes
     starts = np.array([u + step, u - step])
     arrived = _search(problem, starts, np.zeros((3, 2, n), dtype=bool), np.zeros(2))

@@ -18,6 +18,8 @@ _NEGLIGIBLE = -15.0
 STIFF = 100.0
 # An eigenvalue's error has a part of its own size, from Newton's method, and a part of the largest, from rounding.
 OWN_ERROR, SHARED_ERROR = 1e-10, 1e-14
+# The absolute error that rounding leaves in the logarithm of a multiplier, in a product of a map's Jacobians.
+_MAP_ERROR = 1e-12
 
 
 @kernel
@@ -37,8 +39,8 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
         for j in range(0 if discrete else n):
             largest = max(largest, 0.01 * abs(blocks[0, i, j]))
     for i in range(n):
-        errors[i] = 1e-12 + residual if discrete else OWN_ERROR * abs(exponents[i]) + SHARED_ERROR * largest
-    _make_real(exponents, 1e-12 if discrete else 1e-13 * largest, discrete)
+        errors[i] = _MAP_ERROR + residual if discrete else OWN_ERROR * abs(exponents[i]) + SHARED_ERROR * largest
+    _make_real(exponents, _MAP_ERROR if discrete else 1e-13 * largest, discrete)
     return exponents, errors
 
 

@@ -229,9 +229,9 @@ def _sampled_changes(system: System, typical: Mapping[str, float], scales: Array
 def _balanced(sampled: Array) -> tuple[Array, Array]:
     """The matrix with rows and columns of like sizes, and what its columns were divided by."""
     sizes = np.sort(abs(sampled), axis=0)[len(sampled) * 3 // 4]
-    sizes = np.where(sizes > 0, sizes, abs(sampled).max(axis=0) + 1e-300)
+    sizes = np.where(sizes > 0, sizes, abs(sampled).max(axis=0) + TINY)
     matrix = sampled / sizes
-    return matrix / (abs(matrix).max(axis=1, keepdims=True) + 1e-300), sizes
+    return matrix / (abs(matrix).max(axis=1, keepdims=True) + TINY), sizes
 
 
 def _is_singular(sampled: Array) -> bool:

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from bifkit.arrays import Array
+from bifkit.arrays import TINY, Array
 
 Labeller = Callable[[Array], np.ndarray]
 Edge = tuple[int, int]
@@ -176,4 +176,4 @@ def sags(line: shapely.LineString, noise: float) -> tuple[Array, Array]:
     steps = np.diff(vertices[:, 0] + 1j * vertices[:, 1])
     before, after = abs(steps[:-1]), abs(steps[1:])
     turns = abs(np.angle(steps[1:] * steps[:-1].conj()))
-    return vertices[1:-1], turns * np.maximum(before, after) ** 2 / (4 * (before + after) + 1e-300)
+    return vertices[1:-1], turns * np.maximum(before, after) ** 2 / (4 * (before + after) + TINY)
