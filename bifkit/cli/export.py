@@ -24,6 +24,7 @@ def run(arguments: Namespace) -> int:
         print(*bk.to_auto(system, options.read_ranges(arguments, system), arguments.auto), sep="\n")
         return 0
     ranges = options.read_ranges(arguments, system, default=0)
+    ranges = {name: ends[:2] for name, ends in ranges.items()}  # An .ode file has no logarithmic ranges.
     text = bk.to_ode(replace(system, ranges=ranges or system.ranges))
     if arguments.out:
         with replacing(arguments.out) as scratch:

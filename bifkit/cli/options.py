@@ -44,7 +44,7 @@ def add_vary(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="P=LO:HI",
-        help="a parameter and its range; P alone takes the model's own range",
+        help="a parameter and its range; LO:HI:log is logarithmic, and P alone takes the model's own range",
     )
 
 
@@ -60,9 +60,9 @@ def read_model(arguments: Namespace) -> System:
     return system
 
 
-def read_ranges(arguments: Namespace, system: System, *, default: int = 1) -> dict[str, tuple[float, float]]:
+def read_ranges(arguments: Namespace, system: System, *, default: int = 1) -> dict[str, Any]:
     """The ranges of --vary. Without any, the first `default` of the model's own."""
-    ranges = {}
+    ranges: dict[str, Any] = {}
     for item in arguments.vary or list(system.ranges)[:default]:
         given, equals, bounds = item.partition("=")
         name = system.parameter_name(given.strip())
@@ -70,7 +70,9 @@ def read_ranges(arguments: Namespace, system: System, *, default: int = 1) -> di
             raise SettingError(f"--vary names '{name}' twice")
         if not equals and name not in system.ranges:
             raise SettingError(f"the model has no range for '{name}'; give one as --vary {name}=LO:HI")
-        ranges[name] = interval(bounds, f"--vary {item}") if equals else system.ranges[name]
+        plain = bounds.removesuffix(":log")
+        ends = interval(plain, f"--vary {item}") if equals else system.ranges[name]
+        ranges[name] = ends if plain == bounds else (*ends, "log")
     if len(ranges) < default:
         wanted = "a parameter and its range" if default == 1 else f"{default} parameters and their ranges"
         known = f"has the parameters {', '.join(system.parameters)}" if system.parameters else "has no parameters"

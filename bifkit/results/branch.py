@@ -25,7 +25,24 @@ CODIMENSION_ONE = (
     "grazing",
     "border_collision",
 )
-CODIMENSION_TWO = ("cusp", "bogdanov_takens", "bautin", "zero_hopf", "double_hopf")
+CODIMENSION_TWO = (
+    "cusp",
+    "bogdanov_takens",
+    "bautin",
+    "zero_hopf",
+    "double_hopf",
+    "cycle_cusp",
+    "generalized_doubling",
+    "chenciner",
+    "resonance_1_1",
+    "resonance_1_2",
+    "resonance_1_3",
+    "resonance_1_4",
+    "fold_flip",
+    "fold_torus",
+    "flip_torus",
+    "double_torus",
+)
 
 
 @dataclass(frozen=True, eq=False)

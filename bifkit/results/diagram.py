@@ -25,6 +25,7 @@ class Diagram(Result):
 
     `gaps` lists what is missing or in doubt, and is empty if the audit passed. `irregular` has the bands of chaos and
     tori. `notes` says what else a reader should know. `settings` holds the options that the analysis ran with.
+    `logarithmic` names the parameters whose ranges are.
     """
 
     model: ModelRecord
@@ -35,6 +36,7 @@ class Diagram(Result):
     settings: Mapping[str, str | float | bool | tuple[float, ...] | None] = field(default_factory=dict)
     gaps: tuple[Gap, ...] = ()
     irregular: tuple[Band, ...] = ()
+    logarithmic: tuple[str, ...] = ()
 
     def find(self, kind: str) -> tuple[Point, ...]:
         """The points of one kind, in the order of the first parameter."""

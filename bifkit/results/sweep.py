@@ -26,6 +26,7 @@ class Sweep(Result):
 
     A cell without a value is NaN, and its entry in `reasons` says why; the other entries are empty. `errors` holds the
     standard error where the measure gives one. `diagram` holds the bifurcations in the same ranges.
+    `logarithmic` names the parameters whose ranges are.
     """
 
     model: ModelRecord
@@ -37,6 +38,7 @@ class Sweep(Result):
     reasons: NDArray[np.str_]
     diagram: Diagram | None = None
     notes: tuple[str, ...] = ()
+    logarithmic: tuple[str, ...] = ()
 
     def _fault(self) -> str | None:
         return misfit(self.axes, self.values, self.errors, self.reasons)

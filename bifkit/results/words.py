@@ -10,6 +10,16 @@ _WORDS = {
     "bautin": "Bautin",
     "zero_hopf": "zero-Hopf",
     "double_hopf": "double Hopf",
+    "cycle_cusp": "cusp of cycles",
+    "generalized_doubling": "generalised doubling",
+    "chenciner": "Chenciner",
+    "resonance_1_1": "1:1 resonance",
+    "resonance_1_2": "1:2 resonance",
+    "resonance_1_3": "1:3 resonance",
+    "resonance_1_4": "1:4 resonance",
+    "fold_flip": "fold–flip",
+    "fold_torus": "fold–torus",
+    "flip_torus": "flip–torus",
 }
 
 

@@ -6,24 +6,28 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
+from bifkit.model.ranges import without_scales
 
 Axes = dict[str, Array]
 _MOST_CELLS = 4_000_000
 
 
-def grid_axes(vary: Mapping[str, ArrayLike], grid: int | Sequence[int], spelled: Callable[[str], str]) -> Axes:
+def grid_axes(vary: Mapping[str, Any], grid: int | Sequence[int], spelled: Callable[[str], str]) -> Axes:
     """The rising values of one or two axes, under the names that `spelled` gives.
 
-    A pair (low, high) is filled with `grid` evenly spaced values, ends included. A longer list is used as it is.
+    A pair (low, high) is filled with `grid` evenly spaced values, ends included, and (low, high, "log") with values
+    that are evenly spaced in the logarithm. A longer list is used as it is.
     """
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise SettingError("give one or two ranges to vary, as in {'r': (0, 1)}")
+    vary, logarithmic = without_scales(vary, spelled)
     counts = list(grid) if isinstance(grid, Sequence) else [grid] * len(vary)
     if len(counts) != len(vary) or not all(isinstance(count, Integral) and count >= 2 for count in counts):
         raise SettingError(f"the grid must be a whole number of at least 2, or one for each range, not {grid!r}")
@@ -31,10 +35,10 @@ def grid_axes(vary: Mapping[str, ArrayLike], grid: int | Sequence[int], spelled:
     counts = [int(count) if len(values) == 2 else len(values) for values, count in zip(given, counts, strict=True)]
     if math.prod(counts) > _MOST_CELLS:
         raise SettingError(f"the grid has {math.prod(counts):,} cells, and the limit is {_MOST_CELLS:,}")
-    axes = {
-        spelled(name): np.linspace(values[0], values[1], count) if len(values) == 2 else values
-        for name, values, count in zip(vary, given, counts, strict=True)
-    }
+    axes = {}
+    for name, values, count in zip(map(spelled, vary), given, counts, strict=True):
+        spaced = np.geomspace if name in logarithmic else np.linspace
+        axes[name] = spaced(values[0], values[1], count) if len(values) == 2 else values
     if len(axes) < len(vary):
         raise SettingError(f"'{next(iter(axes))}' is varied twice")
     return axes

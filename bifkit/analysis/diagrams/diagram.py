@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +14,7 @@ from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.audit.audit import audit as audit_diagram
 from bifkit.analysis.diagrams.audit.books import report_imbalances
 from bifkit.analysis.diagrams.driver import DOUBLINGS
+from bifkit.analysis.diagrams.logarithmic import in_own_values
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.outside_range import look_beyond
 from bifkit.analysis.diagrams.one_parameter.resting_places import resting_places
@@ -24,7 +25,7 @@ from bifkit.analysis.diagrams.one_parameter.starting_points import (
     start_from_user,
 )
 from bifkit.analysis.diagrams.one_parameter.survey import Survey
-from bifkit.analysis.diagrams.posing import left_out, posed
+from bifkit.analysis.diagrams.posing import essential, left_out, posed
 from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.localisation import insert_values
@@ -32,7 +33,7 @@ from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
-from bifkit.model.ranges import Ranges, checked_ranges, require_autonomous
+from bifkit.model.ranges import Range, Ranges, check_system, checked_ranges, require_autonomous, without_scales
 from bifkit.model.system import System
 from bifkit.results.audit import Band, Gap
 from bifkit.results.diagram import Diagram
@@ -40,7 +41,7 @@ from bifkit.results.diagram import Diagram
 
 def diagram(
     system: System,
-    vary: Mapping[str, tuple[float, float]],
+    vary: Mapping[str, Range],
     *,
     start: UserStart | None = None,
     cycles: bool = True,
@@ -54,7 +55,9 @@ def diagram(
 ) -> Diagram:
     """All branches and bifurcation points as one parameter varies, or the curves of such points as two do.
 
-    `vary` gives each parameter's range. Branches are found by a seeded search, by simulation and by switching at
+    `vary` gives each parameter's range, as (low, high) or as (low, high, "log") for a logarithmic one.
+
+    Branches are found by a seeded search, by simulation and by switching at
     bifurcations, so the same input gives the same diagram. With a `start` (a state, or a Point, Solution or Orbit of
     an earlier result) only its branch and those that leave it are traced; a state or Orbit is taken to lie at the
     parameter's value in `system`. `cycles=False` leaves out cycles and a map's periodic orbits. `tolerance` is the
@@ -66,7 +69,9 @@ def diagram(
     A diagram in one parameter audits its points, its branches and its attractors, and lists what it cannot account for
     in `gaps`. `audit=False` is quicker, and gives neither that assurance nor the `irregular` bands.
     """
-    ranges = checked_ranges(system, vary)
+    check_system(system)
+    plain, logarithmic = without_scales(vary, system.parameter_name)
+    ranges = checked_ranges(system, plain)
     require_autonomous(system)
     values = _checked_options(ranges, tolerance, at, max_doublings, engine)
     if not (isinstance(effort, Real) and 0.1 <= effort <= 1000):
@@ -76,12 +81,12 @@ def diagram(
             raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
         from bifkit.analysis.diagrams.pycont import pycont_diagram
 
-        return pycont_diagram(system, ranges, progress)
+        return replace(pycont_diagram(system, ranges, progress), logarithmic=logarithmic)
     settings: dict[str, Any] = {"engine": engine, "cycles": cycles, "tolerance": tolerance}
     settings |= {"max_doublings": max_doublings, "effort": float(effort)}
     if len(ranges) > 1 and (start is not None or values):
         raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
-    problem, bands = posed(system, ranges, tolerance, effort), []
+    problem, bands = posed(system, ranges, tolerance, effort, logarithmic), []
     driver: OneParameterDriver | TwoParameterDriver
     with np.errstate(all="ignore"):
         driver = (OneParameterDriver if len(ranges) == 1 else TwoParameterDriver)(
@@ -93,16 +98,17 @@ def diagram(
                     search_slices(driver)
                 else:
                     settings |= {"at": values, "audit": bool(audit)}
-                    bands = _search_range(driver, _without_accumulators(start, system, problem), values, audit)
+                    start = _without_accumulators(start, system, problem)
+                    bands = _search_range(driver, start, tuple(map(problem.posed, values)), audit)
         except KeyboardInterrupt:
             settings["interrupted"] = True
             driver.note(f"Interrupted: {driver.noun} are missing, and so are the points on the last one.")
-            driver.gaps.append(Gap(*next(iter(ranges.values())), "The computation was interrupted."))
+            driver.gaps.append(Gap(problem.low.item(0), problem.high.item(0), "The computation was interrupted."))
         notes = (*left_out(system, problem), *driver.sentences())
         gaps = tuple(sorted(set(driver.gaps), key=astuple))
-        return Diagram(
-            record(problem.reduction.original), ranges, *driver.assembled(), notes, settings, gaps, tuple(bands)
-        )
+        model = record(essential(system, ranges) if logarithmic else problem.reduction.original)
+        found = Diagram(model, ranges, *driver.assembled(), notes, settings, gaps, tuple(bands))
+    return in_own_values(found, problem, values) if logarithmic else found
 
 
 def _without_accumulators(start: UserStart | None, system: System, problem: Problem) -> UserStart | None:
@@ -161,7 +167,7 @@ def _nothing_found(driver: OneParameterDriver, from_start: bool) -> str:
     what = "fixed point" if problem.system.discrete else "equilibrium"
     if from_start:
         return f"no {what} or cycle was found from the start; check the value of {problem.names[0]}, or give no start"
-    where = f"{problem.names[0]} from {problem.low[0]:g} to {problem.high[0]:g}"
+    where = f"{problem.names[0]} from {problem.shown(problem.low[0]):g} to {problem.shown(problem.high[0]):g}"
     if NOT_ISOLATED in driver.notes:
         return f"no isolated {what} was found for {where}: they form lines, and sweep shows where runs end on them"
     within = " with non-negative states" if problem.nonnegative.any() else ""

@@ -1,5 +1,8 @@
 """From a user's system to the problem that is continued."""
 
+import math
+from collections.abc import Collection
+
 import numpy as np
 
 from bifkit.analysis.attractors.omega_limit import follow, rough_run
@@ -8,6 +11,7 @@ from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import SettingError
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
+from bifkit.model.rewriting.logarithmic_parameters import logarithm, with_logarithmic_parameters
 from bifkit.model.structure.accumulators import without_accumulators
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, with_followers_written_out
@@ -17,10 +21,24 @@ _PILOT_STEPS, _PILOT_ACCURACY = 600, 1e-4
 _DWARFED = 1e-3
 
 
-def posed(system: System, ranges: Ranges, tolerance: float = DEFAULT_TOLERANCE, effort: float = 1.0) -> Problem:
-    """The problem without the states that only accumulate. A pilot run chooses those that totals eliminate."""
-    system = without_accumulators(with_followers_written_out(system, ranges), ranges)
-    problem = Problem(system, ranges, tolerance, effort)
+def essential(system: System, ranges: Ranges) -> System:
+    """The system without the states that only accumulate, and without the parameters that follow the varied ones."""
+    return without_accumulators(with_followers_written_out(system, ranges), ranges)
+
+
+def posed(
+    system: System,
+    ranges: Ranges,
+    tolerance: float = DEFAULT_TOLERANCE,
+    effort: float = 1.0,
+    logarithmic: Collection[str] = (),
+) -> Problem:
+    """The problem of the `essential` system. A pilot run chooses the states that totals eliminate."""
+    centres = {name: math.sqrt(ranges[name][0]) * math.sqrt(ranges[name][1]) for name in logarithmic}
+    system, ranges = with_logarithmic_parameters(essential(system, ranges), centres), dict(ranges)
+    for name, centre in centres.items():
+        ranges[name] = logarithm(ranges[name][0], centre), logarithm(ranges[name][1], centre)
+    problem = Problem(system, ranges, tolerance, effort, centres=centres)
     if not problem.reduction.eliminated or (sizes := _pilot_sizes(problem)) is None:
         return problem
     dwarfed = (
@@ -28,7 +46,7 @@ def posed(system: System, ranges: Ranges, tolerance: float = DEFAULT_TOLERANCE, 
         for name, rest in problem.reduction.eliminated.items()
         for other in rest.free_symbols
     )
-    return Problem(system, ranges, tolerance, effort, sizes) if any(dwarfed) else problem
+    return Problem(system, ranges, tolerance, effort, sizes, centres) if any(dwarfed) else problem
 
 
 def left_out(system: System, problem: Problem) -> list[str]:

@@ -22,7 +22,7 @@ from bifkit.analysis.batch.grid import cells, grid_axes, shape
 from bifkit.analysis.measures import named_measure
 from bifkit.errors import FileError, SettingError
 from bifkit.formats.record import record
-from bifkit.model.ranges import check_system
+from bifkit.model.ranges import Range, check_system, with_scales, without_scales
 from bifkit.model.system import System
 from bifkit.results import saving
 from bifkit.results.diagram import Diagram
@@ -40,7 +40,7 @@ _LONGEST_REASON = 200
 
 def sweep(
     system: System,
-    vary: Mapping[str, ArrayLike],
+    vary: Mapping[str, ArrayLike | Range],
     measure: str | Measure,
     *,
     state: str | None = None,
@@ -67,6 +67,7 @@ def sweep(
     read = partial(_read, system, function)
     blank = np.full(shape(axes), math.nan)
     result = Sweep(record(system), name, state, axes, blank, blank, np.full(blank.shape, PENDING))
+    result = replace(result, logarithmic=without_scales(vary, system.parameter_name)[1])
     path = None if save is None else writable(save, (".json",))
     if path and path.exists():
         result = _resumed(path, result, read if callable(measure) else None, executor)
@@ -174,7 +175,7 @@ def _with_diagram(system: System, result: Sweep, progress: Progress | None) -> S
 
     ranges = {name: (float(values[0]), float(values[-1])) for name, values in result.axes.items()}
     try:
-        traced = diagram(system, ranges, progress=progress)
+        traced = diagram(system, with_scales(ranges, result.logarithmic), progress=progress)
     except Exception as error:  # Whatever stops the curves must not cost the cells.
         return replace(result, notes=(f"No bifurcations were traced: {error}",))
     if traced.settings.get("interrupted"):

@@ -140,7 +140,7 @@ def sharply_held(curve: Curve, solution: CurveSolution, index: int) -> CurveSolu
     return held or solution
 
 
-def polish(curve: Curve, root: Root, test: Test) -> tuple[CurveSolution, float]:
+def polish(curve: Curve, root: Root, test: Test, tolerance: float | None = None) -> tuple[CurveSolution, float]:
     """The root on ever finer meshes until it meets the tolerance, and the error of its first parameter.
 
     That is the sum of rounding, of the root's spread s along the curve, |p'| s + s², and of the last mesh's effect.
@@ -158,7 +158,7 @@ def polish(curve: Curve, root: Root, test: Test) -> tuple[CurveSolution, float]:
         better = secant_root(curve, fine, test, root.slope, _POLISHING_REACH)
         error = abs(better.solution.u[slot] - coarse.u[slot]) + rounding + unresolved(better)
         coarse = better.solution
-        if error < curve.problem.tolerance * max(abs(coarse.u[slot]), 1 / coarse.weights[slot]):
+        if error < (tolerance or curve.problem.tolerance) * max(abs(coarse.u[slot]), 1 / coarse.weights[slot]):
             break
     return coarse, float(error)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bifkit.kernels.continuation.stability import point_exponents
 from bifkit.kernels.field import choose_sides, outputs_at
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
+from bifkit.model.rewriting.logarithmic_parameters import logarithm
 from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.structure.angles import angle_periods
 from bifkit.model.structure.conserved import reduce_by_totals
@@ -30,6 +32,7 @@ class Problem:
     `system` is the user's, less the states that conserved totals determine; `reduction` leads back to those. A change
     dx of a state has the weighted size |dx| / (|x| + its absolute scale): relative, except near zero. That of a
     parameter also counts as a part of its range. `sizes` are those that the states have been seen to take, if any.
+    A free parameter that has one of the `centres` stands for the logarithm of the user's, divided by that centre.
     """
 
     def __init__(
@@ -39,7 +42,9 @@ class Problem:
         tolerance: float = tol.DEFAULT_TOLERANCE,
         effort: float = 1.0,
         sizes: Mapping[str, float] | None = None,
+        centres: Mapping[str, float] | None = None,
     ) -> None:
+        self.centres = centres or {}
         self.names, self.tolerance, self.effort, self.sizes = tuple(ranges), tolerance, effort, sizes
         system = with_followers_written_out(system, ranges)
         self.solve: LinearSolver = dense_solve
@@ -63,7 +68,8 @@ class Problem:
         nearest = np.minimum(abs(self.low), abs(self.high))
         around_zero = np.where(nearest == 0, 0.02 * self.width, self.width)
         self.parameter_scales = np.where(self.low * self.high > 0, nearest, around_zero)
-        self._range_weights = _LENGTH_OF_RANGE / self.width
+        self.logarithmic = np.array([name in self.centres for name in self.names], dtype=bool)
+        self._range_weights = np.maximum(_LENGTH_OF_RANGE / self.width, self.logarithmic)
         self._metrics: dict[int, Array] = {}
         self._inputs = np.array([0.0] * (self.size + self.field.surfaces) + [*self.system.parameters.values(), 0.0])
         self._slots = self.field.layout[len(self.field.layout) - len(self.names) :]
@@ -114,7 +120,19 @@ class Problem:
 
     def place(self, u: Array, digits: int = 6) -> str:
         """The free parameters, which are the last of the unknowns, in words."""
-        return ", ".join(f"{self.names[index]} = {u[slot]:.{digits}g}" for index, slot, _, _ in self.bounds)
+        return ", ".join(self.equality(index, u[slot], digits) for index, slot, _, _ in self.bounds)
+
+    def equality(self, index: int, value: float, digits: int = 6) -> str:
+        """One free parameter, in words."""
+        return f"{self.names[index]} = {self.shown(value, index):.{digits}g}"
+
+    def shown(self, values: Any, index: int = 0) -> Any:
+        """Values of a free parameter as the user knows them."""
+        return self.centres[self.names[index]] * np.exp(values) if self.logarithmic[index] else values
+
+    def posed(self, value: float) -> float:
+        """The inverse of `shown` for the first parameter."""
+        return logarithm(value, self.centres[self.names[0]]) if self.logarithmic[0] else value
 
     def holds(self, u: Array) -> bool:
         """Whether the free parameters lie in their ranges."""

@@ -171,7 +171,7 @@ def _left_range(curve: Curve, solutions: Solutions) -> Termination | None:
         value = last.u.item(slot)
         if (value <= low and last.tangent[slot] < 0) or (value >= high and last.tangent[slot] > 0):
             _join(solutions, sharply_held(curve, last, index))
-            return Termination(Cause.BOUND, f"reached the end of the range, {problem.names[index]} = {value:.10g}")
+            return Termination(Cause.BOUND, f"reached the end of the range, {problem.equality(index, value, 10)}")
     return None
 
 

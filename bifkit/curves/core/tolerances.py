@@ -10,6 +10,7 @@ DEFAULT_TOLERANCE = 1e-8  # the relative error sought for a point: more digits t
 SAME_POINT = 1e-7  # Newton's method leaves at most this error, also where rounding stalls it near a fold
 SAME_SINGULAR_POINT = 1e-5  # at a pitchfork or a double zero it leaves the cube root of the rounding
 VISIBLE = 1e-3  # the least that shows in a figure, and far more than any mesh's error; also as a part of a range
+UNCONFIRMED = 5e-3  # about a thousandth of a range: a point that a finer mesh moves so far is dropped
 NEARBY = 0.05  # a curve is straight for so long, so a solution this near a point belongs to it
 DIFFERENCE_STEP = 1e-5  # for derivatives: near the cube root of the rounding, the best step for a central difference
 SHORTEST_STEP = 1e-9  # ten times Newton's tolerance, so that a shorter step would be lost in it

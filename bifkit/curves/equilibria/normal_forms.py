@@ -20,7 +20,7 @@ from bifkit.kernels.continuation.jets import jets
 from bifkit.model.machine_code.higher_derivatives import directional_derivatives
 
 # A coefficient counts as zero where its terms cancel to this part of their size.
-_CANCELLED = 1e-8
+CANCELLED = 1e-8
 # In weighted states a coefficient is about one. This small, it is only the rounding of the point's parameter.
 _ROUNDING = 1e-14
 
@@ -36,9 +36,12 @@ class Coefficient:
     def criticality(self) -> str | None:
         if not np.isfinite(self.value):
             return None
-        if abs(self.value) <= _CANCELLED * self.size:
+        if abs(self.value) <= CANCELLED * self.size:
             return "degenerate"
         return "supercritical" if self.value < 0 else "subcritical"
+
+
+UNKNOWN = Coefficient(np.nan, 0.0)
 
 
 class Expansion:
@@ -117,12 +120,16 @@ def torus_coefficient(at: Expansion, angle: float) -> Coefficient:
     d = Re <p, C(q, q, q̄) + 2 B(q, h₁₁) + B(q̄, h₂₀)> / 2λ,    h₁₁ = (1 - A)⁻¹ B(q, q̄),    h₂₀ = (λ² - A)⁻¹ B(q, q)
     """
     value, q, row = at.eigenvectors(np.exp(1j * angle))
-    if min(abs(value**power - 1) for power in (1, 2, 3, 4)) < tol.SAME_POINT:
+    if is_strong_resonance(value):
         return Coefficient(0.0, 0.0)
     identity = np.eye(len(q))
     h11 = at.solve(identity - at.A, at.B(q, q.conj()))
     h20 = at.solve(value**2 * identity - at.A, at.B(q, q))
     return _coefficient(at, q, row / (2 * value), [at.C(q), 2 * at.B(q, h11), at.B(q.conj(), h20)])
+
+
+def is_strong_resonance(multiplier: complex) -> bool:
+    return min(abs(multiplier**power - 1) for power in (1, 2, 3, 4)) < tol.SAME_POINT
 
 
 def doubling_coefficient(at: Expansion) -> Coefficient:
@@ -137,5 +144,5 @@ def doubling_coefficient(at: Expansion) -> Coefficient:
 
 def _coefficient(at: Expansion, q: Complex, row: Complex, terms: list[Complex]) -> Coefficient:
     length = np.linalg.norm(q / at.weights) ** 2
-    size = sum(abs(row) @ abs(term) for term in terms) + _ROUNDING / _CANCELLED
+    size = sum(abs(row) @ abs(term) for term in terms) + _ROUNDING / CANCELLED
     return Coefficient(float((row @ sum(terms)).real / length), float(size / length))

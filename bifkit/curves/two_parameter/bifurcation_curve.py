@@ -18,21 +18,20 @@ import numpy as np
 from bifkit.arrays import ROUNDING, Array, Complex
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, Limit, SpecialPoint, Termination
-from bifkit.curves.core.localisation import boundary_value, slope_along
+from bifkit.curves.core.localisation import Root, Test, boundary_value, polish, slope_along
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
-from bifkit.curves.equilibria.normal_forms import Coefficient
+from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient
 from bifkit.curves.two_parameter.stopping import creeps, distance_in_plane, shrinks, slows
 from bifkit.kernels.continuation.geometry import norm, unit
-
-UNKNOWN = Coefficient(math.nan, 0.0)
 
 _LONGEST_STEP = 0.25  # on equilibria, where steps are cheap, and short ones keep codimension-two points apart
 _STEEP = 0.5  # the gradient above which a cycle's condition is not moved by Newton's last correction
 _TOO_STEEP = 1e6  # the gradient at which a cycle's own error changes a multiplier visibly
 _NEUTRAL = 1e-3  # however short the way to the curve, a multiplier must be this close to where it belongs
 _MOST_SECANTS = 12
+_POINT_TOLERANCE = 100.0  # times the problem's, since the curve itself is solved for by differences
 _MOST_REFINED_INTERVALS = 48
 _JUMP = 0.02  # weighted: a curve that moves so far in the plane with a new mesh or segment is another one
 
@@ -53,6 +52,8 @@ class BifurcationCurve(Curve[CurveSolution]):
 
     #: Whether two tracings of the curve may differ by more than its `precision`.
     approximate = False
+    #: The kind of point at which the `coefficient` vanishes.
+    degeneracy: str | None = None
     #: On equilibria and on cycles: the `precision`, and the secant that is accepted once rounding stalls it.
     _PRECISIONS = (1e-13, 1e-8), (1e-8, 2e-6)
 
@@ -255,6 +256,14 @@ class BifurcationCurve(Curve[CurveSolution]):
         """A point at this solution, which is uncertain by `spread` along the curve."""
         error = (at.residual + self.precision + spread**2) / at.weights[-2] + spread * abs(at.tangent[-2])
         return SpecialPoint(kind, at, float(error + ROUNDING * abs(at.u[-2])))
+
+    def located(self, kind: str, root: Root, test: Test) -> SpecialPoint | None:
+        """The point at a root of this test. On a cycle it is sought on finer meshes, which may fail to confirm it."""
+        if not self.of_cycles:
+            return self.special_point(kind, root.solution, root.spread)
+        solution, error = polish(self, root, test, _POINT_TOLERANCE * self.problem.tolerance)
+        error += self.precision / solution.weights[-2]
+        return SpecialPoint(kind, solution, error) if error * solution.weights[-2] < tol.UNCONFIRMED else None
 
 
 def _crossings(solution: CurveSolution) -> int:

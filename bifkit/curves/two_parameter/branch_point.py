@@ -9,8 +9,8 @@ from bifkit.arrays import Array, Complex
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Curve, CurveSolution
 from bifkit.curves.equilibria.curve import FixedPoint
-from bifkit.curves.equilibria.normal_forms import Coefficient, Expansion
-from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, BifurcationCurve, Sample
+from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient, Expansion
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve, Sample
 from bifkit.curves.two_parameter.defining_conditions import determinant, within, without_zero
 from bifkit.kernels.continuation.geometry import norm
 
@@ -46,6 +46,8 @@ class BranchPointCurve(BifurcationCurve):
         return rest[abs(rest) > tol.NEGLIGIBLE * abs(rest).max()] if self.multiple else rest
 
     def name_crossing(self, exponent: complex) -> str | None:
+        if self.multiplicative:
+            return {0.0: None, math.pi: "fold_flip"}.get(abs(exponent.imag), "fold_torus")
         return "zero_hopf" if exponent.imag else None
 
     def sample(

@@ -1,14 +1,15 @@
 """Finding the codimension-two points on a traced curve, and the places where its criticality changes.
 
-The test functions are the speed of a fold curve in the plane (a cusp), the real parts of the other eigenvalues
-(Bogdanov–Takens, zero-Hopf and double Hopf points), and the first Lyapunov coefficient (a Bautin point).
+The test functions are the speed of a fold curve in the plane (a cusp), the real parts of the other exponents (a second
+neutral eigenvalue or multiplier), the angle of a torus point's multipliers (a 1:3 or 1:4 resonance), and the cubic
+coefficient (a Bautin, generalised doubling or Chenciner point). See Kuznetsov, chapters 8 and 9.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -16,16 +17,21 @@ from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Curve, CurveSolution, Solutions
 from bifkit.curves.core.localisation import Localisation, Root, Test
+from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
-from bifkit.curves.equilibria.normal_forms import Coefficient
-from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, BifurcationCurve
+from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.curves.two_parameter.branch_point import BranchPointCurve
 from bifkit.curves.two_parameter.defining_conditions import within, without_zero
 from bifkit.curves.two_parameter.fold import FoldCurve
 from bifkit.kernels.continuation.geometry import norm
 
 _MOST_HALVINGS, _MOST_DIPS, _MOST_SKIPPED = 12, 40, 8
-_ROOT = 1e-5  # of a test's size at the ends of a step: what is left of it at a zero, and not at a pole or a jump
+# Of a test's size at the ends of a step: what is left of it at a zero, and not at a pole or a jump. On cycles, more is.
+_ROOT = 1e-5, 1e-2
+_RESONANCES = {"resonance_1_3": -0.5, "resonance_1_4": 0.0}  # cos θ
+_SINGULAR = 0.05  # of the family's regularity a little way off, where it counts as lost
 _SURE_RATE = 1e-11  # of the largest eigenvalue; the curve itself is solved for by differences, to a hundredth of that
 
 Certain = Callable[[CurveSolution], bool]
@@ -35,8 +41,10 @@ def detect_codim2_points(curve: BifurcationCurve, solutions: Solutions) -> dict[
     """Add a solution for each point, which is special where it has a kind. Returns each solution's criticality."""
     if isinstance(curve, FoldCurve):
         _mark_cusps(curve, solutions)
-    if not curve.multiplicative:
+    if curve.kind not in ("homoclinic", "grazing"):
         _mark_crossings(curve, solutions)
+    if curve.kind == "torus":
+        _mark_resonances(curve, solutions)
     return _mark_criticality(curve, solutions)
 
 
@@ -48,17 +56,20 @@ def _mark_cusps(curve: FoldCurve, solutions: Solutions) -> None:
         speed = max(math.hypot(*before), math.hypot(*after))
         if b.joined or before @ after >= 0 or speed < curve.precision / tol.VISIBLE + tol.VERTICAL:
             continue
-        arc = Localisation(curve, a, b)
-        root = arc.root(partial(_speed_along, (before - after) * a.weights[-2:] / speed), tol.ON_BOUNDARY)
-        if not 0 < root.place < arc.length:
+        arc, test = Localisation(curve, a, b), partial(_speed_along, (before - after) * a.weights[-2:] / speed)
+        if not arc.length > 0 or not 0 < (root := arc.root(test, _speed_error(curve))).place < arc.length:
             continue
         point = replace(root.solution, joined=False)
-        stops = norm(point.tangent[-2:], a.weights[-2:]) < tol.VISIBLE * speed
-        # A fold curve also turns back where it runs through a pitchfork into its mirror image.
-        if stops and curve.kind == "fold":
-            here, *ends = (_regularity(curve.base, at) for at in (point, a, b))
-            point.special = curve.special_point("cusp", point, root.spread) if here > 0.05 * min(ends) else None
         solutions.insert(k, point)
+        stops = norm(point.tangent[-2:], a.weights[-2:]) < tol.VISIBLE * speed + 10 * _speed_error(curve) * speed
+        # A fold curve also turns back where it runs through a pitchfork into its mirror image.
+        if stops and _regularity(curve.base, point) > _SINGULAR * _regularity_around(curve.base, solutions, k):
+            point.special = curve.located("cusp" if curve.kind == "fold" else "cycle_cusp", root, test)
+
+
+def _speed_error(curve: FoldCurve) -> float:
+    """The tangent comes from differences of the condition."""
+    return curve.precision / tol.DIFFERENCE_STEP if curve.of_cycles else tol.ON_BOUNDARY
 
 
 def _speed_along(heading: Array, solution: CurveSolution) -> float:
@@ -67,8 +78,18 @@ def _speed_along(heading: Array, solution: CurveSolution) -> float:
 
 def _regularity(family: Curve, at: CurveSolution) -> float:
     """The least singular value of the derivative by states and parameters, which vanishes where families cross."""
+    if isinstance(family, CycleCurve) and isinstance(at, Cycle):
+        normals = family.collocation.across(at.mesh, at.u, family.collocation.directions(at))
+        return 1 / norm(family.collocation.null_vector(at.mesh, at.u, normals), at.weights)
     assert isinstance(family, EquilibriumCurve) and isinstance(at, FixedPoint)
     return np.linalg.svd(family.derivative(at.u, at.weights, at.jacobians, at.zeroed), compute_uv=False)[-1]
+
+
+def _regularity_around(family: Curve, solutions: Solutions, index: int) -> float:
+    """The lesser of those a short way before and after this solution."""
+    along = np.cumsum([0.0, *(0.0 if b.joined else abs(a.normal @ (b.u - a.u)) for a, b in pairwise(solutions))])
+    before, after = np.searchsorted(along, [along[index] - tol.NEARBY, along[index] + tol.NEARBY]).tolist()
+    return min(_regularity(family, solutions[k]) for k in (max(before - 1, 0), min(after, len(solutions) - 1)))
 
 
 def _mark_crossings(curve: BifurcationCurve, solutions: Solutions) -> None:
@@ -78,20 +99,39 @@ def _mark_crossings(curve: BifurcationCurve, solutions: Solutions) -> None:
         return float(others(at)[index].real) if index < len(others(at)) else math.nan
 
     def certain(index: int, at: CurveSolution) -> bool:
-        return at.special is None and abs(rate(index, at)) > _SURE_RATE * abs(at.exponents).max()
+        error = at.exponent_errors.max() if curve.multiplicative else _SURE_RATE * abs(at.exponents).max()
+        return at.special is None and abs(rate(index, at)) > error + curve.multiplicative * 100 * curve.precision
 
     for index in range(min(len(others(at)) for at in solutions)):
         for point, root in _roots(curve, solutions, partial(rate, index), partial(certain, index)):
-            exponent, largest = complex(others(point)[index]), abs(point.exponents).max()
-            kind = curve.name_crossing(exponent if abs(exponent.imag) >= tol.NEGLIGIBLE * largest else exponent.real)
-            if kind == "bogdanov_takens":
-                # A second zero across the invariant subspace only marks a branch point.
-                second = abs(without_zero(within(curve.problem, point))).min(initial=math.inf)
-                kind = kind if second < tol.NEGLIGIBLE * abs(root.slope) else None
-            if kind is not None:
-                interpolated = isinstance(curve, BranchPointCurve) and not curve.transverse
-                rounding = point.exponent_errors.min() / (abs(root.slope) + TINY) + interpolated * tol.SAME_POINT
-                point.special = curve.special_point(kind, point, root.spread + rounding)
+            if (kind := _crossing_kind(curve, point, complex(others(point)[index]), root.slope)) is None:
+                continue
+            interpolated = isinstance(curve, BranchPointCurve) and not curve.transverse
+            rounding = point.exponent_errors.min() / (abs(root.slope) + TINY) + interpolated * tol.SAME_POINT
+            spread = root.spread + (0.0 if curve.of_cycles else rounding)
+            point.special = curve.located(kind, replace(root, solution=point, spread=spread), partial(rate, index))
+
+
+def _crossing_kind(curve: BifurcationCurve, point: CurveSolution, exponent: complex, slope: float) -> str | None:
+    largest = 1.0 if curve.multiplicative else abs(point.exponents).max()
+    kind = curve.name_crossing(exponent if abs(exponent.imag) >= tol.NEGLIGIBLE * largest else exponent.real)
+    if kind in ("bogdanov_takens", "resonance_1_1"):
+        # A second zero across the invariant subspace only marks a branch point.
+        second = abs(without_zero(within(curve.problem, point))).min(initial=math.inf)
+        return kind if second < (tol.VISIBLE if curve.of_cycles else tol.NEGLIGIBLE) * abs(slope) else None
+    return kind
+
+
+def _mark_resonances(curve: BifurcationCurve, solutions: Solutions) -> None:
+    def offset(cosine: float, at: CurveSolution) -> float:
+        return at.critical - cosine
+
+    def certain(cosine: float, at: CurveSolution) -> bool:
+        return at.special is None and abs(offset(cosine, at)) > at.exponent_errors.max() + 100 * curve.precision
+
+    for kind, cosine in _RESONANCES.items():
+        for point, root in _roots(curve, solutions, partial(offset, cosine), partial(certain, cosine)):
+            point.special = curve.located(kind, replace(root, solution=point), partial(offset, cosine))
 
 
 def _mark_criticality(curve: BifurcationCurve, solutions: Solutions) -> dict[CurveSolution, str | None]:
@@ -101,30 +141,42 @@ def _mark_criticality(curve: BifurcationCurve, solutions: Solutions) -> dict[Cur
     def coefficient(at: CurveSolution) -> Coefficient:
         return UNKNOWN if at.special else curve.coefficient(at)
 
+    def value(at: CurveSolution) -> float:
+        return coefficient(at).value
+
+    # A cycle's coefficient is dear, so most solutions take their word from their neighbours.
+    assumed: dict[CurveSolution, str | None] = {}
+
+    def word(at: CurveSolution) -> str | None:
+        return assumed[at] if at in assumed else coefficient(at).criticality
+
     def decided(at: CurveSolution) -> bool:
-        return coefficient(at).criticality in ("supercritical", "subcritical")
+        return at not in assumed and word(at) in ("supercritical", "subcritical")
 
-    if curve.of_cycles:
-        return dict(zip(solutions, _sparingly(solutions, lambda at: coefficient(at).criticality), strict=True))
     zeros = set()
-    if any(map(decided, solutions)):
+    if curve.degeneracy if curve.of_cycles else any(map(decided, solutions)):
         _flank_points(curve, solutions)
-        for point, root in _roots(curve, solutions, lambda at: coefficient(at).value, decided):
+        for _, stretch in groupby(solutions, key=lambda at: at.special) if curve.of_cycles else ():
+            assumed |= _between_alike(list(stretch), word)
+        for point, root in _roots(curve, solutions, value, decided):
             zeros.add(point)
-            if curve.kind == "hopf":
+            if curve.degeneracy:
                 rounding = curve.precision * coefficient(root.solution).size / (abs(root.slope) + TINY)
-                point.special = curve.special_point("bautin", point, root.spread + rounding)
-    return {at: "degenerate" if at in zeros else coefficient(at).criticality for at in solutions}
+                spread = root.spread + (0.0 if curve.of_cycles else rounding)
+                point.special = curve.located(curve.degeneracy, replace(root, solution=point, spread=spread), value)
+    return {at: "degenerate" if at in zeros else word(at) for at in solutions}
 
 
-def _sparingly(solutions: Solutions, word: Callable[[CurveSolution], str | None]) -> list[str | None]:
-    """Each solution's word, on the assumption that it holds between two close together that share it."""
+def _between_alike(
+    solutions: Solutions, word: Callable[[CurveSolution], str | None]
+) -> dict[CurveSolution, str | None]:
+    """The words of the solutions that lie between two which are close together and share one."""
     if len(solutions) < 3:
-        return list(map(word, solutions))
+        return {}
     if len(solutions) <= _MOST_SKIPPED and word(solutions[0]) == word(solutions[-1]):
-        return [word(solutions[0])] * len(solutions)
+        return dict.fromkeys(solutions[1:-1], word(solutions[0]))
     middle = len(solutions) // 2
-    return _sparingly(solutions[: middle + 1], word) + _sparingly(solutions[middle:], word)[1:]
+    return _between_alike(solutions[: middle + 1], word) | _between_alike(solutions[middle:], word)
 
 
 def _flank_points(curve: BifurcationCurve, solutions: Solutions) -> None:
@@ -136,7 +188,9 @@ def _flank_points(curve: BifurcationCurve, solutions: Solutions) -> None:
             solutions[k:k] = filter(None, [arc.at(part * arc.length) for part in parts])
 
 
-def _roots(curve: Curve, solutions: Solutions, test: Test, certain: Certain) -> Iterator[tuple[CurveSolution, Root]]:
+def _roots(
+    curve: BifurcationCurve, solutions: Solutions, test: Test, certain: Certain
+) -> Iterator[tuple[CurveSolution, Root]]:
     """Insert a solution at each zero of the test, and give it. Poles and jumps are passed over."""
     _halve_dips(curve, solutions, test, certain)
     known = [k for k, at in enumerate(solutions) if certain(at)]
@@ -147,8 +201,9 @@ def _roots(curve: Curve, solutions: Solutions, test: Test, certain: Certain) -> 
             continue
         if not (arc := Localisation(curve, a, b)).length > 0:
             continue
+        size = max(abs(test(a)), abs(test(b)))
         root = arc.root(test)
-        if abs(test(root.solution)) <= _ROOT * max(abs(test(a)), abs(test(b))) and root.spread < tol.NEARBY:
+        if abs(test(root.solution)) <= _ROOT[curve.of_cycles] * size and root.spread < tol.NEARBY:
             point = replace(root.solution, joined=False)
             solutions[first + 1 : last] = [point]
             yield point, root

@@ -25,6 +25,8 @@ class FoldCurve(BifurcationCurve):
         return without_zero(solution.exponents)
 
     def name_crossing(self, exponent: complex) -> str | None:
+        if self.multiplicative:
+            return {0.0: "resonance_1_1", math.pi: "fold_flip"}.get(abs(exponent.imag), "fold_torus")
         return "zero_hopf" if exponent.imag else "bogdanov_takens"
 
 

@@ -10,8 +10,8 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, Limit, Termination
 from bifkit.curves.core.localisation import boundary_value, slope_along
 from bifkit.curves.equilibria.curve import FixedPoint
-from bifkit.curves.equilibria.normal_forms import Coefficient, cubic_coefficient
-from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, BifurcationCurve
+from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient, cubic_coefficient
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.curves.two_parameter.defining_conditions import pairs
 
 _FREQUENCY = BoundaryName(Limit.ZERO_FREQUENCY)
@@ -25,6 +25,7 @@ class HopfCurve(BifurcationCurve):
     """
 
     kind = "hopf"
+    degeneracy = "bautin"
 
     def __init__(self, base: Curve, frequency: float) -> None:
         """`frequency` is a typical one, which the boundary function is measured by."""

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from bifkit.arrays import Complex
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, Cause, CurveSolution, Limit, Termination
+from bifkit.curves.core.localisation import Root, boundary_value, slope_along
+from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.cycles.normal_forms import cycle_coefficient
 from bifkit.curves.equilibria.curve import FixedPoint
-from bifkit.curves.equilibria.normal_forms import Coefficient, cubic_coefficient
-from bifkit.curves.two_parameter.bifurcation_curve import UNKNOWN, BifurcationCurve
+from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient, cubic_coefficient
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.curves.two_parameter.defining_conditions import pairs
+
+_ENDS = {
+    Limit.RESONANCE_1_1: ("resonance_1_1", "ends at a 1:1 resonance, where both multipliers are 1"),
+    Limit.RESONANCE_1_2: ("resonance_1_2", "ends at a 1:2 resonance, where both multipliers are -1"),
+}
 
 
 class NeimarkSackerCurve(BifurcationCurve):
@@ -22,6 +32,7 @@ class NeimarkSackerCurve(BifurcationCurve):
     """
 
     kind = "torus"
+    degeneracy = "chenciner"
 
     def condition(self, solution: CurveSolution, critical: float) -> tuple[float, float]:
         indices, cosine = _pair(solution.exponents, critical)
@@ -34,17 +45,25 @@ class NeimarkSackerCurve(BifurcationCurve):
         solution.boundaries[BoundaryName(Limit.RESONANCE_1_1)] = 1 - solution.critical
         solution.boundaries[BoundaryName(Limit.RESONANCE_1_2)] = 1 + solution.critical
 
+    def name_crossing(self, exponent: complex) -> str | None:
+        return {0.0: "fold_torus", np.pi: "flip_torus"}.get(abs(exponent.imag), "double_torus")
+
     def coefficient(self, solution: CurveSolution) -> Coefficient:
-        if not isinstance(solution, FixedPoint) or abs(solution.critical) > 1 - tol.ON_SURFACE:
+        if abs(solution.critical) > 1 - max(tol.ON_SURFACE, 100 * self.precision):
             return UNKNOWN
-        return cubic_coefficient(self.problem, solution, math.acos(solution.critical))
+        if isinstance(solution, FixedPoint):
+            return cubic_coefficient(self.problem, solution, math.acos(solution.critical))
+        assert isinstance(solution, Cycle) and isinstance(self.base, CycleCurve)
+        return cycle_coefficient(self.base.collocation, solution, math.acos(solution.critical))
 
     def cross(self, solution: CurveSolution, boundary: BoundaryName) -> CurveSolution | Termination:
-        if boundary.limit == Limit.RESONANCE_1_1:
-            return Termination(Cause.RESONANCE, "ends at a 1:1 resonance, where both multipliers are 1")
-        if boundary.limit == Limit.RESONANCE_1_2:
-            return Termination(Cause.RESONANCE, "ends at a 1:2 resonance, where both multipliers are -1")
-        return super().cross(solution, boundary)
+        if boundary.limit not in _ENDS:
+            return super().cross(solution, boundary)
+        kind, reason = _ENDS[boundary.limit]
+        test = partial(boundary_value, boundary)
+        slope = slope_along(self, solution, test) or 1.0
+        solution.special = self.located(kind, Root(solution, 0.0, abs(test(solution) / slope), slope), test)
+        return Termination(Cause.RESONANCE, reason)
 
 
 def _pair(exponents: Complex, cosine: float) -> tuple[list[int], float]:

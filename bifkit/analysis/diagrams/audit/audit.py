@@ -96,7 +96,8 @@ def _explain(driver: OneParameterDriver, survey: Survey, low: float, high: float
     reasons = [run.reason for run in runs if run.fate == Fate.ENDS]
     if reasons and fates.isdisjoint(_FOUND):
         commonest = max(sorted(set(reasons)), key=reasons.count)
-        driver.note(f"No attractor was found for {name} from {low:.6g} to {high:.6g}. In the runs there, {commonest}.")
+        where = f"{name} from {driver.problem.shown(low):.6g} to {driver.problem.shown(high):.6g}"
+        driver.note(f"No attractor was found for {where}. In the runs there, {commonest}.")
     else:
         driver.gap("No attractor was found here, although runs stay bounded.", low, high)
 

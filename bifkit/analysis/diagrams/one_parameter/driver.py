@@ -24,6 +24,7 @@ from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.cycles.normal_forms import cycle_coefficient
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.equilibria.normal_forms import add_criticality
 from bifkit.curves.equilibria.stiff_spectrum import is_stiff
@@ -41,7 +42,6 @@ _FOR_ATTRACTORS, _FOR_REPELLERS, _SMALL = 2.0, 0.25, 8
 # of them can use up the work of another.
 _ALLOWANCES = {"attractors": 3.0, "cascades": 1.0, "others": 2.0}
 _THRIFTY = 0.4  # the part of an allowance after which unstable cycles are no longer followed far
-_UNCONFIRMED = 5e-3  # the weighted error of a point, about a thousandth of the range, at which it is dropped
 _WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}
 
 
@@ -233,7 +233,7 @@ class OneParameterDriver(Driver):
                 continue
             if point.special.kind == "cycle_fold" and branch.ends_by(Cause.NEUTRAL):
                 point.special = None  # Only rounding moves the parameter.
-            elif point.special.error * point.weights[-1] > _UNCONFIRMED:
+            elif point.special.error * point.weights[-1] > tol.UNCONFIRMED:
                 point.special = None
 
     def _is_spent(self, start: Start) -> bool:
@@ -289,6 +289,8 @@ class OneParameterDriver(Driver):
             add_criticality(self.problem, special, best)
             if special.criticality == "degenerate" and not curve.multiplicative and is_stiff(best.exponents):
                 special.criticality = None  # Fast terms cancel in the coefficient, so the cycles must tell.
+        elif kind == "torus" and isinstance(best, Cycle) and len(best.neutral(real=False)) == 1:
+            special.criticality = cycle_coefficient(self.cycles.collocation, best, best.frequency()).criticality
         if kind == "branch_point" and len(point.neutral(real=True)) > 1 and self._is_spent(Start(point)):
             special.form = "multiple"
             self.skipped.append(Start(point, special))

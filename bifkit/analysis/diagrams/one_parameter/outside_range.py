@@ -85,9 +85,8 @@ def _without_separatrix(ends: list[_End]) -> list[_End]:
 def _returning(driver: OneParameterDriver, hints: list[_End], bound: float, far: float) -> list[_End]:
     """The cycles on the bound of a small diagram outside the range."""
     inner = driver.problem
-    problem = Problem(
-        inner.reduction.original, {inner.names[0]: (bound, far)}, inner.tolerance, 0.3 * inner.effort, inner.sizes
-    )
+    ranges = {inner.names[0]: (bound, far)}
+    problem = Problem(inner.reduction.original, ranges, inner.tolerance, 0.3 * inner.effort, inner.sizes, inner.centres)
     if problem.system.states != inner.system.states:
         return []
     # The cycles of a supercritical point head away from where the equilibrium is stable.

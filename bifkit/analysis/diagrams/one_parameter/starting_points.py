@@ -49,9 +49,9 @@ def start_from_user(driver: OneParameterDriver, start: UserStart) -> None:
     """Trace the curve through one solution, and those that branch off it."""
     problem, name, original = driver.problem, driver.problem.names[0], driver.problem.reduction.original
     value = start.parameters.get(name) if isinstance(start, Point | Solution) else None
-    free = np.array([problem.system.parameters[name] if value is None else value])
+    free = np.array([problem.system.parameters[name] if value is None else problem.posed(value)])
     if not problem.holds(free):
-        raise SettingError(f"the start is at {name} = {free[0]:g}, outside the range; set {name} to the start's value")
+        raise SettingError(f"the start is at {problem.place(free)}, outside the range; set {name} to the start's value")
     start = (start.orbit or start) if isinstance(start, Point | Solution) else start
     if isinstance(start, Orbit):
         if start.states != original.states:

@@ -36,7 +36,9 @@ class Slice(OneParameterDriver):
             {whole.names[free]: (whole.low[free], whole.high[free])},
             max(whole.tolerance, _SLICE_TOLERANCE),
         )
-        super().__init__(Problem(system, ranges, tolerance, whole.effort), cycles, plane.max_doublings)
+        super().__init__(
+            Problem(system, ranges, tolerance, whole.effort, None, whole.centres), cycles, plane.max_doublings
+        )
         self.held, self.value = held, float(value)
         self.allowances = {purpose: part * work for purpose, work in self.allowances.items()}
         self.cycles.most_work *= min(1.0, 2 * part)
@@ -68,7 +70,7 @@ def search_slices(plane: TwoParameterDriver) -> None:
     spent, found = 0.0, False
     for held, value, cycles in lines:
         if plane.progress is not None:
-            plane.progress(f"searching along {problem.names[held]} = {value:.6g}", None)
+            plane.progress(f"searching along {problem.equality(held, value)}", None)
         line = Slice(plane, held, value, cycles, 0.3 if spent < 3 * problem.effort else 0.1)
         start_from_roots(line)
         Survey(line).sample(looks=0)
