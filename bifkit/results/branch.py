@@ -95,8 +95,8 @@ class Branch:
     all three also hold the model's auxiliary quantities. `period` is NaN where there is none. `eigenvalues` has a row
     for each solution: for cycles and maps these are the non-trivial multipliers. Bifurcation points are among the
     solutions, and count as stable if a neighbour is. `ends` says why the branch stops at its first and last solution,
-    and `causes` says it in one word each, for programs. `criticality` is given along curves of points that have one.
-    `branch[i]` is the i-th `Solution`.
+    and `causes` says it in one word each, for programs. `criticality` and `form` are given along curves of points that
+    have them. `branch[i]` is the i-th `Solution`.
     """
 
     kind: str
@@ -111,6 +111,7 @@ class Branch:
     orbits: tuple[Orbit, ...] = ()
     criticality: tuple[str | None, ...] = ()
     causes: tuple[str, str] = ("unknown", "unknown")
+    form: tuple[str | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.stable)
@@ -163,7 +164,8 @@ class Branch:
     def _fault(self) -> str | None:
         groups = self.parameters, self.state, self.minimum, self.maximum
         shapes = {values.shape for group in groups for values in (*group.values(), self.period, self.stable)}
-        shapes |= {(len(items),) for items in (self.orbits, self.criticality) if items} | {self.eigenvalues.shape[:1]}
+        shapes |= {(len(items),) for items in (self.orbits, self.criticality, self.form) if items}
+        shapes |= {self.eigenvalues.shape[:1]}
         if len(shapes) > 1 or not self.stable.size:
             return "the arrays are empty or differ in length"
         if not all(np.isfinite(values).all() for values in self.parameters.values()):

@@ -3,7 +3,6 @@
 import bisect
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,14 +36,16 @@ class _Row(NamedTuple):
     orbit: Orbit
 
 
-def branch_of(branch: TracedBranch, kind: str | None = None, criticality: Sequence[str | None] = ()) -> Branch:
+def branch_of(branch: TracedBranch, kind: str | None = None) -> Branch:
     """The traced branch as a Branch, carried on to the points of other curves that it ends on."""
     problem, solutions = branch.curve.problem, _distinct(branch.curve, branch.solutions)
-    stable, words, periodic = _stability(solutions), list(criticality), solutions[0].periodic
+    stable, periodic = _stability(solutions), solutions[0].periodic
+    words, forms = [at.criticality for at in solutions], [at.form for at in solutions]
     junctions = [(side, end.junction) for side, end in enumerate(branch.ends) if end.junction is not None]
     for side, _ in junctions:
         stable.insert(side * len(stable), stable[-side])
         words.insert(side * len(words), None)
+        forms.insert(side * len(forms), forms[-side])
     if periodic:
         factors = multipliers(np.array([at.exponents for at in solutions]))
         rows = [_row(problem, at, own) for at, own in zip(solutions, factors, strict=True)]
@@ -70,7 +71,8 @@ def branch_of(branch: TracedBranch, kind: str | None = None, criticality: Sequen
     )
     ends, changes = (branch.ends[0].reason, branch.ends[1].reason), tuple(words) if any(words) else ()
     causes, flags = (str(branch.ends[0].cause), str(branch.ends[1].cause)), np.array(stable)
-    return Branch(kind, parameters, mean, least, most, period, flags, eigenvalues, ends, orbits, changes, causes)
+    details = orbits, changes, causes, tuple(forms) if any(forms) else ()
+    return Branch(kind, parameters, mean, least, most, period, flags, eigenvalues, ends, *details)
 
 
 def stable_stretches(branch: TracedBranch) -> list[Solutions]:
@@ -92,7 +94,15 @@ def stable_spans(branches: list[TracedBranch]) -> list[tuple[float, float]]:
 
 
 def points_of(branches: list[TracedBranch]) -> tuple[Point, ...]:
-    """The points in the range, each once, in the order of the first parameter; those of doubled cycles follow."""
+    """The points in the order of the first parameter; those of doubled cycles follow."""
+    kept = distinct_points(branches)
+    points = [(branches[index].doublings, _point(branches[index].curve, special, index)) for index, special in kept]
+    points.sort(key=lambda entry: (entry[0], *entry[1].parameters.values(), *entry[1].state.values()))
+    return tuple(point for _, point in points)
+
+
+def distinct_points(branches: list[TracedBranch]) -> list[tuple[int, SpecialPoint]]:
+    """The points in the range, each once, with the index of its branch."""
     kept: list[tuple[int, SpecialPoint]] = []
     found = [(index, special) for index, branch in enumerate(branches) for special in branch.special_points()]
     # Of two that are one point, the more accurate stands; a branch point stands for what else is seen at it.
@@ -109,9 +119,7 @@ def points_of(branches: list[TracedBranch]) -> tuple[Point, ...]:
             kept.append((index, special))
         elif twin is not None and special.form == "pitchfork" and twin.form != "multiple":
             twin.form, twin.criticality = special.form, twin.criticality or special.criticality
-    points = [(branches[index].doublings, _point(branches[index].curve, special, index)) for index, special in kept]
-    points.sort(key=lambda entry: (entry[0], *entry[1].parameters.values(), *entry[1].state.values()))
-    return tuple(point for _, point in points)
+    return kept
 
 
 def coincide(curve: Curve, special: SpecialPoint, other: SpecialPoint) -> bool:
@@ -175,11 +183,13 @@ def _summary(problem: Problem, time: Array, points: Array, free: Array) -> Array
 
 
 def _junction_row(problem: Problem, junction: SpecialPoint, neighbour: Orbit) -> _Row:
-    """An orbit as one of twice its period, or an equilibrium as a cycle of no size."""
-    point = junction.solution
-    free, summary, once = _row(problem, point, multipliers(2 * point.exponents))
-    if junction.kind in ("period_doubling", "border_collision"):
-        time, values = np.append(once.time[:-1], once.time + once.period), np.vstack([once.values[:-1], once.values])
+    """An orbit as one that is run through several times, or an equilibrium as a cycle of no size."""
+    point, repeats = junction.solution, junction.solution.periodic or problem.system.discrete
+    rounds = max(round(neighbour.period / point.period), 1) if repeats else 1
+    free, summary, once = _row(problem, point, multipliers(rounds * point.exponents))
+    if repeats:
+        time = np.append([once.time[:-1] + k * once.period for k in range(rounds)], rounds * once.period)
+        values = np.vstack([*[once.values[:-1]] * rounds, once.values[-1:]])
         return _Row(free, summary, replace(once, time=time, values=values))
     period, factors = neighbour.period, neighbour.multipliers
     if junction.kind == "hopf":

@@ -26,6 +26,7 @@ from bifkit.analysis.diagrams.one_parameter.starting_points import (
 )
 from bifkit.analysis.diagrams.one_parameter.survey import Survey
 from bifkit.analysis.diagrams.posing import essential, left_out, posed
+from bifkit.analysis.diagrams.two_parameter.audit import audit_plane, report_omissions
 from bifkit.analysis.diagrams.two_parameter.driver import TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.starting_points import search_slices
 from bifkit.curves.core.localisation import insert_values
@@ -66,8 +67,8 @@ def diagram(
     the budgets of steps, branches and starts, for a diagram that says it ran into one. `engine="pycont"` asks
     PyCont for a second opinion on equilibria. After Ctrl-C, what was computed is returned.
 
-    A diagram in one parameter audits its points, its branches and its attractors, and lists what it cannot account for
-    in `gaps`. `audit=False` is quicker, and gives neither that assurance nor the `irregular` bands.
+    A diagram audits its points, its branches or curves, and in one parameter its attractors. It lists what it cannot
+    account for in `gaps`. `audit=False` is quicker, and gives neither that assurance nor the `irregular` bands.
     """
     check_system(system)
     plain, logarithmic = without_scales(vary, system.parameter_name)
@@ -95,7 +96,8 @@ def diagram(
         try:
             with interruptible():
                 if isinstance(driver, TwoParameterDriver):
-                    search_slices(driver)
+                    settings["audit"] = bool(audit)
+                    _search_plane(driver, audit)
                 else:
                     settings |= {"at": values, "audit": bool(audit)}
                     start = _without_accumulators(start, system, problem)
@@ -116,6 +118,13 @@ def _without_accumulators(start: UserStart | None, system: System, problem: Prob
         return start
     initial = system.with_initial(start).initial
     return {name: initial[name] for name in problem.reduction.original.states}
+
+
+def _search_plane(driver: TwoParameterDriver, audited: bool) -> None:
+    search_slices(driver)
+    if audited:
+        audit_plane(driver)
+    report_omissions(driver)
 
 
 def _search_range(

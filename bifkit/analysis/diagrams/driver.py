@@ -1,6 +1,11 @@
 """What the diagrams in one and in two parameters share: the branches traced so far, the budgets and the notes."""
 
+from functools import cached_property
+
+import numpy as np
+
 from bifkit.analysis.batch.executors import Progress
+from bifkit.curves.branching.symmetry import Symmetry, symmetries
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.known_branches import BranchIndex
 from bifkit.curves.core.problem import Problem
@@ -35,8 +40,17 @@ class Driver:
         self.notes: dict[str, None] = {}
         self.gaps: list[Gap] = []
 
+    @cached_property
+    def symmetries(self) -> list[Symmetry]:
+        return symmetries(self.problem)
+
     def note(self, text: str) -> None:
         self.notes[text] = None
+
+    def gap(self, what: str, *values: float) -> None:
+        """Record what is missing at these values of the first parameter and between them."""
+        low, high = np.clip([min(values), max(values)], self.problem.low[0], self.problem.high[0]).tolist()
+        self.gaps.append(Gap(low, high, what))
 
     def sentences(self) -> list[str]:
         """The notes, as a diagram gives them."""

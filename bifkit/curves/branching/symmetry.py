@@ -54,7 +54,7 @@ class _Search:
         self.states = problem.scales * random.uniform(0.2, 1.0, (_SAMPLES, n))
         self.inputs = np.tile(problem.inputs(), (_SAMPLES, 1))
         for row in self.inputs:
-            row[:] = problem.inputs(0.0, problem.low + random.random() * problem.width)
+            row[:] = problem.inputs(0.0, problem.low + random.random(len(problem.names)) * problem.width)
         # States that can trade places appear as often, and have equations with as many states in them.
         within = field.columns < n
         counts = (np.bincount(part[within], minlength=n).tolist() for part in (field.rows, field.columns))

@@ -73,7 +73,7 @@ class CurveSolution:
 
     On a `BifurcationCurve`, `basis` holds the tangent and the unit vector across the curve, along which the defining
     condition has the derivative `gradient`. `critical` tells the condition which exponents it is about, and the
-    solution is `attracting` if all the others are stable.
+    solution is `attracting` if all the others are stable. `criticality` and `form` are those of a point there.
     """
 
     u: Array
@@ -92,6 +92,8 @@ class CurveSolution:
     critical: float = math.nan
     gradient: float = math.nan
     attracting: bool | None = None
+    criticality: str | None = None
+    form: str | None = None
 
     @property
     def period(self) -> float:

@@ -147,8 +147,12 @@ def polish(curve: Curve, root: Root, test: Test, tolerance: float | None = None)
     """
     slot, coarse = -curve.free, root.solution
 
+    def size(change: Array) -> float:
+        """A change of a second parameter counts as the like part of the first."""
+        return (abs(change[slot:]) * coarse.weights[slot:]).max() / coarse.weights[slot]
+
     def unresolved(root: Root) -> float:
-        return root.spread * (abs(root.solution.tangent[slot]) + root.spread / root.solution.weights[slot])
+        return root.spread * (size(root.solution.tangent) + root.spread / root.solution.weights[slot])
 
     rounding = (coarse.residual + ROUNDING) / coarse.weights[slot] + ROUNDING * abs(coarse.u[slot])
     error = rounding + unresolved(root)
@@ -156,7 +160,7 @@ def polish(curve: Curve, root: Root, test: Test, tolerance: float | None = None)
         if (fine := curve.refined(coarse)) is None:
             break
         better = secant_root(curve, fine, test, root.slope, _POLISHING_REACH)
-        error = abs(better.solution.u[slot] - coarse.u[slot]) + rounding + unresolved(better)
+        error = size(better.solution.u[slot:] - coarse.u[slot:]) + rounding + unresolved(better)
         coarse = better.solution
         if error < (tolerance or curve.problem.tolerance) * max(abs(coarse.u[slot]), 1 / coarse.weights[slot]):
             break

@@ -236,7 +236,8 @@ def _closes(curve: Curve, solutions: Solutions, start: CurveSolution) -> bool:
         if solutions[-back].joined:
             break
         again = passes_through(curve, solutions[-back - 1], solutions[-back], start)
-        if again is not None:
+        # In the plane, the two arms of a hairpin can be closer than any error, but they head opposite ways.
+        if again is not None and (curve.free == 1 or again.tangent[-2:] @ start.normal[-2:] > 0):
             solutions[-back:] = [again]
             return True
         if len(solutions) < back + 7 or not any(solutions[-back - k].special for k in range(3)):

@@ -108,7 +108,7 @@ class CycleCurve(Curve[Cycle]):
         edges = cycle.mesh.edges(cycle.u)
         middle = np.interp(edges[-1] / parts, edges, np.arange(len(edges)))
         mesh, u, _ = self.collocation.moved(cycle, np.append(np.arange(max(round(middle), 1)), middle))
-        half = self.collocation.solve(mesh, u, np.eye(1, len(u), len(u) - 1))
+        half = self.collocation.solve(mesh, u, np.eye(self.free, len(u), len(u) - self.free))
         return [] if half is None else [half]
 
     def once_round(self, cycle: Cycle) -> Cycle | None:
@@ -140,7 +140,7 @@ class CycleCurve(Curve[Cycle]):
         shape, before = cycles[-1].shape, cycles[-2].shape
         if shape.amplitude < min(before.amplitude, _SHRUNK) and _has_shrunk(cycles, 0.05):
             return SHRINKS
-        if shape.doubling < min(before.doubling, _MERGED * shape.amplitude):
+        if self.free == 1 and shape.doubling < min(before.doubling, _MERGED * shape.amplitude):
             return Termination(Cause.HALVES, "merges with the cycle of half its period")
         if shape.worst > _UNRESOLVED * self.mesh_tolerance:
             return Termination(Cause.FAILED, "changes too sharply for the mesh to resolve it; try a looser tolerance")

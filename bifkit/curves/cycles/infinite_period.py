@@ -43,25 +43,28 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
         drift = min(drift, 10 * moved)
     elif (drift := _wander(cycles)) > 30 * allowed:
         return None
-    slowest, error = _slowest_points(last), max(drift, moved)
-    saddles = _approached_saddles(equilibria, last, slowest)
-    if saddles:
-        form: str | None = "saddle loop" if len(saddles) == 1 else "heteroclinic"
-    elif _is_ghost(equilibria.problem, slowest[0], last):
-        form, error = "SNIC", max(drift, 2 * moved / ((last.period / earlier.period) ** 2 - 1))
-    elif last.period > _ENDLESS * shortest:
-        form = None
-    else:
+    (form, state), error = orbit_form(equilibria, last), max(drift, moved)
+    if form is None and last.period <= _ENDLESS * shortest:
         return None
-    if _leaves_a_subspace(equilibria, last, saddles[0] if saddles else slowest[0]):
-        form = "heteroclinic"
+    if form == "SNIC":
+        error = max(drift, 2 * moved / ((last.period / earlier.period) ** 2 - 1))
+    form = "heteroclinic" if _leaves_a_subspace(equilibria, last, state) else form
     blind = (_BLIND if len(last.exponents) > 1 else _BLIND_IN_THE_PLANE) * scale
     for late in takewhile(lambda cycle: abs(cycle.u[-1] - value) < blind, reversed(cycles)):
         if late.period > 2 * cycles[0].period:
             late.exponent_errors, late.special = np.full(len(late.exponents), np.inf), None
     error += CYCLE_PRECISION * scale
-    last.special = SpecialPoint("homoclinic", last, float(error), form, state=saddles[0] if saddles else slowest[0])
+    last.special = SpecialPoint("homoclinic", last, float(error), form, state=state)
     return Termination(Cause.HOMOCLINIC, f"the period grows without bound{f' ({form})' if form else ''}")
+
+
+def orbit_form(equilibria: EquilibriumCurve, cycle: Cycle) -> tuple[str | None, Array]:
+    """What a cycle of very long period is close to, if that can be seen, and the state at which it lingers."""
+    slowest = _slowest_points(cycle)
+    if saddles := _approached_saddles(equilibria, cycle, slowest):
+        is_loop = len(saddles) == 1 and not _leaves_a_subspace(equilibria, cycle, saddles[0])
+        return "saddle loop" if is_loop else "heteroclinic", saddles[0]
+    return "SNIC" if _is_ghost(equilibria.problem, slowest[0], cycle) else None, slowest[0]
 
 
 def _leaves_a_subspace(equilibria: EquilibriumCurve, cycle: Cycle, state: Array) -> bool:

@@ -50,7 +50,9 @@ def _torus(along: "_Expansion", multiplier: complex) -> Coefficient:
     h20 = _Periodic(along, multiplier**2, singular=False).solve(along.B(w, w))[0]
     h11, a = along.shift(along.B(w, w.conj()))
     terms = [along.C(w), 2 * along.B(w, h11), along.B(w.conj(), h20), -2 * a * along.A(w)]
-    return _coefficient(critical, 2 * w, terms)
+    coefficient = _coefficient(critical, 2 * w, terms)
+    # Near a 1:3 resonance the problem for H₂₀ is nearly singular, which magnifies every error.
+    return Coefficient(coefficient.value, coefficient.size / min(1.0, abs(multiplier**2 + multiplier + 1)))
 
 
 def _coefficient(critical: "_Periodic", mode: Complex, terms: list[Complex]) -> Coefficient:

@@ -213,7 +213,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         problem, first, before, last = self.problem, solutions[0], solutions[-2], solutions[-1]
         if last.periodic and (left := self.left_to_save_work(solutions)):
             return left
-        if last.period % 2 == 0:
+        if last.period % 2 == 0 and self.free == 1:
             halves = self.asymmetry(last)
             if (size := halves.dot(halves)) < _MERGED**2 and size < (self.asymmetry(before) ** 2).sum():
                 return Termination(Cause.HALVES, "merges with the orbit of half its period")

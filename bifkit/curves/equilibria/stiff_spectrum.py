@@ -38,7 +38,7 @@ def is_stiff(exponents: Complex) -> bool:
 
 class StiffSpectrum:
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self._precise = problem, Precise(_DIGITS)
         self._signs = np.random.default_rng(7).choice([-1.0, 1.0], (3, problem.field.function.inputs))
 
     def __call__(self, u: Array, sides: Array, weights: Array) -> tuple[Complex, Array]:
@@ -62,7 +62,7 @@ class StiffSpectrum:
         return values[order], errors[order]
 
     def _precise_product(self, inputs: Array, scaling: Array, block: Integers, vectors: Complex) -> Complex:
-        field, precise, places = self.problem.field, Precise(_DIGITS), {state: k for k, state in enumerate(block)}
+        field, precise, places = self.problem.field, self._precise, {state: k for k, state in enumerate(block)}
         mp, chosen = precise.mp, np.flatnonzero(np.isin(field.rows, block) & np.isin(field.columns, block))
         values = dict(zip(field.inputs, map(mp.mpf, inputs.tolist()), strict=True))
         entries = precise.evaluate([field.entries[k] for k in chosen], values)

@@ -9,6 +9,7 @@ curve's tangent is t - (ψ_t / ψ_a) a, from differences of ψ, so no second der
 import math
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -21,9 +22,10 @@ from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, 
 from bifkit.curves.core.localisation import Root, Test, boundary_value, polish, slope_along
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.cycles.infinite_period import orbit_form
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient
-from bifkit.curves.two_parameter.stopping import creeps, distance_in_plane, shrinks, slows
+from bifkit.curves.two_parameter.stopping import creeps, distance_in_plane, halves, shrinks, slows
 from bifkit.kernels.continuation.geometry import norm, unit
 
 _LONGEST_STEP = 0.25  # on equilibria, where steps are cheap, and short ones keep codimension-two points apart
@@ -31,6 +33,7 @@ _STEEP = 0.5  # the gradient above which a cycle's condition is not moved by New
 _TOO_STEEP = 1e6  # the gradient at which a cycle's own error changes a multiplier visibly
 _NEUTRAL = 1e-3  # however short the way to the curve, a multiplier must be this close to where it belongs
 _MOST_SECANTS = 12
+_SLOWING = 1.05  # the growth of the period, while the parameters rest, of a cycle that fails for being homoclinic
 _POINT_TOLERANCE = 100.0  # times the problem's, since the curve itself is solved for by differences
 _MOST_REFINED_INTERVALS = 48
 _JUMP = 0.02  # weighted: a curve that moves so far in the plane with a new mesh or segment is another one
@@ -54,8 +57,12 @@ class BifurcationCurve(Curve[CurveSolution]):
     approximate = False
     #: The kind of point at which the `coefficient` vanishes.
     degeneracy: str | None = None
+    #: What the diagram in one parameter called the point that the curve was started from.
+    first_form: str | None = None
     #: On equilibria and on cycles: the `precision`, and the secant that is accepted once rounding stalls it.
     _PRECISIONS = (1e-13, 1e-8), (1e-8, 2e-6)
+
+    _sharp = False  # whether a cycle's multipliers are always those of the finished solution
 
     def __init__(self, base: Curve) -> None:
         super().__init__(base.problem)
@@ -86,6 +93,10 @@ class BifurcationCurve(Curve[CurveSolution]):
         """The kind of codimension-two point at which this one of the `others` is neutral."""
         return None
 
+    def form(self, solution: CurveSolution) -> str | None:
+        """What a point's `form` would be."""
+        return None
+
     def error_estimate(self, solution: CurveSolution) -> float:
         """How far the error in a cycle's multipliers may have moved it across the curve."""
         return float(solution.exponent_errors[0] / abs(solution.gradient)) if self.of_cycles else 0.0
@@ -95,7 +106,7 @@ class BifurcationCurve(Curve[CurveSolution]):
     ) -> Sample | None:
         solution = self.base.correct(like, guess, normals)
         # A cycle's multipliers are those from before Newton's last correction, which a flat condition would notice.
-        flat = self.of_cycles and not abs(like.gradient) > _STEEP
+        flat = self.of_cycles and (self._sharp or not abs(like.gradient) > _STEEP)
         if solution is not None and flat and norm(solution.u - guess, solution.weights) > self.base.precision:
             solution = self.base.correct(like, solution.u, normals)
         if solution is None:
@@ -195,6 +206,10 @@ class BifurcationCurve(Curve[CurveSolution]):
         return min(self.base.step_limit(solution), math.inf if self.of_cycles else _LONGEST_STEP)
 
     def accepts(self, anchor: CurveSolution, solution: CurveSolution) -> bool:
+        # A step through the cycle of half the period would run back along the same curve.
+        if isinstance(anchor, Cycle) and isinstance(solution, Cycle):
+            keeps_its_halves = anchor.shape.asymmetries[1].dot(solution.shape.asymmetries[1]) >= 0
+            return keeps_its_halves and self.base.accepts(anchor, solution)
         return self.base.accepts(anchor, solution)
 
     def stopping_test(self, solutions: Sequence[CurveSolution]) -> CurveSolution | Termination | None:
@@ -210,16 +225,20 @@ class BifurcationCurve(Curve[CurveSolution]):
         outcome = self.base.stopping_test(solutions)
         if isinstance(outcome, CurveSolution):
             return self._after_segment(last, outcome)
-        return outcome or (self.tends_to(solutions) if self.of_cycles else None)
+        return outcome or (self.tends_to(solutions) if last.periodic else None)
 
     def tends_to(self, solutions: Sequence[CurveSolution]) -> Termination | None:
-        return shrinks(self.problem, solutions) or slows(solutions)
+        if not self.of_cycles:
+            return halves(self.base, solutions)
+        return shrinks(self.problem, solutions) or slows(solutions) or halves(self.base, solutions)
 
     def explain_failure(self, solutions: Sequence[CurveSolution]) -> Termination | None:
         if not self.of_cycles:
             return self.base.explain_failure(solutions)
         sensitive = self.error_estimate(solutions[-1]) > tol.VISIBLE or abs(solutions[-1].gradient) > _TOO_STEEP
-        return _TOO_SENSITIVE if sensitive else None
+        last, base = solutions[-1], self.base
+        lingers = isinstance(last, Cycle) and isinstance(base, CycleCurve) and orbit_form(base.equilibria, last)[0]
+        return (slows(solutions, _SLOWING) if lingers else None) or (_TOO_SENSITIVE if sensitive else None)
 
     def cross(self, solution: CurveSolution, boundary: BoundaryName) -> CurveSolution | Termination:
         if (
@@ -261,7 +280,9 @@ class BifurcationCurve(Curve[CurveSolution]):
         """The point at a root of this test. On a cycle it is sought on finer meshes, which may fail to confirm it."""
         if not self.of_cycles:
             return self.special_point(kind, root.solution, root.spread)
-        solution, error = polish(self, root, test, _POINT_TOLERANCE * self.problem.tolerance)
+        sharper = copy(self)
+        sharper.precision, sharper._sharp = self.base.precision, True
+        solution, error = polish(sharper, root, test, _POINT_TOLERANCE * self.problem.tolerance)
         error += self.precision / solution.weights[-2]
         return SpecialPoint(kind, solution, error) if error * solution.weights[-2] < tol.UNCONFIRMED else None
 

@@ -32,6 +32,10 @@ class BranchPointCurve(BifurcationCurve):
         super().__init__(base)
         self.kind, sizes = kind, np.sort(abs(point.exponents))
         self.multiple = len(sizes) > 1 and sizes[1] < tol.SAME_POINT * (1.0 if base.multiplicative else sizes[-1])
+        if self.multiple and isinstance(point, FixedPoint):
+            # At a Bogdanov–Takens point two eigenvalues vanish too, but they have only one eigenvector.
+            ranks = np.linalg.svd(point.jacobian() - base.multiplicative * np.eye(len(sizes)), compute_uv=False)
+            self.multiple = ranks[-2] < tol.VISIBLE * max(ranks[0], base.multiplicative) or ranks[0] < tol.SAME_POINT
         inner, outer = (abs(within(self.problem, point, across)).min(initial=math.inf) for across in (False, True))
         self.transverse = bool(outer < inner)
         if not self.transverse:
@@ -81,6 +85,11 @@ class BranchPointCurve(BifurcationCurve):
         if isinstance(middle, FixedPoint) and isinstance(b, FixedPoint):
             middle.jacobians = (middle.jacobians + b.jacobians) / 2
         return Sample(middle, (first.value + second.value) / 2, math.nan)
+
+    def form(self, solution: CurveSolution) -> str | None:
+        if self.multiple or self.first_form or not isinstance(solution, FixedPoint):
+            return "multiple" if self.multiple else self.first_form
+        return "pitchfork" if self.coefficient(solution).criticality else "transcritical"
 
     def coefficient(self, solution: CurveSolution) -> Coefficient:
         """A pitchfork's <p, C(q, q, q) + 3 B(q, h)>, where -A h = B(q, q). It needs <p, B(q, q)> = 0."""

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint, TracedBranch
-from bifkit.curves.core.pseudo_arclength import round_the_turn
+from bifkit.curves.core.curve import Curve, CurveSolution, SpecialPoint
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.cycles.initial_guess import at_hopf, oscillation
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.curves.two_parameter.branch_point import BranchPointCurve
+from bifkit.curves.two_parameter.defining_conditions import slant
 from bifkit.curves.two_parameter.fold import CycleFoldCurve, FoldCurve
 from bifkit.curves.two_parameter.grazing import GrazingCurve
 from bifkit.curves.two_parameter.homoclinic import HomoclinicCurve
@@ -22,6 +22,19 @@ from bifkit.curves.two_parameter.period_doubling import PeriodDoublingCurve
 from bifkit.kernels.continuation.geometry import unit
 
 CurveStart = tuple[BifurcationCurve, CurveSolution]
+
+#: The two curves of the same solutions that meet at each kind of point. "fold" stands for branch points too.
+CROSSING = {
+    "bogdanov_takens": ("fold", "hopf"),
+    "zero_hopf": ("fold", "hopf"),
+    "double_hopf": ("hopf", "hopf"),
+    "resonance_1_1": ("fold", "torus"),
+    "resonance_1_2": ("period_doubling", "torus"),
+    "fold_flip": ("fold", "period_doubling"),
+    "fold_torus": ("fold", "torus"),
+    "flip_torus": ("period_doubling", "torus"),
+    "double_torus": ("torus", "torus"),
+}
 
 _INTERVALS_AT_HOPF = 10
 # Weighted distances, in the order in which they are tried: from a degenerate point, and the sizes of a small cycle.
@@ -66,27 +79,26 @@ def curve_of(base: Curve, kind: str, point: CurveSolution) -> tuple[BifurcationC
     return curves[kind](base), math.nan
 
 
-def leaving(curve: BifurcationCurve, branch: TracedBranch) -> list[CurveStart]:
-    """Starts on the curves of equilibria that cross this one, and on its own sequel beyond an angle's turn."""
-    found = []
-    for point in branch.solutions:
-        if point.special and point.special.kind in ("bogdanov_takens", "zero_hopf", "double_hopf"):
-            found += _crossing(curve, point.special.kind, point)
-    return found + [(curve, beyond) for beyond in round_the_turn(branch, tol.VISIBLE)]
-
-
-def _crossing(curve: BifurcationCurve, kind: str, point: CurveSolution) -> list[CurveStart]:
-    """The other curves of equilibria through a Bogdanov–Takens, zero-Hopf or double Hopf point."""
-    assert isinstance(point, FixedPoint)
-    base, others = curve.base, curve.others(point)
-    frequency = abs(others[abs(others.real).argmin()].imag) if len(others) else 0.0
+def crossing(curve: BifurcationCurve, kind: str, point: CurveSolution) -> list[CurveStart]:
+    """A start on the other curve of the same solutions through a point of codimension two, if there is one."""
+    base, others, frequency = curve.base, curve.others(point), 0.0
+    if kind in ("zero_hopf", "double_hopf", "fold_torus", "flip_torus", "double_torus") and len(others):
+        frequency = abs(others[abs(others.real).argmin()].imag)
+    own = "fold" if curve.kind.endswith(("fold", "branch_point")) else curve.kind
+    wanted: list[tuple[BifurcationCurve, float]]
+    other_kind = CROSSING[kind][CROSSING[kind][0] == own]
+    if other_kind == "fold":
+        prefix = "cycle_" if point.periodic else ""
+        wanted = [curve_of(base, prefix + "fold", point), curve_of(base, prefix + "branch_point", point)]
+    elif other_kind == "hopf":
+        assert isinstance(point, FixedPoint)
+        wanted = [(HopfCurve(base, frequency or 0.1 * float(np.linalg.norm(point.jacobian(), 2))), frequency**2)]
+    elif other_kind == "torus":
+        wanted = [(NeimarkSackerCurve(base), -1.0 if kind == "resonance_1_2" else math.cos(frequency))]
+    else:
+        wanted = [curve_of(base, other_kind, point)]
     # The other curve's condition changes along this one, so along this one it is solved for.
     turned = replace(point, basis=np.array([point.basis[1], point.tangent]), special=None)
-    wanted: list[tuple[BifurcationCurve, float]] = [(HopfCurve(base, frequency), frequency**2)]
-    if curve.kind == "hopf" and kind != "double_hopf":
-        wanted = [curve_of(base, "fold", point), curve_of(base, "branch_point", point)]
-    elif kind == "bogdanov_takens":
-        wanted = [(HopfCurve(base, 0.1 * float(np.linalg.norm(point.jacobian(), 2))), 0.0)]
     for other, critical in wanted:
         through = other.onto(turned, critical)
         beside = through and _clear_of(other, through)
@@ -106,10 +118,22 @@ def _clear_of(curve: BifurcationCurve, point: CurveSolution) -> CurveSolution | 
 
 def _is_of_its_kind(curve: BifurcationCurve, start: CurveSolution) -> bool:
     """Folds and branch points share a condition, but only at a fold does the family stand upright over the plane."""
-    slant = abs(np.linalg.det(start.basis[:, -2:] * start.weights[-2:]))
     if isinstance(curve, BranchPointCurve):
-        return bool(curve.transverse or slant > tol.VISIBLE)
-    return bool(slant < (tol.VISIBLE if curve.of_cycles else tol.ALIKE) or not isinstance(curve, FoldCurve))
+        return curve.transverse or slant(start) > tol.VISIBLE
+    if not isinstance(curve, FoldCurve):
+        return True
+    return slant(start) < tol.VISIBLE and not _passes_on(curve, start) if curve.of_cycles else slant(start) < tol.ALIKE
+
+
+def _passes_on(curve: FoldCurve, start: CurveSolution) -> bool:
+    """Whether the family goes on evenly to the other side of the curve in the plane, however steeply."""
+    normals, heading = start.basis * start.weights**2, start.tangent[-2:] * start.weights[-2:]
+    sides = []
+    for distance in (tol.NEARBY / 2, -tol.NEARBY / 2):
+        if (near := curve.base.correct(start, start.u + distance * start.basis[1], normals)) is None:
+            return False
+        sides.append(np.linalg.det([heading, (near.u - start.u)[-2:] * start.weights[-2:]]))
+    return bool(min(map(abs, sides)) > 10 * curve.precision and -2 < sides[0] / sides[1] < -0.5)
 
 
 def small_cycles(cycles: CycleCurve, special: SpecialPoint) -> CurveStart | None:

@@ -23,8 +23,9 @@ from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient
 from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.curves.two_parameter.branch_point import BranchPointCurve
-from bifkit.curves.two_parameter.defining_conditions import within, without_zero
+from bifkit.curves.two_parameter.defining_conditions import slant, within, without_zero
 from bifkit.curves.two_parameter.fold import FoldCurve
+from bifkit.curves.two_parameter.stopping import distance_in_plane
 from bifkit.kernels.continuation.geometry import norm
 
 _MOST_HALVINGS, _MOST_DIPS, _MOST_SKIPPED = 12, 40, 8
@@ -37,15 +38,26 @@ _SURE_RATE = 1e-11  # of the largest eigenvalue; the curve itself is solved for 
 Certain = Callable[[CurveSolution], bool]
 
 
-def detect_codim2_points(curve: BifurcationCurve, solutions: Solutions) -> dict[CurveSolution, str | None]:
-    """Add a solution for each point, which is special where it has a kind. Returns each solution's criticality."""
+def detect_codim2_points(curve: BifurcationCurve, solutions: Solutions) -> None:
+    """Add a solution for each point, which is special where it has a kind, and give all their criticality and form."""
     if isinstance(curve, FoldCurve):
         _mark_cusps(curve, solutions)
     if curve.kind not in ("homoclinic", "grazing"):
         _mark_crossings(curve, solutions)
+    _mark_criticality(curve, solutions)
     if curve.kind == "torus":
         _mark_resonances(curve, solutions)
-    return _mark_criticality(curve, solutions)
+    _mark_forms(curve, solutions)
+
+
+def _mark_forms(curve: BifurcationCurve, solutions: Solutions) -> None:
+    """Where a solution's form cannot be seen, it is that of the nearest one where it can."""
+    form = cache(curve.form)
+    assumed = _between_alike(solutions, form)
+    words = [assumed[at] if at in assumed else form(at) for at in solutions]
+    seen = np.flatnonzero([word is not None for word in words])
+    for k, at in enumerate(solutions):
+        at.form = words[seen[abs(seen - k).argmin()]] if len(seen) else curve.first_form
 
 
 def _mark_cusps(curve: FoldCurve, solutions: Solutions) -> None:
@@ -63,8 +75,18 @@ def _mark_cusps(curve: FoldCurve, solutions: Solutions) -> None:
         solutions.insert(k, point)
         stops = norm(point.tangent[-2:], a.weights[-2:]) < tol.VISIBLE * speed + 10 * _speed_error(curve) * speed
         # A fold curve also turns back where it runs through a pitchfork into its mirror image.
-        if stops and _regularity(curve.base, point) > _SINGULAR * _regularity_around(curve.base, solutions, k):
+        regular = stops and _goes_on(curve, solutions, k)
+        if regular and _regularity(curve.base, point) > _SINGULAR * _regularity_around(curve.base, solutions, k):
             point.special = curve.located("cusp" if curve.kind == "fold" else "cycle_cusp", root, test)
+
+
+def _goes_on(curve: FoldCurve, solutions: Solutions, index: int) -> bool:
+    """Whether both arms are visible, or leave the plane. Next to a singular end, errors turn the curve about."""
+    arms = solutions[: index + 1], solutions[: index - 1 : -1]
+    return all(
+        curve.problem.is_at_edge(arm[0].u) or any(distance_in_plane(arm[-1], at) > tol.VISIBLE for at in arm)
+        for arm in arms
+    )
 
 
 def _speed_error(curve: FoldCurve) -> float:
@@ -86,10 +108,11 @@ def _regularity(family: Curve, at: CurveSolution) -> float:
 
 
 def _regularity_around(family: Curve, solutions: Solutions, index: int) -> float:
-    """The lesser of those a short way before and after this solution."""
+    """The lesser of those a short way before and after this solution, where the curve goes on so far."""
     along = np.cumsum([0.0, *(0.0 if b.joined else abs(a.normal @ (b.u - a.u)) for a, b in pairwise(solutions))])
     before, after = np.searchsorted(along, [along[index] - tol.NEARBY, along[index] + tol.NEARBY]).tolist()
-    return min(_regularity(family, solutions[k]) for k in (max(before - 1, 0), min(after, len(solutions) - 1)))
+    beside = [k for k in (before - 1, after) if 0 <= k < len(solutions)] or [0, -1]
+    return min(_regularity(family, solutions[k]) for k in beside)
 
 
 def _mark_crossings(curve: BifurcationCurve, solutions: Solutions) -> None:
@@ -110,6 +133,8 @@ def _mark_crossings(curve: BifurcationCurve, solutions: Solutions) -> None:
             rounding = point.exponent_errors.min() / (abs(root.slope) + TINY) + interpolated * tol.SAME_POINT
             spread = root.spread + (0.0 if curve.of_cycles else rounding)
             point.special = curve.located(kind, replace(root, solution=point, spread=spread), partial(rate, index))
+            if point.special and kind in ("fold_flip", "fold_torus") and slant(point) > tol.NEARBY:
+                point.special.form = "branch point"
 
 
 def _crossing_kind(curve: BifurcationCurve, point: CurveSolution, exponent: complex, slope: float) -> str | None:
@@ -134,7 +159,7 @@ def _mark_resonances(curve: BifurcationCurve, solutions: Solutions) -> None:
             point.special = curve.located(kind, replace(root, solution=point), partial(offset, cosine))
 
 
-def _mark_criticality(curve: BifurcationCurve, solutions: Solutions) -> dict[CurveSolution, str | None]:
+def _mark_criticality(curve: BifurcationCurve, solutions: Solutions) -> None:
     """The coefficient changes sign through zero, as at a Bautin point, or through a pole, as at a zero-Hopf point."""
 
     @cache
@@ -164,7 +189,8 @@ def _mark_criticality(curve: BifurcationCurve, solutions: Solutions) -> dict[Cur
                 rounding = curve.precision * coefficient(root.solution).size / (abs(root.slope) + TINY)
                 spread = root.spread + (0.0 if curve.of_cycles else rounding)
                 point.special = curve.located(curve.degeneracy, replace(root, solution=point, spread=spread), value)
-    return {at: "degenerate" if at in zeros else word(at) for at in solutions}
+    for at in solutions:
+        at.criticality = "degenerate" if at in zeros else word(at)
 
 
 def _between_alike(

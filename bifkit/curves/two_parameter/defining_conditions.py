@@ -71,3 +71,8 @@ def within(problem: Problem, solution: CurveSolution, across: bool = False) -> C
     blocks = np.ascontiguousarray(solution.jacobians[:, chosen[:, None], chosen])
     weights = np.tile(solution.weights[chosen], solution.period)
     return problem.exponents(blocks, len(chosen), weights, problem.system.discrete, solution.residual)[0]
+
+
+def slant(solution: CurveSolution) -> float:
+    """The area in the plane of a unit square of the family. At a fold the family stands upright, and this is zero."""
+    return float(abs(np.linalg.det(solution.basis[:, -2:] * solution.weights[-2:])))

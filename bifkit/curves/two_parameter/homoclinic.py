@@ -11,6 +11,8 @@ from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CLOSED, Cause, CurveSolution, Termination
 from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.cycles.infinite_period import orbit_form
 from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve, Sample
 from bifkit.curves.two_parameter.densify import lies_along
 from bifkit.curves.two_parameter.stopping import distance_in_plane, shrinks, slows
@@ -35,6 +37,10 @@ class HomoclinicCurve(BifurcationCurve):
     def derivative(self, here: Sample, normals: Array, row: int, steepness: float = 0.0) -> float:
         assert isinstance(here.solution, Cycle)
         return here.solution.lengthening(here.solution.basis[row])
+
+    def form(self, solution: CurveSolution) -> str | None:
+        assert isinstance(solution, Cycle) and isinstance(self.base, CycleCurve)
+        return orbit_form(self.base.equilibria, solution)[0]
 
     def error_estimate(self, solution: CurveSolution) -> float:
         return 0.0
@@ -82,7 +88,7 @@ class HomoclinicCurve(BifurcationCurve):
     def stopping_test(self, solutions: Sequence[CurveSolution]) -> CurveSolution | Termination | None:
         outcome = super().stopping_test(solutions)
         # The family measures a cycle's size over time, nearly all of which is spent at the saddle.
-        if isinstance(outcome, Termination) and outcome.cause in (Cause.SHRINKS, Cause.HALVES):
+        if isinstance(outcome, Termination) and outcome.cause == Cause.SHRINKS:
             return self.tends_to(solutions)
         return outcome
 

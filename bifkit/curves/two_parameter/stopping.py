@@ -4,13 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import SHRINKS, Cause, CurveSolution, Termination
+from bifkit.curves.core.curve import SHRINKS, Cause, Curve, CurveSolution, Termination
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.kernels.continuation.geometry import norm
 
 _SMALL = 0.1  # the relative amplitude from which the parameters move as its square
+_CLOSING = 2.0  # the factor by which halves draw together, while the parameters rest, only if they are to merge
 _CREEPING_STEPS, _CREEPING_LENGTH = 40, 0.01
 
 
@@ -31,10 +35,31 @@ def shrinks(problem: Problem, cycles: Sequence[CurveSolution]) -> Termination | 
     return SHRINKS if _has_rested(cycles, lambda cycle: amplitude(cycle) > math.sqrt(2) * size) else None
 
 
+def halves(family: Curve, orbits: Sequence[CurveSolution]) -> Termination | None:
+    """The same for the distance between an orbit's halves. That alone is small all along a curve deep in a cascade."""
+
+    def distance(orbit: CurveSolution) -> float:
+        if isinstance(orbit, Cycle):
+            return orbit.shape.doubling / orbit.shape.amplitude
+        assert isinstance(family, EquilibriumCurve) and isinstance(orbit, FixedPoint)
+        return math.inf if orbit.period % 2 else float(np.linalg.norm(family.asymmetry(orbit)))
+
+    size = distance(orbits[-1])
+    if size > _SMALL or size > distance(orbits[-2]):
+        return None
+    if not _has_rested(orbits, lambda orbit: distance(orbit) > _CLOSING * size):
+        return None
+    return Termination(Cause.HALVES, "merges with the orbit of half its period")
+
+
 def slows(cycles: Sequence[CurveSolution], factor: float = 2.0) -> Termination | None:
     """The parameters near a homoclinic orbit's at least as fast as 1/T."""
     period = cycles[-1].period
-    if period < cycles[-2].period or not _has_rested(cycles, lambda cycle: cycle.period < period / factor):
+    if (
+        len(cycles) < 2
+        or period < cycles[-2].period
+        or not _has_rested(cycles, lambda cycle: cycle.period < period / factor)
+    ):
         return None
     return Termination(Cause.HOMOCLINIC, "the period grows without bound, as on a homoclinic orbit")
 

@@ -53,7 +53,7 @@ def repair_branches(driver: OneParameterDriver) -> None:
         for solution in branch.solutions:
             if solution.special is None or solution.special in tried or _is_met(driver, branch, solution.special):
                 continue
-            if _is_on_a_ray(solution) and _keeps_its_stability(branch, solution):
+            if only_turns_its_ray(branch, solution):
                 solution.special = None  # Where the equations are 0/0, only the rate along the ray means anything.
             elif not (driver.skipped or solution.special.barren):
                 driver.branch_off(branch, solution)
@@ -91,9 +91,11 @@ def _is_on_a_ray(solution: CurveSolution) -> bool:
     return isinstance(solution, FixedPoint) and solution.region.subspace.singular
 
 
-def _keeps_its_stability(branch: TracedBranch, solution: CurveSolution) -> bool:
+def only_turns_its_ray(branch: TracedBranch, solution: CurveSolution) -> bool:
+    """Where the equations are 0/0, a point at which stability stays as it is only marks another way of approach."""
     index = branch.solutions.index(solution)
-    return len({at.stable for at in branch.solutions[max(index - 2, 0) : index + 3] if at is not solution}) == 1
+    around = [at for at in branch.solutions[max(index - 2, 0) : index + 3] if at is not solution]
+    return _is_on_a_ray(solution) and len({at.stable for at in around}) == 1
 
 
 def _unstable(solution: CurveSolution) -> int | None:

@@ -21,11 +21,11 @@ def check_points(driver: OneParameterDriver, checked: set[TracedBranch]) -> None
     """Drop the false points of the branches that are not yet `checked`."""
     for branch in [branch for branch in driver.branches if branch not in checked]:
         checked.add(branch)
-        if _is_vertical(branch):
+        if is_vertical(branch):
             _clear_vertical(driver, branch)
             continue
         for index, solution in enumerate(branch.solutions):
-            if solution.special is not None and _changes_its_ray(branch, index):
+            if solution.special is not None and changes_its_ray(branch, index):
                 _locate_change_of_ray(branch, index, solution.special)
             elif solution.special is not None and not _is_neutral(driver, branch, index, solution.special):
                 solution.special = None
@@ -34,7 +34,7 @@ def check_points(driver: OneParameterDriver, checked: set[TracedBranch]) -> None
         balance_folds(branch)
 
 
-def _is_vertical(branch: TracedBranch) -> bool:
+def is_vertical(branch: TracedBranch) -> bool:
     """Whether the branch is a line of equilibria, or of a map's orbits, at one value of the parameter."""
     first, values = branch.solutions[0], [solution.u.item(-1) for solution in branch.solutions]
     return len(values) > 3 and isinstance(first, FixedPoint) and max(values) - min(values) < 10 * noise(branch, 0)
@@ -50,7 +50,7 @@ def _clear_vertical(driver: OneParameterDriver, branch: TracedBranch) -> None:
     driver.note(f"At {driver.problem.place(branch.solutions[0].u, 9)} a branch is a line of solutions.")
 
 
-def _distance(kind: str, exponents: np.ndarray) -> float:
+def distance_from_neutral(kind: str, exponents: np.ndarray) -> float:
     """How far the nearest exponent of the right sort is from neutral."""
     angles = abs(exponents.imag)
     if kind == "period_doubling":
@@ -71,14 +71,14 @@ def _is_neutral(driver: OneParameterDriver, branch: TracedBranch, index: int, sp
         exponents, errors = problem.exponents(jacobians, problem.size, point.weights, problem.system.discrete, 0.0)
         exponents = point.exponents if np.isnan(exponents).any() or point.deflated else exponents
     around = branch.solutions[max(index - _NEIGHBOURS, 0) : index + _NEIGHBOURS + 1]
-    distances = [distance for at in around if (distance := _distance(kind, at.exponents)) < math.inf]
-    here = _distance(kind, exponents)
+    distances = [distance for at in around if (distance := distance_from_neutral(kind, at.exponents)) < math.inf]
+    here = distance_from_neutral(kind, exponents)
     if _is_pole(branch, index):
         return False
     return here <= 10 * errors[abs(exponents.real).argmin()] or here < _NEUTRAL * max(distances, default=0.0)
 
 
-def _changes_its_ray(branch: TracedBranch, index: int) -> bool:
+def changes_its_ray(branch: TracedBranch, index: int) -> bool:
     """Where the equations are 0/0, stability jumps if the runs go over from a ray that grows to one that decays."""
     point, beside = branch.solutions[index], branch.solutions[max(index - 1, 0) : index + 2 : 2]
     if not (isinstance(point, FixedPoint) and point.region.subspace.singular and len(beside) == 2):

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of
 from bifkit.analysis.diagrams.driver import DOUBLINGS, Driver
 from bifkit.curves.branching import branch_switching, end_points
-from bifkit.curves.branching.symmetry import Symmetry, image_of, image_of_branch, symmetries
+from bifkit.curves.branching.symmetry import image_of, image_of_branch
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
@@ -29,7 +28,6 @@ from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.equilibria.normal_forms import add_criticality
 from bifkit.curves.equilibria.stiff_spectrum import is_stiff
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.results.audit import Gap
 from bifkit.results.branch import Branch, Point
 
 _WORK_ON_EQUILIBRIA = 3e9  # about five seconds, which only models with a hundred states or more reach
@@ -92,17 +90,8 @@ class OneParameterDriver(Driver):
         self._waiting: list[tuple[tuple[bool, bool, int, float], int, Start]] = []
         self._arrivals = itertools.count()
 
-    @cached_property
-    def symmetries(self) -> list[Symmetry]:
-        return symmetries(self.problem)
-
     def assembled(self) -> tuple[tuple[Point, ...], tuple[Branch, ...]]:
         return points_of(self.branches), (*map(branch_of, self.branches), *self.simulated)
-
-    def gap(self, what: str, *values: float) -> None:
-        """Record what is missing at these values of the parameter and between them."""
-        low, high = np.clip([min(values), max(values)], self.problem.low, self.problem.high).tolist()
-        self.gaps.append(Gap(low, high, what))
 
     def add(self, solutions: Iterable[CurveSolution], doublings: int = 0) -> None:
         """Trace the curve through each solution unless it is known, and then the equilibria that this leads to."""
@@ -121,6 +110,9 @@ class OneParameterDriver(Driver):
                     point for point in self.special_points("branch_point") if point not in branch.special_points()
                 ]
                 end_points.end_at_branch_point(branch, side, points)
+
+    def detect(self, branch: TracedBranch) -> None:
+        detect_crossings(branch)
 
     def chord_of(self, solution: CurveSolution) -> Chord | None:
         """The step of a branch that holds a solution from elsewhere, whose errors are not those of the branch.
@@ -191,7 +183,7 @@ class OneParameterDriver(Driver):
         curve.thrifty_from = work + allowed - spent if spent <= _THRIFTY * allowed else 0.0
         birth = Termination(Cause.JUNCTION, f"starts at a {_WORDS[origin.kind]}", origin) if origin else None
         branch = self.trace(curve, solution, birth)
-        detect_crossings(branch)
+        self.detect(branch)
         if curve is self.cycles:
             self._drop_unconfirmed(branch)
         if origin is not None and origin.criticality is None:

@@ -75,6 +75,12 @@ class Survey:
             self._all_along()
             self._between_points()
 
+    def spread(self, part: float) -> None:
+        """Runs all along if dynamics are rich, on a part of the usual work."""
+        if self._is_rich():
+            self.runner.among_many = True
+            self._all_along(part)
+
     def search_empty(self, stretches: Sequence[tuple[float, float]]) -> None:
         """More runs in these stretches, which have no attractor."""
         self.allow_work()
@@ -82,8 +88,8 @@ class Survey:
             if self.has_work and not any(low < value < high for value in self._values):
                 self._visit(low + 0.4858 * (high - low), 2, with_initial=True)
 
-    def allow_work(self) -> None:
-        self._limit = self.runner.work + _WORK * self.problem.effort
+    def allow_work(self, part: float = 1.0) -> None:
+        self._limit = self.runner.work + part * _WORK * self.problem.effort
 
     @property
     def has_work(self) -> bool:
@@ -152,9 +158,9 @@ class Survey:
         points = self.driver.special_points("period_doubling", "torus", "cycle_fold", "cycle_branch_point")
         return self.runner.among_many or bool(points)
 
-    def _all_along(self) -> None:
+    def _all_along(self, part: float = 1.0) -> None:
         """Scattered starts in each cell, or in a quarter of them where all comes to rest."""
-        self.allow_work()
+        self.allow_work(part)
         for number, value in enumerate(self._cells()):
             at_rest = [at.stable for _, at, _ in self.driver.index.passing(value)]
             if any(at_rest) and not self.driver.index.passing(value, periodic=True) and number >= CELLS // 4:

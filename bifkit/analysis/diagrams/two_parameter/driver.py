@@ -1,9 +1,11 @@
 """The diagram in two parameters: which curves of bifurcation points to trace, and how they join."""
 
+import heapq
 import itertools
 import math
-from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,109 +13,161 @@ import numpy as np
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of
 from bifkit.analysis.diagrams.driver import DOUBLINGS, Driver
+from bifkit.analysis.diagrams.two_parameter.junctions import joined
 from bifkit.arrays import Array
+from bifkit.curves.branching.symmetry import image_of, image_of_branch
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, Termination, TracedBranch
+from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, TracedBranch
 from bifkit.curves.core.problem import Problem
-from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.core.pseudo_arclength import round_the_turn
 from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
-from bifkit.curves.two_parameter.branch_switching import CurveStart, from_slice, leaving
+from bifkit.curves.two_parameter.branch_switching import CROSSING, CurveStart, crossing, from_slice
 from bifkit.curves.two_parameter.codim2_detection import detect_codim2_points
 from bifkit.curves.two_parameter.densify import SAG, fill_in, lies_along
 from bifkit.curves.two_parameter.stopping import distance_in_plane
-from bifkit.kernels.continuation.geometry import norm, project
+from bifkit.curves.two_parameter.subharmonics import SUBHARMONICS, parent_doubling, subharmonics
+from bifkit.kernels.continuation.geometry import project
 from bifkit.results.branch import Branch, Point
-from bifkit.results.words import in_words
 
 _MOST_CURVES = 120, 40  # of equilibria and of cycles
 _MOST_WORK = 4.0  # on all curves of cycles, as a multiple of the most that one direction of one may take
-_ORIGINS = {"cycle_fold": ("bautin",), "homoclinic": ("bogdanov_takens",), "torus": ("zero_hopf", "double_hopf")}
-_JOINS_WITHIN = 0.1  # weighted: from the last small cycle of a curve to the point that it comes from
+_UNSEEN = 2.0  # a curve on which nothing attracts waits as long as one whose period is this many times longer
 # The weighted extent in the plane below which a curve is only rounding around a degenerate point, such as a line of
 # equilibria: for one that is stuck at both ends, for one of interpolated branch points, and for any other.
 _STUCK_CRUMB, _BRANCH_POINT_CRUMB, _CRUMB = 0.1, 0.02, 1e-4
-_NEXT_TO_EDGE = 1e-4  # of a range: a curve that fails this near an edge fails for the edge
-_MOST_PLACES = 3
 
 
-class SlicePoint(NamedTuple):
-    """A point on the line where the parameter with the index `held` has a value. A low `rank` is a simple one."""
+class Lead(NamedTuple):
+    """A place in the plane from which a curve of this kind may start. `starts` looks for it.
 
-    special: SpecialPoint
-    held: int
-    value: float
-    rank: float = 0.0
+    A low `rank` is a simple curve. One that is `certain` exists, so it is a gap if no curve passes through the place.
+    """
+
+    kind: str
+    place: Array
+    periodic: bool
+    rank: float
+    doublings: int
+    starts: Callable[[], Iterable[CurveStart]]
+    certain: bool = False
+
+
+def rank_of(period: float, attracts: bool) -> float:
+    """Around chaos there is no end of curves, so the budget goes first to short cycles and to attractors."""
+    return period if attracts else _UNSEEN * period
 
 
 class TwoParameterDriver(Driver):
+    """Curves of equilibria are traced at once. Those of cycles wait for `finish`, and are taken by rank."""
+
     noun = "curves"
 
     def __init__(
         self, problem: Problem, cycles: bool = True, max_doublings: int = DOUBLINGS, progress: Progress | None = None
     ) -> None:
         super().__init__(problem, cycles, max_doublings, progress)
-        self.exhausted = [False, False]
         self.budgets = _MOST_CURVES[0] * problem.effort, _MOST_CURVES[1] * problem.effort
-        self.criticality: dict[CurveSolution, str | None] = {}
-        self._missed: list[tuple[str, Array]] = []
-
-    def sentences(self) -> list[str]:
-        """The notes, with one for each kind of point that no curve passes through."""
-        notes, missed = super().sentences(), [entry for entry in self._missed if not self._is_on_a_curve(entry[1])]
-        for kind in dict.fromkeys(kind for kind, _ in missed):
-            places = [self.problem.place(free) for other, free in missed if other == kind]
-            more = f" or at {len(places) - _MOST_PLACES} more such points" if len(places) > _MOST_PLACES else ""
-            word = in_words(kind, discrete=self.problem.system.discrete)
-            notes.append(f"No {word} curve could be started at {'; '.join(places[:_MOST_PLACES])}{more}.")
-        for what in itertools.compress(("equilibria", "cycles"), self.exhausted):
-            notes.append(f"More curves of {what} exist than the budget allows; raise the effort or narrow the ranges.")
-        return notes
+        #: What the budgets are multiplied by, and whether each has refused a curve.
+        self.generosity, self.exhausted = 1.0, [False, False]
+        #: The leads that the budgets had no room for, and the certain ones that gave no curve.
+        self.skipped: list[Lead] = []
+        self.failed: list[Lead] = []
+        self._finished: list[TracedBranch] = []
+        self._waiting: list[tuple[bool, float, int, Lead]] = []
+        self._arrivals = itertools.count()
 
     def assembled(self) -> tuple[tuple[Point, ...], tuple[Branch, ...]]:
-        kept, branches = [], []
+        kept = []
         for branch in self.branches:
             solutions = _distinct(_inside(self.problem, branch.solutions))
             kept.append(replace(branch, solutions=[replace(solution, joined=False) for solution in solutions]))
-            branches.append(branch_of(kept[-1], branch.curve.kind, list(map(self.criticality.get, solutions))))
-        return points_of(kept), tuple(branches)
+        return points_of(kept), tuple(branch_of(branch, branch.curve.kind) for branch in kept)
 
-    def follow(self, point: SlicePoint) -> None:
-        """Trace the curve through a point of a diagram in one parameter."""
-        kind, solution = point.special.kind, point.special.solution
-        free = np.insert(solution.u[-1:], point.held, point.value)
-        if self.exhausted[solution.periodic] or self.problem.is_at_edge(free):  # where models are often degenerate
-            return
-        start = from_slice(self.cycles, kind, solution, point.held, point.value)
+    def slice_lead(self, special: SpecialPoint, held: int, value: float, rank: float, doublings: int) -> Lead:
+        """For a point of the diagram on the line where the parameter with the index `held` has this value."""
+
+        def starts() -> Iterable[CurveStart]:
+            if start := from_slice(self.cycles, special.kind, special.solution, held, value):
+                start[0].first_form = special.form if start[0].kind == special.kind else None
+                yield start
+
         # Without a symmetry or an invariant subspace a branch point is isolated in the plane, and rightly has no curve.
-        if (start is None or not self.add(start)) and not kind.endswith("branch_point"):
-            self._missed.append((kind, free))
+        certain = not special.kind.endswith("branch_point")
+        place = np.insert(special.solution.u[-1:], held, value)
+        return Lead(special.kind, place, special.solution.periodic, rank, doublings, starts, certain)
 
-    def add(self, start: CurveStart) -> bool:
-        """Trace the curve through a start unless known, then those that cross it. False if it has no length."""
-        waiting, results = deque([start]), []
-        while waiting:
-            curve, solution = waiting.popleft()
-            wanted = self._is_wanted(curve, solution)
-            branch = self._follow(curve, solution) if wanted else None
-            results.append(not wanted or branch is not None)
-            if branch is not None and branch in self.branches:
-                waiting += leaving(curve, branch)
-        return results[0]
+    def add(self, leads: Iterable[Lead]) -> None:
+        for lead in leads:
+            self._wait(lead)
+        while self._waiting and not self._waiting[0][-1].periodic:
+            self._follow(heapq.heappop(self._waiting)[-1])
+
+    def finish(self) -> None:
+        while self._waiting:
+            self._follow(heapq.heappop(self._waiting)[-1])
+        self.join_ends()
+
+    def trace_new(self, start: CurveStart, doublings: int = 0) -> bool:
+        """Trace the curve through a start unless it is known or the budget is spent. False if it has no length."""
+        curve, solution = start
+        if not self._is_wanted(curve, solution):
+            return True
+        branch = self.trace(curve, curve.adapted(solution))
+        if _is_crumb(branch):
+            self.branches.pop()
+            return False
+        # A start close to a degenerate point may be too rough to be recognised, which the curve as a whole is not.
+        if all(self._is_known(curve, at) for at in _spread(branch.solutions)):
+            self.branches.pop()
+            return True
+        branch.doublings = doublings
+        fill_in(branch)
+        detect_codim2_points(curve, branch.solutions)
+        self._keep(curve, branch)
+        self._branch_off(curve, branch)
+        self._add_images(curve, branch)
+        return True
+
+    def join_ends(self) -> None:
+        points = self.special_points()
+        for branch in self.branches:
+            branch.ends = [joined(branch.curve, end, branch.solutions[-k], points) for k, end in enumerate(branch.ends)]
 
     def is_reached(self, point: SpecialPoint, period: float | None = None) -> bool:
         """Whether a curve of cycles ends on this point, with about this period if one is given."""
         for branch, side in itertools.product(self.branches, (0, 1)):
-            junction, last = branch.ends[side].junction, branch.solutions[-side]
+            last = branch.solutions[-side]
+            junction = joined(branch.curve, branch.ends[side], last, [point]).junction
             alike = period is None or abs(math.log(last.period / period)) < 0.03
             if junction is not None and alike and coincide(branch.curve, junction, point):
                 return True
         return False
 
+    def curves_through(self, place: Array) -> list[TracedBranch]:
+        def passes(branch: TracedBranch) -> bool:
+            line = np.array([at.u[-2:] for at in branch.solutions])
+            return project(line[:-1], line[1:], place, 1 / self.problem.width)[1].min(initial=1.0) < 2 * SAG
+
+        return list(filter(passes, self.branches))
+
+    def _wait(self, lead: Lead) -> None:
+        # At an edge models are often degenerate.
+        if (self.with_cycles or not lead.periodic) and not self.problem.is_at_edge(lead.place):
+            heapq.heappush(self._waiting, (lead.periodic, lead.rank, next(self._arrivals), lead))
+
+    def _follow(self, lead: Lead) -> None:
+        starts = () if self.exhausted[lead.periodic] else lead.starts()
+        traced = [self.trace_new(start, lead.doublings) for start in starts]
+        if self.exhausted[lead.periodic]:
+            self.skipped.append(lead)
+        elif lead.certain and not any(traced):
+            self.failed.append(lead)
+
     def _is_wanted(self, curve: BifurcationCurve, start: CurveSolution) -> bool:
         if not self.problem.holds(start.u) or start.violated() or self._is_known(curve, start):
             return False
         periodic, most_work = start.periodic, _MOST_WORK * self.problem.effort * curve.most_work
-        if self.counts[periodic] >= self.budgets[periodic] or curve.work > most_work:
+        if max(self.counts[periodic] / self.budgets[periodic], curve.work / most_work) >= self.generosity:
             self.exhausted[periodic] = True
             return False
         self.counts[periodic] += 1
@@ -125,56 +179,61 @@ class TwoParameterDriver(Driver):
         return any(lies_along(curve, branch.solutions, solution) for branch in self._finished_like(curve, solution))
 
     def _finished_like(self, curve: BifurcationCurve, solution: CurveSolution) -> list[TracedBranch]:
-        finished = (branch for branch in self.branches if branch.solutions[0] in self.criticality)
-        return [branch for branch in finished if branch.curve.family(branch.solutions[0]) == curve.family(solution)]
+        family = curve.family(solution)
+        return [branch for branch in self._finished if branch.curve.family(branch.solutions[0]) == family]
 
-    def _follow(self, curve: BifurcationCurve, start: CurveSolution) -> TracedBranch | None:
-        """The branch through the start, which is kept unless it is known. None if it has no length."""
-        branch = self.trace(curve, curve.adapted(start))
-        solutions, least = branch.solutions, _BRANCH_POINT_CRUMB if curve.kind.endswith("branch_point") else _CRUMB
-        stuck = all(end.cause in (Cause.FAILED, Cause.LOOP, Cause.CLOSED, Cause.HALVES) for end in branch.ends)
-        if max(distance_in_plane(start, at) for at in solutions) < (
-            _STUCK_CRUMB if stuck and len(solutions) < 12 else least
-        ):
-            self.branches.pop()
-            return None
-        # A start close to a degenerate point may be too rough to be recognised, which the curve as a whole is not.
-        if all(self._is_known(curve, at) for at in _spread(solutions)):
-            return self.branches.pop()
-        fill_in(branch)
+    def _keep(self, curve: BifurcationCurve, branch: TracedBranch) -> None:
         # A curve that stopped short from one start may be traced in full from another.
-        for earlier in self._finished_like(curve, start):
-            short = any(end.cause not in (Cause.BOUND, Cause.CLOSED, Cause.JUNCTION) for end in earlier.ends)
-            if short and all(lies_along(curve, solutions, at) for at in _spread(earlier.solutions)):
+        for earlier in self._finished_like(curve, branch.solutions[0]):
+            short = not all(end.cause in (Cause.BOUND, Cause.CLOSED, Cause.JUNCTION) for end in earlier.ends)
+            if short and all(lies_along(curve, branch.solutions, at) for at in _spread(earlier.solutions)):
                 self.branches.remove(earlier)
-        self.criticality |= detect_codim2_points(curve, solutions)
+                self._finished.remove(earlier)
+        self._finished.append(branch)
         self.index.add(branch)
-        branch.ends = [self._joined(curve.kind, end, solutions[-side]) for side, end in enumerate(branch.ends)]
-        return branch
 
-    def _joined(self, kind: str, end: Termination, last: CurveSolution) -> Termination:
-        """An end at which a cycle shrinks away is tied to the codimension-two point that it surrounds."""
-        if isinstance(last, Cycle) and kind in _ORIGINS and end.cause in (Cause.SHRINKS, Cause.FAILED, Cause.BUDGET):
-            place, size = np.append(last.shape.mean, last.u[-2:]), np.append(last.shape.ranges / 4, [0, 0])
-            points = [point for point in self.special_points(*_ORIGINS[kind]) if _has_period(point, last.period)]
-            distances = [norm(abs(point.solution.u - place) + size, point.solution.weights) for point in points]
-            if min(distances, default=math.inf) < _JOINS_WITHIN:
-                point = points[int(np.argmin(distances))]
-                return Termination(Cause.JUNCTION, f"ends at a {in_words(point.kind)} point", point)
-        if end.cause in (Cause.FAILED, Cause.LOOP) and self.problem.is_at_edge(last.u, _NEXT_TO_EDGE):
-            return Termination(Cause.BOUND, f"came to the end of the range at {self.problem.place(last.u)}")
-        return end
+    def _branch_off(self, curve: BifurcationCurve, branch: TracedBranch) -> None:
+        """Queue the curves that pass through this one's points and ends, and its own sequel beyond an angle's turn."""
+        for beyond in round_the_turn(branch, tol.VISIBLE):
+            self._wait(Lead(curve.kind, beyond.u[-2:], False, 0.0, 0, partial(list, [(curve, beyond)])))
+        for end, last in zip(branch.ends, (branch.solutions[0], branch.solutions[-1]), strict=True):
+            if end.cause == Cause.HALVES:
+                starts, doublings = partial(parent_doubling, curve.base, last), max(branch.doublings - 1, 0)
+                self._wait(Lead("period_doubling", last.u[-2:], True, last.period / 2, doublings, starts))
+        for k, point in enumerate(branch.solutions):
+            kind, place = point.special.kind if point.special else "", point.u[-2:]
+            rank = rank_of(point.period, any(at.stable for at in branch.solutions[max(k - 1, 0) : k + 2]))
+            if kind in CROSSING:
+                self._wait(
+                    Lead(kind, place, point.periodic, rank, branch.doublings, partial(crossing, curve, kind, point))
+                )
+            if kind in SUBHARMONICS and SUBHARMONICS[kind][0] == curve.kind:
+                rounds = SUBHARMONICS[kind][1]
+                if (doublings := branch.doublings + rounds // 2) <= self.max_doublings:
+                    self._wait(
+                        Lead(kind, place, True, rounds * rank, doublings, partial(subharmonics, curve, kind, point))
+                    )
 
-    def _is_on_a_curve(self, free: Array) -> bool:
-        lines = [np.array([at.u[-2:] for at in branch.solutions]) for branch in self.branches]
-        weights = 1 / self.problem.width
-        return any(project(line[:-1], line[1:], free, weights)[1].min(initial=1.0) < 2 * SAG for line in lines)
+    def _add_images(self, curve: BifurcationCurve, branch: TracedBranch) -> None:
+        """The images of what branches off follow in their turn, so nothing is started from an image's points."""
+        for symmetry in self.symmetries:
+            spread = [image_of(self.equilibria, at, symmetry) for at in _spread(branch.solutions)]
+            for solution in spread:
+                curve.complete(solution)
+            if 2 * sum(self._is_known(curve, solution) for solution in spread) > len(spread):
+                continue
+            self.branches.append(image := image_of_branch(self.equilibria, branch, symmetry))
+            for solution in (*image.solutions, *(point.solution for point in image.special_points())):
+                curve.complete(solution)
+            self.counts[spread[0].periodic] += 1
+            self._keep(curve, image)
 
 
-def _has_period(point: SpecialPoint, period: float) -> bool:
-    """Whether small cycles of this period are born at the point. At a Bogdanov–Takens point they have any long one."""
-    turns = point.solution.exponents.imag * period / (2 * math.pi)
-    return point.kind == "bogdanov_takens" or bool((abs(turns - 1) < 0.1).any())
+def _is_crumb(branch: TracedBranch) -> bool:
+    solutions, least = branch.solutions, _BRANCH_POINT_CRUMB if branch.curve.kind.endswith("branch_point") else _CRUMB
+    stuck = all(end.cause in (Cause.FAILED, Cause.LOOP, Cause.CLOSED, Cause.HALVES) for end in branch.ends)
+    extent = max(distance_in_plane(solutions[len(solutions) // 2], at) for at in solutions)
+    return extent < (_STUCK_CRUMB if stuck and len(solutions) < 12 else least)
 
 
 def _spread(solutions: Solutions) -> Solutions:

@@ -4,17 +4,21 @@ import math
 
 import numpy as np
 
+from bifkit.analysis.diagrams.assembly import distinct_points
+from bifkit.analysis.diagrams.audit.books import only_turns_its_ray
+from bifkit.analysis.diagrams.audit.points import changes_its_ray, check_points, is_vertical
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.starting_points import start_from_roots
 from bifkit.analysis.diagrams.one_parameter.survey import Survey
-from bifkit.analysis.diagrams.two_parameter.driver import SlicePoint, TwoParameterDriver
+from bifkit.analysis.diagrams.two_parameter.driver import Lead, TwoParameterDriver, rank_of
+from bifkit.analysis.diagrams.two_parameter.junctions import BIRTHS
 from bifkit.curves.branching.branch_switching import from_hopf
 from bifkit.curves.core.curve import Cause, SpecialPoint, TracedBranch
+from bifkit.curves.core.detection import detect_crossings
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import extend
 from bifkit.curves.two_parameter.branch_switching import from_slice, small_cycles
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.results.words import in_words
 
 # Lines, as parts of a range. Every curve that leaves the plane crosses one of those beside the edges, which keep off
 # the edges themselves because models are often degenerate there.
@@ -22,7 +26,7 @@ _WITH_CYCLES = (0.5137, 0.9871, 0.0129)
 _EQUILIBRIA_ONLY = (0.2571, 0.7629, 0.1313, 0.3821, 0.6379, 0.8861, 0.9993, 0.0007)
 # How far along a Hopf curve, as parts of the ranges, the homoclinic orbit is looked for.
 _FROM_BOGDANOV_TAKENS = (0.03, 0.008, 0.1)
-_LEAVING = {"bautin": "cycle_fold", "bogdanov_takens": "homoclinic"}
+_SPREAD = 0.1  # of the work on runs all along a diagram in one parameter, that each line gets
 _SLICE_TOLERANCE = 1e-6  # each point is solved again in the plane, so a line need not be accurate
 
 
@@ -39,71 +43,76 @@ class Slice(OneParameterDriver):
         super().__init__(
             Problem(system, ranges, tolerance, whole.effort, None, whole.centres), cycles, plane.max_doublings
         )
-        self.held, self.value = held, float(value)
+        self.plane, self.held, self.value = plane, held, float(value)
         self.allowances = {purpose: part * work for purpose, work in self.allowances.items()}
         self.cycles.most_work *= min(1.0, 2 * part)
 
-    def points(self) -> list[SlicePoint]:
-        found = []
-        for branch in self.branches:
-            shortest = min(at.period for at in branch.solutions)
-            for k, point in enumerate(branch.solutions):
-                if point.special is not None:
-                    rank = 2 * shortest if point.special.kind == "homoclinic" else point.period
-                    attracts = any(near.stable and not near.special for near in branch.solutions[max(k - 2, 0) : k + 3])
-                    found.append(SlicePoint(point.special, self.held, self.value, rank / 2 if attracts else rank))
+    def search(self) -> None:
+        if self.plane.progress is not None:
+            self.plane.progress(f"searching along {self.plane.problem.equality(self.held, self.value)}", None)
+        start_from_roots(self)
+        (survey := Survey(self)).sample(looks=0)
+        survey.spread(_SPREAD)
+        check_points(self, set())
+
+    def detect(self, branch: TracedBranch) -> None:
+        """On a line of solutions at one value of the parameter, no point is isolated, and none has a curve."""
+        if not is_vertical(branch):
+            detect_crossings(branch)
+
+    def leads(self) -> list[Lead]:
+        distinct = {special for _, special in distinct_points(self.branches)}
+        return [
+            self._lead(branch, index, point.special)
+            for branch in self.branches
+            if not is_vertical(branch)
+            for index, point in enumerate(branch.solutions)
+            # Both curves through a branch point have it, and it may be regular on only one of them.
+            if point.special and (point.special in distinct or point.special.kind.endswith("branch_point"))
+            if not only_turns_its_ray(branch, point)
+        ]
+
+    def _lead(self, branch: TracedBranch, index: int, special: SpecialPoint) -> Lead:
+        point, around = special.solution, branch.solutions[max(index - 2, 0) : index + 3]
+        period = 2 * min(at.period for at in branch.solutions) if special.kind == "homoclinic" else point.period
+        rank = rank_of(period, any(near.stable and not near.special for near in around))
         # A branch point is regular within an invariant subspace, so its curve is best started there.
-        return sorted(
-            found, key=lambda point: point.special.solution.periodic or not point.special.solution.on_subspace
-        )
+        rank = rank if point.periodic else float(not point.on_subspace)
+        lead = self.plane.slice_lead(special, self.held, self.value, rank, branch.doublings)
+        # Where stability jumps, no eigenvalue is zero. A curve on which one is would be another.
+        return lead._replace(starts=list, certain=True) if changes_its_ray(branch, index) else lead
 
 
 def search_slices(plane: TwoParameterDriver) -> None:
-    """Curves of equilibria come first, so that a curve of cycles finds the point that it ends on."""
     problem = plane.problem
     defaults = [(held, problem.system.parameters[problem.names[held]]) for held in (1, 0)]
     defaults = [(held, value) for held, value in defaults if problem.low[held] < value < problem.high[held]]
     extra = [(k + 0.4142) / math.ceil(problem.effort) for k in range(math.ceil(problem.effort) * (problem.effort > 1))]
-    lines = [(*line, False) for line in _lines(problem, _EQUILIBRIA_ONLY)]
-    lines += [(*line, plane.with_cycles) for line in (*defaults, *_lines(problem, (*_WITH_CYCLES, *extra)))]
-    periodic: list[SlicePoint] = []
+    lines = [(*line, False) for line in lines_at(problem, _EQUILIBRIA_ONLY)]
+    lines += [(*line, plane.with_cycles) for line in (*defaults, *lines_at(problem, (*_WITH_CYCLES, *extra)))]
     spent, found = 0.0, False
     for held, value, cycles in lines:
-        if plane.progress is not None:
-            plane.progress(f"searching along {problem.equality(held, value)}", None)
-        line = Slice(plane, held, value, cycles, 0.3 if spent < 3 * problem.effort else 0.1)
-        start_from_roots(line)
-        Survey(line).sample(looks=0)
+        (line := Slice(plane, held, value, cycles, 0.3 if spent < 3 * problem.effort else 0.1)).search()
         spent, found = spent + line.cycles.work / plane.cycles.most_work, found or bool(line.branches)
         if (held, value) not in defaults:  # which are often special, so that what they show holds on them alone
-            _take_notes(plane, line)
-        for point in line.points():
-            if point.special.solution.periodic:
-                periodic.append(point)
-            else:
-                plane.follow(point)
+            take_notes(line)
+        plane.add(line.leads())
     if not found:
         plane.note("No equilibrium or cycle was found; try other ranges, or an initial state near one.")
-    if plane.with_cycles:
-        _follow_cycles(plane, periodic)
+    follow_cycles(plane)
 
 
-def _follow_cycles(plane: TwoParameterDriver, points: list[SlicePoint]) -> None:
-    """Around chaos there is no end of curves, so the budget goes first to short cycles and to attractors."""
-    origins = [(hopf, point) for hopf in plane.branches if hopf.curve.kind == "hopf" for point in hopf.special_points()]
-    for hopf, origin in origins:
-        if origin.kind == "bogdanov_takens":
-            _leave_bogdanov_takens(plane, hopf, origin)
-        elif not plane.is_reached(origin) or origin.kind == "double_hopf":
-            start = small_cycles(plane.cycles, origin)
-            if start is not None and not plane.is_reached(origin, start[1].period):
-                plane.add(start)
-    for point in sorted(points, key=lambda point: point.rank):
-        plane.follow(point)
-    for _, origin in origins:
-        if origin.kind in _LEAVING and not plane.is_reached(origin):
-            where = f"the {in_words(origin.kind)} point at {plane.problem.place(origin.solution.u)}"
-            plane.note(f"The {in_words(_LEAVING[origin.kind])} curve that leaves {where} could not be followed there.")
+def follow_cycles(plane: TwoParameterDriver, hopf_curves: list[TracedBranch] | None = None) -> None:
+    """Trace the curves of the small cycles that points of these Hopf curves give off, and then all that wait."""
+    for hopf in list(plane.branches if hopf_curves is None else hopf_curves) if plane.with_cycles else ():
+        for origin in hopf.special_points() if hopf.curve.kind == "hopf" else ():
+            if origin.kind == "bogdanov_takens":
+                _leave_bogdanov_takens(plane, hopf, origin)
+            elif origin.kind in BIRTHS and (not plane.is_reached(origin) or origin.kind == "double_hopf"):
+                start = small_cycles(plane.cycles, origin)
+                if start is not None and not plane.is_reached(origin, start[1].period):
+                    plane.trace_new(start)
+    plane.finish()
 
 
 def _leave_bogdanov_takens(plane: TwoParameterDriver, hopf: TracedBranch, origin: SpecialPoint) -> None:
@@ -125,10 +134,10 @@ def _leave_bogdanov_takens(plane: TwoParameterDriver, hopf: TracedBranch, origin
             longest = max(branch.solutions, key=lambda at: at.period)
             start = from_slice(plane.cycles, "homoclinic", longest, held, line.value)
             if start is not None and longest.period > 1.5 * cycle.period:
-                plane.add(start)
+                plane.trace_new(start)
 
 
-def _lines(problem: Problem, parts: tuple[float, ...]) -> list[tuple[int, float]]:
+def lines_at(problem: Problem, parts: tuple[float, ...]) -> list[tuple[int, float]]:
     """A range that spans decades is divided half by them and half evenly."""
     lines = []
     for part in parts:
@@ -142,8 +151,10 @@ def _lines(problem: Problem, parts: tuple[float, ...]) -> list[tuple[int, float]
     return lines
 
 
-def _take_notes(plane: TwoParameterDriver, line: Slice) -> None:
+def take_notes(line: Slice) -> None:
     """What holds for the line in general holds for the plane, and a branch that stopped short may hide a curve."""
-    plane.notes |= line.notes
+    plane = line.plane
+    plane.notes |= {note: None for note in line.notes if not any(f"{name} = " in note for name in plane.problem.names)}
     if line.skipped or any(branch.ends_by(Cause.BUDGET) for branch in line.branches):
-        plane.note("The search for curves used up its budget on some lines; raise the effort or narrow the ranges.")
+        what = "The search for curves used up its budget on some lines; raise the effort or narrow the ranges."
+        plane.gap(what, plane.problem.low[0], plane.problem.high[0])

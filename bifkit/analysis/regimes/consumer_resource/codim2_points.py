@@ -34,5 +34,5 @@ def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Po
         tangent = np.linalg.svd(jacobian * sizes / state[:, None])[2][-1]
         for solution in EquilibriumCurve(line).starts(state[None], free, (tangent / sizes)[None])[:1]:
             if start := from_slice(driver.cycles, kind, solution, held, float(values[held])):
-                driver.add(start)
+                driver.trace_new(start)
     return driver.assembled()[0]
