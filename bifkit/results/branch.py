@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -176,3 +177,10 @@ class Branch:
 
     def __repr__(self) -> str:
         return f"<Branch: {self.kind}, {len(self)} solutions; ends: {self.ends[0]}; {self.ends[1]}>"
+
+
+def step_words(branch: Branch) -> list[tuple[str | None, str | None]]:
+    """The criticality and the form of each step along a curve. Where one end has no criticality, the other's holds."""
+    words, forms = (items or (None,) * len(branch) for items in (branch.criticality, branch.form))
+    decided = [a if a in ("subcritical", "supercritical") or not b else b for a, b in pairwise(words)]
+    return list(zip(decided, forms, strict=False))

@@ -96,7 +96,7 @@ class Diagram(Result):
         return self._blocks(full=False)
 
     def _blocks(self, full: bool) -> Sequence[str | Table]:
-        tables = DiagramTables(self.model, self.ranges, self.points, self.branches)
+        tables = DiagramTables(self.model, self.ranges, self.points, self.branches, self.logarithmic)
         solutions = {value: self.at(value) for value in self._asked}
         return tables.blocks(self.gaps, self.irregular, solutions, self.notes, self.settings, full)
 

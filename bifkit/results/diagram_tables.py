@@ -14,7 +14,7 @@ from bifkit.results.branch import Branch, Point, Solution
 from bifkit.results.essentials import Essentials, Stretch
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, cell, spectrum, supported
-from bifkit.results.words import in_words
+from bifkit.results.words import curve_in_words, in_words
 
 _MOST_STATES, _MOST_STATES_AT_ENDS = 6, 3
 _MOST_ALIKE = 3  # gaps of one sort, and branches of one kind in a stretch, that are each named
@@ -27,6 +27,7 @@ class DiagramTables:
     ranges: Mapping[str, tuple[float, float]]
     points: Sequence[Point]
     branches: Sequence[Branch]
+    logarithmic: Sequence[str]
 
     def blocks(
         self,
@@ -43,7 +44,7 @@ class DiagramTables:
         if settings.get("interrupted"):
             blocks.append("Interrupted: this diagram is incomplete.")
         if gaps:
-            blocks.append(Table(("from", "to", "what is missing or in doubt"), list(_gap_rows(gaps, full)), "Gaps"))
+            blocks.append(gap_table(gaps, full))
         elif settings.get("audit"):
             blocks.append("The audit found no gap.")
         essentials = Essentials(self.ranges, self.points, self.branches, bands)
@@ -78,6 +79,10 @@ class DiagramTables:
             _branches(self, shown, "Branches of attractors") if shown else "",
             f"Not shown: {'; '.join(left_out)}. See them with --all, or report(full=True)." if left_out else "",
         ]
+
+
+def gap_table(gaps: Sequence[Gap], full: bool) -> Table:
+    return Table(("from", "to", "what is missing or in doubt"), list(_gap_rows(gaps, full)), "Gaps")
 
 
 def _gap_rows(gaps: Sequence[Gap], full: bool) -> Iterator[tuple[object, ...]]:
@@ -151,8 +156,12 @@ def _without_noise(state: Mapping[str, float], branch: Branch) -> dict[str, floa
 
 def _second(diagram: DiagramTables, point: Point, name: str) -> str:
     """Only the first parameter has an error estimate. The second is taken to be as good, for its range."""
-    (low, high), (second_low, second_high) = diagram.ranges.values()
-    return supported(point.parameters[name], point.error * (second_high - second_low) / (high - low))
+
+    def size(name: str) -> float:
+        low, high = diagram.ranges[name]
+        return point.parameters[name] * np.log(high / low) if name in diagram.logarithmic else high - low
+
+    return supported(point.parameters[name], point.error * size(name) / size(next(iter(diagram.ranges))))
 
 
 def _branches(diagram: DiagramTables, shown: Sequence[int], title: str) -> Table:
@@ -160,7 +169,10 @@ def _branches(diagram: DiagramTables, shown: Sequence[int], title: str) -> Table
     for index in shown:
         branch = diagram.branches[index]
         stable = _stable_parts(branch) if len(diagram.ranges) == 1 else ("", "")
-        names = (index, _kind(diagram, branch.kind, branch.period[0])), ("", "")
+        kind = _kind(diagram, branch.kind, branch.period[0])
+        if branch.form:
+            kind = ", ".join(dict.fromkeys(curve_in_words(branch.kind, None, form) for form in branch.form))
+        names = (index, kind), ("", "")
         for end, name, part, reason in zip((0, -1), names, stable, branch.ends, strict=True):
             place = [branch.parameters[parameter][end] for parameter in diagram.ranges]
             rows.append((*name, part, *place, _landmark(diagram, branch, end), _without_place(diagram, reason)))
@@ -194,7 +206,7 @@ def _interval(low: float, high: float) -> str:
 def _landmark(diagram: DiagramTables, branch: Branch, end: int) -> str:
     """Enough of a solution to tell its branch from the others."""
     if len(diagram.ranges) > 1:
-        return ""
+        return f"period {branch.period[end]:.5g}" if branch.orbits and branch.kind != "homoclinic" else ""
     if branch.kind == "cycle":
         return "" if diagram.model.discrete else f"period {branch.period[end]:.5g}"
     state = branch[end].state

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
+from bifkit.results.audit import Gap
 from bifkit.results.base import Result, joined
 from bifkit.results.branch import Point
+from bifkit.results.diagram_tables import gap_table
 from bifkit.results.grid import Axes, coordinates, misfit
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, cell, supported
-from bifkit.results.words import in_words
+from bifkit.results.words import curve_in_words, in_words
 
 CASES = {
     "I": "collapse",
@@ -50,10 +52,11 @@ class Regime(Result):
     by: str
     label: str
     reason: str
+    notes: tuple[str, ...] = ()
 
     def _report(self) -> Sequence[str | Table]:
         heading = self.model.name + (f" at {cell(self.model.parameters)}" if self.model.parameters else "")
-        return [heading, meaning(self.label, self.by) + (f": {self.reason}" if self.reason else "")]
+        return [heading, meaning(self.label, self.by) + (f": {self.reason}" if self.reason else ""), *self.notes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,8 @@ class Region:
     """A connected part of the plane with one label, which takes up `share` of its area.
 
     `outline` and each of the `holes` is a closed polygon, with a row of the two parameters for each vertex. `reason`
-    explains the label at the parameters in `example`.
+    explains the label at the parameters in `example`. A `distinction` such as "low k" tells the region from others
+    whose attractor is of the same kind, but in another state.
     """
 
     label: str
@@ -70,6 +74,12 @@ class Region:
     holes: tuple[Array, ...]
     example: Mapping[str, float]
     reason: str
+    distinction: str = ""
+
+    @property
+    def name(self) -> str:
+        """The label, with the distinction if there is one."""
+        return f"{self.label} ({self.distinction})" if self.distinction else self.label
 
     def _fault(self) -> str | None:
         rings = self.outline, *self.holes
@@ -85,7 +95,7 @@ class Boundary:
     `kind` is a kind of bifurcation, "node_focus", "crumbling", "overexploitation" or "infinity"; or "refined" where no
     continued curve was found and the boundary was narrowed down between samples. `error` estimates how far the chords
     between its vertices lie from the true boundary, as a part of the ranges. `label` is that of the curve itself,
-    where it has one of its own.
+    where it has one of its own. `criticality` and `form` are those of a point on it.
     """
 
     kind: str
@@ -94,6 +104,7 @@ class Boundary:
     error: float
     criticality: str | None = None
     label: str | None = None
+    form: str | None = None
 
     @property
     def continued(self) -> bool:
@@ -101,8 +112,9 @@ class Boundary:
 
     def title(self, discrete: bool = False) -> str:
         """The kind, in words."""
-        name = _KINDS.get(self.kind) or in_words(self.kind, discrete=discrete)
-        return f"centre ({self.label})" if self.label else f"{self.criticality or ''} {name}".strip()
+        if self.label:
+            return f"centre ({self.label})"
+        return _KINDS.get(self.kind) or curve_in_words(self.kind, self.criticality, self.form, discrete=discrete)
 
     def _fault(self) -> str | None:
         columns = list(self.parameters.values())
@@ -116,7 +128,8 @@ class RegimeMap(Result):
     """`regions` tile the plane, and meet on the `boundaries`. `points` are those of codimension two.
 
     `regimes` holds the labels on the grid of `axes`: a column for each value of the first parameter, and a row for each
-    of the second. `by` is "cases", "attractors", or the name of the user's classifier.
+    of the second. `by` is "cases", "attractors", or the name of the user's classifier. `gaps` lists what is missing or
+    in doubt. `logarithmic` names the parameters whose ranges are; areas and edges are then those in their logarithms.
     """
 
     model: ModelRecord
@@ -127,6 +140,8 @@ class RegimeMap(Result):
     boundaries: tuple[Boundary, ...]
     points: tuple[Point, ...] = ()
     notes: tuple[str, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    logarithmic: tuple[str, ...] = ()
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -138,20 +153,30 @@ class RegimeMap(Result):
         return tuple(dict.fromkeys(region.label for region in self.regions))
 
     def share(self, label: str) -> float:
-        """The part of the plane's area that has this label."""
-        if label not in self.labels and not (self.by == "cases" and label in CASES):
-            raise SettingError(f"the map has no label '{label}'{suggestion(str(label), self.labels)}")
-        return float(sum(region.share for region in self.regions if region.label == label))
+        """The part of the plane's area that has this label, or this name of a region."""
+        known = [*self.labels, *(region.name for region in self.regions)]
+        if label not in known and not (self.by == "cases" and label in CASES):
+            raise SettingError(f"the map has no label '{label}'{suggestion(str(label), dict.fromkeys(known))}")
+        return float(sum(region.share for region in self.regions if label in (region.label, region.name)))
 
     def at(self, first: float, second: float) -> str:
         """The label of the region that holds these values of the two parameters."""
+        return self.region_at(first, second).label
+
+    def region_at(self, first: float, second: float) -> Region:
+        """The region that holds these values of the two parameters."""
         import shapely
 
         for (name, (low, high)), value in zip(self.ranges.items(), (first, second), strict=True):
             if not low <= value <= high:
                 raise SettingError(f"{name} = {value} is outside the map's range, {low:g} to {high:g}")
-        polygons = [shapely.Polygon(region.outline, region.holes) for region in self.regions]
-        return self.regions[int(shapely.distance(polygons, shapely.Point(first, second)).argmin())].label
+        logarithmic = np.array([name in self.logarithmic for name in self.axes])
+
+        def drawn(values: Array) -> Array:
+            return np.log(values, out=np.array(values, dtype=float), where=logarithmic)
+
+        polygons = [shapely.Polygon(drawn(region.outline), list(map(drawn, region.holes))) for region in self.regions]
+        return self.regions[int(shapely.distance(polygons, shapely.Point(drawn(np.array([first, second])))).argmin())]
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
         return joined(coordinates(self.axes), {"regime": self.regimes.ravel()})
@@ -162,11 +187,13 @@ class RegimeMap(Result):
         parts: list[Boundary | Point] = [*self.boundaries, *self.points]
         if any(self.axes.keys() - part.parameters.keys() for part in parts):
             return "a boundary or point lacks the parameters that vary"
+        if any(name not in self.axes or not self.axes[name].min(initial=1.0) > 0 for name in self.logarithmic):
+            return "a logarithmic range must be one of the axes, and positive"
         return misfit(self.axes, self.regimes)
 
     def _summary(self) -> object:
         """Without the outlines, which repeat the boundaries."""
-        fields = "label", "share", "example", "reason"
+        fields = "label", "distinction", "share", "example", "reason"
         return vars(self) | {
             "regions": [{name: getattr(region, name) for name in fields} for region in self.regions],
             "boundaries": [vars(boundary) | {"continued": boundary.continued} for boundary in self.boundaries],
@@ -175,7 +202,7 @@ class RegimeMap(Result):
     def _report(self) -> Sequence[str | Table]:
         ranges = " and ".join(f"{name} from {low:.6g} to {high:.6g}" for name, (low, high) in self.ranges.items())
         regions = [
-            (meaning(r.label, self.by), f"{100 * r.share:.3g}%", r.example, None if self.by == "cases" else r.reason)
+            (meaning(r.name, self.by), f"{100 * r.share:.3g}%", r.example, None if self.by == "cases" else r.reason)
             for r in self.regions
         ]
         boundaries = [
@@ -189,6 +216,7 @@ class RegimeMap(Result):
         ]
         return [
             f"{self.model.name}: regimes by {self.by}, for {ranges}",
+            gap_table(self.gaps, full=False) if self.gaps else "",
             _table("Regions", ("label", "area", "for example at", "where there is"), regions),
             _table("Boundaries", ("kind", "between", "from", "to", "error / range"), boundaries),
             _table("Points", ("kind", first, second), points),

@@ -28,3 +28,13 @@ def in_words(kind: str, *, discrete: bool = False) -> str:
     if kind == "torus" and discrete:
         return "Neimark–Sacker"
     return _WORDS.get(kind, kind.replace("_", " "))
+
+
+def curve_in_words(kind: str, criticality: str | None, form: str | None, *, discrete: bool = False) -> str:
+    """A curve or a part of one, by the name that a diagram in one parameter gives its points."""
+    name = in_words(kind, discrete=discrete)
+    if form in ("transcritical", "pitchfork"):
+        name, criticality = form + " of cycles" * kind.startswith("cycle"), criticality if form == "pitchfork" else None
+    elif form in ("heteroclinic", "SNIC"):
+        name = form
+    return f"{criticality or ''} {name}".strip()

@@ -54,6 +54,31 @@ def map_cells(
     return [values[index] for index in range(len(cells))]
 
 
+class Pool:
+    """For a job that comes as many short batches, of which none alone would repay starting processes.
+
+    Once they have taken that long together, it starts one on every core, and keeps them until it is closed.
+    """
+
+    def __init__(self, executor: Executor | None) -> None:
+        self._executor, self._spent = executor, 0.0
+        self._workers: Workers | None = None
+
+    def map(
+        self, function: Callable[[Cell], Value], cells: Sequence[Cell], progress: Progress | None, noun: str
+    ) -> list[Value | Failure]:
+        executor, began = self._executor, time.perf_counter()
+        if executor is None and self._spent > _STARTUP_SECONDS and _cores() > 1 and _can_be_sent(function):
+            executor = self._workers = self._workers or Workers(_cores())
+        values = map_cells(function, cells, executor=executor, progress=progress, noun=noun)
+        self._spent += time.perf_counter() - began
+        return values
+
+    def close(self) -> None:
+        if self._workers is not None:
+            self._workers.shutdown()
+
+
 def finished_cells(
     function: Callable[[Cell], Value], cells: Sequence[Cell], executor: Executor | None = None
 ) -> Generator[tuple[int, Value | Failure], None, None]:

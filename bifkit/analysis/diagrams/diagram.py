@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import astuple, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -87,30 +88,50 @@ def diagram(
     settings |= {"max_doublings": max_doublings, "effort": float(effort)}
     if len(ranges) > 1 and (start is not None or values):
         raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
-    problem, bands = posed(system, ranges, tolerance, effort, logarithmic), []
-    driver: OneParameterDriver | TwoParameterDriver
     with np.errstate(all="ignore"):
-        driver = (OneParameterDriver if len(ranges) == 1 else TwoParameterDriver)(
-            problem, cycles, max_doublings, progress
-        )
+        problem = posed(system, ranges, tolerance, effort, logarithmic)
+    if len(ranges) > 1:
+        plane, settings["audit"] = TwoParameterDriver(problem, cycles, max_doublings, progress), bool(audit)
+        return _traced(system, ranges, plane, partial(_search_plane, plane, audit), settings)
+    settings |= {"at": values, "audit": bool(audit)}
+    driver, start = (
+        OneParameterDriver(problem, cycles, max_doublings, progress),
+        _without_accumulators(start, system, problem),
+    )
+    search = partial(_search_range, driver, start, tuple(map(problem.posed, values)), audit)
+    return _traced(system, ranges, driver, search, settings)
+
+
+def attractor_curves(
+    system: System, ranges: Ranges, logarithmic: Collection[str], progress: Progress | None
+) -> Diagram:
+    """The curves on which an attractor changes, for a regime map, which has an audit of its own."""
+    plane = TwoParameterDriver(posed(system, ranges, logarithmic=logarithmic), progress=progress)
+    plane.attractors_only = True
+    return _traced(system, ranges, plane, partial(_search_plane, plane, False), {})
+
+
+def _traced(
+    system: System,
+    ranges: Ranges,
+    driver: OneParameterDriver | TwoParameterDriver,
+    search: Callable[[], list[Band]],
+    settings: dict[str, Any],
+) -> Diagram:
+    problem, bands = driver.problem, []
+    with np.errstate(all="ignore"):
         try:
             with interruptible():
-                if isinstance(driver, TwoParameterDriver):
-                    settings["audit"] = bool(audit)
-                    _search_plane(driver, audit)
-                else:
-                    settings |= {"at": values, "audit": bool(audit)}
-                    start = _without_accumulators(start, system, problem)
-                    bands = _search_range(driver, start, tuple(map(problem.posed, values)), audit)
+                bands = search()
         except KeyboardInterrupt:
             settings["interrupted"] = True
             driver.note(f"Interrupted: {driver.noun} are missing, and so are the points on the last one.")
             driver.gaps.append(Gap(problem.low.item(0), problem.high.item(0), "The computation was interrupted."))
         notes = (*left_out(system, problem), *driver.sentences())
         gaps = tuple(sorted(set(driver.gaps), key=astuple))
-        model = record(essential(system, ranges) if logarithmic else problem.reduction.original)
+        model = record(essential(system, ranges) if problem.centres else problem.reduction.original)
         found = Diagram(model, ranges, *driver.assembled(), notes, settings, gaps, tuple(bands))
-    return in_own_values(found, problem, values) if logarithmic else found
+    return in_own_values(found, problem, settings.get("at", ())) if problem.centres else found
 
 
 def _without_accumulators(start: UserStart | None, system: System, problem: Problem) -> UserStart | None:
@@ -120,11 +141,12 @@ def _without_accumulators(start: UserStart | None, system: System, problem: Prob
     return {name: initial[name] for name in problem.reduction.original.states}
 
 
-def _search_plane(driver: TwoParameterDriver, audited: bool) -> None:
+def _search_plane(driver: TwoParameterDriver, audited: bool) -> list[Band]:
     search_slices(driver)
     if audited:
         audit_plane(driver)
     report_omissions(driver)
+    return []
 
 
 def _search_range(

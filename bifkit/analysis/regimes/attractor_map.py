@@ -10,36 +10,44 @@ import numpy as np
 
 from bifkit.analysis.attractors.attractor import Attractor
 from bifkit.analysis.batch.executors import Failure
+from bifkit.analysis.regimes.assembly import regime_map
+from bifkit.analysis.regimes.audit import look_again, report_contradictions, report_omissions
 from bifkit.analysis.regimes.coexistence import CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.boundaries import case_curves
 from bifkit.analysis.regimes.consumer_resource.boundary_curve import SAG
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
 from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
-from bifkit.analysis.regimes.geometry.polylines import Line
+from bifkit.analysis.regimes.geometry.polylines import REFINED
 from bifkit.arrays import Array
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import RegimeMap
 
 _EFFORT = Effort(spacing=0.16, margin=0.01, resolution=2e-4, step=0.07, precision=2e-3, budget=500)
-_NEIGHBOURS, _PASSES = 5, 4
+_NEIGHBOURS, _FOLDS, _PASSES = 5, 2, 4
 
 
-def map_attractors(plane: Plane, consumer: str | None, curves: bool | Diagram) -> RegimeMap:
-    judge = _Judge(plane, Deferred(CoexistingAttractors, plane.system, consumer, plane.ranges))
-    plane.notes += judge.coexisting().problem.reduction.notes
-    if assumed := judge.coexisting().assumed:
-        plane.system = judge.coexisting().system
-        plane.notes.append(f"Taken as populations, which cannot be negative: {', '.join(assumed)}.")
+def map_attractors(
+    plane: Plane, consumer: str | None, populations: Sequence[str] | None, curves: bool | Diagram
+) -> RegimeMap:
+    judge = _Judge(plane, Deferred(CoexistingAttractors, plane.system, consumer, plane.ranges, populations))
+    plane.notes += [*judge.coexisting().problem.reduction.notes, judge.coexisting().assumption]
+    plane.system = judge.coexisting().system
     partition = Partition(judge, _EFFORT)
     lines = plane.continued(curves)
     if curves is not False and (finder := judge.coexisting().finder):
-        lines += [Line(kind, plane.places(rows[:, -2:]), SAG) for kind, rows in case_curves(finder) if kind == "ray"]
+        lines += [plane.line(kind, rows[:, -2:], SAG) for kind, rows in case_curves(finder) if kind == "ray"]
     partition.divide(lines, np.empty((0, 2)))
     partition.refine()
-    if any("irregular" in face.label for face in partition.faces) and partition.mixed:
+    look_again(partition)
+    if any("irregular" in face.label for face in partition.faces) and any(
+        line.kind == REFINED for line in partition.lines
+    ):
         plane.notes.append("A long chaotic transient counts as irregular, so such a region can be drawn too large.")
-    return plane.result("attractors", partition, partition.labels_at(plane.places(plane.grid)))
+    report_omissions(plane, partition)
+    report_contradictions(plane, partition)
+    labels = partition.labels_at(plane.places(plane.grid))
+    return regime_map(plane, "attractors", partition, labels, plane.system.states)
 
 
 def _counted(coexisting: Deferred[CoexistingAttractors], job: tuple[Any, ...]) -> tuple[list[Attractor] | Failure, int]:
@@ -49,7 +57,8 @@ def _counted(coexisting: Deferred[CoexistingAttractors], job: tuple[Any, ...]) -
 
 
 class _Judge:
-    """An attractor with a small basin is easily missed, so each sample also starts on those of its neighbours."""
+    """An attractor with a small basin is easily missed, so each sample also starts on those of its neighbours,
+    and on the cycles that the nearest folds give off."""
 
     def __init__(self, plane: Plane, coexisting: Deferred[CoexistingAttractors]) -> None:
         self.plane, self.coexisting = plane, coexisting
@@ -61,7 +70,7 @@ class _Judge:
         self._places = np.vstack([self._places, places])
         self._found += [[] for _ in new]
         values, steps = self.plane.values(self._places), dict.fromkeys(new, 0)
-        jobs: dict[int, tuple[Any, ...]] = {k: (values[k],) for k in new}
+        jobs: dict[int, tuple[Any, ...]] = {k: (values[k], None, self._born_nearby(self._places[k])) for k in new}
         tried: set[tuple[int, Attractor]] = set()
         for _ in range(1 + _PASSES):
             results = self.plane.each(partial(_counted, self.coexisting), list(jobs.values()))
@@ -72,6 +81,14 @@ class _Judge:
             jobs = {k: (values[k], self._found[k], ends) for k, ends in offers.items() if ends}
             tried |= {(k, end) for k, ends in offers.items() for end in ends}
         return [self._verdict(k)._replace(steps=steps[k]) for k in new]
+
+    def _born_nearby(self, place: Array) -> list[Attractor]:
+        nearest = []
+        for places, states in self.plane.seeds:
+            distances = np.linalg.norm(places - place, axis=1)
+            nearest.append((distances.min(), states[distances.argmin()]))
+        nearest.sort(key=lambda pair: pair[0])
+        return [Attractor.at_rest(x, 0 * x, 0.0) for distance, x in nearest[:_FOLDS] if distance < _EFFORT.spacing]
 
     def _verdict(self, index: int) -> Verdict:
         found = self._found[index]

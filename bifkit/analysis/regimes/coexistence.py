@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +20,13 @@ from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria
+from bifkit.model.ranges import Ranges
 from bifkit.model.structure.populations import populations
 from bifkit.model.system import System
 
 EXTINCTION = "extinction"
 
+_EMPTIED = "emptied"  # the outcome of a run that a store ends by running out, although a population could go on
 _UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *ESCAPES
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
 _RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
@@ -32,11 +34,16 @@ _RARE = 1e-6  # of an invader's natural size
 
 
 class CoexistingAttractors:
-    """Finds and names the attractors at given values of the free parameters."""
+    """Finds and names the attractors at given values of the free parameters.
 
-    def __init__(self, system: System, consumer: str | None, ranges: Mapping[str, tuple[float, float]]) -> None:
-        typical = {name: low + 0.618 * (high - low) for name, (low, high) in ranges.items()}
-        mortal, self.assumed = populations(system, consumer, typical)
+    The states that are `chosen` as populations are read from the equations, unless the user has named them.
+    """
+
+    def __init__(self, system: System, consumer: str | None, ranges: Ranges, chosen: Sequence[str] | None) -> None:
+        if chosen is None:
+            mortal, self.assumed = populations(system, consumer, ranges)
+        else:
+            mortal, self.assumed = [*chosen, *system.nonnegative], list(chosen)
         self.system = system.with_nonnegative(*self.assumed) if self.assumed else system
         self.problem = Problem(self.system, ranges)
         self.curve, self.classifier = EquilibriumCurve(self.problem), AttractorClassifier(self.problem)
@@ -50,6 +57,14 @@ class CoexistingAttractors:
         if self.populations.tolist() == [True, True] and self.problem.size == 2 and not np.isfinite(at_origin).all():
             with np.errstate(all="ignore"):
                 self.finder = Finder(PerCapita(system, consumer or self.states[0], ranges))
+
+    @property
+    def assumption(self) -> str:
+        """What a map or a label says about negative states."""
+        kept = [name for name in self.states if name in self.system.nonnegative]
+        free = ", ".join(name for name in self.states if name not in kept)
+        words = f"Taken as populations, which cannot be negative: {', '.join(kept)}." if kept else ""
+        return f"{words} Negative values count for {free}.".strip() if free else words
 
     def __call__(
         self, free: Array, known: Sequence[Attractor] | None = None, offered: Sequence[Attractor] = ()
@@ -67,7 +82,7 @@ class CoexistingAttractors:
                     self._include(found, classifier.at_rest(free, equilibrium.points[0]))
                 if self._origin_attracts(free):
                     self._include(found, classifier.at_rest(free, np.zeros(2)))
-                starts = list(self._starts(equilibria, stable))
+                starts += self._starts(equilibria, stable)
             ends: list[Attractor] = []
             for state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
@@ -85,7 +100,8 @@ class CoexistingAttractors:
     def verdict(self, found: Sequence[Attractor]) -> Verdict:
         """Runs that escape are only named where nothing holds any, and those that cannot start where none can."""
         found = [end for end in found if end.started] or found
-        found = sorted([end for end in found if not end.escapes] or found, key=self._rank)
+        escapes = [end for end in found if end.outcome == "unbounded"] or found
+        found = sorted([end for end in found if not end.escapes] or escapes, key=self._rank)
         words = []
         for name, count in Counter(map(self._name, found)).items():
             first, *rest = name.split(" without ")
@@ -96,7 +112,15 @@ class CoexistingAttractors:
                 many = "many" if count > 3 and first == "cycle" else count
                 words.append(" without ".join([f"{many} {'× ' * first.startswith('period')}{plural}", *rest]))
         reasons = dict.fromkeys(map(self.classifier.describe, found[:6]))
-        return Verdict(" + ".join(words) or "none found", "; ".join(reasons) or "no run has settled")
+        return Verdict(
+            " + ".join(words) or "none found", "; ".join(reasons) or "no run has settled", self._extremes(found)
+        )
+
+    def _extremes(self, found: Sequence[Attractor]) -> Array | None:
+        """Those of a lone regular attractor, in units of the states' sizes."""
+        if len(found) != 1 or found[0].kind not in ("equilibrium", "cycle") or self._name(found[0]) == EXTINCTION:
+            return None
+        return np.array([found[0].minimum, found[0].maximum]) / self.classifier.scales
 
     def _equilibria(self, free: Array) -> Iterator[list[FixedPoint]]:
         """The solutions for each equilibrium that a search finds, with only a few of a line of them."""
@@ -121,6 +145,8 @@ class CoexistingAttractors:
             return end.outcome
         if not end.started:
             return "singularity"
+        if end.outcome == _EMPTIED:
+            return f"{', '.join(itertools.compress(self.states, end.state == 0))} exhausted"
         if (gone & self.consumer).any() or (gone.any() and (gone == self.populations).all()):
             return EXTINCTION
         if end.kind == "stopped":
@@ -147,6 +173,8 @@ class CoexistingAttractors:
             # A run that passes close enough to the origin is taken to have reached it.
             found = self.finder(free[None])
             return end if found.loss[0] or found.crumbling[0] >= 0 else None
+        if end.outcome == "exhausted" and not self.consumer.any() and self._can_go_on(end, free):
+            return replace(end, outcome=_EMPTIED)
         if end.kind == "drifting":
             return end if self._name(end) == EXTINCTION else None
         if end.kind != "equilibrium":
@@ -161,6 +189,13 @@ class CoexistingAttractors:
             return self.classifier.at_rest(free, stable[0].points[0])
         repels = all(at.exponents[0].real > at.exponent_errors[0] and not at.region.subspace.singular for at in near)
         return None if near and repels else replace(end, kind="drifting")
+
+    def _can_go_on(self, end: Attractor, free: Array) -> bool:
+        """Whether a population can grow from small numbers without the state that is exhausted."""
+        state, living = end.state[self.classifier.kept], (self.populations & (end.state > 0))[self.classifier.kept]
+        rare = np.where(np.eye(len(state), dtype=bool), _RARE * self.problem.scales, state)
+        growth = (self.problem.rates(rare, free) - self.discrete * rare).diagonal()
+        return bool((end.state == 0).any() and (growth[living] > 0).any())
 
     def _include(self, found: list[Attractor], end: Attractor | None) -> None:
         if end is not None and not any(self._same(end, other) for other in found):

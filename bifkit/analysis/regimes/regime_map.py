@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import closing
 from numbers import Integral
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from bifkit.analysis.batch.executors import Failure, Progress, check_executor
 from bifkit.analysis.batch.grid import grid_axes
+from bifkit.analysis.regimes.assembly import regime_map
 from bifkit.analysis.regimes.attractor_map import map_attractors
+from bifkit.analysis.regimes.audit import report_omissions
 from bifkit.analysis.regimes.coexistence import CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.case_map import cases_of, map_cases
 from bifkit.analysis.regimes.consumer_resource.classifier import chosen_consumer
@@ -21,7 +24,7 @@ from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
-from bifkit.model.ranges import check_system, checked_ranges, require_autonomous
+from bifkit.model.ranges import Range, check_system, checked_ranges, require_autonomous, without_scales
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import Regime, RegimeMap
@@ -34,10 +37,11 @@ _MOST_LABELS = 40
 
 def regimes(
     system: System,
-    vary: Mapping[str, ArrayLike],
+    vary: Mapping[str, ArrayLike | Range],
     by: str | Classifier = "attractors",
     *,
     consumer: str | None = None,
+    populations: Sequence[str] | None = None,
     grid: int | Sequence[int] = 41,
     curves: bool | Diagram | None = None,
     executor: Executor | None = None,
@@ -50,33 +54,58 @@ def regimes(
     the built-in regions do not depend on it. Boundaries are continued curves where there are any, and are otherwise
     refined between samples. `curves` may be a Diagram in the same parameters to use, True to compute one, or False to
     refine every boundary; by default a function of your own gets none.
+
+    A range is (low, high), or (low, high, "log"). `populations` names the states that cannot be negative and can die
+    out; by default they are read from the equations, and a note says which they are. What the map's audit cannot
+    account for is listed in `gaps`.
     """
     name = _checked(system, by, consumer)
     if not isinstance(vary, Mapping) or len(vary) != 2:
         raise SettingError("a regime map needs two parameters with their ranges, as in {'a': (0, 1), 'b': (2, 3)}")
     check_executor(executor)
-    plane = Plane(system, grid_axes(vary, grid, system.parameter_name), executor, progress)
+    chosen, axes = _populations(system, by, populations), grid_axes(vary, grid, system.parameter_name)
+    logarithmic = without_scales(vary, system.parameter_name)[1]
+    plane = Plane(system, axes, logarithmic, by == "attractors", executor, progress)
     checked_ranges(system, plane.ranges)
     _check_curves(plane, curves)
-    if callable(by):
-        return _map_by_classifier(plane, by, name, curves or False)
-    with np.errstate(all="ignore"):
-        if by == "cases":
-            return map_cases(plane, chosen_consumer(system, consumer), curves)
-        return map_attractors(plane, _consumer(system, consumer), True if curves is None else curves)
+    with closing(plane.pool):
+        if callable(by):
+            return _map_by_classifier(plane, by, name, curves or False)
+        with np.errstate(all="ignore"):
+            if by == "cases":
+                return map_cases(plane, chosen_consumer(system, consumer), curves)
+            return map_attractors(plane, _consumer(system, consumer), chosen, True if curves is None else curves)
 
 
-def classify(system: System, by: str | Classifier = "attractors", *, consumer: str | None = None) -> Regime:
+def classify(
+    system: System,
+    by: str | Classifier = "attractors",
+    *,
+    consumer: str | None = None,
+    populations: Sequence[str] | None = None,
+) -> Regime:
     """The label that `regimes` would give the system at its own values of the parameters, and the reason for it."""
-    name, none = _checked(system, by, consumer), np.empty(0)
+    name, none, notes = _checked(system, by, consumer), np.empty(0), []
+    chosen = _populations(system, by, populations)
     if callable(by):
         verdict = _as_verdict(by(system))
     elif by == "cases":
         verdict = cases_of(system, chosen_consumer(system, consumer), {})(none[None])[0]
     else:
-        coexisting = CoexistingAttractors(system, _consumer(system, consumer), {})
-        verdict = coexisting.verdict(coexisting(none))
-    return Regime(record(system), name, verdict.label, verdict.reason)
+        with np.errstate(all="ignore"):
+            coexisting = CoexistingAttractors(system, _consumer(system, consumer), {}, chosen)
+        verdict, notes = coexisting.verdict(coexisting(none)), [coexisting.assumption]
+    return Regime(record(system), name, verdict.label, verdict.reason, tuple(notes))
+
+
+def _populations(system: System, by: str | Classifier, given: Sequence[str] | None) -> list[str] | None:
+    if given is None:
+        return None
+    if by != "attractors":
+        raise SettingError("populations are named only for a map by attractors")
+    if not isinstance(given, Iterable):
+        raise SettingError(f"populations must be a list of states, not {given!r}")
+    return [system.state_name(name) for name in ([given] if isinstance(given, str) else given)]
 
 
 def _checked(system: System, by: str | Classifier, consumer: str | None) -> str:
@@ -141,4 +170,5 @@ def _map_by_classifier(plane: Plane, classifier: Classifier, name: str, curves: 
         partition.effort = Effort(spacing, 1e-3, 1e-4, spacing, effort.precision, effort.budget)
     partition.divide(lines, cells, sampled=True)
     partition.refine()
-    return plane.result(name, partition, labels)
+    report_omissions(plane, partition)
+    return regime_map(plane, name, partition, labels)

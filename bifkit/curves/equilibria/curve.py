@@ -289,15 +289,17 @@ class EquilibriumCurve(Curve[FixedPoint]):
 
     def _turns_stiff(self, solution: FixedPoint) -> bool:
         """Whether this is the first ordinary solution to show that the eigenvalues need errors of their own."""
-        if (
-            self._stiff_spectrum
-            or self.multiplicative
-            or solution.region.subspace.singular
-            or not is_stiff(solution.exponents)
-        ):
+        # In a plane every solution has a zero eigenvalue, so the lines across it must tell.
+        if self._stiff_spectrum or self.free > 1 or not self.looks_stiff(solution):
             return False
-        self._stiff_spectrum = StiffSpectrum(self.problem)
+        self.expect_stiffness()
         return True
+
+    def looks_stiff(self, solution: FixedPoint) -> bool:
+        return not (self.multiplicative or solution.region.subspace.singular) and is_stiff(solution.exponents)
+
+    def expect_stiffness(self) -> None:
+        self._stiff_spectrum = self._stiff_spectrum or StiffSpectrum(self.problem)
 
     def _is_singular_at(self, state: Array, free: Array, sides: Array, count: int | None = None) -> bool:
         """Whether any of the field's first outputs is undefined. Newton's method can take such a point for a root."""

@@ -22,7 +22,6 @@ from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, 
 from bifkit.curves.core.localisation import Root, Test, boundary_value, polish, slope_along
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
-from bifkit.curves.cycles.infinite_period import orbit_form
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient
 from bifkit.curves.two_parameter.stopping import creeps, distance_in_plane, halves, shrinks, slows
@@ -33,7 +32,6 @@ _STEEP = 0.5  # the gradient above which a cycle's condition is not moved by New
 _TOO_STEEP = 1e6  # the gradient at which a cycle's own error changes a multiplier visibly
 _NEUTRAL = 1e-3  # however short the way to the curve, a multiplier must be this close to where it belongs
 _MOST_SECANTS = 12
-_SLOWING = 1.05  # the growth of the period, while the parameters rest, of a cycle that fails for being homoclinic
 _POINT_TOLERANCE = 100.0  # times the problem's, since the curve itself is solved for by differences
 _MOST_REFINED_INTERVALS = 48
 _JUMP = 0.02  # weighted: a curve that moves so far in the plane with a new mesh or segment is another one
@@ -236,9 +234,7 @@ class BifurcationCurve(Curve[CurveSolution]):
         if not self.of_cycles:
             return self.base.explain_failure(solutions)
         sensitive = self.error_estimate(solutions[-1]) > tol.VISIBLE or abs(solutions[-1].gradient) > _TOO_STEEP
-        last, base = solutions[-1], self.base
-        lingers = isinstance(last, Cycle) and isinstance(base, CycleCurve) and orbit_form(base.equilibria, last)[0]
-        return (slows(solutions, _SLOWING) if lingers else None) or (_TOO_SENSITIVE if sensitive else None)
+        return _TOO_SENSITIVE if sensitive else None
 
     def cross(self, solution: CurveSolution, boundary: BoundaryName) -> CurveSolution | Termination:
         if (

@@ -89,7 +89,7 @@ class BranchPointCurve(BifurcationCurve):
     def form(self, solution: CurveSolution) -> str | None:
         if self.multiple or self.first_form or not isinstance(solution, FixedPoint):
             return "multiple" if self.multiple else self.first_form
-        return "pitchfork" if self.coefficient(solution).criticality else "transcritical"
+        return "transcritical" if self.coefficient(solution).criticality in (None, "degenerate") else "pitchfork"
 
     def coefficient(self, solution: CurveSolution) -> Coefficient:
         """A pitchfork's <p, C(q, q, q) + 3 B(q, h)>, where -A h = B(q, q). It needs <p, B(q, q)> = 0."""

@@ -1,10 +1,12 @@
-"""The states that a flow's own equations keep non-negative.
+"""The states that a model's own equations keep non-negative.
 
 A polytope is invariant if on each of its faces the flow does not point outwards (Nagumo 1942). The faces that are tried
 are x = 0 for each state, and T - Σ a x = 0 for each such sum in the equations, which stands for the rest of a total.
 Faces at which the flow leaves are dropped, until all that remain hold. Each is tried at states that are scattered over
-six decades, for the parameters' own values.
+six decades, for the parameters' own values. A map must keep all of the polytope inside, and not only its faces.
 """
+
+from collections.abc import Collection
 
 import numpy as np
 
@@ -20,8 +22,10 @@ _EMPTY = 1e-40  # of its size: a state that counts as zero, although its equatio
 _ROUNDED = 1e-12  # of its usual size: a rate that counts as zero
 
 
-def kept_nonnegative(system: System) -> list[str]:
+def kept_nonnegative(system: System, among: Collection[str] | None = None) -> list[str]:
+    """States that are not `among` those to try may take either sign."""
     polytope = _Polytope(system)
+    polytope.kept &= np.array([among is None or name in among for name in system.states])
     with np.errstate(all="ignore"):
         while polytope.drop_leaking_faces():
             pass
@@ -41,6 +45,7 @@ class _Polytope:
         self._others = np.tile([*system.parameters.values(), 0.0], (_TRIALS, 1))
         self._others[:, -1] = scales.time * 10 ** random.uniform(-2, 3, _TRIALS)
         self.kept: Mask = start >= 0
+        self._discrete = system.discrete
         sums = linear_sums(system, system.parameters)
         totals = sums[:, -1] + sums[:, :-1] @ (start * constant)
         shares = -sums[totals != 0, :-1] * ~constant / totals[totals != 0, None]
@@ -56,7 +61,7 @@ class _Polytope:
         usual, kept = abs(self._rates(inside)), self.kept.copy()
         for index in np.flatnonzero(kept):
             emptied = inside.copy()
-            emptied[:, index] *= _EMPTY
+            emptied[:, index] *= 1.0 if self._discrete else _EMPTY
             kept[index] = not (self._rates(emptied)[:, index] < -_ROUNDED * usual[:, index]).any()
         holding = np.array([self._holds(shares, inside, usual) for shares in self.shares], dtype=bool)
         leaks = (kept != self.kept).any() or not holding.all()
@@ -64,6 +69,8 @@ class _Polytope:
         return bool(leaks)
 
     def _holds(self, shares: Array, inside: Array, usual: Array) -> bool:
+        if self._discrete:
+            return not (self._rates(inside) @ shares > 1 + _ROUNDED**0.5).any()
         full = _scaled(inside, shares, 1 / (inside @ shares + TINY))
         on_the_face = (full @ self.shares.T <= 1 + _ROUNDED).all(axis=1)
         rates = self._rates(full)

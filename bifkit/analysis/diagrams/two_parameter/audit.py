@@ -25,7 +25,7 @@ _MOST_PLACES = 3
 def audit_plane(plane: TwoParameterDriver) -> None:
     """`report_omissions` says what is then still missing."""
     problem, known = plane.problem, set(plane.branches)
-    worst = min((lead.rank for lead in plane.skipped if lead.periodic), default=np.inf)
+    worst = min((lead.priority for lead in plane.skipped if lead.periodic), default=np.inf)
     lines = [Slice(plane, *line, plane.with_cycles, 0.1) for line in lines_at(problem, _WITH_CYCLES)]
     lines += [Slice(plane, *line, False, 0.1) for line in lines_at(problem, _EQUILIBRIA_ONLY)]
     plane.generosity, plane.exhausted = _RESERVE, [False, False]
@@ -33,9 +33,9 @@ def audit_plane(plane: TwoParameterDriver) -> None:
         line.search()
         take_notes(line)
         leads = line.leads()
-        plane.skipped += [lead for lead in leads if lead.periodic and lead.rank >= worst]
-        plane.add(lead for lead in leads if not lead.periodic or lead.rank < worst)
-    follow_cycles(plane, [branch for branch in plane.branches if branch not in known])
+        plane.skipped += [lead for lead in leads if lead.periodic and lead.priority >= worst]
+        plane.add(lead for lead in leads if not lead.periodic or lead.priority < worst)
+    follow_cycles(plane, known)
     plane.branches = [branch for branch in plane.branches if not _is_false(branch)]
     for number, branch in enumerate(plane.branches):
         if doubtful := [at.u.item(-2) for at in _violations(branch)]:

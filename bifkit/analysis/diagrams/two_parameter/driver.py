@@ -40,27 +40,33 @@ _STUCK_CRUMB, _BRANCH_POINT_CRUMB, _CRUMB = 0.1, 0.02, 1e-4
 class Lead(NamedTuple):
     """A place in the plane from which a curve of this kind may start. `starts` looks for it.
 
-    A low `rank` is a simple curve. One that is `certain` exists, so it is a gap if no curve passes through the place.
+    A low `rank` is a simple curve: mostly it is the period. One that is `certain` exists, so it is a gap if no curve
+    passes through the place.
     """
 
     kind: str
     place: Array
     periodic: bool
     rank: float
+    attracts: bool
     doublings: int
     starts: Callable[[], Iterable[CurveStart]]
     certain: bool = False
 
-
-def rank_of(period: float, attracts: bool) -> float:
-    """Around chaos there is no end of curves, so the budget goes first to short cycles and to attractors."""
-    return period if attracts else _UNSEEN * period
+    @property
+    def priority(self) -> float:
+        """Around chaos there is no end of curves, so the budget goes first to short cycles and to attractors."""
+        return self.rank if self.attracts else _UNSEEN * self.rank
 
 
 class TwoParameterDriver(Driver):
-    """Curves of equilibria are traced at once. Those of cycles wait for `finish`, and are taken by rank."""
+    """Curves of stable equilibria are traced at once. The others wait for `finish`, and are taken by their priority.
+
+    With `attractors_only`, a curve is started only where an attractor changes on it.
+    """
 
     noun = "curves"
+    attractors_only = False
 
     def __init__(
         self, problem: Problem, cycles: bool = True, max_doublings: int = DOUBLINGS, progress: Progress | None = None
@@ -83,29 +89,34 @@ class TwoParameterDriver(Driver):
             kept.append(replace(branch, solutions=[replace(solution, joined=False) for solution in solutions]))
         return points_of(kept), tuple(branch_of(branch, branch.curve.kind) for branch in kept)
 
-    def slice_lead(self, special: SpecialPoint, held: int, value: float, rank: float, doublings: int) -> Lead:
+    def slice_lead(
+        self, special: SpecialPoint, held: int, value: float, rank: float, attracts: bool, doublings: int
+    ) -> Lead:
         """For a point of the diagram on the line where the parameter with the index `held` has this value."""
+        u = special.solution.u
 
         def starts() -> Iterable[CurveStart]:
+            if special.kind == "branch_point" and self._has_branch_point(np.insert(u, len(u) - 1 + held, value)):
+                return
             if start := from_slice(self.cycles, special.kind, special.solution, held, value):
                 start[0].first_form = special.form if start[0].kind == special.kind else None
                 yield start
 
         # Without a symmetry or an invariant subspace a branch point is isolated in the plane, and rightly has no curve.
         certain = not special.kind.endswith("branch_point")
-        place = np.insert(special.solution.u[-1:], held, value)
-        return Lead(special.kind, place, special.solution.periodic, rank, doublings, starts, certain)
+        place = np.insert(u[-1:], held, value)
+        return Lead(special.kind, place, special.solution.periodic, rank, attracts, doublings, starts, certain)
 
     def add(self, leads: Iterable[Lead]) -> None:
         for lead in leads:
             self._wait(lead)
-        while self._waiting and not self._waiting[0][-1].periodic:
+        while self._waiting and self._waiting[0][-1].attracts and not self._waiting[0][-1].periodic:
             self._follow(heapq.heappop(self._waiting)[-1])
 
-    def finish(self) -> None:
-        while self._waiting:
+    def finish(self, periodic: bool) -> None:
+        """Trace the waiting curves of equilibria, and with `periodic` all the others too."""
+        while self._waiting and (periodic or not self._waiting[0][-1].periodic):
             self._follow(heapq.heappop(self._waiting)[-1])
-        self.join_ends()
 
     def trace_new(self, start: CurveStart, doublings: int = 0) -> bool:
         """Trace the curve through a start unless it is known or the budget is spent. False if it has no length."""
@@ -151,9 +162,9 @@ class TwoParameterDriver(Driver):
         return list(filter(passes, self.branches))
 
     def _wait(self, lead: Lead) -> None:
-        # At an edge models are often degenerate.
-        if (self.with_cycles or not lead.periodic) and not self.problem.is_at_edge(lead.place):
-            heapq.heappush(self._waiting, (lead.periodic, lead.rank, next(self._arrivals), lead))
+        wanted = (self.with_cycles or not lead.periodic) and (lead.attracts or not self.attractors_only)
+        if wanted and not self.problem.is_at_edge(lead.place):  # where models are often degenerate
+            heapq.heappush(self._waiting, (lead.periodic, lead.priority, next(self._arrivals), lead))
 
     def _follow(self, lead: Lead) -> None:
         starts = () if self.exhausted[lead.periodic] else lead.starts()
@@ -178,6 +189,14 @@ class TwoParameterDriver(Driver):
             return self.index.holds(curve, solution)
         return any(lies_along(curve, branch.solutions, solution) for branch in self._finished_like(curve, solution))
 
+    def _has_branch_point(self, u: Array) -> bool:
+        """Whether a curve of them holds these unknowns. Communities have thousands, too many to solve for again."""
+        weights = np.append(1 / (abs(u[:-2]) + self.problem.absolute_scales), self.problem.parameter_weights(u[-2:]))
+        chords = self.index.nearby(("branch_point", "equilibrium"), u, weights, tol.NEARBY, tol.VISIBLE)
+        return any(
+            project(a.u[None, -2:], b.u[None, -2:], u[-2:], weights[-2:])[1][0] < tol.VISIBLE for _, a, b in chords
+        )
+
     def _finished_like(self, curve: BifurcationCurve, solution: CurveSolution) -> list[TracedBranch]:
         family = curve.family(solution)
         return [branch for branch in self._finished if branch.curve.family(branch.solutions[0]) == family]
@@ -195,23 +214,39 @@ class TwoParameterDriver(Driver):
     def _branch_off(self, curve: BifurcationCurve, branch: TracedBranch) -> None:
         """Queue the curves that pass through this one's points and ends, and its own sequel beyond an angle's turn."""
         for beyond in round_the_turn(branch, tol.VISIBLE):
-            self._wait(Lead(curve.kind, beyond.u[-2:], False, 0.0, 0, partial(list, [(curve, beyond)])))
+            self._wait(Lead(curve.kind, beyond.u[-2:], False, 0.0, True, 0, partial(list, [(curve, beyond)])))
         for end, last in zip(branch.ends, (branch.solutions[0], branch.solutions[-1]), strict=True):
             if end.cause == Cause.HALVES:
                 starts, doublings = partial(parent_doubling, curve.base, last), max(branch.doublings - 1, 0)
-                self._wait(Lead("period_doubling", last.u[-2:], True, last.period / 2, doublings, starts))
+                self._wait(Lead("period_doubling", last.u[-2:], True, last.period / 2, last.stable, doublings, starts))
         for k, point in enumerate(branch.solutions):
             kind, place = point.special.kind if point.special else "", point.u[-2:]
-            rank = rank_of(point.period, any(at.stable for at in branch.solutions[max(k - 1, 0) : k + 2]))
+            rank, attracts = point.period, any(at.stable for at in branch.solutions[max(k - 1, 0) : k + 2])
             if kind in CROSSING:
                 self._wait(
-                    Lead(kind, place, point.periodic, rank, branch.doublings, partial(crossing, curve, kind, point))
+                    Lead(
+                        kind,
+                        place,
+                        point.periodic,
+                        rank,
+                        attracts,
+                        branch.doublings,
+                        partial(crossing, curve, kind, point),
+                    )
                 )
             if kind in SUBHARMONICS and SUBHARMONICS[kind][0] == curve.kind:
                 rounds = SUBHARMONICS[kind][1]
                 if (doublings := branch.doublings + rounds // 2) <= self.max_doublings:
                     self._wait(
-                        Lead(kind, place, True, rounds * rank, doublings, partial(subharmonics, curve, kind, point))
+                        Lead(
+                            kind,
+                            place,
+                            True,
+                            rounds * rank,
+                            attracts,
+                            doublings,
+                            partial(subharmonics, curve, kind, point),
+                        )
                     )
 
     def _add_images(self, curve: BifurcationCurve, branch: TracedBranch) -> None:

@@ -1,6 +1,7 @@
 """Where the diagram of a plane starts: at the bifurcation points of diagrams along lines across it."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from bifkit.analysis.diagrams.audit.points import changes_its_ray, check_points,
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.starting_points import start_from_roots
 from bifkit.analysis.diagrams.one_parameter.survey import Survey
-from bifkit.analysis.diagrams.two_parameter.driver import Lead, TwoParameterDriver, rank_of
+from bifkit.analysis.diagrams.two_parameter.driver import Lead, TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.junctions import BIRTHS
 from bifkit.curves.branching.branch_switching import from_hopf
 from bifkit.curves.core.curve import Cause, SpecialPoint, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import extend
+from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.two_parameter.branch_switching import from_slice, small_cycles
 from bifkit.kernels.continuation.geometry import norm
 
@@ -26,6 +28,7 @@ _WITH_CYCLES = (0.5137, 0.9871, 0.0129)
 _EQUILIBRIA_ONLY = (0.2571, 0.7629, 0.1313, 0.3821, 0.6379, 0.8861, 0.9993, 0.0007)
 # How far along a Hopf curve, as parts of the ranges, the homoclinic orbit is looked for.
 _FROM_BOGDANOV_TAKENS = (0.03, 0.008, 0.1)
+_AFTER_SUBSPACES = 1.5  # the rank of an equilibrium that lies on none; that of the others is their period, 1
 _SPREAD = 0.1  # of the work on runs all along a diagram in one parameter, that each line gets
 _SLICE_TOLERANCE = 1e-6  # each point is solved again in the plane, so a line need not be accurate
 
@@ -54,6 +57,10 @@ class Slice(OneParameterDriver):
         (survey := Survey(self)).sample(looks=0)
         survey.spread(_SPREAD)
         check_points(self, set())
+        for branch in self.branches:
+            stiff = [isinstance(at, FixedPoint) and self.equilibria.looks_stiff(at) for at in branch.solutions]
+            if 2 * sum(stiff) > len(stiff) and branch.special_points():
+                self.plane.equilibria.expect_stiffness()
 
     def detect(self, branch: TracedBranch) -> None:
         """On a line of solutions at one value of the parameter, no point is isolated, and none has a curve."""
@@ -75,10 +82,12 @@ class Slice(OneParameterDriver):
     def _lead(self, branch: TracedBranch, index: int, special: SpecialPoint) -> Lead:
         point, around = special.solution, branch.solutions[max(index - 2, 0) : index + 3]
         period = 2 * min(at.period for at in branch.solutions) if special.kind == "homoclinic" else point.period
-        rank = rank_of(period, any(near.stable and not near.special for near in around))
+        attracts = any(near.stable and not near.special for near in around)
+        if special.kind == "homoclinic":  # Stability is lost in rounding near the end, and chaos may end there too.
+            attracts |= self.plane.attractors_only
         # A branch point is regular within an invariant subspace, so its curve is best started there.
-        rank = rank if point.periodic else float(not point.on_subspace)
-        lead = self.plane.slice_lead(special, self.held, self.value, rank, branch.doublings)
+        rank = period if point.periodic or point.on_subspace else _AFTER_SUBSPACES
+        lead = self.plane.slice_lead(special, self.held, self.value, rank, attracts, branch.doublings)
         # Where stability jumps, no eigenvalue is zero. A curve on which one is would be another.
         return lead._replace(starts=list, certain=True) if changes_its_ray(branch, index) else lead
 
@@ -102,9 +111,10 @@ def search_slices(plane: TwoParameterDriver) -> None:
     follow_cycles(plane)
 
 
-def follow_cycles(plane: TwoParameterDriver, hopf_curves: list[TracedBranch] | None = None) -> None:
-    """Trace the curves of the small cycles that points of these Hopf curves give off, and then all that wait."""
-    for hopf in list(plane.branches if hopf_curves is None else hopf_curves) if plane.with_cycles else ():
+def follow_cycles(plane: TwoParameterDriver, done: Collection[TracedBranch] = ()) -> None:
+    """Trace the curves of the small cycles that Hopf curves give off, unless they are `done`, and all that wait."""
+    plane.finish(periodic=False)
+    for hopf in [branch for branch in plane.branches if branch not in done and plane.with_cycles]:
         for origin in hopf.special_points() if hopf.curve.kind == "hopf" else ():
             if origin.kind == "bogdanov_takens":
                 _leave_bogdanov_takens(plane, hopf, origin)
@@ -112,7 +122,8 @@ def follow_cycles(plane: TwoParameterDriver, hopf_curves: list[TracedBranch] | N
                 start = small_cycles(plane.cycles, origin)
                 if start is not None and not plane.is_reached(origin, start[1].period):
                     plane.trace_new(start)
-    plane.finish()
+    plane.finish(periodic=True)
+    plane.join_ends()
 
 
 def _leave_bogdanov_takens(plane: TwoParameterDriver, hopf: TracedBranch, origin: SpecialPoint) -> None:

@@ -12,6 +12,8 @@ import numpy as np
 import shapely
 
 from bifkit.analysis.batch.executors import Failure
+from bifkit.analysis.regimes.assembly import regime_map
+from bifkit.analysis.regimes.audit import look_again, report_omissions
 from bifkit.analysis.regimes.consumer_resource.boundaries import case_curves
 from bifkit.analysis.regimes.consumer_resource.boundary_curve import SAG
 from bifkit.analysis.regimes.consumer_resource.classifier import CENTRE, Cases
@@ -41,7 +43,7 @@ def cases_of(system: System, consumer: str, ranges: Mapping[str, tuple[float, fl
 
 def map_cases(plane: Plane, consumer: str, curves: bool | Diagram | None) -> RegimeMap:
     cases = Deferred(cases_of, plane.system, consumer, plane.ranges)
-    plane.notes += cases().problem.reduction.notes
+    plane.notes += [*cases().problem.reduction.notes, f"All states are taken as non-negative, and {consumer} consumes."]
     partition = Partition(partial(_judge, plane, cases), _EFFORT)
     traced = [] if curves is False else list(case_curves(cases().finder))
     lines = [line for curve in traced for line in _lines(plane, cases(), *curve)]
@@ -60,13 +62,15 @@ def map_cases(plane: Plane, consumer: str, curves: bool | Diagram | None) -> Reg
     if len(doubtful):
         partition.divide(lines, np.vstack([probes, cells[doubtful[:: 1 + len(doubtful) // _MOST_WITNESSES]]]))
     partition.refine()
+    look_again(partition)
+    report_omissions(plane, partition)
 
     labels = partition.labels_at(cells)
     settled = ~np.char.endswith(expected, "?")
     labels[settled] = expected[settled]
     alone = ~_agree(expected, labels)
     labels[alone] = [verdict.label for verdict in _verdicts(plane, cases, plane.grid[alone])]
-    return plane.result("cases", partition, labels)
+    return regime_map(plane, "cases", partition, labels)
 
 
 def _judge(plane: Plane, cases: Deferred[Cases], places: Array) -> list[Verdict]:
@@ -117,13 +121,12 @@ def _agree(expected: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def _lines(plane: Plane, cases: Cases, kind: str, rows: Array) -> Iterator[Line]:
     """A continued curve; one of Hopf points or their kin in parts of one criticality."""
-    line = Line(kind, plane.places(rows[:, -2:]), SAG)
     if kind not in _OSCILLATING:
-        yield line
+        yield plane.line(kind, rows[:, -2:], SAG)
         return
     for first, last, criticality in _criticalities(cases, rows):
         label = "IIIC" if criticality == "degenerate" and kind == "hopf" else None
-        yield replace(line, vertices=line.vertices[first : last + 1], criticality=criticality, label=label)
+        yield replace(plane.line(kind, rows[first : last + 1, -2:], SAG), criticality=criticality, label=label)
 
 
 def _criticalities(cases: Cases, rows: Array) -> Iterator[tuple[int, int, str | None]]:

@@ -35,4 +35,5 @@ def points_on(problem: Problem, curves: Iterable[tuple[str, Array]]) -> tuple[Po
         for solution in EquilibriumCurve(line).starts(state[None], free, (tangent / sizes)[None])[:1]:
             if start := from_slice(driver.cycles, kind, solution, held, float(values[held])):
                 driver.trace_new(start)
+    driver.finish(periodic=False)
     return driver.assembled()[0]

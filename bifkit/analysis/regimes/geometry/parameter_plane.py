@@ -1,28 +1,29 @@
-"""What every kind of regime map shares: the plane, its continued curves, the workers, and the result."""
+"""What every kind of regime map shares: the plane, its continued curves, and the workers."""
 
 from __future__ import annotations
 
+import itertools
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import shapely
 
-from bifkit.analysis.batch.executors import Failure, Progress, map_cells
-from bifkit.analysis.regimes.geometry.partition import Partition
-from bifkit.analysis.regimes.geometry.polylines import REFINED, Line
+from bifkit.analysis.batch.executors import Failure, Pool, Progress
+from bifkit.analysis.regimes.geometry.polylines import Line
+from bifkit.analysis.regimes.geometry.scales import Scale
 from bifkit.arrays import Array
 from bifkit.errors import BifkitError
-from bifkit.formats.record import record
 from bifkit.model.system import System
-from bifkit.results.branch import Branch, Point
+from bifkit.results.audit import Gap
+from bifkit.results.branch import Branch, Point, step_words
 from bifkit.results.diagram import Diagram
 from bifkit.results.grid import Axes
-from bifkit.results.regimes import CASES, Boundary, RegimeMap, Region
 
 Built = TypeVar("Built")
 
@@ -31,6 +32,7 @@ FAILED = "failed"
 _CORNER = 0.6  # radians
 _PARTS = 6
 _SAG = 2e-4  # the most that the chords of a diagram stray from its curves
+_LONGEST_CHORD = 1e-3  # in places, of a straight line between values that a logarithmic range bends
 _ROOM = (-1e-9, -1e-9, 1 + 1e-9, 1 + 1e-9)
 
 
@@ -51,117 +53,120 @@ class Deferred(Generic[Built]):
 
 @dataclass
 class Plane:
-    """The ranges as the unit square, in which a "place" lies. `points` and `notes` gather what the result will hold."""
+    """The ranges as the unit square, in which a "place" lies. `points`, `notes` and `gaps` gather what the result holds.
+
+    `seeds` has, for each curve at which a stable cycle is born, its places and a state of the cycle at each.
+    """
 
     system: System
     axes: Axes
+    logarithmic: tuple[str, ...] = ()
+    blended: bool = False
     executor: Executor | None = None
     progress: Progress | None = None
     points: list[Point] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    seeds: list[tuple[Array, Array]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.ranges = {name: (float(values[0]), float(values[-1])) for name, values in self.axes.items()}
-        self.low, self.high = np.array(list(self.ranges.values())).T
+        self.scales = [Scale.of(*ends, name in self.logarithmic, self.blended) for name, ends in self.ranges.items()]
         self.grid = np.stack(np.meshgrid(*self.axes.values()), axis=-1).reshape(-1, 2)
+        self.pool = Pool(self.executor)
 
     def values(self, places: Array) -> Array:
-        return (1 - places) * self.low + places * self.high
+        return np.stack([scale.values(places[..., k]) for k, scale in enumerate(self.scales)], axis=-1)
 
     def places(self, values: Array) -> Array:
-        return (values - self.low) / (self.high - self.low)
+        return np.stack([scale.places(values[..., k]) for k, scale in enumerate(self.scales)], axis=-1)
+
+    def places_of(self, parameters: Mapping[str, Any]) -> Array:
+        return self.places(np.column_stack([parameters[name] for name in self.axes]))
+
+    def share(self, polygon: shapely.Polygon) -> float:
+        def shown(places: Array) -> Array:
+            return np.column_stack([scale.shown(column) for scale, column in zip(self.scales, places.T, strict=True)])
+
+        return float(shapely.transform(polygon, shown).area)
 
     def named(self, values: Array) -> dict[str, float]:
         return dict(zip(self.axes, values.tolist(), strict=True))
 
+    def gap(self, what: str, places: Array) -> None:
+        """Record what is in doubt at these places. The first of them is named."""
+        values = self.values(places)
+        where = ", ".join(f"{name} = {value:.5g}" for name, value in self.named(values[0]).items())
+        self.gaps.append(Gap(float(values[:, 0].min()), float(values[:, 0].max()), f"{what}, as at {where}."))
+
     def each(self, function: Callable[[Any], Built], cells: Sequence[Any]) -> list[Built | Failure]:
-        return map_cells(function, cells, executor=self.executor, progress=self.progress, noun="samples")
+        return self.pool.map(function, cells, self.progress, "samples")
+
+    def line(self, kind: str, values: Array, error: float) -> Line:
+        """For a curve whose chords between these values have this error, as a part of the even ranges."""
+        if not any(scale.weight for scale in self.scales):
+            return Line(kind, self.places(values), error)
+        values = values.clip(*np.array(list(self.ranges.values())).T)
+        while (long := np.flatnonzero(abs(np.diff(self.places(values), axis=0)).max(axis=1) > _LONGEST_CHORD)).size:
+            values = np.insert(values, long + 1, (values[long] + values[long + 1]) / 2, axis=0)
+        stretches = [
+            (s.high - s.low) / math.log(s.high / s.low) / values[:, k].min()
+            for k, s in enumerate(self.scales)
+            if s.weight
+        ]
+        return Line(kind, self.places(values), min(error * max(stretches) + _LONGEST_CHORD**2, _SAG))
 
     def continued(self, curves: bool | Diagram) -> list[Line]:
         """The lines of a diagram in these two parameters, which is computed unless it is given."""
-        from bifkit.analysis.diagrams.diagram import diagram
+        from bifkit.analysis.diagrams.diagram import attractor_curves
 
         if curves is False:
             return []
         try:
-            found = diagram(self.system, self.ranges, progress=self.progress) if curves is True else curves
+            found = (
+                attractor_curves(self.system, self.ranges, self.logarithmic, self.progress)
+                if curves is True
+                else curves
+            )
         except BifkitError as error:
             self.notes.append(f"No bifurcation curves were continued: {error}.")
             return []
         if found.settings.get("interrupted") and curves is True:
             raise KeyboardInterrupt
         self.points += found.points
+        self.seeds += [
+            self._seeds(branch) for branch in found.branches if branch.kind == "cycle_fold" and branch.stable.any()
+        ]
         return [line for branch in found.branches for line in self._lines(branch)]
 
-    def result(self, by: str, partition: Partition, labels: np.ndarray) -> RegimeMap:
-        regions = [
-            Region(
-                verdict.label,
-                polygon.area,
-                self.values(shapely.get_coordinates(polygon.exterior)),
-                tuple(self.values(shapely.get_coordinates(hole)) for hole in polygon.interiors),
-                self.named(self.values(place)),
-                verdict.reason,
-            )
-            for polygon, place, verdict in partition.regions()
-        ]
-        order = list(CASES) if by == "cases" else []
-        regions.sort(key=lambda r: (order.index(r.label) if r.label in order else len(order), r.label, -r.share))
-        sides = list(partition.boundaries())
-        boundaries = sorted((self._boundary(*side) for side in sides), key=lambda boundary: boundary.between)
-        refined = dict.fromkeys(" | ".join(b.between) for b in boundaries if b.kind == REFINED)
-        if refined and len(refined) < 9:
-            self.notes.append(f"Refined between samples, where no continued curve was found: {'; '.join(refined)}.")
-        elif refined:
-            self.notes.append("Many boundaries are refined between samples, where no continued curve was found.")
-        if unresolved := dict.fromkeys(partition.unresolved()):
-            self.notes.append(f"Samples were also labelled {', '.join(unresolved)}, in parts too fine to be drawn.")
-        if failed := next((region for region in regions if region.label == FAILED), None):
-            self.notes.append(f"Part of the plane could not be classified: {failed.reason}.")
-        rows = labels.astype(str).reshape(-1, len(next(iter(self.axes.values()))))
-        parts = tuple(regions), tuple(boundaries), tuple(self._points_on(sides)), tuple(self.notes)
-        return RegimeMap(record(self.system), by, self.axes, rows, *parts)
-
-    def _boundary(self, line: Line, between: tuple[str, str], vertices: Array) -> Boundary:
-        kind, vertices = line.kind, vertices[:: 1 if tuple(vertices[0]) < tuple(vertices[-1]) else -1]
-        if kind == "ray":
-            kind = "crumbling" if "II" in between or "extinction" in between else "overexploitation"
-        parameters = dict(zip(self.axes, self.values(vertices).T, strict=True))
-        return Boundary(kind, between, parameters, float(line.error), line.criticality, line.label)
-
-    def _points_on(self, sides: Sequence[tuple[Line, tuple[str, str], Array]]) -> Iterator[Point]:
-        """The points that lie on a boundary, or where it has tapered away. Those of other curves would only puzzle."""
-        curves = [shapely.LineString(line.vertices) for line, _, _ in sides]
-        parts = [shapely.LineString(vertices) for _, _, vertices in sides]
-        for point in self.points if sides else ():
-            place = shapely.Point(self._places_of(point.parameters)[0])
-            if (shapely.dwithin(curves, place, 1e-3) & shapely.dwithin(parts, place, 0.03)).any():
-                yield replace(point, branch=None, orbit=None)
-
-    def _places_of(self, parameters: Mapping[str, Any]) -> Array:
-        return self.places(np.column_stack([parameters[name] for name in self.axes]))
+    def _seeds(self, branch: Branch) -> tuple[Array, Array]:
+        orbits = itertools.compress(branch.orbits, branch.stable)
+        states = [{**self.system.initial, **{name: x[0] for name, x in orbit.state.items()}} for orbit in orbits]
+        rows = [[state[name] for name in self.system.states] for state in states]
+        return self.places_of(branch.parameters)[branch.stable], np.array(rows)
 
     def _lines(self, branch: Branch) -> Iterator[Line]:
-        """A line for each part of one criticality on which an attractor can change."""
-        places = self._places_of(branch.parameters)
-        words = branch.criticality or (None,) * len(branch)
-        criticalities = [a if a in ("subcritical", "supercritical") or not b else b for a, b in pairwise(words)]
+        """A line for each part of one criticality and form on which an attractor can change."""
+        places = self.places_of(branch.parameters)
         attracting = branch.stable[:-1] | branch.stable[1:] | (branch.kind == "homoclinic")
         last = 0
-        for (criticality, matters), steps in groupby(zip(criticalities, attracting, strict=True)):
+        for ((criticality, form), matters), steps in groupby(zip(step_words(branch), attracting, strict=True)):
             first, last = last, last + len(list(steps))
-            vertices, error = _smoothed(places[first : last + 1])
+            part = places[first : last + 1]
+            vertices, error = _smoothed(part[np.isfinite(part).all(axis=1)])
             # A cycle that merely touches a switching surface stays what it is.
             if matters and len(vertices) > 1 and branch.kind != "grazing":
-                inside = shapely.clip_by_rect(shapely.LineString(vertices), *_ROOM)
-                for part in shapely.get_parts(inside):
-                    yield Line(branch.kind, shapely.get_coordinates(part), error, criticality)
+                for inside in shapely.get_parts(shapely.clip_by_rect(shapely.LineString(vertices), *_ROOM)):
+                    vertices = shapely.get_coordinates(inside)
+                    yield Line(branch.kind, vertices, error, criticality, None, form, bool(branch.orbits))
 
 
 def _smoothed(vertices: Array) -> tuple[Array, float]:
     """More vertices, along cubic splines from corner to corner, and their distance from those of quintic ones."""
     from scipy.interpolate import make_interp_spline
 
+    if len(vertices) < 2:
+        return vertices, 0.0
     # Two vertices that nearly coincide, as where a cycle changes its mesh, give no direction.
     lengths = np.linalg.norm(np.diff(vertices, axis=0), axis=1)
     beside = np.maximum(np.append(lengths[1:], 0), np.append(0, lengths[:-1]))

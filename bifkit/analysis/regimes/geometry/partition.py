@@ -25,6 +25,7 @@ _MOST_STEPS = 1.2e7  # for refining one map
 class Verdict(NamedTuple):
     label: str
     reason: str = ""
+    extremes: Array | None = None  # rows of the least and the greatest values, where the label is of one attractor
     steps: int = 0  # of the runs that it took
 
 
@@ -50,6 +51,10 @@ class Face:
 
     def margin(self, effort: Effort) -> float:
         return min(effort.margin, 0.4 * self.clearance)
+
+    def is_clear(self, places: Array, effort: Effort) -> np.ndarray:
+        """Whether each place keeps as far from the edge as the samples do."""
+        return shapely.distance(self.polygon.boundary, shapely.points(places)) >= self.margin(effort)
 
     def samples(self, effort: Effort) -> Array:
         """The centre, and then each time the place that is furthest from those before."""
@@ -133,11 +138,24 @@ class Partition:
         self._cut()
         self._label_faces()
 
-    def unresolved(self) -> list[str]:
-        """The labels of samples that lie well inside a face with another."""
-        labels = self.labels(self._samples)
-        odd = np.flatnonzero(labels != self.labels_at(self._samples))
-        return labels[odd[~self.near_line(self._samples[odd], self.effort.resolution)]].tolist()
+    def look_again(self, places: Array) -> None:
+        """Hold fresh samples against their faces' labels, and refine the faces that they contradict."""
+        clear = [
+            face.holds(places) & face.is_clear(places, self.effort) for face in self.faces if face.is_wide(self.effort)
+        ]
+        places = places[np.any(clear, axis=0) & ~self.near_line(places, self.effort.resolution)]
+        wrong = places[self.labels(places) != self.labels_at(places)]
+        self._samples = np.vstack([self._samples, places])
+        self.mixed = [face for face in self.faces if face.holds(wrong).any()]
+        self.refine()
+
+    def unresolved(self) -> Array:
+        """The samples that lie well inside a face with another label."""
+        odd = self._samples[self.labels(self._samples) != self.labels_at(self._samples)]
+        return odd[~self.near_line(odd, self.effort.resolution)]
+
+    def samples_in(self, polygon: shapely.Polygon) -> Array:
+        return self._samples[shapely.intersects_xy(polygon, *self._samples.T)]
 
     def regions(self) -> Iterator[tuple[shapely.Polygon, Array, Verdict]]:
         """Each connected set of faces with one label, a place in it, and the verdict there."""
@@ -153,7 +171,7 @@ class Partition:
     def boundaries(self) -> Iterator[tuple[Line, tuple[str, str], Array]]:
         """Each part of a line that has different labels on its sides, with those labels and its vertices."""
         parts: dict[tuple[Line, tuple[str, str]], list[shapely.LineString]] = {}
-        for line, edge, first, second in self._neighbours():
+        for line, edge, first, second in self.neighbours():
             if first.label != second.label:
                 parts.setdefault((line, (min(first.label, second.label), max(first.label, second.label))), []).append(
                     edge
@@ -191,11 +209,11 @@ class Partition:
             end = edge.length < 0.15 * min(face.polygon.length for face in faces)
             return end, 0 if end else -line.rank, -edge.length
 
-        pairs = [entry[2:] for entry in sorted(self._neighbours(), key=lambda entry: order(*entry))]
+        pairs = [entry[2:] for entry in sorted(self.neighbours(), key=lambda entry: order(*entry))]
         while pair := next(((a, b) for a, b in pairs if bool(a.label) != bool(b.label)), None):
             pair[0].label = pair[1].label = pair[0].label or pair[1].label
 
-    def _neighbours(self) -> Iterator[tuple[Line, shapely.LineString, Face, Face]]:
+    def neighbours(self) -> Iterator[tuple[Line, shapely.LineString, Face, Face]]:
         """Each edge that lies between two faces, with the line that it is a part of."""
         tree = shapely.STRtree([geometry for _, geometry in self._sources])
         owners: dict[frozenset[complex], list[Face]] = {}

@@ -30,6 +30,8 @@ class Line:
     error: float
     criticality: str | None = None
     label: str | None = None
+    form: str | None = None
+    periodic: bool = False  # whether it is a curve of cycles, or of a map's longer orbits
 
     @property
     def rank(self) -> int:
