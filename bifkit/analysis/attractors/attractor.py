@@ -34,7 +34,7 @@ class Attractor:
     switching surface and a last row that repeats the first. Otherwise it is the last part of the run, which has lasted
     the time `elapsed`. A state that dies out is exactly zero on an equilibrium or a cycle. `outcome` is that of a run
     that has stopped, or "undefined" if the equations have no value at its start. `phases` tell mirror images apart.
-    A `neutral` equilibrium lies on a line or surface of others.
+    A `neutral` equilibrium lies on a line or surface of others. `origin` is the caller's name for the run's start.
     """
 
     kind: Kind
@@ -49,6 +49,7 @@ class Attractor:
     phases: Array = field(default_factory=lambda: np.empty(0))
     neutral: bool = False
     unstable: bool = False
+    origin: str = ""
 
     @classmethod
     def at_rest(cls, state: Array, error: Array, accuracy: float) -> Self:

@@ -18,6 +18,7 @@ from bifkit.results.table import cell
 
 _ACCURACY = 1e-5  # a label needs less than a measure does
 _STEPS = (4_000, 12_000, 36_000, 100_000)
+_PARTS = 6  # of a run; that their peaks rise by chance happens once in 720 times
 _FRACTIONS = np.arange(1024) / 1024  # of the way to a start outside the equations' domain, which is bisected
 _REMOTE = 1e12  # times a state's natural size, which is beyond where equilibria are sought
 
@@ -51,7 +52,9 @@ class AttractorClassifier:
                 reason = f"{self.states[leaving.argmax()]} grows without bound"
                 end = replace(end, kind="unbounded", reason=reason, outcome="unbounded")
             end = examined(end)
-            if end.kind == "unsettled":
+            if end.kind == "unsettled" and self._is_invaded(end):
+                end = replace(end, kind="drifting")
+            elif end.kind == "unsettled":
                 end = replace(end, kind=trend(end.orbit, planar=self.problem.size < 3 and not discrete))
             elif end.kind != "drifting":
                 break
@@ -101,6 +104,14 @@ class AttractorClassifier:
         outwards = np.diff(end.orbit.values, axis=0) * np.sign(end.state)
         steady = (outwards >= 0).all(axis=0) & ((outwards > 0).sum(axis=0) > _STEPS[0] // 4)
         return (abs(end.state) > _REMOTE * self.scales) & steady
+
+    def _is_invaded(self, end: Attractor) -> bool:
+        """Whether a state that is all but absent grows from each part of the run to the next."""
+        tiny = end.orbit.logarithmic & (end.maximum < tol.ALIKE * self.scales)
+        parts = np.array_split(end.orbit.values[:, tiny], _PARTS)
+        return end.orbit.steps > _PARTS and bool(
+            (np.diff([p.max(axis=0) for p in parts], axis=0) > 0).all(axis=0).any()
+        )
 
     def _whole(self, values: Array, state: Array) -> Array:
         if self.kept.all():

@@ -12,7 +12,7 @@ from bifkit.analysis.attractors.attractor import Attractor
 from bifkit.analysis.batch.executors import Failure
 from bifkit.analysis.regimes.assembly import regime_map
 from bifkit.analysis.regimes.audit import look_again, report_contradictions, report_omissions
-from bifkit.analysis.regimes.coexistence import CoexistingAttractors
+from bifkit.analysis.regimes.coexistence import INITIAL, CoexistingAttractors
 from bifkit.analysis.regimes.consumer_resource.boundaries import case_curves
 from bifkit.analysis.regimes.consumer_resource.boundary_curve import SAG
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
@@ -38,7 +38,10 @@ def map_attractors(
     if curves is not False and (finder := judge.coexisting().finder):
         lines += [plane.line(kind, rows[:, -2:], SAG) for kind, rows in case_curves(finder) if kind == "ray"]
     partition.divide(lines, np.empty((0, 2)))
+    judge.refining = True
+    partition.try_guesses(plane.guesses)
     partition.refine()
+    judge.refining = False
     look_again(partition)
     if any("irregular" in face.label for face in partition.faces) and any(
         line.kind == REFINED for line in partition.lines
@@ -63,6 +66,7 @@ class _Judge:
     def __init__(self, plane: Plane, coexisting: Deferred[CoexistingAttractors]) -> None:
         self.plane, self.coexisting = plane, coexisting
         self._places = np.empty((0, 2))
+        self.refining = False
         self._found: list[list[Attractor] | Failure] = []
 
     def __call__(self, places: Array) -> list[Verdict]:
@@ -70,7 +74,9 @@ class _Judge:
         self._places = np.vstack([self._places, places])
         self._found += [[] for _ in new]
         values, steps = self.plane.values(self._places), dict.fromkeys(new, 0)
-        jobs: dict[int, tuple[Any, ...]] = {k: (values[k], None, self._born_nearby(self._places[k])) for k in new}
+        jobs: dict[int, tuple[Any, ...]] = {
+            k: (values[k], None, self._born_nearby(self._places[k]), self._origins(k, new.start)) for k in new
+        }
         tried: set[tuple[int, Attractor]] = set()
         for _ in range(1 + _PASSES):
             results = self.plane.each(partial(_counted, self.coexisting), list(jobs.values()))
@@ -81,6 +87,15 @@ class _Judge:
             jobs = {k: (values[k], self._found[k], ends) for k, ends in offers.items() if ends}
             tried |= {(k, end) for k, ends in offers.items() for end in ends}
         return [self._verdict(k)._replace(steps=steps[k]) for k in new]
+
+    def _origins(self, index: int, earlier: int) -> set[str] | None:
+        """Between samples that are close already, only the starts are tried that have led to something there."""
+        distances = np.linalg.norm(self._places[:earlier] - self._places[index], axis=1)
+        nearest = np.argsort(distances, kind="stable")[:_NEIGHBOURS]
+        if np.count_nonzero(distances < _EFFORT.step) < 2 or not self.refining:
+            return None
+        lists = (found for k in nearest if not isinstance(found := self._found[k], Failure))
+        return {INITIAL, *(end.origin for found in lists for end in found)}
 
     def _born_nearby(self, place: Array) -> list[Attractor]:
         nearest = []

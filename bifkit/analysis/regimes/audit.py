@@ -15,6 +15,7 @@ _FRESH = 32  # samples; a region of a tenth of the plane escapes them all with a
 _STRIDES = np.array([0.7548776662, 0.5698402910])  # of the sequence that fills a square most evenly (Roberts 2018)
 _VISIBLE = 0.03  # in places: the length of a boundary or a strip that a reader would notice
 _RESTING, _MOVING = ("equilibri", "fixed point"), ("cycle", "period", "irregular")
+_CONTINUA = "many", "neutral"
 _OF_EQUILIBRIA = ("fold", "branch_point", "hopf", "period_doubling", "torus")
 
 
@@ -54,11 +55,13 @@ def report_contradictions(plane: Plane, partition: Partition) -> None:
 def _changes_as_implied(line: Line, first: str, second: str) -> bool:
     """A curve of equilibria changes those that are stable, and one of cycles changes the cycles.
 
-    Where an attractor has no name of its kind, as with extinction or a long period, nothing can be told.
+    Where what changes has no name of its kind, as with extinction or a long period, nothing can be told.
     """
     words = [_attractors(label) for label in (first, second)]
-    if any(None in sides for sides in words):
+    if words[0].get(None) != words[1].get(None) or any(part.startswith(_CONTINUA) for part in words[0].get(None, ())):
         return True
+    if line.kind in ("fold", "branch_point") and None in words[0]:
+        return True  # Several equilibria may go by the name of extinction.
     resting, moving = (words[0][kinds] != words[1][kinds] for kinds in (_RESTING, _MOVING))
     if line.periodic:
         return moving or line.kind != "cycle_fold" or "irregular" in first
@@ -73,5 +76,5 @@ def _attractors(label: str) -> dict[tuple[str, ...] | None, Counter[str]]:
     for part in label.split(" + "):
         name = part.split(" without ")[0]
         kinds = next((kinds for kinds in (_RESTING, _MOVING) if any(word in name for word in kinds)), None)
-        sorts.setdefault(None if name.startswith(("many", "neutral")) else kinds, Counter())[part] += 1
+        sorts.setdefault(None if name.startswith(_CONTINUA) else kinds, Counter())[part] += 1
     return sorts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from bifkit.model.structure.populations import populations
 from bifkit.model.system import System
 
 EXTINCTION = "extinction"
+INITIAL = "initial"  # the origin of the run from the model's own initial state
 
 _EMPTIED = "emptied"  # the outcome of a run that a store ends by running out, although a population could go on
 _UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *ESCAPES
@@ -67,14 +68,19 @@ class CoexistingAttractors:
         return f"{words} Negative values count for {free}.".strip() if free else words
 
     def __call__(
-        self, free: Array, known: Sequence[Attractor] | None = None, offered: Sequence[Attractor] = ()
+        self,
+        free: Array,
+        known: Sequence[Attractor] | None = None,
+        offered: Sequence[Attractor] = (),
+        origins: Collection[str] | None = None,
     ) -> list[Attractor]:
-        """All that a search and runs find, or those that are `known` and what runs from the `offered` ones add."""
+        """All that a search and runs find, or those that are `known` and what runs from the `offered` ones add.
+
+        Each has the `origin` of the first run that reached it. Runs may be limited to some `origins`.
+        """
         found, classifier = list(known or ()), self.classifier
         with np.errstate(all="ignore"):
-            # A neighbour's attractor may lie on an invariant subspace, and attracts here only if none can invade.
-            rare = self.populations * _RARE * classifier.scales
-            starts = [np.where(end.state == 0, rare, end.state)[classifier.kept] for end in offered]
+            starts = [("offered", self._beside(end)) for end in offered]
             if known is None:
                 groups = list(self._equilibria(free))
                 equilibria, stable = [group[0] for group in groups], list(map(_surely_stable, groups))
@@ -82,11 +88,12 @@ class CoexistingAttractors:
                     self._include(found, classifier.at_rest(free, equilibrium.points[0]))
                 if self._origin_attracts(free):
                     self._include(found, classifier.at_rest(free, np.zeros(2)))
-                starts += self._starts(equilibria, stable)
+                starts[:0] = [start for start in self._starts(equilibria, stable) if not origins or start[0] in origins]
             ends: list[Attractor] = []
-            for state in starts:
+            for origin, state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
-                ends.append(classifier.run_inside(free, state, self.initial, looks=1 if seen else 2))
+                end = classifier.run_inside(free, state, self.initial, looks=1 if seen else 2)
+                ends.append(replace(end, origin=origin))
             for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
                 if not (self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)):
                     self._include(found, self._checked(end, free))
@@ -94,8 +101,15 @@ class CoexistingAttractors:
             new = [end for end in found if end.kind == "irregular" and end not in (known or ())]
             for end in new if len(found) > 1 else ():
                 found.remove(end)
-                self._include(found, self._checked(classifier.run(free, end.state[classifier.kept], looks=4), free))
+                later = classifier.run(free, end.state[classifier.kept], looks=4)
+                self._include(found, self._checked(replace(later, origin=end.origin), free))
         return found
+
+    def _beside(self, end: Attractor) -> Array:
+        """A neighbour's attractor may lie on an invariant subspace, and attracts here only if none can invade."""
+        scales = self.classifier.scales
+        absent = self.populations & ((end.state == 0) | (end.state < 0) & (end.state > -tol.VISIBLE * scales))
+        return np.where(absent, _RARE * scales, end.state)[self.classifier.kept]
 
     def verdict(self, found: Sequence[Attractor]) -> Verdict:
         """Runs that escape are only named where nothing holds any, and those that cannot start where none can."""
@@ -186,7 +200,7 @@ class CoexistingAttractors:
             if (abs(at.u - u) * at.weights).max() < 0.1
         ]
         if stable := [at for at in near if at.stable]:
-            return self.classifier.at_rest(free, stable[0].points[0])
+            return replace(self.classifier.at_rest(free, stable[0].points[0]), origin=end.origin)
         repels = all(at.exponents[0].real > at.exponent_errors[0] and not at.region.subspace.singular for at in near)
         return None if near and repels else replace(end, kind="drifting")
 
@@ -212,7 +226,7 @@ class CoexistingAttractors:
         settled = end.kind == other.kind and end.kind in ("equilibrium", "cycle")
         return not settled or bool(same(end.signature(), other.signature()))
 
-    def _starts(self, equilibria: Sequence[CurveSolution], stable: Sequence[bool]) -> Iterator[Array]:
+    def _starts(self, equilibria: Sequence[CurveSolution], stable: Sequence[bool]) -> Iterator[tuple[str, Array]]:
         """The initial state, a point beside each equilibrium that may not attract, and points near and far.
 
         None lies on an invariant subspace or has equal states, since a run would never leave either.
@@ -222,23 +236,22 @@ class CoexistingAttractors:
         points = np.array([solution.u[:n] for solution in equilibria]).reshape(-1, n)
         doubtful = sorted(np.flatnonzero(~np.array(stable, dtype=bool)), key=lambda k: (points[k] == 0).sum())
         centres = [(points[k], self._divides(equilibria[int(k)])) for k in doubtful[:_MOST_NEIGHBOURS]]
-        for state, divides in [(self.initial, False), *centres]:
+        for number, (state, divides) in enumerate([(self.initial, False), *centres]):
             gaps = abs(points - state) / (abs(state) + problem.absolute_scales)
             reach = 0.2 * gaps.max(axis=1)[gaps.any(axis=1)].min(initial=0.1)
             offset = reach * (abs(state) + 0.1 * problem.absolute_scales) * random.uniform(-1, 1, n)
             for moved in [state + offset, state - offset][: 1 + divides]:
-                yield np.where(problem.nonnegative | (positive & (state >= 0)), abs(moved), moved)
+                origin = f"beside {number}" if number else INITIAL
+                yield origin, np.where(problem.nonnegative | (positive & (state >= 0)), abs(moved), moved)
         sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
         for index in range(_RANDOM_STARTS):
             spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
-            yield sizes * np.exp(spread) * np.where(problem.nonnegative | positive, 1, random.choice([-1, 1], n))
+            signs = np.where(problem.nonnegative | positive, 1, random.choice([-1, 1], n))
+            yield f"scattered {index}", sizes * np.exp(spread) * signs
         # Where one population far outnumbers the others, it may drive them out, and itself with them.
         for index in np.flatnonzero(positive)[:_MOST_ALONE] if positive.sum() > 1 else ():
-            yield (
-                problem.scales
-                * np.where(positive & (np.arange(n) != index), tol.VANISHED, 0.1)
-                * random.uniform(1, 2, n)
-            )
+            parts = np.where(positive & (np.arange(n) != index), tol.VANISHED, 0.1) * random.uniform(1, 2, n)
+            yield f"alone {index}", problem.scales * parts
 
     def _divides(self, solution: CurveSolution) -> bool:
         """With one unstable direction, runs leave on two sides, unless one of them is beyond an invariant subspace."""

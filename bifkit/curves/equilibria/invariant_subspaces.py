@@ -9,16 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from bifkit.arrays import EPSILON, Array, Mask
-from bifkit.curves.core.linear_algebra import dense_solve
+from bifkit.arrays import Array, Mask
 from bifkit.curves.core.problem import Problem
 from bifkit.kernels.continuation.equilibrium import linearize
-from bifkit.kernels.linear_algebra.spectrum import eigenvalues
+from bifkit.kernels.continuation.rays import attracting_ray
 
 # Where the equations are 0/0 on a subspace, its states hover at this part of their scale instead.
 HOVER = 1e-100
 _MOST_SUBSPACES = 64
-_MOST_RAYS, _MOST_TURNS = 4, 200  # states whose rays are each tried as a start, and steps from each start
+_MOST_RAYS = 4  # states whose rays are each tried as a start
 _OFF_A_FACE = 0.01  # the least part of a direction that each state starts with
 # Trial states are as unequal as this, and a rate that is of their order is within these multiples of its usual size.
 _LOPSIDED, _FINITE, _VANISHING = 1e-40, 1e30, 1e20 * HOVER
@@ -88,39 +87,16 @@ class InvariantSubspaces:
             return jacobians
         corners = np.eye(count) + _OFF_A_FACE if 2 < count <= _MOST_RAYS else ()
         best, jacobians = math.inf, jacobians * np.nan
-        for start in (np.maximum(self._rays.get(subspace, np.ones(count)), _OFF_A_FACE), *corners):
-            if (found := self._ray_from(start, subspace.zeroed, u.copy())) is not None and found[0] < best:
-                best, self._rays[subspace], jacobians = found
+        layout, states = self.problem.field.layout, np.flatnonzero(subspace.zeroed)
+        for ray in (np.maximum(self._rays.get(subspace, np.ones(count)), _OFF_A_FACE), *corners):
+            rate, along = attracting_ray(
+                layout, self.problem.inputs(), u.copy(), states, HOVER * self.problem.scales[states], ray
+            )
+            if rate < best:
+                best, self._rays[subspace], jacobians = rate, ray, along[None]
             if best < self.problem.system.discrete:
                 break
         return jacobians
-
-    def _ray_from(self, ray: Array, zeroed: Mask, u: Array) -> tuple[float, Array, Array] | None:
-        """The rate along the ray that this direction tends to, that ray, and the derivatives there.
-
-        This is pseudo-transient continuation (Kelley and Keyes 1998) of the motion of directions. Its steps are kept
-        short enough that a ray which repels still does.
-        """
-        problem, n, states = self.problem, self.problem.size, np.flatnonzero(zeroed)
-        scales, identity = problem.scales[states], np.eye(len(states))
-        for _ in range(_MOST_TURNS):
-            ray = ray / np.linalg.norm(ray)
-            u[states] = HOVER * scales * ray
-            jacobians = linearize(problem.field.layout, problem.inputs(), problem.sides(u[:n], u[n:])[None], u)[1]
-            block = jacobians[0][states][:, states] * scales / scales[:, None]
-            if not np.isfinite(block).all():
-                return None
-            rate = ray @ block @ ray
-            drift = block @ ray - rate * ray
-            speed, across = np.linalg.norm(drift), identity - np.outer(ray, ray)
-            if speed <= 50 * EPSILON * abs(block).max():
-                return rate, ray, jacobians
-            repulsion = eigenvalues(across @ (block - rate * identity) @ across)[0].real
-            shift = max(3 * speed, 1.5 * repulsion)
-            matrix = across @ ((shift + rate) * identity - block) + abs(block).max() * (identity - across)
-            step = dense_solve(matrix, drift)
-            ray = np.maximum(ray + (step if step @ step < 0.25 else 0.1 * drift / speed), 0.01 * ray)
-        return None
 
     def _within(self, zeros: Mask, sides: Array | None) -> InvariantSubspace:
         problem, n = self.problem, self.problem.size

@@ -55,6 +55,10 @@ def _mark_forms(curve: BifurcationCurve, solutions: Solutions) -> None:
     form = cache(curve.form)
     assumed = _between_alike(solutions, form)
     words = [assumed[at] if at in assumed else form(at) for at in solutions]
+    if isinstance(curve, BranchPointCurve):  # Its form follows from the equations' structure, and cannot change.
+        words = [max(words, key=words.count)] * len(words)
+        for at in solutions if words[0] == "transcritical" else ():
+            at.criticality = None
     seen = np.flatnonzero([word is not None for word in words])
     for k, at in enumerate(solutions):
         at.form = words[seen[abs(seen - k).argmin()]] if len(seen) else curve.first_form

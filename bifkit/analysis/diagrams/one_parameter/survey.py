@@ -161,7 +161,7 @@ class Survey:
     def _all_along(self, part: float = 1.0) -> None:
         """Scattered starts in each cell, or in a quarter of them where all comes to rest."""
         self.allow_work(part)
-        for number, value in enumerate(self._cells()):
+        for number, value in enumerate(self._cells()[: math.ceil(CELLS * part**0.5)]):
             at_rest = [at.stable for _, at, _ in self.driver.index.passing(value)]
             if any(at_rest) and not self.driver.index.passing(value, periodic=True) and number >= CELLS // 4:
                 continue

@@ -19,6 +19,8 @@ Edge = tuple[int, int]
 Crossing = tuple[tuple[float, float], frozenset[str]]
 
 _MOST_ROUNDS = 12
+# Parts of the work: after which no more places are added, since their edges are yet to be bisected.
+_BEFORE_BISECTION, _BEFORE_MORE = 0.1, 0.5
 _MOST_BRACKETS = 3  # for each edge; more are fine structure, as in a cascade
 
 
@@ -39,14 +41,16 @@ class Effort:
     budget: int
 
 
-def bisect(label: Labeller, ends: Array, marks: np.ndarray, width: float) -> tuple[np.ndarray, Array, np.ndarray]:
+def bisect(
+    label: Labeller, ends: Array, marks: np.ndarray, width: float, is_spent: Callable[[], bool] = bool
+) -> tuple[np.ndarray, Array, np.ndarray]:
     """Narrow each segment whose `ends` differ in their `marks` to brackets of this width, one for each change met.
 
-    Returns the index of each bracket's segment, its two ends, and their marks.
+    They stay wider if the work `is_spent`. Returns the index of each bracket's segment, its two ends, and their marks.
     """
     owners = np.flatnonzero(marks[:, 0] != marks[:, 1])
     ends, marks = ends[owners], marks[owners]
-    while (wide := np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) > width).any():
+    while (wide := np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) > width).any() and not is_spent():
         middles = ends[wide].mean(axis=1)
         found = label(middles)
         owners = np.concatenate([owners[~wide], owners[wide], owners[wide]])
@@ -65,14 +69,17 @@ class Triangulation:
     """Labelled places over one face, which grow denser along the boundaries inside it.
 
     A place outside the face takes the label of the nearest one inside, so that boundaries run on across its edge.
+    `used` gives the part of the allowed work that is spent. `widest` is the width of the widest bracket.
     """
 
-    def __init__(self, face: shapely.Polygon, inset: float, label: Labeller, effort: Effort) -> None:
-        self.face, self.effort, self._label = face, effort, label
+    def __init__(
+        self, face: shapely.Polygon, inset: float, label: Labeller, effort: Effort, used: Callable[[], float]
+    ) -> None:
+        self.face, self.effort, self._label, self._used = face, effort, label, used
         self._core = face.simplify(inset / 10).buffer(-inset) if inset else face
         shapely.prepare([self.face, self._core])
         self.places, self.labels = np.empty((0, 2)), np.empty(0, dtype=object)
-        self.spent = 0
+        self.spent, self.widest = 0, effort.precision
         self._crossings: dict[Edge, list[Crossing]] = {}
 
     def label(self, places: Array) -> np.ndarray:
@@ -101,7 +108,7 @@ class Triangulation:
                 if self._length((a, b)) > self.effort.step * (1.5 if self.labels[a] == self.labels[b] else 1.0)
             ]
             # Bisection is still to be paid for, and each halving doubles it.
-            if not long or self.spent + 8 * len(long) > self.effort.budget:
+            if not long or self.spent + 8 * len(long) > self.effort.budget or self._used() > _BEFORE_BISECTION:
                 break
             self._add(self.places[np.array(long)].mean(axis=1))
         for round_ in range(_MOST_ROUNDS):
@@ -109,7 +116,12 @@ class Triangulation:
             self._cross(self._mixed(triangles))
             lines = shapely.line_merge(shapely.MultiLineString([s for t in triangles for s in self._segments(t)]))
             rough = self._rough(triangles, lines)
-            if not rough or round_ > 4 or self.spent + 8 * len(rough) > self.effort.budget:
+            if (
+                not rough
+                or round_ > 4
+                or self.spent + 8 * len(rough) > self.effort.budget
+                or self._used() > _BEFORE_MORE
+            ):
                 break
             self._add(self.places[np.array(rough)].mean(axis=1))
         return [shapely.get_coordinates(line) for line in shapely.get_parts(lines)]
@@ -139,7 +151,9 @@ class Triangulation:
         new = [edge for edge in edges if edge not in self._crossings]
         if new:
             pairs = np.array(new)
-            owners, ends, marks = bisect(self.label, self.places[pairs], self.labels[pairs], self.effort.precision)
+            ends, marks = self.places[pairs], self.labels[pairs]
+            owners, ends, marks = bisect(self.label, ends, marks, self.effort.precision, lambda: self._used() > 1)
+            self.widest = max(self.widest, np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).max())
             for owner, (x, y), pair in zip(owners, ends.mean(axis=1).tolist(), marks, strict=True):
                 self._crossings.setdefault(new[owner], []).append(((x, y), frozenset(pair)))
 

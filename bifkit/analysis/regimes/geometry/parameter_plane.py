@@ -53,9 +53,10 @@ class Deferred(Generic[Built]):
 
 @dataclass
 class Plane:
-    """The ranges as the unit square, in which a "place" lies. `points`, `notes` and `gaps` gather what the result holds.
+    """The ranges as the unit square, in which a "place" lies. `points`, `notes` and `gaps` are for the result.
 
-    `seeds` has, for each curve at which a stable cycle is born, its places and a state of the cycle at each.
+    `seeds` has, for each curve at which a stable cycle is born, its places and a state of the cycle at each. `guesses`
+    are the branch points of unstable equilibria. A cycle around one often gains a population just where it does.
     """
 
     system: System
@@ -68,6 +69,7 @@ class Plane:
     notes: list[str] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     seeds: list[tuple[Array, Array]] = field(default_factory=list)
+    guesses: list[Line] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.ranges = {name: (float(values[0]), float(values[-1])) for name, values in self.axes.items()}
@@ -134,6 +136,10 @@ class Plane:
         if found.settings.get("interrupted") and curves is True:
             raise KeyboardInterrupt
         self.points += found.points
+        for branch in (branch for branch in found.branches if branch.kind == "branch_point"):
+            unstable = ~(branch.stable[:-1] | branch.stable[1:])
+            for first, last in np.flatnonzero(np.diff(unstable, prepend=False, append=False)).reshape(-1, 2):
+                self.guesses.append(Line(branch.kind, self.places_of(branch.parameters)[first : last + 1], 0.0))
         self.seeds += [
             self._seeds(branch) for branch in found.branches if branch.kind == "cycle_fold" and branch.stable.any()
         ]

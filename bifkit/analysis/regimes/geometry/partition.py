@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,8 @@ from bifkit.arrays import Array
 _SHORTEST = 5e-5
 _SCANS = 12
 _LEAST_AREA = 1e-7
-_MOST_STEPS = 1.2e7  # for refining one map
+_MOST_STEPS, _SECOND_LOOK = 4e6, 0.25  # for refining one map, and the part of that again for what its audit finds
+_FEWER_RUNS = 3  # how many times as many runs a first sample takes as one between others
 
 
 class Verdict(NamedTuple):
@@ -85,6 +88,10 @@ class Partition:
         self._verdicts: dict[tuple[float, ...], Verdict] = {}
         self._samples = np.empty((0, 2))
 
+    @property
+    def steps(self) -> int:
+        return sum(verdict.steps for verdict in self._verdicts.values())
+
     def verdicts(self, places: Array) -> list[Verdict]:
         keys = list(map(tuple, places.tolist()))
         if new := [key for key in dict.fromkeys(keys) if key not in self._verdicts]:
@@ -120,19 +127,41 @@ class Partition:
         self.mixed = [face for face in wide if len(set(labels[face.holds(self._samples)])) > 1]
         self._label_faces()
 
-    def refine(self) -> None:
-        """Add the boundaries inside the faces whose samples disagree."""
+    def try_guesses(self, guesses: Sequence[Line]) -> None:
+        """Cut a face whose samples disagree along a guess, if the labels differ across all of that part of it."""
+        found = []
+        for face, guess in product(self.mixed, guesses):
+            for part in shapely.get_parts(shapely.LineString(guess.vertices) & face.polygon.buffer(1e-7, quad_segs=1)):
+                if part.length > 0 and self._parts_labels(part, face):
+                    found.append(Line(REFINED, shapely.get_coordinates(part), self.effort.margin))
+        if found:
+            self.divide([*self.lines, *found], self._samples)
+
+    def _parts_labels(self, line: shapely.LineString, face: Face) -> bool:
+        along = (np.arange(math.ceil(line.length / self.effort.step)) + 0.5) / math.ceil(line.length / self.effort.step)
+        middles, ahead = (
+            shapely.get_coordinates(shapely.line_interpolate_point(line, parts, normalized=True)) @ [1, 1j]
+            for parts in (along, along + 1e-3)
+        )
+        offsets = 1j * self.effort.margin * (ahead - middles) / abs(ahead - middles)
+        left, right = (np.column_stack([z.real, z.imag]) for z in (middles + offsets, middles - offsets))
+        inside = face.holds(left) & face.holds(right)
+        pairs = zip(left[inside], right[inside], strict=True)
+        return bool(inside.any()) and all(len(set(self.labels(np.array(pair)))) == 2 for pair in pairs)
+
+    def refine(self, part: float = 1.0) -> None:
+        """Add the boundaries inside the faces whose samples disagree, on this part of the usual work."""
         if not self.mixed:
             return
         for face in self.mixed:
-            places = self._samples[face.holds(self._samples)]
-            effort = self._affordable(places)
-            mesh = Triangulation(face.polygon, face.margin(effort), self.labels, effort)
+            places, allowed = self._samples[face.holds(self._samples)], part * _MOST_STEPS / len(self.mixed)
+            effort, used = self._affordable(places, allowed), partial(self._used, self.steps, allowed)
+            mesh = Triangulation(face.polygon, face.margin(effort), self.labels, effort, used)
             surround = face.polygon.buffer(1e-7, quad_segs=1) & SQUARE
             for vertices in mesh.boundaries(places, self.labels(places)):
-                for part in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
-                    error = effort.precision + sags(part, effort.precision)[1].max(initial=0.0)
-                    self.lines.append(Line(REFINED, shapely.get_coordinates(part), error))
+                for piece in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
+                    error = mesh.widest + sags(piece, effort.precision)[1].max(initial=0.0)
+                    self.lines.append(Line(REFINED, shapely.get_coordinates(piece), error))
             known = np.array([place in self._verdicts for place in map(tuple, mesh.places.tolist())])
             self._samples = np.vstack([self._samples, mesh.places[known]])
         self._cut()
@@ -147,7 +176,7 @@ class Partition:
         wrong = places[self.labels(places) != self.labels_at(places)]
         self._samples = np.vstack([self._samples, places])
         self.mixed = [face for face in self.faces if face.holds(wrong).any()]
-        self.refine()
+        self.refine(_SECOND_LOOK)
 
     def unresolved(self) -> Array:
         """The samples that lie well inside a face with another label."""
@@ -181,11 +210,14 @@ class Partition:
                 if part.length > _SHORTEST:
                     yield line, between, shapely.get_coordinates(part)
 
-    def _affordable(self, places: Array) -> Effort:
+    def _used(self, before: int, allowed: float) -> float:
+        return (self.steps - before) / allowed
+
+    def _affordable(self, places: Array, allowed: float) -> Effort:
         """Less effort where runs are slow to settle. Steps are counted, not seconds, so that results repeat."""
         steps, labels = np.array([verdict.steps for verdict in self.verdicts(places)]), self.labels(places)
         each = np.mean([steps[labels == label].mean() for label in dict.fromkeys(labels)])
-        budget = int(_MOST_STEPS / len(self.mixed) / (each + 1))
+        budget = int(_FEWER_RUNS * allowed / (each + 1))
         if budget >= self.effort.budget:
             return self.effort
         return replace(self.effort, budget=budget, precision=max(self.effort.precision, min(0.5 / (budget + 1), 0.01)))
