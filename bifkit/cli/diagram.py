@@ -31,6 +31,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--all", action="store_true", help="show every point and branch of a large diagram")
     output.add_outputs(parser)
     output.add_axes(parser)
+    output.add_names(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -41,7 +42,7 @@ def run(arguments: Namespace) -> int:
         from bifkit.formats.record import record
         from bifkit.plot.diagram import check_axes
 
-        check_axes(record(system), ranges, system.auxiliary, axes)
+        check_axes(record(system), {name: ends[:2] for name, ends in ranges.items()}, system.auxiliary, axes)
     given = {name: getattr(arguments, name) for name in ("tolerance", "max_doublings", "effort", "engine")}
     with output.progress() as progress:
         diagram = bk.diagram(

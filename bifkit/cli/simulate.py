@@ -72,7 +72,7 @@ def run(arguments: Namespace) -> int:
     figure, arguments.plot = arguments.plot, None
     output.deliver(trajectory, arguments)
     drawn = portrait(system, x=arguments.x, y=arguments.y, ranges=window, trajectories=[trajectory])
-    output.write_figure(drawn, figure)
+    output.write_figure(drawn, figure, arguments.width)
     return 0
 
 

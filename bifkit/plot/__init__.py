@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from bifkit.results.base import Result
 
 
-def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
-    """Draw any result on `ax`, or on a new pyplot figure, and return the axes.
+def plot(result: Result, ax: Axes | None = None, *, width: float | None = None, **options: Any) -> Axes:
+    """Draw any result on `ax`, or on a new pyplot figure that is `width` inches wide, and return the axes.
 
     A diagram takes `y` (a state, an auxiliary quantity or "period"), `log_x`, `log_y`, `labels` and `legend`. With two
     parameters, `x` and `y` are expressions of the parameters. Matplotlib's global settings are left as they are.
@@ -34,6 +34,8 @@ def plot(result: Result, ax: Axes | None = None, **options: Any) -> Axes:
         if option not in known and not signature.varkw:
             raise SettingError(f"this figure has no option '{option}'{suggestion(option, known)}")
     if ax is None:
-        ax = new_axes()
+        ax = new_axes(width=width)
+    elif width is not None:
+        raise SettingError("a width is for a new figure; set the size of your own figure when you make it")
     draw(result, ax, **options)
     return ax

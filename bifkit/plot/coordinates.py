@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import symengine as se
@@ -55,3 +55,11 @@ class Coordinate:
         if not (values > 0 if log else values).any():
             raise SettingError(f"the axis '{self._text}' has no {'positive ' * log}values to show")
         return None if log and values.min() <= 0 else float(values.min()), float(values.max())
+
+
+def is_logarithmic(
+    asked: bool | None, expression: str | None, index: int, names: Sequence[str], logarithmic: Collection[str]
+) -> bool:
+    """Unless the user has `asked` otherwise, an axis is logarithmic if the range of the parameter that it shows is."""
+    shown = names[index] if expression is None and index < len(names) else expression
+    return shown in logarithmic if asked is None else asked

@@ -12,16 +12,18 @@ from matplotlib.lines import Line2D
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.plot.audit import mark_gaps, shade_bands
-from bifkit.plot.coordinates import Coordinate
+from bifkit.plot.coordinates import Coordinate, is_logarithmic
 from bifkit.plot.curves import draw_curves
 from bifkit.plot.labels import label
 from bifkit.plot.lines import PARTS, draw_steps, smoothed
+from bifkit.plot.names import Names
 from bifkit.plot.points import mark_points
 from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
-from bifkit.results.branch import Branch, Point
+from bifkit.results.branch import Branch, Point, step_words
 from bifkit.results.diagram import Diagram
 from bifkit.results.essentials import Essentials
 from bifkit.results.record import ModelRecord
+from bifkit.results.words import curve_in_words, in_words
 
 _DOTTED = (0, (1, 1.4))
 _VISIBLE = 0.01  # of the x axis: how wide a stable stretch of a large diagram is if the y axis must hold it
@@ -33,19 +35,29 @@ def draw(
     *,
     x: str | None = None,
     y: str | None = None,
-    log_x: bool = False,
-    log_y: bool = False,
+    log_x: bool | None = None,
+    log_y: bool | None = None,
     labels: bool | None = None,
+    names: Mapping[Any, str] | None = None,
     legend: bool = True,
     full: bool = False,
 ) -> None:
     """Draw the branches against one parameter, or the curves in the plane of two.
 
     A large diagram marks only the points that bound attractors, and draws branches that are nowhere stable faintly,
-    unless it is asked for `full`.
+    unless it is asked for `full`. `names` has your own for kinds of points and curves, and in a plane for the curve
+    through a place.
     """
+    log_x = is_logarithmic(log_x, x, 0, list(result.ranges), result.logarithmic)
+    log_y = is_logarithmic(log_y, y, 1, list(result.ranges), result.logarithmic)
+    discrete = result.model.discrete
+    words = [in_words(part.kind, discrete=discrete) for part in result.points]
+    words += [curve_in_words(b.kind, *step, discrete=discrete) for b in result.branches for step in set(step_words(b))]
+    own = Names(names, words)
     across = Coordinate(result.model, result.ranges, x, 0)
     if len(result.ranges) == 1:
+        if own.places:
+            raise SettingError("a name for a place needs a diagram in two parameters")
         name = _quantity(result, y)
         heights = [_heights(branch, name, result.model.discrete, log_y) for branch in result.branches]
         if result.branches and not any(np.isfinite(rows).any() for rows in heights):
@@ -61,11 +73,11 @@ def draw(
         _limit_escapes(result, ax, across, heights, bounded, name, brief)
         if name == "period":
             places = [(point, x, _period(point, ys, ax)) for point, x, ys in places]
-        entries += mark_points(ax, places, labels=labels, discrete=result.model.discrete)
+        entries += mark_points(ax, places, labels=labels, discrete=discrete, names=own)
     else:
         up = Coordinate(result.model, result.ranges, y, 1)
         finish(ax, across.label, up.label, log_x=log_x, log_y=log_y)
-        entries = draw_curves(result, ax, x=x, y=y, labels=labels)
+        entries = draw_curves(result, ax, x=x, y=y, labels=labels, names=own, full=full)
         ax.set_ylim(*up.limits(log_y))
     ax.set_xlim(*across.limits(log_x))
     if legend:

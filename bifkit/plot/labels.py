@@ -11,6 +11,7 @@ from bifkit.model.language.latex import symbol_latex
 from bifkit.results.table import printable
 
 _TOKEN = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?|\w+|\*")
+_MATHEMATICS = re.compile(r"\$(?=\S)([^$\n]*[^$\s])\$(?!\d)")
 
 
 def label(name: str, labels: Mapping[str, str] | None = None) -> str:
@@ -42,6 +43,35 @@ def formula(expression: str, labels: Mapping[str, str] | None = None) -> str:
 def text(words: str) -> str:
     """Words that Matplotlib will show as they are."""
     return printable(words).replace("$", r"\$")
+
+
+def typeset(words: str) -> str:
+    """Words that the user has given to a figure, in which TeX between dollar signs is mathematics.
+
+    Sums of money, as in "$5 or $6", and TeX that cannot be set, stay as they are.
+    """
+    parts = _MATHEMATICS.split(str(words))
+    if not all(map(_renders, parts[1::2])):
+        return _lines(str(words))
+    return "".join(f"${part}$" if k % 2 else _lines(part) for k, part in enumerate(parts))
+
+
+def wrapped(words: str, length: int) -> str:
+    """On lines of about this many characters. Mathematics is not broken."""
+    lines = [""]
+    for word in re.findall(r"(?:(?<!\\)\$[^$]*\$|\S)+|\n", words):
+        if word == "\n" or (lines[-1] and _length(lines[-1] + word) >= length):
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".strip()
+    return "\n".join(lines) if _length(words) > length else words
+
+
+def _length(words: str) -> int:
+    return len(re.sub(r"\\[A-Za-z]+|[${}_^]", "", words))
+
+
+def _lines(words: str) -> str:
+    return "\n".join(map(text, words.split("\n")))
 
 
 def _renders(tex: str) -> bool:

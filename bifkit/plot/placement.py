@@ -21,30 +21,39 @@ _DIRECTIONS = np.resize(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (le
 _SIDES = np.clip(2 * _DIRECTIONS, -1, 1)  # Where the centre of a label lies from that edge, in half sizes.
 _NEAR = _DISTANCES < 10  # These need no leader line.
 _CROWDED = 14  # Another marker within so many points makes a label without a leader ambiguous.
+_UNFIT = 1e5  # the cost of a place that is outside the axes or on another label; no label is put there
 _SAME = 72  # Within so many points, one label serves all markers of its name.
 
 
 def add_labels(ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
-    """Write each (text, x, y) near its point, clear of the axes' lines and of the other labels."""
-    ax.add_artist(_Placer(ax, labels))
+    """Write each (text, x, y) near its point, clear of the axes' lines and of all labels that are placed this way."""
+    if not labels:
+        return
+    placer = next((artist for artist in ax.artists if isinstance(artist, _Placer)), None)
+    if placer is None:
+        ax.add_artist(placer := _Placer(ax))
+    placer.add(labels)
 
 
 class _Placer(Artist):
     """Draws nothing. It runs before the labels are drawn, when the axes have their final size and limits."""
 
-    def __init__(self, ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
+    def __init__(self, ax: Axes) -> None:
         super().__init__()
         self.set(zorder=-1, in_layout=False)
         self._ax = ax
-        self._labels: list[Any] = [
-            ax.annotate(
+        self._labels: list[Any] = []
+
+    def add(self, labels: Sequence[tuple[str, float, float]]) -> None:
+        self._labels += [
+            self._ax.annotate(
                 text,
                 (x, y),
                 xytext=(0, 0),
                 textcoords="offset points",
                 ha="center",
                 va="center",
-                fontsize=small_font(),
+                fontsize=small_font(self._ax),
                 zorder=6,
                 in_layout=False,
                 annotation_clip=False,
@@ -62,7 +71,7 @@ class _Placer(Artist):
         anchors = anchors / unit - origin
         ink, markers = _ink(self._ax, unit, origin, size)
         neighbours = (np.linalg.norm(anchors[:, None] - markers, axis=2) < _CROWDED).sum(axis=1)
-        lines, taken = _Tally(size, ink), _Tally(size, markers)
+        lines, taken, texts = _Tally(size, ink), _Tally(size, markers), _Tally(size, np.empty((0, 2)))
         named: list[tuple[str, Array]] = []
         for index in np.argsort(-neighbours, kind="stable"):
             label, anchor = self._labels[index], anchors[index]
@@ -76,8 +85,10 @@ class _Placer(Artist):
             leaders = np.linspace(anchor + 6 * _DIRECTIONS, edges, 40, axis=1)
 
             cost = _DISTANCES + 40 * _NEAR * (neighbours[index] > 1)
-            cost += 4000 * ((centres - half < 0) | (centres + half > size)).any(axis=1)
-            cost += 1000 * (taken.within(centres, half + 2) > 0)
+            outside = ((centres - half < 0) | (centres + half > size)).any(axis=1)
+            cost += 1000 * (taken.within(centres, half + 2) > 0) + _UNFIT * (
+                outside | (texts.within(centres, half) > 0)
+            )
             cost += 100 * np.sqrt(lines.within(centres, half + 1).clip(max=9))
             cost += 200 * ~_NEAR * (taken.within(leaders, 1.5).max(axis=1) > 0)
             apart = np.linalg.norm(markers - anchor, axis=1)
@@ -87,12 +98,16 @@ class _Placer(Artist):
             cost += 5 * (_DISTANCES - 6) * (lines.within(leaders, 1.5) > 0).mean(axis=1)
 
             best = int(np.argmin(cost))
+            if cost[best] >= _UNFIT:
+                label.set_visible(False)
+                continue
             label.xyann = centres[best] - anchor
             label.arrow_patch.set_visible(not _NEAR[best])
             label.arrowprops["relpos"] = (1 - _SIDES[best]) / 2
             named.append((label.get_text(), anchor))
             box = np.meshgrid(*(np.arange(-reach, reach) for reach in half))
-            taken.add(np.vstack([centres[best] + np.reshape(box, (2, -1)).T, leaders[best]]))
+            texts.add(covered := centres[best] + np.reshape(box, (2, -1)).T)
+            taken.add(np.vstack([covered, leaders[best]]))
 
 
 class _Tally:

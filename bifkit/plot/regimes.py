@@ -2,74 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from itertools import cycle
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
-from matplotlib.colors import is_color_like
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from bifkit.arrays import Array
-from bifkit.errors import SettingError, suggestion
-from bifkit.plot.coordinates import Coordinate
-from bifkit.plot.curves import curve_look
-from bifkit.plot.labels import text
+from bifkit.errors import SettingError
+from bifkit.plot.boundaries import Projection, draw_boundaries
+from bifkit.plot.coordinates import Coordinate, is_logarithmic
+from bifkit.plot.fills import Fill
+from bifkit.plot.labels import typeset
+from bifkit.plot.names import Names
 from bifkit.plot.placement import add_labels
-from bifkit.plot.points import mark_points
-from bifkit.plot.region_labels import add_region_labels
-from bifkit.plot.style import BLACK, DASHED, GREY, PURPLE, add_legend, finish
+from bifkit.plot.region_groups import SPECKS, Group, give_keys, grouped, words_of
+from bifkit.plot.region_labels import RegionLabel, add_region_labels, fits
+from bifkit.plot.style import BLACK, GREY, add_legend, finish, is_narrow, is_own, room
 from bifkit.results.record import ModelRecord
-from bifkit.results.regimes import CASES, Boundary, RegimeMap
+from bifkit.results.regimes import RegimeMap, Region
+from bifkit.results.words import in_words
 
 Place = Mapping[str, float] | tuple[float, float]
+Rings = Mapping[Region, list[Array]]  # the outline and the holes, as they are drawn
 Places = Mapping[str, Place] | Iterable[tuple[str, Place]]
 
-# Light enough for black text and curves. A label that maps often share keeps its colour from one to the next.
-_FILLS = {
-    "I": "#f0b5a8",
-    "II": "#fbe0a6",
-    "III": "#cfe6f7",
-    "III*": "#a5cdeb",
-    "IV": "#d3efd8",
-    "IV*": "#a3d9b4",
-    "IIIC": "#e3c6e0",
-    "extinction": "#d4d4d4",
-    "resource only": "#d4d4d4",
-    "equilibrium": "#cfe6f7",
-    "fixed point": "#cfe6f7",
-    "equilibrium + cycle": "#b5e0c2",
-    "cycle": "#fbe9a6",
-    "2 cycles": "#e3b5d6",
-    "failed": "#ffffff",
-}
-_MORE_FILLS = (
-    "#cfe6f7",
-    "#fbe9a6",
-    "#b5e0c2",
-    "#f0b5a8",
-    "#d5c6ec",
-    "#f8cf9c",
-    "#9fc5e8",
-    "#e3b5d6",
-    "#dde6a4",
-    "#cbbba8",
-)
-_OWN_LOOKS = {
-    "node_focus": (GREY, 0.9, "-"),
-    "crumbling": (PURPLE, 1.5, "-"),
-    "overexploitation": (GREY, 1.0, (0, (5, 2, 1, 2))),
-    "infinity": (BLACK, 1.0, DASHED),
-    "refined": (GREY, 0.8, (0, (1, 1.5))),
-}
 _MOST_LABELS = 30
-_MOST_IN_LEGEND = 12  # Beyond this the colours repeat, and the legend would crowd out the map.
-# As parts of the ranges: the longest edge, which an axis that is an expression bends, and what no printer resolves.
-_LONGEST_EDGE, _INVISIBLE = 0.005, 2e-6
+_LONGEST_CASE = 4  # characters
+_DECADES = 1e-4  # of its top: the bottom of a logarithmic axis whose range reaches zero
+_KEYS = ("letters", "roman")
+_MOST_LEADERS = 2  # names that stand beside their regions on wide axes; where more would, they become keys
+_MATTERS = 0.01  # the share of the plane from which each of a name's regions must hold it
+# In points, what ticks and labels take of the axes' width and height, and what a legend does unless the figure grows.
+_FRAME, _LEGEND = np.array([30.0, 22.0]), np.array([0.0, 40.0])
 
 
 def draw(
@@ -78,62 +45,114 @@ def draw(
     *,
     x: str | None = None,
     y: str | None = None,
-    log_x: bool = False,
-    log_y: bool = False,
+    log_x: bool | None = None,
+    log_y: bool | None = None,
     points: Places = (),
-    names: Mapping[str, str] | None = None,
+    names: Mapping[Any, str] | None = None,
     colours: Mapping[str, Any] | None = None,
     labels: bool = True,
     legend: bool = True,
+    keys: bool | str | None = None,
+    hatch: bool = False,
+    portraits: bool | Sequence[str] = False,
 ) -> None:
-    """`x` and `y` are expressions of the parameters. `names` and `colours` replace those of some labels.
+    """`x` and `y` are expressions of the parameters. `colours` replaces those of some labels.
 
+    `names` has your own for labels, for kinds of curves and points, and for the region around a pair of values.
     `points` gives a text and a place for each point of the user's: the values of the parameters by name or as a pair.
+    `keys` is "letters" or "roman" for a key in every region, or False for none; by default, names that do not fit
+    become letters. `portraits` adds a small phase portrait for each region.
     """
-    ranges = result.ranges
+    ranges, discrete = result.ranges, result.model.discrete
+    if keys not in (None, True, False, *_KEYS):
+        raise SettingError(f"keys must be 'letters', 'roman' or False, not {keys!r}")
+    log_x = is_logarithmic(log_x, x, 0, list(ranges), result.logarithmic)
+    log_y = is_logarithmic(log_y, y, 1, list(ranges), result.logarithmic)
     across, up, marks = check_options(result.model, ranges, x=x, y=y, log_x=log_x, log_y=log_y, points=points)
-    names, fills = _by_label(result, names), _fills(result, _by_label(result, colours))
+    titles = [word for boundary in result.boundaries for word in (boundary.kind, boundary.title(discrete))]
+    titles += [in_words(point.kind, discrete=discrete) for point in result.points]
+    own = Names(names, [*words_of(result), *titles], "label")
+    groups = grouped(result, own, colours or {}, hatch)
     finish(ax, across.label, up.label, log_x=log_x, log_y=log_y)
 
-    def shown(vertices: Array) -> Array:
-        values = dict(zip(ranges, _resampled(vertices, ranges, log_x or log_y).T, strict=True))
-        drawn = np.column_stack([across(values), up(values)])
-        return drawn[np.isfinite(drawn).all(axis=1)]
-
-    outlines: list[tuple[str, list[Array]]] = []
-    for region in sorted(result.regions, key=lambda region: -region.share):
-        outline, *holes = (shown(ring) for ring in (region.outline, *region.holes))
-        if len(outline) < 4:
-            continue
-        rings = [outline, *(hole for hole in holes if len(hole) > 3)]
-        path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        ax.add_artist(
-            PathPatch(path, facecolor=fills[region.label], linewidth=0, zorder=0.5, gid=f"region-{len(outlines)}")
-        )
-        outlines.append((text(names.get(region.label, region.label)), rings))
-    entries: dict[str, Any] = {}
-    for boundary in result.boundaries:
-        look, title = _look(boundary), text(boundary.title(result.model.discrete))
-        ax.plot(*shown(np.column_stack([boundary.parameters[name] for name in ranges])).T, **look)
-        entries[title] = Line2D([], [], label=title, **look)
-    places = [(point, float(across(point.parameters)), up(point.parameters)) for point in result.points]
-    markers = mark_points(ax, places, labels=False, discrete=result.model.discrete)
+    shown = Projection(result, across, up, log_x or log_y)
+    rings = {region: [shown(ring) for ring in (region.outline, *region.holes)] for region in result.regions}
+    rings = {region: [ring for ring in each if len(ring) > 3] for region, each in rings.items() if len(each[0]) > 3}
+    _fill(ax, groups, rings)
+    entries = draw_boundaries(result, ax, own, groups, shown)
     if marks:
         ax.plot(*np.array([mark[1:] for mark in marks]).T, "o", ms=4.5, mfc=BLACK, mec="white", mew=0.6, zorder=5.5)
         add_labels(ax, [mark for mark in marks if mark[0]])
+    _set_limits(ax, across.limits(log_x), up.limits(log_y), rings)
+    named = [group for group in groups if result.by != "cases" or len(group.name) > _LONGEST_CASE]
+    crowded = [group for group in groups if not _holds_its_name(ax, group, rings)] if labels else groups
+    if keys or portraits:
+        give_keys(named, str(keys))
+    elif keys is None and labels and legend and (is_narrow(ax) or len(crowded) > _MOST_LEADERS):
+        give_keys([group for group in named if group in crowded], "letters")
     if labels:
-        add_region_labels(ax, outlines[:_MOST_LABELS])
-    ax.set_xlim(*across.limits(log_x))
-    ax.set_ylim(*up.limits(log_y))
+        _label(result, ax, groups, rings, own, shown)
     if legend:
-        patches = [
-            Patch(facecolor=fills[label], edgecolor=GREY, linewidth=0.4, label=text(_entry(result, label, names)))
-            for label in result.labels
-            if len(result.labels) <= _MOST_IN_LEGEND
-        ]
-        if result.by == "cases" and any(label.endswith("*") and label not in names for label in result.labels):
-            patches.append(Patch(visible=False, label="* overexploitation possible"))
-        add_legend(ax, [*patches, *(entries[title] for title in sorted(entries, key=str.lower)), *markers])
+        listed = [g for g in groups if g.key or g in crowded or g.entry != g.name or not is_narrow(ax)]
+        add_legend(ax, [*_patches(listed), *entries])
+    if portraits:
+        from bifkit.plot.sketches import add_sketches
+
+        add_sketches(result, ax, groups, portraits)
+
+
+def _fill(ax: Axes, groups: Sequence[Group], rings: Rings) -> None:
+    fills = {region: group.fill for group in groups for region in group.regions}
+    for number, region in enumerate(sorted(rings, key=lambda region: -region.share)):
+        path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings[region]))
+        ax.add_artist(_hatched(PathPatch(path, linewidth=0, zorder=0.5, gid=f"region-{number}"), fills[region]))
+
+
+def _hatched(patch: Patch, fill: Fill) -> Patch:
+    patch.set(facecolor=fill.colour, hatch=fill.hatch, edgecolor=GREY)
+    if hasattr(patch, "set_hatch_linewidth"):  # Before Matplotlib 3.10 it is a global setting.
+        patch.set_hatch_linewidth(0.3)
+    return patch
+
+
+def _set_limits(ax: Axes, across: tuple[float | None, float], up: tuple[float | None, float], rings: Rings) -> None:
+    """A logarithmic axis whose range reaches zero starts at the least positive vertex."""
+    vertices = np.vstack([own[0] for own in rings.values()])
+    for k, (low, high) in enumerate((across, up)):
+        low = max(vertices[vertices[:, k] > 0, k].min(), _DECADES * high) if low is None else low
+        ax.set(**{("xlim", "ylim")[k]: (low, high)})
+
+
+def _holds_its_name(ax: Axes, group: Group, rings: Rings) -> bool:
+    size = np.array(room(ax)) / ax.figure.dpi * 72 - _FRAME - _LEGEND / (2 if is_own(ax) else 1)
+    regions = [region for k, region in enumerate(group.regions) if k == 0 or region.share > _MATTERS]
+    return all(region in rings and fits(ax, group.name, rings[region], size) for region in regions)
+
+
+def _label(result: RegimeMap, ax: Axes, groups: Sequence[Group], rings: Rings, names: Names, shown: Projection) -> None:
+    """Specks have one label for all. A second name for a place in one region is written at that place."""
+    found = []
+    for group in groups:
+        for number, region in enumerate(group.regions[: 1 if group.label == SPECKS else None]):
+            words, behind = group.key or group.name, group.fill.colour if group.fill.hatch else None
+            if region in rings:
+                found.append(
+                    (region.share, RegionLabel(words, rings[region], behind, number > 0 and len(words) > _LONGEST_CASE))
+                )
+    add_region_labels(ax, [label for _, label in sorted(found, key=lambda pair: -pair[0])[:_MOST_LABELS]])
+    for place, name in names.places.items():
+        if all(name != group.name for group in groups):
+            add_labels(ax, [(name, x, y) for x, y in shown(np.array([place, place]))[:1]])
+
+
+def _patches(groups: Sequence[Group]) -> list[Patch]:
+    patches = [
+        _hatched(Patch(linewidth=0.4, label=f"{g.key}: " * bool(g.key) + g.entry.replace("\n", " ")), g.fill)
+        for g in groups
+    ]
+    if any(group.label.endswith("*") and group.entry != group.name for group in groups):
+        patches.append(Patch(visible=False, label="* overexploitation possible"))
+    return patches
 
 
 def check_options(
@@ -158,53 +177,10 @@ def check_options(
             if other := [name for name in values if name not in ranges and values[name] != model.parameters.get(name)]:
                 raise SettingError(f"the point '{words}' sets {other[0]}, but the map is over {' and '.join(ranges)}")
             values = {**model.parameters, **values}
-            marks.append((text(str(words)), float(across(values)), float(up(values))))
+            marks.append((typeset(words), float(across(values)), float(up(values))))
     except SettingError:
         raise
     except (TypeError, ValueError) as error:
         example = {"here": {name: round(low, 6) for name, (low, _) in ranges.items()}}
         raise SettingError(f"points must give a text and a place for each, as in {example}") from error
     return across, up, marks
-
-
-def _by_label(result: RegimeMap, given: Mapping[str, Any] | None) -> Mapping[str, Any]:
-    for label in given or ():
-        if label not in result.labels and label not in _FILLS:
-            raise SettingError(f"the map has no label '{label}'{suggestion(str(label), result.labels)}")
-    return given or {}
-
-
-def _fills(result: RegimeMap, given: Mapping[str, Any]) -> dict[str, Any]:
-    if wrong := [colour for colour in given.values() if not is_color_like(colour)]:
-        raise SettingError(f"{wrong[0]!r} is not a colour")
-    usual = _FILLS | ({"cycle": "#d5c6ec"} if result.by == "cases" else {})
-    fills = {label: usual[label] for label in result.labels if label in usual}
-    spare = cycle([colour for colour in _MORE_FILLS if colour not in fills.values()])
-    return {label: fills.get(label) or next(spare) for label in result.labels} | dict(given)
-
-
-def _entry(result: RegimeMap, label: str, names: Mapping[str, str]) -> str:
-    if label in names or result.by != "cases" or label not in CASES:
-        return names.get(label, label)
-    return f"{label} {CASES[label.rstrip('*')]}"
-
-
-def _look(boundary: Boundary) -> dict[str, Any]:
-    if boundary.kind not in _OWN_LOOKS:
-        return curve_look(boundary.kind, None if boundary.label else boundary.criticality)
-    colour, width, dashes = _OWN_LOOKS[boundary.kind]
-    return {"color": colour, "linewidth": width, "linestyle": dashes, "zorder": 3}
-
-
-def _resampled(vertices: Array, ranges: Mapping[str, tuple[float, float]], logarithmic: bool) -> Array:
-    """The same line with short edges, and without the vertices that make no visible difference."""
-    low, high = np.array(list(ranges.values())).T
-    line = shapely.LineString((vertices - low) / (high - low))
-    places = shapely.get_coordinates(line.simplify(_INVISIBLE / (30 if logarithmic else 1)).segmentize(_LONGEST_EDGE))
-    values = (1 - places) * low + places * high
-    # A logarithmic axis, or a quotient, stretches the edges next to zero.
-    for _ in range(8):
-        with np.errstate(all="ignore"):
-            long = np.flatnonzero((abs(np.log(values[1:] / values[:-1])) > 0.1).any(axis=1))
-        values = np.insert(values, long + 1, (values[long] + values[long + 1]) / 2, axis=0)
-    return values

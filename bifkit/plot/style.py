@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 import os
+from numbers import Real
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import AutoLocator, ScalarFormatter
 
-from bifkit.plot.ticks import set_logarithmic_ticks
+from bifkit.errors import SettingError
+from bifkit.plot.labels import wrapped
+from bifkit.plot.ticks import RoomyTicks, set_logarithmic_ticks
 from bifkit.results.files import FIGURE_SUFFIXES, replacing, writable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -24,17 +28,66 @@ COLOUR_MAP = "viridis"
 DASHED = (0, (4, 2.2))
 LINE_WIDTH = 1.4
 SMALL = 8.5  # points, for legends and the labels of points
+SMALLEST = 6.0  # points, the least that journals take
 SIZE = (6.0, 4.2)  # inches
 _OWN = "bifkit"
+_LINE_LENGTHS = (
+    200,
+    60,
+    45,
+    34,
+    27,
+    23,
+    19,
+)  # characters, to which a legend's entries are wrapped in turn until they fit
+_LEGEND: dict[str, Any] = {"handlelength": 2.4, "handletextpad": 0.6, "labelspacing": 0.35, "columnspacing": 1.2}
+_TIGHT_LEGEND: dict[str, Any] = {
+    "handlelength": 1.6,
+    "handletextpad": 0.4,
+    "labelspacing": 0.2,
+    "columnspacing": 0.7,
+    "borderpad": 0.1,
+}
+_NARROW = 4.0  # inches: a figure or a panel that is narrower is one for a journal's column
+_USABLE = 0.88  # the part of a panel that is not margin
+_NARROW_FONTS = 0.85  # the part of their size that legends and labels keep there
+_TALLEST = 0.85  # the height of a narrow figure, as a part of its width
 
 
-def new_axes(*, pyplot: bool = True) -> Axes:
-    """Axes on a new figure. Without `pyplot` the figure needs no display, and can only be saved."""
+def new_axes(*, pyplot: bool = True, width: float | None = None) -> Axes:
+    """Axes on a new figure, so many inches wide. Without `pyplot` it needs no display, and can only be saved."""
+    size = SIZE if width is None else (checked_width(width), _height(width))
     if pyplot:
         from matplotlib import pyplot as plt
 
-        return plt.figure(figsize=SIZE, layout="constrained", gid=_OWN).add_subplot()
-    return Figure(figsize=SIZE, layout="constrained", gid=_OWN).add_subplot()
+        ax = plt.figure(figsize=size, layout="constrained", gid=_OWN).add_subplot()
+    else:
+        ax = Figure(figsize=size, layout="constrained", gid=_OWN).add_subplot()
+    if size[0] < _NARROW:
+        ax.tick_params(labelsize=SMALL - 0.5)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(SMALL + 0.5)
+            axis.offsetText.set_fontsize(SMALL - 0.5)
+    return ax
+
+
+def checked_width(width: float) -> float:
+    if not (isinstance(width, Real) and 1.5 <= width <= 50):
+        raise SettingError(f"the width must lie between 1.5 and 50 inches, not {width!r}")
+    return width
+
+
+def _height(width: float) -> float:
+    return width * (_TALLEST if width < _NARROW else SIZE[1] / SIZE[0])
+
+
+def is_own(ax: Axes) -> bool:
+    """Whether the axes are alone on a figure of bifkit's, which may then grow."""
+    return len(ax.figure.axes) == 1 and ax.figure.get_gid() == _OWN
+
+
+def is_narrow(ax: Axes) -> bool:
+    return bool(room(ax)[0] < _USABLE * _NARROW * ax.figure.dpi)
 
 
 def finish(ax: Axes, x: str, y: str, *, log_x: bool = False, log_y: bool = False) -> None:
@@ -45,9 +98,8 @@ def finish(ax: Axes, x: str, y: str, *, log_x: bool = False, log_y: bool = False
         if log:
             set_scale("log")
             set_logarithmic_ticks(axis)
-        locator = axis.get_major_locator()
-        if isinstance(locator, AutoLocator):
-            locator.set_params(steps=[1, 2, 5, 10])  # Steps of 2.5 need another digit, and their labels collide.
+        if isinstance(axis.get_major_locator(), AutoLocator):
+            axis.set_major_locator(RoomyTicks())
         formatter = axis.get_major_formatter()
         if isinstance(formatter, ScalarFormatter):
             formatter.set_useMathText(True)
@@ -62,41 +114,59 @@ def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) 
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if not handles:
         return
-    for most in range(columns, 0, -1):
-        rows = math.ceil(len(handles) / most)
-        legend = ax.legend(
-            handles=handles,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=math.ceil(len(handles) / rows),
-            fontsize=small_font(),
-            frameon=False,
-            borderaxespad=0.1,
-            handlelength=2.4,
-            handletextpad=0.6,
-            labelspacing=0.35,
-            columnspacing=1.2,
+    size, look = small_font(ax), _TIGHT_LEGEND if is_narrow(ax) else _LEGEND
+    # The y axis's power of ten stands where the legend would.
+    lift = 0.4 + float(ax.yaxis.offsetText.get_fontsize()) / size * _has_offset(ax)
+
+    def arranged(rows: int, length: int) -> Legend:
+        words = [wrapped(str(handle.get_label()), length) for handle in handles]
+        place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": lift}
+        return ax.legend(
+            handles, words, ncols=math.ceil(len(handles) / rows), fontsize=size, frameon=False, **place, **look
         )
-        if legend.get_window_extent().width <= _room(ax):
+
+    # For each number of columns, the entries are wrapped until they fit. Of those legends, the lowest is kept.
+    choices = []
+    for rows in sorted({math.ceil(len(handles) / most) for most in range(1, columns + 1)}):
+        for length in _LINE_LENGTHS:
+            box = arranged(rows, length).get_window_extent()
+            if box.width <= room(ax)[0]:
+                break
+        choices.append((max(box.width, room(ax)[0]), box.height, rows, length))
+        if length == _LINE_LENGTHS[0]:
             break
+    legend = arranged(*min(choices)[2:])
     # On a figure of bifkit's own, a tall legend must not squeeze the axes.
     figure: Any = ax.figure
-    if len(figure.axes) == 1 and figure.get_gid() == _OWN:
-        figure.set_figheight(SIZE[1] + max(legend.get_window_extent().height / figure.dpi - 0.6, 0.0))
+    if is_own(ax):
+        spare = 0.1 * figure.get_figwidth()
+        figure.set_figheight(
+            _height(figure.get_figwidth()) + max(legend.get_window_extent().height / figure.dpi - spare, 0)
+        )
 
 
-def small_font() -> float:
-    """`SMALL`, in step with a font size that the user has set."""
-    return SMALL * matplotlib.rcParams["font.size"] / 10
+def _has_offset(ax: Axes) -> bool:
+    formatter = ax.yaxis.get_major_formatter()
+    formatter.set_locs(list(ax.yaxis.get_majorticklocs()))
+    return bool(formatter.get_offset())
 
 
-def _room(ax: Axes) -> float:
-    """The width that the axes will have once the figure is laid out, and a little of their margins."""
+def small_font(ax: Axes | None = None) -> float:
+    """`SMALL`, in step with a font size that the user has set, and less on narrow axes."""
+    size = SMALL * matplotlib.rcParams["font.size"] / 10
+    return max(_NARROW_FONTS * size, min(size, SMALLEST)) if ax is not None and is_narrow(ax) else size
+
+
+def room(ax: Axes) -> tuple[float, float]:
+    """The width and height that the axes will have once the figure is laid out, and a little of their margins."""
     cell = ax.get_subplotspec()
     if cell is None or cell is not cell.get_topmost_subplotspec() or not ax.figure.get_constrained_layout():
-        return 1.1 * ax.bbox.width
-    ratios: Any = cell.get_gridspec().get_width_ratios()
-    return 0.88 * ax.figure.bbox.width * sum(ratios[column] for column in cell.colspan) / sum(ratios)
+        return 1.1 * ax.bbox.width, 1.1 * ax.bbox.height
+    widths: Any = cell.get_gridspec().get_width_ratios()
+    heights: Any = cell.get_gridspec().get_height_ratios()
+    across = sum(widths[column] for column in cell.colspan) / sum(widths)
+    up = sum(heights[row] for row in cell.rowspan) / sum(heights)
+    return _USABLE * ax.figure.bbox.width * across, _USABLE * ax.figure.bbox.height * up
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Patch
 
 from bifkit.errors import SettingError
-from bifkit.plot.coordinates import Coordinate
+from bifkit.plot.coordinates import Coordinate, is_logarithmic
 from bifkit.plot.curves import draw_curves
 from bifkit.plot.grid import corners
 from bifkit.plot.labels import label, text
@@ -27,14 +27,16 @@ def draw(
     *,
     x: str | None = None,
     y: str | None = None,
-    log_x: bool = False,
-    log_y: bool = False,
+    log_x: bool | None = None,
+    log_y: bool | None = None,
     log_colour: bool = False,
     limits: tuple[float, float] | None = None,
     legend: bool = True,
 ) -> None:
     """`x` and, with two parameters, `y` are expressions of the parameters. `limits` bounds the measure's scale."""
     ranges = {name: (values[0], values[-1]) for name, values in result.axes.items()}
+    log_x = is_logarithmic(log_x, x, 0, list(ranges), result.logarithmic)
+    log_y = is_logarithmic(log_y, y, 1, list(ranges), result.logarithmic)
     across = Coordinate(result.model, ranges, x, 0)
     title = text(result.words)
     title += f" of {label(result.state, result.model.labels)}" if result.state else ""
@@ -48,7 +50,10 @@ def draw(
     else:
         up = Coordinate(result.model, ranges, y, 1)
         finish(ax, across.label, up.label, log_x=log_x, log_y=log_y)
-        mesh = dict(zip(ranges, np.meshgrid(*map(corners, result.axes.values())), strict=True))
+        edges = (
+            np.exp(corners(np.log(v))) if name in result.logarithmic else corners(v) for name, v in result.axes.items()
+        )
+        mesh = dict(zip(ranges, np.meshgrid(*edges), strict=True))
         _heat_map(result, ax, across(mesh), up(mesh), title, log_colour, limits or (None, None))
         entries = [*draw_curves(result.diagram, ax, x=x, y=y, outlined=True)] if result.diagram else []
         if np.isnan(result.values).any():

@@ -1,15 +1,42 @@
-"""Ticks for a logarithmic axis that stay round and apart, whether it spans a factor of two or 300 decades."""
+"""Ticks that stay round and apart, on a narrow axis too, and whether it spans a factor of two or 300 decades."""
 
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
+_DIGIT = 0.66  # the width of one, in font sizes
 _PLAIN = 1e-3, 1e5  # An axis within these bounds is labelled without exponents.
+
+
+class RoomyTicks(MaxNLocator):
+    """As many as Matplotlib would choose, or fewer if their labels would touch."""
+
+    def __init__(self) -> None:
+        super().__init__("auto", steps=[1, 2, 5, 10])  # Steps of 2.5 need another digit.
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks = np.asarray(super().tick_values(vmin, vmax))
+        for bins in range(len(ticks) - 2, 0, -1):
+            if _are_apart(self.axis, ticks, abs((ticks[1] - ticks[0]) / (vmax - vmin or 1.0))):
+                break
+            ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(vmin, vmax))
+        return ticks
+
+
+def _are_apart(axis: Any, ticks: Any, spacing: float) -> bool:
+    """Whether there is room for the labels of ticks that are this part of the axis apart."""
+    if getattr(axis, "axis_name", "") != "x" or len(ticks) < 2:
+        return True
+    labels = axis.get_major_formatter().format_ticks(ticks)
+    characters = max(len(re.sub(r"\\mathdefault|\\time|[${}^.]", "", label)) for label in labels)
+    width = (characters + 1) * _DIGIT * axis.majorTicks[0].label1.get_fontsize() * axis.axes.figure.dpi / 72
+    return bool(width <= spacing * axis.axes.bbox.width)
 
 
 def set_logarithmic_ticks(axis: Axis) -> None:
@@ -23,6 +50,12 @@ class _RoundTicks(LogLocator):
         low, high = sorted((vmin, vmax))
         if not 0 < low < high < math.inf:
             return super().tick_values(vmin, vmax)
+        ticks = self._round(low, high)
+        while len(ticks) > 1 and not _are_apart(self.axis, ticks, np.diff(np.log(ticks)).min() / math.log(high / low)):
+            ticks = ticks[::2]
+        return ticks
+
+    def _round(self, low: float, high: float) -> Any:
         first, last = math.log10(low), math.log10(high)
         room = int(np.clip(self.axis.get_tick_space(), 3, 7)) if self.axis else 7
         if last - first < 0.9:

@@ -88,6 +88,10 @@ class Attractor:
         return self.outcome in ESCAPES
 
     @property
+    def unsettled(self) -> bool:
+        return self.kind in ("unsettled", "drifting", "widening", "narrowing", "irregular")
+
+    @property
     def started(self) -> bool:
         return self.outcome != "undefined"
 

@@ -44,9 +44,12 @@ class AttractorClassifier:
         return Attractor.at_rest(self._whole(values, state), tol.ON_SUBSPACE * self.scales, CONVERGED)
 
     def run(self, values: Array, state: Array, looks: int = 2) -> Attractor:
-        """Where the run from this state goes. Irregular motion is followed for so many `looks`, each longer."""
+        """Where the run from this state goes. Irregular motion is followed for so many `looks`, each longer.
+
+        With no `looks`, any motion is followed for one only.
+        """
         run, discrete = self._new_run(values, state), self.system.discrete
-        for look, steps in enumerate(_STEPS):
+        for look, steps in enumerate(_STEPS if looks else _STEPS[:1]):
             end = follow(run, run.steps + steps)
             if end.kind == "unsettled" and (leaving := self._leaving(end)).any():
                 reason = f"{self.states[leaving.argmax()]} grows without bound"

@@ -15,6 +15,10 @@ from bifkit.formats.record import record
 from bifkit.results.branch import Point
 from bifkit.results.regimes import CASES, Boundary, RegimeMap, Region
 
+_ON_A_CURVE, _TAPER = (
+    1e-3,
+    0.03,
+)  # in places: the error of a curve, and how far before its end a boundary can taper away
 _MOST_NAMED = 8  # pairs of labels with a refined boundary between them
 
 
@@ -39,7 +43,13 @@ def regime_map(
     order = list(CASES) if by == "cases" else []
     regions.sort(key=lambda r: (order.index(r.label) if r.label in order else len(order), r.label, -r.share))
     sides = list(partition.boundaries())
-    boundaries = sorted((_boundary(plane, *side) for side in sides), key=lambda boundary: boundary.between)
+    boundaries = sorted(
+        (
+            _boundary(plane, _with_form(line, vertices, partition.lines), between, vertices)
+            for line, between, vertices in sides
+        ),
+        key=lambda boundary: boundary.between,
+    )
     refined = dict.fromkeys(" | ".join(b.between) for b in boundaries if b.kind == REFINED)
     if len(refined) > _MOST_NAMED:
         plane.notes.append("Many boundaries are refined between samples, where no continued curve was found.")
@@ -53,6 +63,13 @@ def regime_map(
     found = tuple(regions), tuple(boundaries), tuple(_points_on(plane, sides)), tuple(plane.notes)
     gaps = tuple(sorted(plane.gaps, key=lambda gap: gap.low))
     return RegimeMap(record(plane.system), by, plane.axes, rows, *found, gaps, plane.logarithmic)
+
+
+def _with_form(line: Line, vertices: Array, lines: Sequence[Line]) -> Line:
+    """A part of a fold curve that an orbit of infinite period runs along is a SNIC."""
+    snics = shapely.MultiLineString([other.vertices for other in lines if other.form == "SNIC"])
+    is_snic = line.kind == "fold" and shapely.dwithin(snics, shapely.points(vertices), _ON_A_CURVE).mean() > 0.5
+    return replace(line, form="SNIC") if is_snic else line
 
 
 def _boundary(plane: Plane, line: Line, between: tuple[str, str], vertices: Array) -> Boundary:
@@ -69,5 +86,5 @@ def _points_on(plane: Plane, sides: Sequence[tuple[Line, tuple[str, str], Array]
     parts = [shapely.LineString(vertices) for _, _, vertices in sides]
     for point in plane.points if sides else ():
         place = shapely.Point(plane.places_of(point.parameters)[0])
-        if (shapely.dwithin(curves, place, 1e-3) & shapely.dwithin(parts, place, 0.03)).any():
+        if (shapely.dwithin(curves, place, _ON_A_CURVE) & shapely.dwithin(parts, place, _TAPER)).any():
             yield replace(point, branch=None, orbit=None)

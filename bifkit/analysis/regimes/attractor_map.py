@@ -18,7 +18,6 @@ from bifkit.analysis.regimes.consumer_resource.boundary_curve import SAG
 from bifkit.analysis.regimes.geometry.marching_triangles import Effort
 from bifkit.analysis.regimes.geometry.parameter_plane import FAILED, Deferred, Plane
 from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
-from bifkit.analysis.regimes.geometry.polylines import REFINED
 from bifkit.arrays import Array
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import RegimeMap
@@ -43,10 +42,8 @@ def map_attractors(
     partition.refine()
     judge.refining = False
     look_again(partition)
-    if any("irregular" in face.label for face in partition.faces) and any(
-        line.kind == REFINED for line in partition.lines
-    ):
-        plane.notes.append("A long chaotic transient counts as irregular, so such a region can be drawn too large.")
+    if any("irregular" in face.label for face in partition.faces):
+        plane.notes.append("Long chaotic transients, and narrow periodic windows, can count as irregular.")
     report_omissions(plane, partition)
     report_contradictions(plane, partition)
     labels = partition.labels_at(plane.places(plane.grid))

@@ -29,9 +29,10 @@ def report_omissions(plane: Plane, partition: Partition) -> None:
     labels = partition.labels(odd)
     for label in dict.fromkeys(labels):
         plane.gap(f"Samples are labelled '{label}' in parts too fine to be drawn", odd[labels == label])
-    thin = [
-        face for face in partition.faces if not face.is_wide(partition.effort) and face.polygon.length > 2 * _VISIBLE
-    ]
+    # A saddle-node on a cycle is traced twice, as a fold and as an orbit of infinite period.
+    twice = {face for line, _, *faces in partition.neighbours() if line.form == "SNIC" for face in faces}
+    thin = [face for face in partition.faces if not face.is_wide(partition.effort) and face not in twice]
+    thin = [face for face in thin if face.polygon.length > 2 * _VISIBLE]
     if thin:
         places = np.vstack([thin[0].centre, *(shapely.get_coordinates(face.polygon) for face in thin)])
         plane.gap("Strips between curves that are too thin to be labelled are drawn as part of a neighbour", places)
@@ -45,9 +46,9 @@ def report_contradictions(plane: Plane, partition: Partition) -> None:
         if edge.length > _VISIBLE and sampled and not _changes_as_implied(line, first.label, second.label):
             kind = in_words(line.kind, discrete=plane.system.discrete)
             sides = " and ".join(dict.fromkeys(f"'{label}'" for label in sorted([first.label, second.label])))
-            found.setdefault(f"A {kind} curve has {sides} on its sides, so an attractor there is missed", []).append(
-                edge
-            )
+            found.setdefault(
+                f"A {kind} curve has {sides} on its sides, so an attractor is missed, or too brief to be drawn", []
+            ).append(edge)
     for what, edges in found.items():
         plane.gap(what, shapely.get_coordinates([edges[0].interpolate(0.5, normalized=True), *edges]))
 

@@ -22,6 +22,7 @@ from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria
 from bifkit.model.ranges import Ranges
 from bifkit.model.structure.populations import populations
+from bifkit.model.structure.positivity import kept_nonnegative
 from bifkit.model.system import System
 
 EXTINCTION = "extinction"
@@ -31,6 +32,9 @@ _EMPTIED = "emptied"  # the outcome of a run that a store ends by running out, a
 _UNCOUNTED = EXTINCTION, "irregular", "singularity", "neutral equilibria", *ESCAPES
 _MOST_NEIGHBOURS = 6  # of unstable equilibria, to start from
 _RANDOM_STARTS, _MOST_ALONE, _MOST_DEGENERATE = 5, 3, 3
+_OFFERED = "offered"
+_PATIENCE = 60_000  # steps at one sample, after which the other starts count only if they settle quickly
+_SHRUNK = (0.3, 0.1, 0.01, 1e-4)
 _RARE = 1e-6  # of an invader's natural size
 
 
@@ -80,7 +84,7 @@ class CoexistingAttractors:
         """
         found, classifier = list(known or ()), self.classifier
         with np.errstate(all="ignore"):
-            starts = [("offered", self._beside(end)) for end in offered]
+            starts = [(_OFFERED, self._beside(end)) for end in offered]
             if known is None:
                 groups = list(self._equilibria(free))
                 equilibria, stable = [group[0] for group in groups], list(map(_surely_stable, groups))
@@ -90,10 +94,12 @@ class CoexistingAttractors:
                     self._include(found, classifier.at_rest(free, np.zeros(2)))
                 starts[:0] = [start for start in self._starts(equilibria, stable) if not origins or start[0] in origins]
             ends: list[Attractor] = []
+            enough = classifier.steps + _PATIENCE
             for origin, state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
-                end = classifier.run_inside(free, state, self.initial, looks=1 if seen else 2)
-                ends.append(replace(end, origin=origin))
+                hurried = classifier.steps > enough and origin != _OFFERED and any(not end.unsettled for end in ends)
+                end = self._run(free, state, looks=0 if hurried else 1 if seen else 2)
+                ends += [] if hurried and end.unsettled else [replace(end, origin=origin)]
             for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):
                 if not (self._name(end) == EXTINCTION and EXTINCTION in map(self._name, found)):
                     self._include(found, self._checked(end, free))
@@ -105,11 +111,28 @@ class CoexistingAttractors:
                 self._include(found, self._checked(replace(later, origin=end.origin), free))
         return found
 
+    def _run(self, free: Array, state: Array, looks: int) -> Attractor:
+        """A state that the equations keep non-negative is exhausted only if the start exceeds a total, as the 1 in
+        1 - S - I. Such a start is shrunk."""
+        end = self.classifier.run_inside(free, state, self.initial, looks)
+        if end.outcome != "exhausted":
+            return end
+        kept = np.isin(self.states, kept_nonnegative(self.system.with_parameters(self.problem.named(free))))
+        for factor in _SHRUNK:
+            if end.outcome == "exhausted" and kept[end.state <= 0].all():
+                end = self.classifier.run_inside(free, factor * state, self.initial, looks)
+        return end
+
     def _beside(self, end: Attractor) -> Array:
         """A neighbour's attractor may lie on an invariant subspace, and attracts here only if none can invade."""
         scales = self.classifier.scales
         absent = self.populations & ((end.state == 0) | (end.state < 0) & (end.state > -tol.VISIBLE * scales))
         return np.where(absent, _RARE * scales, end.state)[self.classifier.kept]
+
+    def unstable(self, free: Array) -> list[Attractor]:
+        """The equilibria that do not attract."""
+        groups = (group for group in self._equilibria(free) if not any(at.stable for at in group))
+        return [self.classifier.at_rest(free, group[0].points[0]) for group in groups]
 
     def verdict(self, found: Sequence[Attractor]) -> Verdict:
         """Runs that escape are only named where nothing holds any, and those that cannot start where none can."""
@@ -131,8 +154,8 @@ class CoexistingAttractors:
         )
 
     def _extremes(self, found: Sequence[Attractor]) -> Array | None:
-        """Those of a lone regular attractor, in units of the states' sizes."""
-        if len(found) != 1 or found[0].kind not in ("equilibrium", "cycle") or self._name(found[0]) == EXTINCTION:
+        """Those of a lone equilibrium or cycle, in units of the states' sizes."""
+        if len(found) != 1 or self._name(found[0]).split(" without ")[0] not in ("equilibrium", "fixed point", "cycle"):
             return None
         return np.array([found[0].minimum, found[0].maximum]) / self.classifier.scales
 

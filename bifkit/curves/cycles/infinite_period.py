@@ -95,9 +95,11 @@ def _approached_saddles(equilibria: EquilibriumCurve, cycle: Cycle, slowest: Arr
     for point in slowest[:12]:
         for found in equilibria.starts(point[None], cycle.mesh.free(cycle.u))[:1]:
             state, rates = found.points[0], found.exponents.real
-            lingers = abs((state - point) / ranges).max() < _NEAR and abs(rates).min() * cycle.period > 3
+            # The cycle need not use every stable direction, so a slow one, as that of a total, does not count.
+            is_saddle = rates[0] > 0 and min(rates[rates > 0].min(), -rates[-1]) * cycle.period > 3
+            lingers = abs((state - point) / ranges).max() < _NEAR
             known = any(abs((state - other) / ranges).max() < _NEAR for other in saddles)
-            if lingers and rates[0] > 0 > rates[-1] and not known:
+            if lingers and is_saddle and not known:
                 saddles.append(state)
     return saddles
 

@@ -6,6 +6,8 @@ its amplitude z obeys z' = d z |z|², while the phase advances at the rate 1 + a
 problem H' - A H = g with H(T) = ν H(0). Where ν is a multiplier, that has a solution for only one value of a or d.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifkit.arrays import TINY, Array, Complex
@@ -52,12 +54,12 @@ def _torus(along: "_Expansion", multiplier: complex) -> Coefficient:
     terms = [along.C(w), 2 * along.B(w, h11), along.B(w.conj(), h20), -2 * a * along.A(w)]
     coefficient = _coefficient(critical, 2 * w, terms)
     # Near a 1:3 resonance the problem for H₂₀ is nearly singular, which magnifies every error.
-    return Coefficient(coefficient.value, coefficient.size / min(1.0, abs(multiplier**2 + multiplier + 1)))
+    return replace(coefficient, size=coefficient.size / min(1.0, abs(multiplier**2 + multiplier + 1)))
 
 
 def _coefficient(critical: "_Periodic", mode: Complex, terms: list[Complex]) -> Coefficient:
     parts = np.array([critical.solve(term)[1] for term in terms]) / critical.solve(mode)[1]
-    return Coefficient(float(parts.sum().real), float(abs(parts).sum() * _MESH_ERROR / CANCELLED))
+    return Coefficient(float(parts.sum().real), float(abs(parts).sum() * _MESH_ERROR / CANCELLED), exact=False)
 
 
 class _Expansion:

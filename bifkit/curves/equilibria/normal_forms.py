@@ -31,13 +31,14 @@ class Coefficient:
 
     value: float
     size: float
+    exact: bool = True  # if not, a sum that cancels is only unknown, and need not be zero
 
     @property
     def criticality(self) -> str | None:
         if not np.isfinite(self.value):
             return None
         if abs(self.value) <= CANCELLED * self.size:
-            return "degenerate"
+            return "degenerate" if self.exact else None
         return "supercritical" if self.value < 0 else "subcritical"
 
 

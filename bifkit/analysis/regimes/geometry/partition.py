@@ -138,7 +138,8 @@ class Partition:
             self.divide([*self.lines, *found], self._samples)
 
     def _parts_labels(self, line: shapely.LineString, face: Face) -> bool:
-        along = (np.arange(math.ceil(line.length / self.effort.step)) + 0.5) / math.ceil(line.length / self.effort.step)
+        count = math.ceil(line.length / self.effort.spacing)
+        along = (np.arange(count) + 0.5) / count
         middles, ahead = (
             shapely.get_coordinates(shapely.line_interpolate_point(line, parts, normalized=True)) @ [1, 1j]
             for parts in (along, along + 1e-3)
@@ -146,8 +147,8 @@ class Partition:
         offsets = 1j * self.effort.margin * (ahead - middles) / abs(ahead - middles)
         left, right = (np.column_stack([z.real, z.imag]) for z in (middles + offsets, middles - offsets))
         inside = face.holds(left) & face.holds(right)
-        pairs = zip(left[inside], right[inside], strict=True)
-        return bool(inside.any()) and all(len(set(self.labels(np.array(pair)))) == 2 for pair in pairs)
+        labels = self.labels(np.vstack([left[inside], right[inside]])).reshape(2, -1)
+        return bool(inside.any() and (labels[0] != labels[1]).all())
 
     def refine(self, part: float = 1.0) -> None:
         """Add the boundaries inside the faces whose samples disagree, on this part of the usual work."""
