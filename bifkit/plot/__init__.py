@@ -22,7 +22,7 @@ def plot(result: Result, ax: Axes | None = None, *, width: float | None = None, 
     """
     import inspect
 
-    from bifkit.plot.style import new_axes
+    from bifkit.plot.style import new_axes, part_label_from_offset
 
     package, _, name = type(result).__module__.rpartition(".")
     if package != "bifkit.results" or find_spec(f"bifkit.plot.{name}") is None:
@@ -38,4 +38,5 @@ def plot(result: Result, ax: Axes | None = None, *, width: float | None = None, 
     elif width is not None:
         raise SettingError("a width is for a new figure; set the size of your own figure when you make it")
     draw(result, ax, **options)
+    part_label_from_offset(ax)
     return ax

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -42,7 +42,7 @@ COMMON_LABELS = (*_USUAL, "failed")
 
 
 class Fill(NamedTuple):
-    colour: tuple[float, ...]
+    colour: Any
     hatch: str | None = None
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.transforms import Bbox
 
 from bifkit.analysis.regimes.sketch import Sketch, sketch
@@ -23,7 +24,7 @@ from bifkit.plot.style import BLACK, GREY, is_own, room, small_font
 from bifkit.results.regimes import RegimeMap
 
 # In points: the least and greatest side of a portrait, the space around it, and that which the map's x axis takes.
-_SIDES, _GAP, _BELOW = (38.0, 72.0), 14.0, 48.0
+_SIDES, _GAP, _BELOW = (35.0, 72.0), 14.0, 48.0
 _MOST = 12
 
 
@@ -41,7 +42,8 @@ def add_sketches(result: RegimeMap, ax: Axes, groups: Sequence[Group], states: b
     columns = math.ceil(len(groups) / max(rows, 1))
     side = min((width + _GAP) / max(columns, 1) - _GAP, _SIDES[1])
     for number, group in enumerate(groups):
-        inset = ax.inset_axes((0, 0, 1, 1), facecolor=group.fill.colour, xticks=[], yticks=[], gid="portrait")
+        paler = tuple(0.5 + 0.5 * part for part in to_rgb(group.fill.colour))
+        inset = ax.inset_axes((0, 0, 1, 1), facecolor=paler, xticks=[], yticks=[], gid="portrait")
         inset.set_axes_locator(_Beneath(ax, *divmod(number, columns), columns, side))
         inset.set_title(group.key or group.name, fontsize=small_font(ax), pad=2)
         here = system.with_parameters(group.regions[0].example)

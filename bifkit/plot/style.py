@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import AutoLocator, ScalarFormatter
@@ -49,6 +50,7 @@ _TIGHT_LEGEND: dict[str, Any] = {
     "borderpad": 0.1,
 }
 _NARROW = 4.0  # inches: a figure or a panel that is narrower is one for a journal's column
+_PANEL = 1.8  # inches: on narrower axes, the middle and the end of the x axis are too close for a text each
 _USABLE = 0.88  # the part of a panel that is not margin
 _NARROW_FONTS = 0.85  # the part of their size that legends and labels keep there
 _TALLEST = 0.85  # the height of a narrow figure, as a part of its width
@@ -116,7 +118,7 @@ def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) 
         return
     size, look = small_font(ax), _TIGHT_LEGEND if is_narrow(ax) else _LEGEND
     # The y axis's power of ten stands where the legend would.
-    lift = 0.4 + float(ax.yaxis.offsetText.get_fontsize()) / size * _has_offset(ax)
+    lift = 0.4 + float(ax.yaxis.offsetText.get_fontsize()) / size * _has_offset(ax.yaxis)
 
     def arranged(rows: int, length: int) -> Legend:
         words = [wrapped(str(handle.get_label()), length) for handle in handles]
@@ -145,9 +147,15 @@ def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) 
         )
 
 
-def _has_offset(ax: Axes) -> bool:
-    formatter = ax.yaxis.get_major_formatter()
-    formatter.set_locs(list(ax.yaxis.get_majorticklocs()))
+def part_label_from_offset(ax: Axes) -> None:
+    """On very narrow axes, the x label moves away from the axis's power of ten."""
+    if room(ax)[0] < _PANEL * ax.figure.dpi and _has_offset(ax.xaxis):
+        ax.xaxis.label.set(x=0.0, horizontalalignment="left")
+
+
+def _has_offset(axis: Axis) -> bool:
+    formatter = axis.get_major_formatter()
+    formatter.set_locs(list(axis.get_majorticklocs()))
     return bool(formatter.get_offset())
 
 

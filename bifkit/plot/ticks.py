@@ -34,9 +34,15 @@ def _are_apart(axis: Any, ticks: Any, spacing: float) -> bool:
     if getattr(axis, "axis_name", "") != "x" or len(ticks) < 2:
         return True
     labels = axis.get_major_formatter().format_ticks(ticks)
-    characters = max(len(re.sub(r"\\mathdefault|\\time|[${}^.]", "", label)) for label in labels)
-    width = (characters + 1) * _DIGIT * axis.majorTicks[0].label1.get_fontsize() * axis.axes.figure.dpi / 72
+    characters = max(map(_characters, labels))
+    width = (characters + 0.7) * _DIGIT * axis.majorTicks[0].label1.get_fontsize() * axis.axes.figure.dpi / 72
     return bool(width <= spacing * axis.axes.bbox.width)
+
+
+def _characters(label: str) -> float:
+    """The width of a tick's label, in digits. Those of an exponent are smaller."""
+    base, _, exponent = re.sub(r"\\mathdefault|[${}.]", "", label).replace("\\times", "×").partition("^")
+    return len(base) + 0.6 * len(exponent)
 
 
 def set_logarithmic_ticks(axis: Axis) -> None:

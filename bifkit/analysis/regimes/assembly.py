@@ -55,10 +55,12 @@ def regime_map(
         plane.notes.append("Many boundaries are refined between samples, where no continued curve was found.")
     elif refined:
         plane.notes.append(f"Refined between samples, where no continued curve was found: {'; '.join(refined)}.")
+    if failed := next((region for region in regions if region.label == FAILED), None):
+        plane.notes.append(f"Part of the plane could not be classified: {failed.reason}.")
     for polygon, place, verdict in parts:
         if verdict.label == FAILED:
             places = np.vstack([place, shapely.get_coordinates(polygon)])
-            plane.gap(f"Part of the plane could not be classified ({verdict.reason})", places)
+            plane.gap("A region could not be classified", places)
     rows = labels.astype(str).reshape(-1, len(next(iter(plane.axes.values()))))
     found = tuple(regions), tuple(boundaries), tuple(_points_on(plane, sides)), tuple(plane.notes)
     gaps = tuple(sorted(plane.gaps, key=lambda gap: gap.low))

@@ -94,7 +94,7 @@ def test_without_curves_the_boundaries_are_refined_and_say_so():
         a, b = boundary.parameters.values()
         assert not boundary.continued
         assert abs(abs(a) - 2 * (b / 3) ** 1.5).max() / 2 < boundary.error < 0.02
-    assert "no continued curve" in found.notes[0]
+    assert "no continued curve" in found.notes[-1]
 
 
 def test_a_singular_origin_attracts_just_where_overexploitation_is_possible():

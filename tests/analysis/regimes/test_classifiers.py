@@ -50,6 +50,7 @@ def test_cells_that_fail_keep_the_rest():
     found = bk.regimes(LINE, SQUARE, by_place(lambda a, b: "fine" if a < 0.45 else str(1 / 0)), grid=5)
     assert found.share("failed") == pytest.approx(0.275, abs=1e-3)
     assert "ZeroDivisionError" in found.notes[-1]
+    assert [(gap.low, gap.high) for gap in found.gaps] == [(pytest.approx(0.45, abs=1e-3), 1)]
 
 
 def test_the_grid_has_a_row_for_each_value_of_the_second_parameter():

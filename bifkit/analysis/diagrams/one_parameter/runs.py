@@ -20,6 +20,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.known_branches import Chord, any_stable
 from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.curves.equilibria.multistart import is_regular, lies_on_a_line
 from bifkit.errors import SettingError
 from bifkit.kernels.continuation.geometry import norm
@@ -179,14 +180,22 @@ class Runner:
         if (faded != state).any() and not any(solution.stable for solution in found):
             found += driver.equilibria.starts(faded[None], free)
         near = [solution for solution in found if norm(solution.u - u, weights) < tol.NEARBY]
-        driver.add(solution for solution in found if solution.stable or is_regular(driver.equilibria, solution))
-        if stable := [solution for solution in near if solution.stable]:
+        traceable = list(filter(self._is_traceable, found))
+        driver.add(traceable)
+        if stable := [solution for solution in near if solution.stable and solution in traceable]:
             return self._on_the_diagram(stable[0], "A stable equilibrium")
         repelling = any(solution.exponents[0].real > solution.exponent_errors[0] for solution in near)
         if not repelling and self._is_on_an_attracting_line(near[0].u if near else u):
             driver.note(NOT_ISOLATED)
             return Fate.MISSING, ON_A_LINE
         return Fate.UNDECIDED, ""
+
+    def _is_traceable(self, solution: FixedPoint) -> bool:
+        """On a surface of equilibria, rounding can make the zero eigenvalues look like very slow stable ones."""
+        curve = self.driver.equilibria
+        if is_regular(curve, solution):
+            return True
+        return solution.stable and (bool(solution.deflated) or not lies_on_a_line(curve, solution.u))
 
     def _is_on_an_attracting_line(self, u: Array) -> bool:
         """Whether this equilibrium is one of many, with no eigenvalue that is plainly unstable.
