@@ -24,7 +24,7 @@ from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.normal_forms import UNKNOWN, Coefficient
-from bifkit.curves.two_parameter.stopping import creeps, distance_in_plane, halves, shrinks, slows
+from bifkit.curves.two_parameter.stopping import creeps, distance_in_plane, halves, rests_on_an_edge, shrinks, slows
 from bifkit.kernels.continuation.geometry import norm, unit
 
 _LONGEST_STEP = 0.25  # on equilibria, where steps are cheap, and short ones keep codimension-two points apart
@@ -228,7 +228,8 @@ class BifurcationCurve(Curve[CurveSolution]):
     def tends_to(self, solutions: Sequence[CurveSolution]) -> Termination | None:
         if not self.of_cycles:
             return halves(self.base, solutions)
-        return shrinks(self.problem, solutions) or slows(solutions) or halves(self.base, solutions)
+        end = shrinks(self.problem, solutions) or slows(solutions) or halves(self.base, solutions)
+        return end or rests_on_an_edge(self.problem, solutions)
 
     def explain_failure(self, solutions: Sequence[CurveSolution]) -> Termination | None:
         if not self.of_cycles:

@@ -33,6 +33,7 @@ _MOST_HALVINGS, _MOST_DIPS, _MOST_SKIPPED = 12, 40, 8
 _ROOT = 1e-5, 1e-2
 _RESONANCES = {"resonance_1_3": -0.5, "resonance_1_4": 0.0}  # cos θ
 _SINGULAR = 0.05  # of the family's regularity a little way off, where it counts as lost
+_SURE = 100.0  # times the curve's precision: a test that is smaller may be zero
 _SURE_RATE = 1e-11  # of the largest eigenvalue; the curve itself is solved for by differences, to a hundredth of that
 
 Certain = Callable[[CurveSolution], bool]
@@ -73,29 +74,28 @@ def _mark_cusps(curve: FoldCurve, solutions: Solutions) -> None:
         if b.joined or before @ after >= 0 or speed < curve.precision / tol.VISIBLE + tol.VERTICAL:
             continue
         arc, test = Localisation(curve, a, b), partial(_speed_along, (before - after) * a.weights[-2:] / speed)
-        if not arc.length > 0 or not 0 < (root := arc.root(test, _speed_error(curve))).place < arc.length:
+        if not arc.length > 0:
             continue
-        point = replace(root.solution, joined=False)
-        solutions.insert(k, point)
-        stops = norm(point.tangent[-2:], a.weights[-2:]) < tol.VISIBLE * speed + 10 * _speed_error(curve) * speed
+        root = arc.root(test, max(tol.ON_BOUNDARY, curve.precision))
+        if 0 < root.place < arc.length:
+            solutions.insert(k, replace(root.solution, joined=False))
+        index = k if root.place > 0 else k - 1
+        point = solutions[index]
+        stops = norm(point.tangent[-2:], a.weights[-2:]) < tol.VISIBLE * speed + _SURE * curve.precision
+        if not (stops and point.special is None and _goes_on(curve, solutions, index)):
+            continue
         # A fold curve also turns back where it runs through a pitchfork into its mirror image.
-        regular = stops and _goes_on(curve, solutions, k)
-        if regular and _regularity(curve.base, point) > _SINGULAR * _regularity_around(curve.base, solutions, k):
+        if _regularity(curve.base, point) > _SINGULAR * _regularity_around(curve.base, solutions, index):
             point.special = curve.located("cusp" if curve.kind == "fold" else "cycle_cusp", root, test)
 
 
 def _goes_on(curve: FoldCurve, solutions: Solutions, index: int) -> bool:
     """Whether both arms are visible, or leave the plane. Next to a singular end, errors turn the curve about."""
-    arms = solutions[: index + 1], solutions[: index - 1 : -1]
-    return all(
+    arms = solutions[: index + 1], solutions[index:][::-1]
+    return min(map(len, arms)) > 1 and all(
         curve.problem.is_at_edge(arm[0].u) or any(distance_in_plane(arm[-1], at) > tol.VISIBLE for at in arm)
         for arm in arms
     )
-
-
-def _speed_error(curve: FoldCurve) -> float:
-    """The tangent comes from differences of the condition."""
-    return curve.precision / tol.DIFFERENCE_STEP if curve.of_cycles else tol.ON_BOUNDARY
 
 
 def _speed_along(heading: Array, solution: CurveSolution) -> float:
@@ -127,7 +127,7 @@ def _mark_crossings(curve: BifurcationCurve, solutions: Solutions) -> None:
 
     def certain(index: int, at: CurveSolution) -> bool:
         error = at.exponent_errors.max() if curve.multiplicative else _SURE_RATE * abs(at.exponents).max()
-        return at.special is None and abs(rate(index, at)) > error + curve.multiplicative * 100 * curve.precision
+        return at.special is None and abs(rate(index, at)) > error + curve.multiplicative * _SURE * curve.precision
 
     for index in range(min(len(others(at)) for at in solutions)):
         for point, root in _roots(curve, solutions, partial(rate, index), partial(certain, index)):
@@ -156,7 +156,7 @@ def _mark_resonances(curve: BifurcationCurve, solutions: Solutions) -> None:
         return at.critical - cosine
 
     def certain(cosine: float, at: CurveSolution) -> bool:
-        return at.special is None and abs(offset(cosine, at)) > at.exponent_errors.max() + 100 * curve.precision
+        return at.special is None and abs(offset(cosine, at)) > at.exponent_errors.max() + _SURE * curve.precision
 
     for kind, cosine in _RESONANCES.items():
         for point, root in _roots(curve, solutions, partial(offset, cosine), partial(certain, cosine)):

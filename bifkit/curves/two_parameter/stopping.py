@@ -15,6 +15,7 @@ from bifkit.kernels.continuation.geometry import norm
 
 _SMALL = 0.1  # the relative amplitude from which the parameters move as its square
 _CLOSING = 2.0  # the factor by which halves draw together, while the parameters rest, only if they are to merge
+_RESTING_STEPS = 6
 _CREEPING_STEPS, _CREEPING_LENGTH = 40, 0.01
 
 
@@ -62,6 +63,16 @@ def slows(cycles: Sequence[CurveSolution], factor: float = 2.0) -> Termination |
     ):
         return None
     return Termination(Cause.HOMOCLINIC, "the period grows without bound, as on a homoclinic orbit")
+
+
+def rests_on_an_edge(problem: Problem, solutions: Sequence[CurveSolution]) -> Termination | None:
+    """On an edge, as where a forcing is zero, cycles often form a continuum, round which a curve would wander."""
+    recent = solutions[-_RESTING_STEPS:]
+    if len(recent) < _RESTING_STEPS or not all(problem.is_at_edge(at.u, tol.ALIKE) for at in recent):
+        return None
+    if max(distance_in_plane(recent[-1], at) for at in recent) > tol.VISIBLE:
+        return None
+    return Termination(Cause.BOUND, f"came to the end of the range at {problem.place(recent[-1].u)}")
 
 
 def creeps(solutions: Sequence[CurveSolution]) -> bool:

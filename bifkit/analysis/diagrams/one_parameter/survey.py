@@ -75,11 +75,11 @@ class Survey:
             self._all_along()
             self._between_points()
 
-    def spread(self, part: float) -> None:
-        """Runs all along if dynamics are rich, on a part of the usual work."""
+    def spread(self, part: float, cells: int) -> None:
+        """Runs in so many cells if dynamics are rich, on a part of the usual work."""
         if self._is_rich():
             self.runner.among_many = True
-            self._all_along(part)
+            self._all_along(part, cells)
 
     def search_empty(self, stretches: Sequence[tuple[float, float]]) -> None:
         """More runs in these stretches, which have no attractor."""
@@ -158,10 +158,10 @@ class Survey:
         points = self.driver.special_points("period_doubling", "torus", "cycle_fold", "cycle_branch_point")
         return self.runner.among_many or bool(points)
 
-    def _all_along(self, part: float = 1.0) -> None:
+    def _all_along(self, part: float = 1.0, cells: int = CELLS) -> None:
         """Scattered starts in each cell, or in a quarter of them where all comes to rest."""
         self.allow_work(part)
-        for number, value in enumerate(self._cells()[: math.ceil(CELLS * part**0.5)]):
+        for number, value in enumerate(self._cells()[:cells]):
             at_rest = [at.stable for _, at, _ in self.driver.index.passing(value)]
             if any(at_rest) and not self.driver.index.passing(value, periodic=True) and number >= CELLS // 4:
                 continue

@@ -16,7 +16,7 @@ from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.results.words import in_words
 
 _WITH_CYCLES, _EQUILIBRIA_ONLY = (0.3137,), (0.7043,)  # lines, as parts of a range, that the search did not use
-_RESERVE = 1.15  # times the budgets, for the curves that these lines show to be missing
+_RESERVE = 0.2  # of the budgets, for the curves that these lines show to be missing
 _SPECTRAL = ("fold", "branch_point", "hopf", "cycle_fold", "cycle_branch_point", "period_doubling", "torus")
 _UNFINISHED = Cause.FAILED, Cause.LOOP, Cause.BUDGET, Cause.PRECISION, Cause.SLIDING
 _MOST_PLACES = 3
@@ -28,7 +28,7 @@ def audit_plane(plane: TwoParameterDriver) -> None:
     worst = min((lead.priority for lead in plane.skipped if lead.periodic), default=np.inf)
     lines = [Slice(plane, *line, plane.with_cycles, 0.1) for line in lines_at(problem, _WITH_CYCLES)]
     lines += [Slice(plane, *line, False, 0.1) for line in lines_at(problem, _EQUILIBRIA_ONLY)]
-    plane.generosity, plane.exhausted = _RESERVE, [False, False]
+    plane.allow_more(_RESERVE)
     for line in lines:
         line.search()
         take_notes(line)

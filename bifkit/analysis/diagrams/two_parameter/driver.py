@@ -73,8 +73,8 @@ class TwoParameterDriver(Driver):
     ) -> None:
         super().__init__(problem, cycles, max_doublings, progress)
         self.budgets = _MOST_CURVES[0] * problem.effort, _MOST_CURVES[1] * problem.effort
-        #: What the budgets are multiplied by, and whether each has refused a curve.
-        self.generosity, self.exhausted = 1.0, [False, False]
+        # The part of each budget that may be spent, and whether it has refused a curve.
+        self._allowed, self.exhausted = [1.0, 1.0], [False, False]
         #: The leads that the budgets had no room for, and the certain ones that gave no curve.
         self.skipped: list[Lead] = []
         self.failed: list[Lead] = []
@@ -139,10 +139,19 @@ class TwoParameterDriver(Driver):
         self._add_images(curve, branch)
         return True
 
+    def allow_more(self, part: float) -> None:
+        """This part of the budgets, beyond what has been spent."""
+        self._allowed = [max(1.0, self._spent(periodic) + part) for periodic in (False, True)]
+        self.exhausted = [False, False]
+
     def join_ends(self) -> None:
         points = self.special_points()
         for branch in self.branches:
             branch.ends = [joined(branch.curve, end, branch.solutions[-k], points) for k, end in enumerate(branch.ends)]
+            for side, end in enumerate(branch.ends):
+                # Right beside the point the curve is singular, and only its errors move it.
+                while end.junction and len(branch.solutions) > 2 and _is_at(end.junction, branch.solutions[-side]):
+                    del branch.solutions[-side]
 
     def is_reached(self, point: SpecialPoint, period: float | None = None) -> bool:
         """Whether a curve of cycles ends on this point, with about this period if one is given."""
@@ -174,11 +183,14 @@ class TwoParameterDriver(Driver):
         elif lead.certain and not any(traced):
             self.failed.append(lead)
 
+    def _spent(self, periodic: bool) -> float:
+        work = self.cycles.work / (_MOST_WORK * self.problem.effort * self.cycles.most_work) if periodic else 0.0
+        return max(self.counts[periodic] / self.budgets[periodic], work)
+
     def _is_wanted(self, curve: BifurcationCurve, start: CurveSolution) -> bool:
         if not self.problem.holds(start.u) or start.violated() or self._is_known(curve, start):
             return False
-        periodic, most_work = start.periodic, _MOST_WORK * self.problem.effort * curve.most_work
-        if max(self.counts[periodic] / self.budgets[periodic], curve.work / most_work) >= self.generosity:
+        if self._spent(periodic := start.periodic) >= self._allowed[periodic]:
             self.exhausted[periodic] = True
             return False
         self.counts[periodic] += 1
@@ -262,6 +274,10 @@ class TwoParameterDriver(Driver):
                 curve.complete(solution)
             self.counts[spread[0].periodic] += 1
             self._keep(curve, image)
+
+
+def _is_at(point: SpecialPoint, solution: CurveSolution) -> bool:
+    return distance_in_plane(point.solution, solution) < tol.ALIKE
 
 
 def _is_crumb(branch: TracedBranch) -> bool:

@@ -10,7 +10,7 @@ from bifkit.analysis.diagrams.audit.books import only_turns_its_ray
 from bifkit.analysis.diagrams.audit.points import changes_its_ray, check_points, is_vertical
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.analysis.diagrams.one_parameter.starting_points import start_from_roots
-from bifkit.analysis.diagrams.one_parameter.survey import Survey
+from bifkit.analysis.diagrams.one_parameter.survey import CELLS, Survey
 from bifkit.analysis.diagrams.two_parameter.driver import Lead, TwoParameterDriver
 from bifkit.analysis.diagrams.two_parameter.junctions import BIRTHS
 from bifkit.curves.branching.branch_switching import from_hopf
@@ -29,7 +29,7 @@ _EQUILIBRIA_ONLY = (0.2571, 0.7629, 0.1313, 0.3821, 0.6379, 0.8861, 0.9993, 0.00
 # How far along a Hopf curve, as parts of the ranges, the homoclinic orbit is looked for.
 _FROM_BOGDANOV_TAKENS = (0.03, 0.008, 0.1)
 _AFTER_SUBSPACES = 1.5  # the rank of an equilibrium that lies on none; that of the others is their period, 1
-_SPREAD = 0.1  # of the work on runs all along a diagram in one parameter, that each line gets
+_SPREAD = 0.15  # of the work on runs all along a diagram in one parameter, that each line gets
 _SLICE_TOLERANCE = 1e-6  # each point is solved again in the plane, so a line need not be accurate
 
 
@@ -55,7 +55,7 @@ class Slice(OneParameterDriver):
             self.plane.progress(f"searching along {self.plane.problem.equality(self.held, self.value)}", None)
         start_from_roots(self)
         (survey := Survey(self)).sample(looks=0)
-        survey.spread(_SPREAD)
+        survey.spread(_SPREAD, CELLS // 4 if self.plane.attractors_only else CELLS)  # A map has samples of its own.
         check_points(self, set())
         for branch in self.branches:
             stiff = [isinstance(at, FixedPoint) and self.equilibria.looks_stiff(at) for at in branch.solutions]
