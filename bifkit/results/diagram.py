@@ -13,6 +13,7 @@ from bifkit.results.audit import Band, Gap
 from bifkit.results.base import Result, as_text, joined
 from bifkit.results.branch import CODIMENSION_ONE, CODIMENSION_TWO, Branch, Point, Solution
 from bifkit.results.diagram_tables import DiagramTables
+from bifkit.results.grid import misfit_logarithms
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table
 
@@ -83,6 +84,8 @@ class Diagram(Result):
     def _fault(self) -> str | None:
         if len(self.ranges) not in (1, 2) or not all(low < high for low, high in self.ranges.values()):
             return "there must be one or two ranges, each from low to high"
+        if fault := misfit_logarithms(self.ranges, self.logarithmic):
+            return fault
         parts: list[Point | Branch] = [*self.points, *self.branches]
         if any(self.ranges.keys() - part.parameters.keys() for part in parts):
             return "a point or branch lacks the parameters that vary"

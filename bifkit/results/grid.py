@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,3 +28,10 @@ def misfit(axes: Axes, *arrays: np.ndarray) -> str | None:
     if any(array.shape[::-1] != tuple(map(len, axes.values())) for array in arrays):
         return "the cells do not fit the axes"
     return None
+
+
+def misfit_logarithms(values: Mapping[str, Any], logarithmic: Iterable[str]) -> str | None:
+    """What is wrong, unless each logarithmic parameter is among those with these rising values, and is positive."""
+    if all(name in values and values[name][0] > 0 for name in logarithmic):
+        return None
+    return "a logarithmic range must be that of a parameter that varies, and positive"

@@ -15,7 +15,7 @@ from bifkit.results.audit import Gap
 from bifkit.results.base import Result, joined
 from bifkit.results.branch import Point
 from bifkit.results.diagram_tables import gap_table
-from bifkit.results.grid import Axes, coordinates, misfit
+from bifkit.results.grid import Axes, coordinates, misfit, misfit_logarithms
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, cell, supported
 from bifkit.results.words import curve_in_words, in_words
@@ -187,9 +187,7 @@ class RegimeMap(Result):
         parts: list[Boundary | Point] = [*self.boundaries, *self.points]
         if any(self.axes.keys() - part.parameters.keys() for part in parts):
             return "a boundary or point lacks the parameters that vary"
-        if any(name not in self.axes or not self.axes[name].min(initial=1.0) > 0 for name in self.logarithmic):
-            return "a logarithmic range must be one of the axes, and positive"
-        return misfit(self.axes, self.regimes)
+        return misfit(self.axes, self.regimes) or misfit_logarithms(self.axes, self.logarithmic)
 
     def _summary(self) -> object:
         """Without the outlines, which repeat the boundaries."""

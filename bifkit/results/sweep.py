@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bifkit.results.base import Result, joined
 from bifkit.results.diagram import Diagram
-from bifkit.results.grid import Axes, coordinates, describe, misfit
+from bifkit.results.grid import Axes, coordinates, describe, misfit, misfit_logarithms
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table
 
@@ -41,7 +41,9 @@ class Sweep(Result):
     logarithmic: tuple[str, ...] = ()
 
     def _fault(self) -> str | None:
-        return misfit(self.axes, self.values, self.errors, self.reasons)
+        return misfit(self.axes, self.values, self.errors, self.reasons) or misfit_logarithms(
+            self.axes, self.logarithmic
+        )
 
     @property
     def complete(self) -> bool:

@@ -18,6 +18,8 @@ from bifkit.results.table import cell
 
 _ACCURACY = 1e-5  # a label needs less than a measure does
 _STEPS = (4_000, 12_000, 36_000, 100_000)
+_RARE = 1e-4  # of its natural size: a population that is smaller does not affect the others
+_STEADY = 0.7  # of a logarithm's first fall, that its last must keep
 _PARTS = 6  # of a run; that their peaks rise by chance happens once in 720 times
 _FRACTIONS = np.arange(1024) / 1024  # of the way to a start outside the equations' domain, which is bisected
 _REMOTE = 1e12  # times a state's natural size, which is beyond where equilibria are sought
@@ -55,7 +57,7 @@ class AttractorClassifier:
                 reason = f"{self.states[leaving.argmax()]} grows without bound"
                 end = replace(end, kind="unbounded", reason=reason, outcome="unbounded")
             end = examined(end)
-            if end.kind == "unsettled" and self._is_invaded(end):
+            if end.kind == "unsettled" and self._hasten_the_rare(run, end):
                 end = replace(end, kind="drifting")
             elif end.kind == "unsettled":
                 end = replace(end, kind=trend(end.orbit, planar=self.problem.size < 3 and not discrete))
@@ -108,13 +110,20 @@ class AttractorClassifier:
         steady = (outwards >= 0).all(axis=0) & ((outwards > 0).sum(axis=0) > _STEPS[0] // 4)
         return (abs(end.state) > _REMOTE * self.scales) & steady
 
-    def _is_invaded(self, end: Attractor) -> bool:
-        """Whether a state that is all but absent grows from each part of the run to the next."""
-        tiny = end.orbit.logarithmic & (end.maximum < tol.ALIKE * self.scales)
-        parts = np.array_split(end.orbit.values[:, tiny], _PARTS)
-        return end.orbit.steps > _PARTS and bool(
-            (np.diff([p.max(axis=0) for p in parts], axis=0) > 0).all(axis=0).any()
-        )
+    def _hasten_the_rare(self, run: Integrator, end: Attractor) -> bool:
+        """Move on each rare state that grows or falls from part to part of the run. Returns whether one grows.
+
+        While it is rare it changes nothing else, so the wait for it can be skipped.
+        """
+        rare = end.orbit.logarithmic & run.logarithmic & (end.maximum > 0) & (end.maximum < _RARE * self.scales)
+        if end.orbit.steps < _PARTS or not rare.any():
+            return False
+        changes = np.diff([part.max(axis=0) for part in np.array_split(end.orbit.values, _PARTS)], axis=0)
+        rising, falling = rare & (changes > 0).all(axis=0), rare & (changes < 0).all(axis=0)
+        # A fall that slows down may be one to a small positive level.
+        falling &= changes[-1] < _STEADY * changes[0]
+        run.shift(np.log(_RARE * self.scales / end.maximum, out=falling * np.log(_RARE), where=rising))
+        return bool(rising.any())
 
     def _whole(self, values: Array, state: Array) -> Array:
         if self.kept.all():

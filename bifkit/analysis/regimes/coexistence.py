@@ -97,7 +97,9 @@ class CoexistingAttractors:
             enough = classifier.steps + _PATIENCE
             for origin, state in starts:
                 seen = any(end.kind == "irregular" for end in (*found, *ends))
-                hurried = classifier.steps > enough and origin != _OFFERED and any(not end.unsettled for end in ends)
+                hurried = (
+                    classifier.steps > enough and origin != _OFFERED and any(end.kind != "drifting" for end in ends)
+                )
                 end = self._run(free, state, looks=0 if hurried else 1 if seen else 2)
                 ends += [] if hurried and end.unsettled else [replace(end, origin=origin)]
             for end in sorted(ends, key=lambda end: end.kind in ("widening", "narrowing", "drifting")):

@@ -281,7 +281,7 @@ class BifurcationCurve(Curve[CurveSolution]):
         sharper.precision, sharper._sharp = self.base.precision, True
         solution, error = polish(sharper, root, test, _POINT_TOLERANCE * self.problem.tolerance)
         error += self.precision / solution.weights[-2]
-        return SpecialPoint(kind, solution, error) if error * solution.weights[-2] < tol.UNCONFIRMED else None
+        return SpecialPoint(kind, solution, float(error)) if error * solution.weights[-2] < tol.UNCONFIRMED else None
 
 
 def _crossings(solution: CurveSolution) -> int:

@@ -33,7 +33,9 @@ def test_a_saved_map_reopens_as_it_was(tmp_path):
     assert again.at(0.002, 0.01) == "I"
 
 
-@pytest.mark.parametrize("damage", [{"regions": []}, {"regimes": [["I"]]}, {"axes": {"c": [0, 1]}}])
+@pytest.mark.parametrize(
+    "damage", [{"regions": []}, {"regimes": [["I"]]}, {"axes": {"c": [0, 1]}}, {"logarithmic": ["z"]}]
+)
 def test_a_damaged_map_is_refused(damage, tmp_path):
     bk.save(cases(), path := tmp_path / "map.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | damage))

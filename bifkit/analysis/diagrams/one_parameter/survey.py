@@ -47,7 +47,7 @@ class Survey:
         self._left: set[CurveSolution] = set()
         self._hull: tuple[int, Array, Mask] | None = None
 
-    def sample(self, looks: int) -> None:
+    def sample(self, looks: int, part: float = 1.0) -> None:
         """Runs at the values that were asked for, the model's own, a few slices and the ends of the range."""
         problem, default = self.problem, self.problem.system.parameters[self.problem.names[0]]
         chosen = list(dict.fromkeys([*self.asked, *[default] * (self.low <= default <= self.high)]))
@@ -55,7 +55,7 @@ class Survey:
         near = 0.3 * self.width / (count + 1)
         inner = slices(self.driver.equilibria, count, inset=1.0137)
         inner = [value for value in inner if all(abs(value - other) > min(near, abs(value) / 4) for other in chosen)]
-        self.allow_work()
+        self.allow_work(part)
         self.runner.among_many = self._is_rich()
         for value in chosen:
             self._run_from([self._initial] * bool(self._initial.any() or looks), value, looks)

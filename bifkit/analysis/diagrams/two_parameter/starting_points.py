@@ -29,6 +29,7 @@ _EQUILIBRIA_ONLY = (0.2571, 0.7629, 0.1313, 0.3821, 0.6379, 0.8861, 0.9993, 0.00
 # How far along a Hopf curve, as parts of the ranges, the homoclinic orbit is looked for.
 _FROM_BOGDANOV_TAKENS = (0.03, 0.008, 0.1)
 _AFTER_SUBSPACES = 1.5  # the rank of an equilibrium that lies on none; that of the others is their period, 1
+_AT_REST = 0.02  # of the work on runs, for a line without cycles: runs that come to rest are short
 _SPREAD = 0.15  # of the work on runs all along a diagram in one parameter, that each line gets
 _SLICE_TOLERANCE = 1e-6  # each point is solved again in the plane, so a line need not be accurate
 
@@ -54,7 +55,7 @@ class Slice(OneParameterDriver):
         if self.plane.progress is not None:
             self.plane.progress(f"searching along {self.plane.problem.equality(self.held, self.value)}", None)
         start_from_roots(self)
-        (survey := Survey(self)).sample(looks=0)
+        (survey := Survey(self)).sample(looks=0, part=1.0 if self.with_cycles else _AT_REST)
         survey.spread(_SPREAD, CELLS // 4 if self.plane.attractors_only else CELLS)  # A map has samples of its own.
         check_points(self, set())
         for branch in self.branches:
