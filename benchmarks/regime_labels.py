@@ -82,7 +82,7 @@ MODELS = {
             0.8 * B * P / (1 + B) - D * P,
         ],
         [(0, 5), (0, 30), (0, 2)],
-        3000,
+        6000,
     ),
     "kaldor": Model(
         "par alpha=2, G=0.05\nY' = alpha*(tanh(Y) - 0.3*K - 0.3*Y + G)\nK' = tanh(Y) - 0.6*K\ninit Y=0.5",

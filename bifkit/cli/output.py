@@ -56,7 +56,7 @@ def add_names(parser: ArgumentParser) -> None:
 
 def add_map_options(parser: ArgumentParser) -> None:
     """--keys, --hatch and --portraits, which `read_axes` reads."""
-    parser.add_argument("--keys", choices=("letters", "roman"), help="put a short key in every region of a map")
+    parser.add_argument("--keys", choices=("letters", "numerals"), help="put a short key in every region of a map")
     parser.add_argument("--hatch", action="store_true", help="hatch the regions of a map")
     parser.add_argument("--portraits", action="store_true", help="add a small phase portrait for each region of a map")
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bifkit.arrays import Array
-from bifkit.plot.coordinates import Coordinate
+from bifkit.plot.coordinates import Coordinate, places
 from bifkit.plot.curves import THINNER, curve_look, curve_name
 from bifkit.plot.names import Names
 from bifkit.plot.points import mark_points
@@ -38,9 +38,10 @@ class Projection:
     """Takes a line through values of the parameters to the axes' coordinates. `logarithmic` says if an axis is."""
 
     def __init__(self, result: RegimeMap, across: Coordinate, up: Coordinate, logarithmic: bool) -> None:
-        self.across, self.up, self._names = across, up, list(result.ranges)
+        self.across, self.up, self._result, self._names = across, up, result, list(result.ranges)
         self._logs = np.array([name in result.logarithmic for name in self._names])
-        self._low, self._high = self._scaled(np.array(list(result.ranges.values())).T)
+        ends = np.array(list(result.ranges.values()), dtype=float).T
+        self._low, self._high = np.log(ends, out=ends, where=self._logs)
         even = ~self._logs & (self._low > 0)
         ratios = self._high[even] / self._low[even]
         self._tolerance = _INVISIBLE / (ratios.max(initial=_MAGNIFIED) if logarithmic else 1.0)
@@ -52,21 +53,18 @@ class Projection:
 
     def places(self, vertices: Array) -> Array:
         """As parts of the ranges."""
-        return (self._scaled(vertices) - self._low) / (self._high - self._low)
+        return places(self._result.ranges, self._result.logarithmic, dict(zip(self._names, vertices.T, strict=True)))
 
     def vertices(self, parameters: Mapping[str, Any]) -> Array:
         return np.column_stack([parameters[name] for name in self._names])
 
-    def _scaled(self, values: Array) -> Array:
-        return np.log(values, out=values.astype(float), where=self._logs)
-
     def _resampled(self, vertices: Array) -> Array:
         """The same line with short edges, and without the vertices that make no visible difference."""
         line = shapely.LineString(self.places(vertices))
-        places = shapely.get_coordinates(
+        parts = shapely.get_coordinates(
             line.simplify(self._tolerance).segmentize(_LONGEST_EDGE) if line.length else line
         )
-        values = (1 - places) * self._low + places * self._high
+        values = (1 - parts) * self._low + parts * self._high
         values = np.exp(values, out=values, where=self._logs)
         # A logarithmic axis, or a quotient, stretches the edges next to zero.
         for _ in range(_MOST_HALVINGS):
@@ -104,8 +102,8 @@ def draw_boundaries(
     points = [point for point in result.points if not is_minor(point.parameters)]
     if narrow and len({point.kind for point in points}) > _MOST_KINDS:
         points = [point for point in points if point.period is None or point.kind == "bautin"]
-    places = [(point, float(shown.across(point.parameters)), shown.up(point.parameters)) for point in points]
-    markers = mark_points(ax, places, labels=False, discrete=discrete, names=names)
+    marked = [(point, float(shown.across(point.parameters)), shown.up(point.parameters)) for point in points]
+    markers = mark_points(ax, marked, labels=False, discrete=discrete, names=names)
     return [entries[title] for title in sorted(entries, key=str.lower)] + markers
 
 

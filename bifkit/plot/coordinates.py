@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import symengine as se
@@ -63,3 +64,13 @@ def is_logarithmic(
     """Unless the user has `asked` otherwise, an axis is logarithmic if the range of the parameter that it shows is."""
     shown = names[index] if expression is None and index < len(names) else expression
     return shown in logarithmic if asked is None else asked
+
+
+def places(ranges: Mapping[str, tuple[float, float]], logarithmic: Collection[str], values: Mapping[str, Any]) -> Array:
+    """Values of the parameters as parts of their ranges, with a row for each point."""
+    columns = []
+    for name, ends in ranges.items():
+        scaled = np.log if name in logarithmic else np.asarray
+        with np.errstate(all="ignore"):
+            columns.append((scaled(values[name]) - scaled(ends[0])) / np.ptp(scaled(ends)))
+    return np.column_stack(columns)

@@ -32,7 +32,7 @@ Places = Mapping[str, Place] | Iterable[tuple[str, Place]]
 _MOST_LABELS = 30
 _LONGEST_CASE = 4  # characters
 _DECADES = 1e-4  # of its top: the bottom of a logarithmic axis whose range reaches zero
-_KEYS = ("letters", "roman")
+_KEYS = ("letters", "numerals")
 _MOST_LEADERS = 2  # names that stand beside their regions on wide axes; where more would, they become keys
 _MATTERS = 0.01  # the share of the plane from which each of a name's regions must hold it
 # In points, what ticks and labels take of the axes' width and height, and what a legend does unless the figure grows.
@@ -60,12 +60,12 @@ def draw(
 
     `names` has your own for labels, for kinds of curves and points, and for the region around a pair of values.
     `points` gives a text and a place for each point of the user's: the values of the parameters by name or as a pair.
-    `keys` is "letters" or "roman" for a key in every region, or False for none; by default, names that do not fit
+    `keys` is "letters" or "numerals" for a key in every region, or False for none; by default, names that do not fit
     become letters. `portraits` adds a small phase portrait for each region.
     """
     ranges, discrete = result.ranges, result.model.discrete
     if keys not in (None, True, False, *_KEYS):
-        raise SettingError(f"keys must be 'letters', 'roman' or False, not {keys!r}")
+        raise SettingError(f"keys must be 'letters', 'numerals' or False, not {keys!r}")
     log_x = is_logarithmic(log_x, x, 0, list(ranges), result.logarithmic)
     log_y = is_logarithmic(log_y, y, 1, list(ranges), result.logarithmic)
     across, up, marks = check_options(result.model, ranges, x=x, y=y, log_x=log_x, log_y=log_y, points=points)
@@ -133,12 +133,10 @@ def _label(result: RegimeMap, ax: Axes, groups: Sequence[Group], rings: Rings, n
     """Specks have one label for all. A second name for a place in one region is written at that place."""
     found = []
     for group in groups:
-        for number, region in enumerate(group.regions[: 1 if group.label == SPECKS else None]):
-            words, behind = group.key or group.name, group.fill.colour if group.fill.hatch else None
-            if region in rings:
-                found.append(
-                    (region.share, RegionLabel(words, rings[region], behind, number > 0 and len(words) > _LONGEST_CASE))
-                )
+        words, behind = group.key or group.name, group.fill.colour if group.fill.hatch else None
+        for number, region in enumerate(group.regions[:1] if group.label == SPECKS else group.regions):
+            repeats = number > 0 and len(words) > _LONGEST_CASE
+            found += [(region.share, RegionLabel(words, rings[region], behind, repeats))] if region in rings else []
     add_region_labels(ax, [label for _, label in sorted(found, key=lambda pair: -pair[0])[:_MOST_LABELS]])
     for place, name in names.places.items():
         if all(name != group.name for group in groups):
@@ -146,10 +144,10 @@ def _label(result: RegimeMap, ax: Axes, groups: Sequence[Group], rings: Rings, n
 
 
 def _patches(groups: Sequence[Group]) -> list[Patch]:
-    patches = [
-        _hatched(Patch(linewidth=0.4, label=f"{g.key}: " * bool(g.key) + g.entry.replace("\n", " ")), g.fill)
-        for g in groups
-    ]
+    patches = []
+    for group in groups:
+        words = (f"{group.key}: " if group.key else "") + group.entry.replace("\n", " ")
+        patches.append(_hatched(Patch(linewidth=0.4, label=words), group.fill))
     if any(group.label.endswith("*") and group.entry != group.name for group in groups):
         patches.append(Patch(visible=False, label="* overexploitation possible"))
     return patches

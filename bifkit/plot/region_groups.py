@@ -23,6 +23,7 @@ SPECKS = "small windows in chaos"
 
 _SPECK, _FEWEST_SPECKS = 0.004, 3  # the share of the plane below which a region in a chaotic sea is one; and how many
 _TOUCHING = 1e-6  # of the ranges
+_STATE = re.compile(r"((?:(?<=without )|(?<=, )|(?<=low )|(?<=middle )|(?<=high ))\w+|^\w+(?= exhausted))")
 _NUMERALS = (("X", 10), ("IX", 9), ("V", 5), ("IV", 4), ("I", 1))
 
 
@@ -66,12 +67,10 @@ def _name(result: RegimeMap, region: Region, names: Names) -> str:
     """The region's name, with its states as the axes would show them."""
 
     def with_symbols(words: str) -> str:
-        pieces = re.split(r"((?:(?<=without )|(?<=, )|(?<=low )|(?<=middle )|(?<=high ))\w+|^\w+(?= exhausted))", words)
-        is_state = (piece in result.model.states and k % 2 == 1 for k, piece in enumerate(pieces))
-        return "".join(
-            symbol(piece, result.model.labels) if state else text(piece)
-            for piece, state in zip(pieces, is_state, strict=True)
-        )
+        pieces = _STATE.split(words)
+        pieces[::2] = map(text, pieces[::2])
+        pieces[1::2] = [symbol(state, result.model.labels) for state in pieces[1::2]]
+        return "".join(pieces)
 
     own = names.own(region.label)
     if result.by != "attractors":
@@ -85,7 +84,7 @@ def words_of(result: RegimeMap) -> list[str]:
 
 
 def give_keys(groups: Sequence[Group], style: str) -> None:
-    for group, key in zip(groups, _numerals() if style == "roman" else _letters(), strict=False):
+    for group, key in zip(groups, _numerals() if style == "numerals" else _letters(), strict=False):
         group.key = key
 
 

@@ -122,7 +122,7 @@ def test_crowded_regions_get_keys_that_the_legend_explains():
     ax = drawn("long labels")
     keys = [entry.split(":")[0] for entry in legend_of(ax) if ":" in entry]
     assert sorted(region_texts(ax)) == [*keys, "extinction"]
-    assert sorted(region_texts(drawn("long labels", keys="roman"))) == ["I", "II", "III", "IV"]
+    assert sorted(region_texts(drawn("long labels", keys="numerals"))) == ["I", "II", "III", "IV"]
     assert all(len(words) > 4 for words in region_texts(drawn("long labels", keys=False)))
 
 
@@ -170,7 +170,7 @@ def test_wrong_options_are_refused(options, cause):
 
 def test_the_command_line_draws_for_print(tmp_path):
     bk.save(result("long labels"), saved := tmp_path / "map.json")
-    options = ["--width", "3.4", "--hatch", "--keys", "roman", "--name", "0.1,0.5:collapse", "--name", "hopf:$H$"]
+    options = ["--width", "3.4", "--hatch", "--keys", "numerals", "--name", "0.1,0.5:collapse", "--name", "hopf:$H$"]
     assert main(["plot", str(saved), "--plot", str(tmp_path / "map.svg"), *options]) == 0
     drawing = (tmp_path / "map.svg").read_text()
     assert 'width="244.8pt"' in drawing

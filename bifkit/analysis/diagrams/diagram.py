@@ -59,14 +59,14 @@ def diagram(
 
     `vary` gives each parameter's range, as (low, high) or as (low, high, "log") for a logarithmic one.
 
-    Branches are found by a seeded search, by simulation and by switching at
-    bifurcations, so the same input gives the same diagram. With a `start` (a state, or a Point, Solution or Orbit of
-    an earlier result) only its branch and those that leave it are traced; a state or Orbit is taken to lie at the
-    parameter's value in `system`. `cycles=False` leaves out cycles and a map's periodic orbits. `tolerance` is the
-    relative accuracy aimed at on cycles; equilibria are solved to rounding. Branches get an exact solution at each
-    value in `at`, for `Diagram.at`. A cascade is followed through `max_doublings` doublings. `effort` multiplies
-    the budgets of steps, branches and starts, for a diagram that says it ran into one. `engine="pycont"` asks
-    PyCont for a second opinion on equilibria. After Ctrl-C, what was computed is returned.
+    Branches are found by a seeded search, by simulation and by switching at bifurcations, so the same input gives the
+    same diagram. With a `start` (a state, or a Point, Solution or Orbit of an earlier result) only its branch and those
+    that leave it are traced; a state or Orbit is taken to lie at the parameter's value in `system`. `cycles=False`
+    leaves out cycles and a map's periodic orbits. `tolerance` is the relative accuracy aimed at on cycles; equilibria
+    are solved to rounding. Branches get an exact solution at each value in `at`, for `Diagram.at`. A cascade is
+    followed through `max_doublings` doublings. `effort` multiplies the budgets of steps, branches and starts, for a
+    diagram that says it ran into one. `engine="pycont"` asks PyCont for a second opinion on equilibria. After Ctrl-C,
+    what was computed is returned.
 
     A diagram audits its points, its branches or curves, and in one parameter its attractors. It lists what it cannot
     account for in `gaps`. `audit=False` is quicker, and gives neither that assurance nor the `irregular` bands.

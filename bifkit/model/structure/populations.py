@@ -21,6 +21,7 @@ from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System
 
 _TINY = 1e-40
+_ROUNDED = 1e-12  # the relative difference of two values that only rounding parts
 _TYPICAL = 0.618  # of each range: no round number
 _CORNERS = (0.0137, 0.9871)  # of each range, clear of the ends, at which models are often degenerate
 _BELOW_ZERO = -np.geomspace(1e-4, 1e3, 57)  # times a state's size
@@ -92,7 +93,7 @@ class _Samples:
 
     def is_mirrored(self, name: str) -> bool:
         flipped = self._rates(name, -1.0) * np.where(np.array(self._system.states) == name, -1.0, 1.0)
-        return bool(np.allclose(flipped, self._usual, rtol=1e-12, atol=0))
+        return bool(np.allclose(flipped, self._usual, rtol=_ROUNDED, atol=0))
 
     def stays_zero(self, name: str) -> bool:
         return bool((abs(self._own_rate(name, _TINY)) <= _TINY**0.4 * abs(self._own_rate(name, 1.0)).max()).all())
@@ -117,7 +118,7 @@ class _Samples:
         return bool(((changes[:-1] < 0) & (changes[1:] > 0)).any())
 
     def is_even(self, term: Expr, name: str) -> bool:
-        return bool(np.isclose(self._value(term, name, 1.0), self._value(term, name, -1.0), rtol=1e-12, atol=0))
+        return bool(np.isclose(self._value(term, name, 1.0), self._value(term, name, -1.0), rtol=_ROUNDED, atol=0))
 
     def _value(self, term: Expr, name: str, factor: float) -> float:
         values = [*self._moved(name, factor)[0], *self._values.values()]

@@ -13,6 +13,7 @@ from bifkit.analysis.diagrams.two_parameter.starting_points import Slice, follow
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, CurveSolution, TracedBranch
 from bifkit.curves.equilibria.curve import FixedPoint
+from bifkit.curves.two_parameter.bifurcation_curve import BifurcationCurve
 from bifkit.results.words import in_words
 
 _WITH_CYCLES, _EQUILIBRIA_ONLY = (0.3137,), (0.7043,)  # lines, as parts of a range, that the search did not use
@@ -89,7 +90,8 @@ def _violations(branch: TracedBranch) -> list[CurveSolution]:
     A double exponent has only half the digits of a simple one, which is why the bounds are so wide.
     """
     curve = branch.curve
-    if curve.kind not in _SPECTRAL:
+    # The one eigenvalue of a single equation has nothing to be compared with.
+    if curve.kind not in _SPECTRAL or (curve.problem.size == 1 and not curve.multiplicative):
         return []
     largest = max(abs(at.exponents).max() for at in branch.solutions)
     bound = tol.NEARBY if curve.multiplicative else tol.ALIKE * largest
@@ -98,7 +100,7 @@ def _violations(branch: TracedBranch) -> list[CurveSolution]:
         distance = distance_from_neutral(curve.kind, at.exponents)
         # At its end a pair of exponents has just become real.
         distance = abs(at.exponents.real).min() if distance == np.inf else distance
-        return distance > bound + at.exponent_errors.max() and len(at.exponents) > 1 - curve.multiplicative
+        return distance > bound + at.exponent_errors.max()
 
     return [at for at in branch.solutions[1:-1] if violates(at)]
 
@@ -109,15 +111,15 @@ def _is_false(branch: TracedBranch) -> bool:
 
 def _unexplained_changes(branch: TracedBranch) -> Iterator[tuple[CurveSolution, CurveSolution]]:
     """Neighbours of which only one attracts, with no point at them, on a curve whose every such change has a name."""
-    named = branch.curve.kind in ("hopf", "period_doubling", "torus") and not branch.curve.problem.field.surfaces
-    before = None
-    for at in branch.solutions if named else ():
-        others = branch.curve.others(at).real  # type: ignore[attr-defined]
+    curve, before = branch.curve, None
+    assert isinstance(curve, BifurcationCurve)
+    if curve.kind not in ("hopf", "period_doubling", "torus") or curve.problem.field.surfaces:
+        return
+    for at in branch.solutions:
+        others, size = curve.others(at).real, 1.0 if curve.multiplicative else abs(at.exponents).max()
         if at.special or not len(others):
             before = None
-        elif abs(others[0]) > at.exponent_errors.max() + tol.ALIKE * (
-            branch.curve.multiplicative or abs(at.exponents).max()
-        ):
+        elif abs(others[0]) > at.exponent_errors.max() + tol.ALIKE * size:
             if before is not None and before.stable != at.stable:
                 yield before, at
             before = at
@@ -135,7 +137,5 @@ def _confirm_crossings(line: Slice, number: int) -> None:
         # A line that meets the curve at a small angle magnifies the chord's error.
         slack = tol.VISIBLE * problem.width[1 - held] + abs(b.u[-1 - held] - a.u[-1 - held])
         if not any(abs(point.solution.u[-1] - u[-1 - held]) < slack for point in line.special_points()):
-            plane.gap(
-                f"A fresh line has no point at {problem.place(u, 5)}, on the {_name(plane, number)}.",
-                u[-2],
-            )
+            where = f"{problem.place(u, 5)}, on the {_name(plane, number)}"
+            plane.gap(f"A fresh line has no point at {where}.", u[-2])

@@ -136,14 +136,15 @@ class Plane:
         if found.settings.get("interrupted") and curves is True:
             raise KeyboardInterrupt
         self.points += found.points
-        for branch in (branch for branch in found.branches if branch.kind == "branch_point"):
-            unstable = ~(branch.stable[:-1] | branch.stable[1:])
-            for first, last in np.flatnonzero(np.diff(unstable, prepend=False, append=False)).reshape(-1, 2):
-                self.guesses.append(Line(branch.kind, self.places_of(branch.parameters)[first : last + 1], 0.0))
-        self.seeds += [
-            self._seeds(branch) for branch in found.branches if branch.kind == "cycle_fold" and branch.stable.any()
-        ]
+        for branch in found.branches:
+            self.guesses += self._unstable_parts(branch) if branch.kind == "branch_point" else []
+            self.seeds += [self._seeds(branch)] if branch.kind == "cycle_fold" and branch.stable.any() else []
         return [line for branch in found.branches for line in self._lines(branch)]
+
+    def _unstable_parts(self, branch: Branch) -> list[Line]:
+        places, unstable = self.places_of(branch.parameters), ~(branch.stable[:-1] | branch.stable[1:])
+        ends = np.flatnonzero(np.diff(unstable, prepend=False, append=False)).reshape(-1, 2)
+        return [Line(branch.kind, places[first : last + 1], 0.0) for first, last in ends]
 
     def _seeds(self, branch: Branch) -> tuple[Array, Array]:
         orbits = itertools.compress(branch.orbits, branch.stable)

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from bifkit.arrays import Array
 
 # Where several curves touch, their chords cross in pieces shorter than this, which mean nothing.
 _SHORTEST = 5e-5
+_OVERLAP = 1e-7  # far more than rounding, and far less than any resolution
 _SCANS = 12
 _LEAST_AREA = 1e-7
 _MOST_STEPS, _SECOND_LOOK = 4e6, 0.25  # for refining one map, and the part of that again for what its audit finds
@@ -44,6 +45,11 @@ class Face:
         self.label = ""
         self._places, self._clearances = _candidates(polygon)
         self.centre, self.clearance = self._places[self._clearances.argmax()], float(self._clearances.max())
+
+    @cached_property
+    def surround(self) -> shapely.Geometry:
+        """A little more than the face, so that a line which is cut to it still crosses its edge."""
+        return self.polygon.buffer(_OVERLAP, quad_segs=1) & SQUARE
 
     def holds(self, places: Array) -> np.ndarray:
         return shapely.intersects_xy(self.polygon, *places.T)
@@ -131,7 +137,7 @@ class Partition:
         """Cut a face whose samples disagree along a guess, if the labels differ across all of that part of it."""
         found = []
         for face, guess in product(self.mixed, guesses):
-            for part in shapely.get_parts(shapely.LineString(guess.vertices) & face.polygon.buffer(1e-7, quad_segs=1)):
+            for part in shapely.get_parts(shapely.LineString(guess.vertices) & face.surround):
                 if part.length > 0 and self._parts_labels(part, face):
                     found.append(Line(REFINED, shapely.get_coordinates(part), self.effort.margin))
         if found:
@@ -142,7 +148,7 @@ class Partition:
         along = (np.arange(count) + 0.5) / count
         middles, ahead = (
             shapely.get_coordinates(shapely.line_interpolate_point(line, parts, normalized=True)) @ [1, 1j]
-            for parts in (along, along + 1e-3)
+            for parts in (along, along + self.effort.margin / (10 * count * self.effort.spacing))
         )
         offsets = 1j * self.effort.margin * (ahead - middles) / abs(ahead - middles)
         left, right = (np.column_stack([z.real, z.imag]) for z in (middles + offsets, middles - offsets))
@@ -158,9 +164,8 @@ class Partition:
             places, allowed = self._samples[face.holds(self._samples)], part * _MOST_STEPS / len(self.mixed)
             effort, used = self._affordable(places, allowed), partial(self._used, self.steps, allowed)
             mesh = Triangulation(face.polygon, face.margin(effort), self.labels, effort, used)
-            surround = face.polygon.buffer(1e-7, quad_segs=1) & SQUARE
             for vertices in mesh.boundaries(places, self.labels(places)):
-                for piece in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & surround)):
+                for piece in shapely.get_parts(shapely.line_merge(shapely.LineString(vertices) & face.surround)):
                     error = mesh.widest + sags(piece, effort.precision)[1].max(initial=0.0)
                     self.lines.append(Line(REFINED, shapely.get_coordinates(piece), error))
             known = np.array([place in self._verdicts for place in map(tuple, mesh.places.tolist())])
