@@ -31,7 +31,8 @@ def shared_legend(figure: Figure, columns: int = 4) -> None:
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         if legend := ax.get_legend():
-            entries |= dict(zip([text.get_text() for text in legend.texts], legend.legend_handles, strict=True))
+            words = [text.get_text().replace("\n", " ") for text in legend.texts]
+            entries |= dict(zip(words, legend.legend_handles, strict=True))
             legend.remove()
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -43,7 +43,7 @@ _LINE_LENGTHS = (
 )  # characters, to which a legend's entries are wrapped in turn until they fit
 _LEGEND: dict[str, Any] = {"handlelength": 2.4, "handletextpad": 0.6, "labelspacing": 0.35, "columnspacing": 1.2}
 _TIGHT_LEGEND: dict[str, Any] = {
-    "handlelength": 1.6,
+    "handlelength": 2.0,
     "handletextpad": 0.4,
     "labelspacing": 0.2,
     "columnspacing": 0.7,
