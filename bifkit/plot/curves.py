@@ -76,7 +76,8 @@ def draw_curves(
     names, narrow = names or Names(None), is_narrow(ax)
     brief = not full and len(diagram.branches) > _MANY and any(branch.stable.any() for branch in diagram.branches)
     entries: dict[str, Line2D] = {}
-    for branch, depth in sorted(zip(diagram.branches, depths(diagram), strict=True), key=lambda pair: pair[0].kind):
+    kinds: dict[str, str] = {}
+    for branch, depth in zip(diagram.branches, depths(diagram), strict=True):
         xs, ys, words = across(branch.parameters), up(branch.parameters), step_words(branch)
         main = branch.stable[:-1] | branch.stable[1:] | (not brief or branch.kind == "homoclinic")
         if draw_steps(ax, xs, ys, ~main, **_FAINT):
@@ -89,6 +90,7 @@ def draw_curves(
             is_listed = criticality or not any(word for word, _ in words)
             if draw_steps(ax, xs, ys, chosen, path_effects=edge, **drawn) and is_listed:
                 name = curve_name(names, branch.kind, criticality, form, diagram.model.discrete, narrow)
+                kinds[name] = branch.kind
                 entries.setdefault(name, Line2D([], [], label=name, **_lighter(look, 0, narrow)))
     points = _main_points(diagram) if brief else diagram.points
     marked = [(point, float(across(point.parameters)), up(point.parameters)) for point in points]
@@ -98,7 +100,9 @@ def draw_curves(
     for label in written:
         values = label.branch[label.number].parameters
         add_labels(ax, [(label.words, float(across(values)), float(up(values)))])
-    return [entries[name] for name in sorted(entries, key=lambda name: name == _UNSTABLE)] + markers
+    return [
+        entries[name] for name in sorted(entries, key=lambda name: (name == _UNSTABLE, kinds.get(name), name))
+    ] + markers
 
 
 def curve_name(names: Names, kind: str, criticality: str | None, form: str | None, discrete: bool, short: bool) -> str:

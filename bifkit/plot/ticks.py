@@ -57,9 +57,12 @@ class _RoundTicks(LogLocator):
         if not 0 < low < high < math.inf:
             return super().tick_values(vmin, vmax)
         ticks = self._round(low, high)
-        while len(ticks) > 1 and not _are_apart(self.axis, ticks, np.diff(np.log(ticks)).min() / math.log(high / low)):
+        while not self._are_apart(ticks, low, high):
             ticks = ticks[::2]
         return ticks
+
+    def _are_apart(self, ticks: Any, low: float, high: float) -> bool:
+        return len(ticks) < 2 or _are_apart(self.axis, ticks, np.diff(np.log(ticks)).min() / math.log(high / low))
 
     def _round(self, low: float, high: float) -> Any:
         first, last = math.log10(low), math.log10(high)
@@ -68,8 +71,9 @@ class _RoundTicks(LogLocator):
             ticks = np.asarray(MaxNLocator(min(room, 5), steps=[1, 2, 5, 10]).tick_values(low, high))
             return ticks[ticks > 0]
         if last - first < 2.2:
-            leading = (1, 2, 5) if 3 * (last - first) < room + 1 else (1, 3)
-            return np.outer(10.0 ** np.arange(math.floor(first), last), leading).ravel()
+            decades = 10.0 ** np.arange(math.floor(first), last)
+            many, few = (np.outer(decades, leading).ravel() for leading in ((1, 2, 5), (1, 3)))
+            return many if 3 * (last - first) < room + 1 and self._are_apart(many, low, high) else few
         exponents = np.asarray(MaxNLocator(room, steps=[1, 2, 5, 10], integer=True).tick_values(first, last))
         return 10.0 ** exponents[(first - 1e-9 <= exponents) & (exponents <= last + 1e-9)]
 

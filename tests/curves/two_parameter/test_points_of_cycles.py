@@ -77,7 +77,8 @@ def test_two_folds_of_cycles_meet_in_a_cusp():
     system = driven("a + b*x - x^3", "-y", "1 + 0.3*x + 0.2*y*c + 0.4*x^2 + 0.1*s")
     plane = bk.diagram(system, {"a": (-0.3, 0.4), "b": (-0.4, 0.7)})
     assert is_at(plane, "cycle_cusp", (0, 0), within=1e-6)
-    assert len(plane.points) == 1
+    # The equilibria at the centre of the ring have a cusp of their own.
+    assert sorted(point.kind for point in plane.points) == ["cusp", "cycle_cusp"]
 
 
 def test_a_maps_torus_curve_has_all_four_strong_resonances():
