@@ -51,6 +51,7 @@ _TIGHT_LEGEND: dict[str, Any] = {
 }
 _NARROW = 4.0  # inches: a figure or a panel that is narrower is one for a journal's column
 _PANEL = 1.8  # inches: on narrower axes, the middle and the end of the x axis are too close for a text each
+_OFFSET_HEIGHT = 1.4  # of a power of ten with its exponent, in font sizes
 _USABLE = 0.88  # the part of a panel that is not margin
 _NARROW_FONTS = 0.85  # the part of their size that legends and labels keep there
 _TALLEST = 0.85  # the height of a narrow figure, as a part of its width
@@ -118,7 +119,7 @@ def add_legend(ax: Axes, handles: list[Any] | None = None, *, columns: int = 3) 
         return
     size, look = small_font(ax), _TIGHT_LEGEND if is_narrow(ax) else _LEGEND
     # The y axis's power of ten stands where the legend would.
-    lift = 0.4 + float(ax.yaxis.offsetText.get_fontsize()) / size * _has_offset(ax.yaxis)
+    lift = 0.4 + _OFFSET_HEIGHT * float(ax.yaxis.offsetText.get_fontsize()) / size * _has_offset(ax.yaxis)
 
     def arranged(rows: int, length: int) -> Legend:
         words = [wrapped(str(handle.get_label()), length) for handle in handles]
