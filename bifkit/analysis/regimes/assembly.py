@@ -15,10 +15,8 @@ from bifkit.formats.record import record
 from bifkit.results.branch import Point
 from bifkit.results.regimes import CASES, Boundary, RegimeMap, Region
 
-_ON_A_CURVE, _TAPER = (
-    1e-3,
-    0.03,
-)  # in places: the error of a curve, and how far before its end a boundary can taper away
+# In places: the error of a curve, and how far before its end a boundary can taper away.
+_ON_A_CURVE, _TAPER = 1e-3, 0.03
 _MOST_NAMED = 8  # pairs of labels with a refined boundary between them
 
 
