@@ -50,7 +50,7 @@ def add_names(parser: ArgumentParser) -> None:
         "--name",
         action="append",
         metavar="WHAT:TEXT",
-        help="your name, which may hold $TeX$, for a label, a kind of curve or point, or what lies at the values V,V",
+        help="your name, which may hold $TeX$, for a label, a kind of curve or point, or what lies at a value V or V,V",
     )
 
 
@@ -88,7 +88,7 @@ def _name(item: str) -> tuple[Any, str]:
     what, colon, words = item.partition(":")
     if not (colon and what.strip()):
         raise SettingError(f"--name {item}: write WHAT:TEXT, as in 'cycle:boom and bust' or '0.2,1.5:poverty trap'")
-    if re.fullmatch(r"[-+.\deE/ ]+,[-+.\deE/ ]+", what):
+    if re.fullmatch(r"[-+.\d ][-+.\deE/ ]*(,[-+.\deE/ ]+)?", what):
         return tuple(number(value, f"--name {item}") for value in what.split(",")), words
     return what.strip(), words
 

@@ -137,7 +137,7 @@ def _main_points(diagram: Diagram) -> list[Point]:
     return [point for point in diagram.points if point.branch is None or is_main(point, point.branch)]
 
 
-def _label_nearest(diagram: Diagram, place: tuple[float, float], words: str) -> CurveLabel:
+def _label_nearest(diagram: Diagram, place: tuple[float, ...], words: str) -> CurveLabel:
     """A label for the curve that passes nearest to these values of the parameters."""
     in_ranges = partial(places, diagram.ranges, diagram.logarithmic)
     sought = in_ranges(dict(zip(diagram.ranges, place, strict=True)))

@@ -45,19 +45,17 @@ def draw(
     """Draw the branches against one parameter, or the curves in the plane of two.
 
     A large diagram marks only the points that bound attractors, and draws branches that are nowhere stable faintly,
-    unless it is asked for `full`. `names` has your own for kinds of points and curves, and in a plane for the curve
-    through a place.
+    unless it is asked for `full`. `names` has your own for kinds of points and curves, for the point nearest to a
+    value of the parameter, and in a plane for the curve through a place.
     """
     log_x = is_logarithmic(log_x, x, 0, list(result.ranges), result.logarithmic)
     log_y = is_logarithmic(log_y, y, 1, list(result.ranges), result.logarithmic)
     discrete = result.model.discrete
     words = [in_words(part.kind, discrete=discrete) for part in result.points]
     words += [curve_in_words(b.kind, *step, discrete=discrete) for b in result.branches for step in set(step_words(b))]
-    own = Names(names, words)
+    own = Names(names, words, dimension=len(result.ranges))
     across = Coordinate(result.model, result.ranges, x, 0)
     if len(result.ranges) == 1:
-        if own.places:
-            raise SettingError("a name for a place needs a diagram in two parameters")
         name = _quantity(result, y)
         heights = [_heights(branch, name, result.model.discrete, log_y) for branch in result.branches]
         if result.branches and not any(np.isfinite(rows).any() for rows in heights):
@@ -68,12 +66,15 @@ def draw(
         brief = essentials.is_large and not full
         entries = _draw_branches(result, ax, across, heights, name != "period", brief)
         entries += shade_bands(result, ax, across, name) + mark_gaps(result, ax, across)
-        places = _places(result, essentials.points if brief else result.points, across, heights)
+        named = _named_points(result, own)
+        marked = essentials.points if brief else result.points
+        marked = [*marked, *(point for point, _ in named if not any(point is other for other in marked))]
+        places = _places(result, marked, across, heights)
         bounded = [place for place in places if name != "period" or place[0].kind != "homoclinic"]
         _limit_escapes(result, ax, across, heights, bounded, name, brief)
         if name == "period":
             places = [(point, x, _period(point, ys, ax)) for point, x, ys in places]
-        entries += mark_points(ax, places, labels=labels, discrete=discrete, names=own)
+        entries += mark_points(ax, places, labels=labels, discrete=discrete, names=own, named=named)
     else:
         up = Coordinate(result.model, result.ranges, y, 1)
         finish(ax, across.label, up.label, log_x=log_x, log_y=log_y)
@@ -82,6 +83,17 @@ def draw(
     ax.set_xlim(*across.limits(log_x))
     if legend:
         add_legend(ax, entries)
+
+
+def _named_points(diagram: Diagram, names: Names) -> list[tuple[Point, str]]:
+    """Each name for a value of the parameter, with the point that is nearest to that value."""
+    (parameter,) = diagram.ranges
+    if names.places and not diagram.points:
+        raise SettingError("the diagram has no point to give a name to")
+    return [
+        (min(diagram.points, key=lambda point: abs(point.parameters[parameter] - value)), name)
+        for (value,), name in names.places.items()
+    ]
 
 
 def check_axes(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,18 +16,20 @@ _FORMS = ("transcritical", "pitchfork", "saddle loop", "heteroclinic", "SNIC")
 class Names:
     """`given` has a name for each key: a kind of curve or point, one of the `words` of this figure, or a place.
 
-    `places` holds the last of these, as pairs of the parameters' values.
+    `places` holds the last of these, as the parameters' values. A place has `dimension` of them.
     """
 
-    def __init__(self, given: Mapping[Any, str] | None, words: Iterable[str] = (), what: str = "kind") -> None:
+    def __init__(
+        self, given: Mapping[Any, str] | None, words: Iterable[str] = (), what: str = "kind", dimension: int = 2
+    ) -> None:
         if not isinstance(given or {}, Mapping):
             raise SettingError(f"names must map what is shown to its name, as in {{'hopf': 'H'}}, not {given!r}")
         known = dict.fromkeys([*words, *CODIMENSION_ONE, *CODIMENSION_TWO, *_FORMS])
         self._words: dict[str, str] = {}
-        self.places: dict[tuple[float, float], str] = {}
+        self.places: dict[tuple[float, ...], str] = {}
         for key, name in (given or {}).items():
             if not isinstance(key, str):
-                self.places[_place(key)] = typeset(name)
+                self.places[_place(key, dimension)] = typeset(name)
             elif key in known:
                 self._words[key] = typeset(name)
             else:
@@ -42,9 +45,12 @@ class Names:
         return text(usual) if name is None else name
 
 
-def _place(key: Any) -> tuple[float, float]:
+def _place(key: Any, dimension: int) -> tuple[float, ...]:
     try:
-        first, second = map(float, key)
-    except (TypeError, ValueError) as error:
-        raise SettingError(f"a name goes with a word or with two values of the parameters, not {key!r}") from error
-    return first, second
+        place = tuple(float(value) for value in (key if isinstance(key, Iterable) else [key]))
+    except (TypeError, ValueError):
+        place = ()
+    if len(place) != dimension or not all(map(math.isfinite, place)):
+        values = "one value of the parameter" if dimension == 1 else "two values of the parameters"
+        raise SettingError(f"a name goes with a word or with {values}, not {key!r}")
+    return place

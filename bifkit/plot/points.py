@@ -56,10 +56,11 @@ def mark_points(
     labels: bool | None = None,
     discrete: bool = False,
     names: Names | None = None,
+    named: Sequence[tuple[Point, str]] = (),
 ) -> list[Line2D]:
     """Mark each (point, x, ys), and name it at its highest y. By default, names are written if there is room.
 
-    Returns legend entries for the markers, if the points are not named.
+    `named` has the user's names for single points. Returns legend entries for the markers, if the points are not named.
     """
     entries = {}
     names = names or Names(None)
@@ -79,7 +80,7 @@ def mark_points(
         ax.plot([x] * len(heights), heights, shape, zorder=layer, gid=f"{point.kind}-{len(written)}", **look)
         entries[kind] = Line2D([], [], marker=shape, linestyle="none", label=kind, **look)
         form = point.form if point.kind in ("branch_point", "homoclinic") else None
-        name = names.own(form, point.kind)
+        name = next((name for other, name in named if other is point), None) or names.own(form, point.kind)
         written.append((name or (text(form) if form else kind.removesuffix(" resonance")), x, heights[-1]))
         own += written[-1:] if name else []
     if labels or (labels is None and len(written) <= (_MOST_WHEN_NARROW if is_narrow(ax) else _MOST_LABELS)):

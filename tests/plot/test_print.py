@@ -175,3 +175,11 @@ def test_the_command_line_draws_for_print(tmp_path):
     drawing = (tmp_path / "map.svg").read_text()
     assert 'width="244.8pt"' in drawing
     assert "I: collapse" in drawing
+
+
+def test_one_of_two_points_of_a_kind_gets_a_name_by_its_value():
+    diagram = bk.diagram(bk.parse("par r=0\nx' = r + x - x^3"), {"r": (-1, 1)})
+    ax = bk.plot(diagram, names={0.4: "$r_2$"})
+    assert sorted(text.get_text() for text in ax.texts) == ["$r_2$", "fold"]
+    with pytest.raises(bk.SettingError, match="one value of the parameter"):
+        bk.plot(diagram, names={(0.4, 1): "$r_2$"})
