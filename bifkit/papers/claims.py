@@ -22,19 +22,28 @@ class Claim:
     """What a paper states, beside what was computed. `reproduce` works out the error and the verdict.
 
     `stated` is a number or a formula, which is taken as exact; or a decimal in a string, such as "0.33" or "6.5e5",
-    which is judged at its own precision. `tolerance` is the relative error to allow instead, for "about 10".
-    A statement in words is confirmed if `computed` is the same words, or else if `holds`. The words "not reported"
-    mark a finding that the paper lacks, whose verdict is "new".
-    `computed` is None if there is no such thing. `pycont` is PyCont's value, and `note` gives a reason in one line.
+    which holds if the computed value is rounded or cut off to it. A paper that gives its own accuracy is judged by
+    `tolerance`, a relative error, or by `within`, an absolute one. A statement in words is confirmed if `computed` is
+    the same words, or else if `holds`, whose test `criterion` puts in words. The words "not reported" mark a finding
+    that the paper lacks, whose verdict is "new". `computed` is None if there is no such thing.
+
+    `source` is the section, equation or figure that makes the statement, and `setting` is whatever the driver had to
+    choose because the paper does not. `pycont` is PyCont's value, `derived` a formula from `derive`, and `note` gives
+    a reason in one line.
     """
 
     name: str
     stated: float | str
     computed: float | str | None
     _: KW_ONLY
+    source: str = ""
     tolerance: float | None = None
+    within: float | None = None
     holds: bool | None = None
+    criterion: str = ""
+    setting: str = ""
     pycont: float | None = None
+    derived: str = ""
     note: str = ""
 
 

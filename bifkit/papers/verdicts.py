@@ -24,16 +24,7 @@ def judge(claim: Claim, paper: str) -> Finding:
     computed = None if isinstance(claim.computed, str) else _finite(claim.computed)
     stated = _value(claim.stated)
     error = None if stated is None or computed is None else abs(computed - stated)
-    if claim.holds is not None:
-        holds = bool(claim.holds)
-    elif claim.stated == _UNSTATED:
-        holds = computed is not None or bool(words)
-    elif computed is None:
-        holds = words == claim.stated
-    elif stated is None:
-        raise SettingError(f"the claim '{claim.name}' is stated in words, so it needs holds=True or False")
-    else:
-        holds = abs(computed - stated) <= _allowance(claim, stated)
+    holds, criterion = _test(claim, stated, computed, words)
     return Finding(
         paper=paper,
         name=claim.name,
@@ -44,7 +35,39 @@ def judge(claim: Claim, paper: str) -> Finding:
         pycont=_finite(claim.pycont),
         verdict="differs" if not holds else "new" if claim.stated == _UNSTATED else "confirmed",
         note=claim.note or ("" if holds else _reason(computed, words, stated)),
+        source=claim.source,
+        criterion=claim.criterion or criterion,
+        setting=claim.setting,
+        derived=claim.derived,
     )
+
+
+def _test(claim: Claim, stated: float | None, computed: float | None, words: str) -> tuple[bool, str]:
+    """Whether the claim holds, and the rule that decides it."""
+    if claim.holds is not None:
+        return bool(claim.holds), ""
+    if claim.stated == _UNSTATED:
+        return computed is not None or bool(words), ""
+    if computed is None:
+        return words == claim.stated, "the same words" if words else ""
+    if stated is None:
+        raise SettingError(f"the claim '{claim.name}' is stated in words, so it needs holds=True or False")
+    if claim.tolerance is not None and claim.within is not None:
+        raise SettingError(f"the claim '{claim.name}' has both a tolerance and 'within'; give one")
+    error = abs(computed - stated)
+    if claim.tolerance is not None and stated:
+        return error <= claim.tolerance * abs(stated), f"within {100 * claim.tolerance:g}%"
+    if (within := claim.tolerance if claim.within is None else claim.within) is not None:
+        return error <= within, f"within {within:g}"
+    unit = last_place(claim.stated) if isinstance(claim.stated, str) else None
+    if unit is None:
+        return error <= _EXACT * (abs(stated) or 1.0), "exact, to 6 digits"
+    if error <= unit / 2 * (1 + _EXACT):
+        return True, "rounded"
+    # Cutting off moves a value towards zero, by less than one unit of the last digit.
+    if computed * stated >= 0 and 0 < abs(computed) - abs(stated) < unit * (1 - _EXACT):
+        return True, "cut off"
+    return False, "neither rounded nor cut off"
 
 
 def _finite(value: float | None) -> float | None:
@@ -58,13 +81,6 @@ def _value(stated: float | str) -> float | None:
         return as_float(parse_expression(stated, ())) if re.search(r"\d|pi|π", stated) else None
     except ModelError:
         return None
-
-
-def _allowance(claim: Claim, stated: float) -> float:
-    if claim.tolerance is not None:
-        return claim.tolerance * (abs(stated) or 1.0)
-    unit = last_place(claim.stated) if isinstance(claim.stated, str) else None
-    return _EXACT * (abs(stated) or 1.0) if unit is None else unit / 2 * (1 + _EXACT)
 
 
 def _reason(computed: float | None, words: str, stated: float | None) -> str:

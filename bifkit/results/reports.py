@@ -15,8 +15,9 @@ from bifkit.results.table import printable
 SIGNATURE = "Written by bifkit reproduce"
 
 _RULES = (
-    "The error is the distance between the computed and the stated value. A rounded number is judged at its own "
-    "precision, and an approximate one at the tolerance that its driver gives. What is new, the paper does not report."
+    "The error is the distance between the computed and the stated value, and the test says how the verdict was "
+    "reached. A stated decimal holds if the computed value is rounded or cut off to it. A setting is ours where the "
+    "paper gives none. What is new, the paper does not report."
 )
 _SYMBOLS = (
     {"−": "-", "×": r"\times", "·": r"\cdot", "±": r"\pm", "√": r"\surd", "∞": r"\infty", "→": r"\to", "∈": r"\in"}
@@ -48,7 +49,7 @@ def markdown(result: Reproduction) -> str:
     blocks = [f"<!-- {SIGNATURE}. -->\n# Claims", f"{result.tally().capitalize()}. {_RULES}"]
     for paper, citation in result.citations.items():
         blocks += [f"## {_plain(paper)}", f"{_plain(citation)}. {result.tally(paper)}."]
-        rows = [[*map(_plain, (*claim.cells(), claim.note))] for claim in result.claims if claim.paper == paper]
+        rows = [[*map(_plain, (*claim.cells(), claim.remarks()))] for claim in result.claims if claim.paper == paper]
         for row in rows:
             row[-2] = row[-2].replace("differs", "**differs**")
         if rows:
@@ -77,15 +78,15 @@ def readme(result: Reproduction) -> str:
 def latex(result: Reproduction) -> str:
     """A table for each paper, with each note under its claim."""
     lines = [f"% {SIGNATURE}. \\input this in a document that has \\usepackage{{longtable}}."]
-    columns = "".join(f"p{{{width}\\linewidth}}" for width in (0.26, 0.17, 0.15, 0.09, 0.14, 0.1))
+    columns = "".join(f"p{{{width}\\linewidth}}" for width in (0.21, 0.09, 0.13, 0.12, 0.07, 0.1, 0.11, 0.09))
     for paper, citation in result.citations.items():
         lines += ["", r"{\footnotesize\setlength{\tabcolsep}{2pt}", rf"\begin{{longtable}}{{{columns}}}"]
         lines += [rf"\caption{{{_tex(citation)}: {result.tally(paper)}.}}\\", rf"\hline {_row(HEADER)} \hline"]
         lines += [r"\endfirsthead", rf"\hline {_row(HEADER)} \hline", r"\endhead"]
         for claim in (claim for claim in result.claims if claim.paper == paper):
-            lines.append(_row(claim.cells()) + "*" * bool(claim.note))
-            if claim.note:
-                lines.append(rf"& \multicolumn{{5}}{{p{{0.68\linewidth}}}}{{\emph{{{_tex(claim.note)}}}}} \\")
+            lines.append(_row(claim.cells()) + "*" * bool(claim.remarks()))
+            if remarks := _tex(claim.remarks()):
+                lines.append(rf"& \multicolumn{{7}}{{p{{0.75\linewidth}}}}{{\raggedright\emph{{{remarks}}}}} \\")
         lines += [r"\hline", r"\end{longtable}}"]
     return "\n".join(lines) + "\n"
 
@@ -95,7 +96,7 @@ def _gaps(result: Reproduction, paper: str) -> list[str]:
         items = [f"- {_plain(gap.name)}: {_plain(gap.reason)}" for gap in gaps if gap.paper == paper]
         return [title, "\n".join(items)] if items else []
 
-    return listed("Not reproduced, for lack of data:", result.missing) + listed("Failed:", result.failures)
+    return listed("Not reproduced:", result.missing) + listed("Failed:", result.failures)
 
 
 def _plain(text: str) -> str:

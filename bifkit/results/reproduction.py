@@ -9,14 +9,15 @@ from typing import Any
 from bifkit.results.base import Result
 from bifkit.results.table import Table
 
-HEADER = ("claim", "stated", "computed", "error", "PyCont", "verdict")
+HEADER = ("claim", "where", "stated", "computed", "error", "test", "PyCont", "verdict")
 
 
 @dataclass(frozen=True)
 class Finding:
     """A claim with its verdict: "confirmed", "differs", or "new" for what the paper does not report.
 
-    `words` takes the place of `computed` for a quality. `error` is |computed − stated|.
+    `words` takes the place of `computed` for a quality. `error` is |computed − stated|, and `criterion` is the test
+    that gave the verdict. `source`, `setting` and `derived` are the Claim's.
     """
 
     paper: str
@@ -28,13 +29,22 @@ class Finding:
     pycont: float | None
     verdict: str
     note: str
+    source: str = ""
+    criterion: str = ""
+    setting: str = ""
+    derived: str = ""
 
     def cells(self) -> tuple[str, ...]:
         """The row under `HEADER`."""
         computed = self.words or "none" if self.computed is None else f"{self.computed:.9g}"
         error = "" if self.error is None else f"{self.error:.2g}"
         pycont = "" if self.pycont is None else f"{self.pycont:.9g}"
-        return self.name, self.stated, computed, error, pycont, self.verdict
+        return self.name, self.source, self.stated, computed, error, self.criterion, pycont, self.verdict
+
+    def remarks(self) -> str:
+        """The note, the driver's own settings and the derived formula, as sentences."""
+        setting = self.setting and f"Our setting: {self.setting.removesuffix('.')}."
+        return " ".join(filter(None, (self.note, setting, self.derived and f"Derived: {self.derived}")))
 
 
 @dataclass(frozen=True)
@@ -84,9 +94,9 @@ class Reproduction(Result):
             if claims:
                 blocks.append(Table(HEADER, [claim.cells() for claim in claims]))
             lists = {
-                "Differences": [(c.name, c.note) for c in claims if c.verdict == "differs"],
-                "Notes": [(c.name, c.note) for c in claims if c.note and c.verdict != "differs"],
-                "Not reproduced, for lack of data": [(g.name, g.reason) for g in self.missing if g.paper == paper],
+                "Differences": [(c.name, c.remarks()) for c in claims if c.verdict == "differs"],
+                "Notes": [(c.name, c.remarks()) for c in claims if c.remarks() and c.verdict != "differs"],
+                "Not reproduced": [(g.name, g.reason) for g in self.missing if g.paper == paper],
                 "Failed": [(gap.name, gap.reason) for gap in self.failures if gap.paper == paper],
             }
             blocks += [Table((f"{title}:",), [(": ".join(r),) for r in rows]) for title, rows in lists.items() if rows]

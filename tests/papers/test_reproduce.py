@@ -38,7 +38,12 @@ TOY = bk.Paper("toy", "A toy", claims=[folds], figures={"1.1": line}, missing={"
     ("claim", "verdict", "error"),
     [
         (bk.Claim("", "0.33", 0.3289), "confirmed", 0.0011),
-        (bk.Claim("", "0.23", 0.2373), "differs", 0.0073),
+        (bk.Claim("", "0.23", 0.2373), "confirmed", 0.0073),
+        (bk.Claim("", "-0.23", -0.2373), "confirmed", 0.0073),
+        (bk.Claim("", "0.23", 0.2227), "differs", 0.0073),
+        (bk.Claim("", "0.23", 0.24), "differs", 0.01),
+        (bk.Claim("", 289, 287.5, within=2), "confirmed", 1.5),
+        (bk.Claim("", 289, 286.5, within=2), "differs", 2.5),
         (bk.Claim("", "6.5e5", 654_000), "confirmed", 4000),
         (bk.Claim("", 0.33, 0.3289), "differs", 0.0011),
         (bk.Claim("", "1/30", 1 / 30), "confirmed", 0),
@@ -57,6 +62,29 @@ def test_verdicts(claim, verdict, error):
     assert bool(finding.note) == (verdict == "differs")
 
 
+@pytest.mark.parametrize(
+    ("claim", "criterion"),
+    [
+        (bk.Claim("", "0.33", 0.3289), "rounded"),
+        (bk.Claim("", "0.23", 0.2373), "cut off"),
+        (bk.Claim("", "1/30", 1 / 30), "exact, to 6 digits"),
+        (bk.Claim("", 10, 10.4, tolerance=0.05), "within 5%"),
+        (bk.Claim("", 0, 0.4, within=1), "within 1"),
+        (bk.Claim("", "large", 2, holds=True, criterion="above 1"), "above 1"),
+    ],
+)
+def test_the_test_is_shown(claim, criterion):
+    assert criterion in judged(claim).cells()
+
+
+def test_the_source_the_setting_and_the_derived_formula_reach_every_page(tmp_path):
+    claim = bk.Claim("Fold", "0.38", 0.3849, source="Eq. (7)", setting="a start at 1", derived="r = 2/sqrt(27)")
+    result = bk.reproduce(bk.Paper("toy", "A toy", claims=[lambda: [claim]]), out=tmp_path, claims_only=True)
+    for page in (str(result), *((tmp_path / "toy" / name).read_text("utf-8") for name in ("claims.md", "claims.tex"))):
+        assert "Eq. (7)" in page
+        assert "Our setting: a start at 1. Derived: r = 2/sqrt(27)" in page
+
+
 def test_words_against_a_number_need_a_verdict():
     assert "needs holds" in judged(bk.Claim("x", "large", 2)).reason
 
@@ -70,7 +98,7 @@ def test_the_files_of_a_paper(tmp_path):
     readme, markdown, latex = (files[name].read_text("utf-8") for name in ("README.md", "claims.md", "claims.tex"))
     for part in ("(figure-1.1.png)", "A line, in two lines.", "bifkit reproduce toy --figure 1.1", "needs a census"):
         assert part in readme
-    assert {len(re.findall(r"(?<!\\)\|", row)) for row in markdown.splitlines() if row.startswith("|")} == {8}
+    assert {len(re.findall(r"(?<!\\)\|", row)) for row in markdown.splitlines() if row.startswith("|")} == {10}
     assert r"δ_H \| a\* \<b>" in markdown
     assert latex.isascii()
     assert r"$\delta$$_{\mathrm{H}}$" in latex
