@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 CITATION = "Dockstader, Bauch and Anand (2017), bioRxiv, doi:10.1101/195412"
 
 _PARAMETERS = ("a", "c", "h", "K", "beta", "gamma")
+_LABELS = {"beta": r"\beta", "gamma": r"\gamma"}
 
 # Resources move along the edges: a patch takes from those that lead to it, and loses to those that it leads to.
 _HARVEST = """
@@ -21,6 +22,14 @@ _HARVEST = """
     b = 1/(1 + exp(beta - gamma*P/R))
     P' = a*P*(1 - P/(R + b*incoming(R_j)))
     R' -= outgoing(b_j*h_j*P_j)
+"""
+
+# Equation (2) would take an exhausted resource below zero. Here it stays at zero, and b has its limit for P/R → ∞.
+_HARVEST_UNTIL_EXHAUSTED = """
+    par beta=3.5, gamma=5
+    b = if(R > 0)then(1/(1 + exp(beta - gamma*P/R)))else(1)
+    P' = a*P*(1 - P/(R + b*incoming(R_j)))
+    R' = if(R > 0)then(c*R*(1 - R/K) - h*P - outgoing(b_j*h_j*P_j))else(0)
 """
 
 
@@ -47,7 +56,17 @@ def coupled(graph: nx.Graph, *, per_patch: Sequence[str] = (), offsets: Sequence
     """Equation (7) on any graph. `per_patch` and `offsets` let the patches differ, as in `bifkit.network`."""
     system = bk.network(basener_ross(), _HARVEST, graph, per_patch=per_patch, offsets=offsets)
     description = f"{len(graph)} populations P that harvest their own and their neighbours' resources R"
-    return replace(system, name="dockstader", description=description, labels={"beta": r"\beta", "gamma": r"\gamma"})
+    return replace(system, name="dockstader", description=description, labels=_LABELS)
+
+
+def outliving(graph: nx.Graph, *, per_patch: Sequence[str] = (), offsets: Sequence[str] = ()) -> bk.System:
+    """As `coupled`, but a population whose resource is exhausted lives on from its neighbours', as in Section 3.4.
+
+    The paper gives no equations for that stage. A run ends when a population has no resource left within its reach.
+    """
+    system = bk.network(basener_ross(), _HARVEST_UNTIL_EXHAUSTED, graph, per_patch=per_patch, offsets=offsets)
+    description = f"{len(graph)} populations P that live on their neighbours' resources R once their own is exhausted"
+    return replace(system, name="dockstader-outliving", description=description, labels=_LABELS)
 
 
 def two_patches() -> bk.System:
@@ -58,6 +77,13 @@ def two_patches() -> bk.System:
 def ten_patches() -> bk.System:
     """Equation (7), in which every patch harvests all the others."""
     return replace(_complete(10), name="dockstader-ten")
+
+
+def two_outliving() -> bk.System:
+    """Equations (1) to (6) with an exhausted resource held at zero, for patches that the offsets make unequal."""
+    import networkx as nx
+
+    return outliving(nx.complete_graph(2), offsets=_PARAMETERS)
 
 
 def _complete(patches: int) -> bk.System:
