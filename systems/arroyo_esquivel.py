@@ -25,3 +25,28 @@ def group_defence() -> bk.System:
         duration=200.0,
         consumer="p",
     )
+
+
+def dimensional() -> bk.System:
+    """The map (4). The paper gives values only for (5), so here gamma_S = beta = 1, which makes P and N its p and n.
+
+    With other values, p = gamma_S*P and n = beta*N follow (5) for gamma_p = gamma_P/beta, sigma = sigma_N/beta^2 and
+    gamma_n = gamma_N*delta_P/gamma_S.
+    """
+    text = """
+        par gamma_P=1, delta_P=0.9, sigma_N=2.67, delta_N=0.8, gamma_N=1, R=2, gamma_S=1, beta=1
+        P(t+1) = delta_P*P + gamma_P*P*N/(1 + sigma_N*N^2)
+        N(t+1) = delta_N*N*exp(-gamma_N*delta_P*P/(1 + sigma_N*N^2)) + R*N*exp(-gamma_S*P)/(1 + beta*N)
+        init P=10, N=1
+    """
+    system = bk.parse(text).with_nonnegative()
+    return replace(
+        system.with_parameters(gamma_N=1 / system.parameters["delta_P"]),  # so that gamma_n = 1
+        name="arroyo-esquivel-dimensional",
+        description="A map of a consumer P and a resource N with group defence, before rescaling",
+        citation=CITATION,
+        labels={name: "\\" + name for name in system.parameters if name != "R"},
+        ranges={"gamma_P": (0.1, 4.0)},
+        duration=200.0,
+        consumer="P",
+    )
