@@ -35,23 +35,24 @@ def portrait(
     y: str | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     trajectories: Iterable[Mapping[str, float] | Trajectory] | None = None,
+    manifolds: bool = True,
 ) -> Portrait:
     """The portrait that `bifkit.phase_portrait` draws."""
     check_system(system)
     names = _plane(system, x, y)
     plane = [system.states.index(name) for name in names]
+    reach = abs(_box(system, np.array([list(system.initial.values())]), ranges)).max() if ranges else 0.0
     paths = [
         np.column_stack([item[name] for name in system.states])
         if isinstance(item, Trajectory)
-        else _path(system.with_initial(item))
+        else _path(system.with_initial(item), reach=reach)
         for item in ([{}] if trajectories is None else trajectories)
     ]
     found = tuple(equilibria(system)) if system.autonomous else ()
     points = np.array([list(item.state.values()) for item in found]).reshape(-1, len(system.states))
     box = _box(system, np.vstack([list(system.initial.values()), points, *paths]), ranges or {})
-    manifolds = [
-        pair for point in points for pair in (_map_manifolds if system.discrete else _manifolds)(system, point, box)
-    ]
+    grown = _map_manifolds if system.discrete else _manifolds
+    branches = [pair for point in points for pair in grown(system, point, box)] if manifolds else []
     return Portrait(
         model=record(system),
         x=names[0],
@@ -59,8 +60,8 @@ def portrait(
         window=(tuple(box[:, plane[0]].tolist()), tuple(box[:, plane[1]].tolist())),
         equilibria=found,
         nullclines=_nullclines(system, box, plane) if system.autonomous and len(system.states) == 2 else {},
-        stable_manifolds=tuple(path[::-1, plane] for stable, path in manifolds if stable),
-        unstable_manifolds=tuple(path[:, plane] for stable, path in manifolds if not stable),
+        stable_manifolds=tuple(path[::-1, plane] for stable, path in branches if stable),
+        unstable_manifolds=tuple(path[:, plane] for stable, path in branches if not stable),
         trajectories=tuple(path[:, plane] for path in paths),
     )
 
@@ -86,8 +87,8 @@ def _box(system: System, states: Array, ranges: Mapping[str, tuple[float, float]
     return box
 
 
-def _path(system: System, state: Array | None = None, box: Array | None = None) -> Array:
-    """The states along a run, until it settles or has left the box far behind."""
+def _path(system: System, state: Array | None = None, box: Array | None = None, reach: float = 0.0) -> Array:
+    """The states along a run, until it settles or has left the box far behind. One that escapes goes past `reach`."""
     run, parts = start(system, None, state), []
 
     def left(output: DenseOutput) -> bool:
@@ -100,8 +101,8 @@ def _path(system: System, state: Array | None = None, box: Array | None = None) 
     path = np.vstack(parts)
     if run.outcome == "unbounded" and box is None:
         # Only the beginning of such a run fits in a picture.
-        escaped = (abs(path) > 10 * (abs(path[0]).max() or 1.0)).any(axis=1)
-        return path[: escaped.argmax() + 1]
+        escaped = (abs(path) > max(10 * (abs(path[0]).max() or 1.0), reach)).any(axis=1)
+        return path[: escaped.argmax() + 1] if escaped.any() else path
     return path
 
 

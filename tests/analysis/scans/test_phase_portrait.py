@@ -40,3 +40,49 @@ def test_the_figure_names_what_it_shows():
     names = {line.get_label() for line in ax.lines}
     assert {"stable manifold", "unstable manifold", "trajectory", "unstable equilibrium"} <= names
     assert (ax.get_xlim(), ax.get_ylim()) == ((-1, 1), (-1, 1))
+
+
+def arrowheads(*starts):
+    ax = bk.phase_portrait(FLOW, new_axes(pyplot=False), ranges=WINDOW, trajectories=starts)
+    return ax, np.array([[note.xyann, note.xy] for note in ax.texts])
+
+
+def test_arrowheads_point_with_the_flow():
+    _, heads = arrowheads({"x": 0.1, "y": 0.9})
+    assert len(heads) == 5
+    for tail, (x, y) in heads:
+        step, flow = (x, y) - tail, np.array([x, x**2 - y])
+        assert step @ flow == pytest.approx(np.hypot(*step) * np.hypot(*flow), rel=1e-3)
+
+
+def test_a_run_along_a_manifold_is_not_printed_over_it():
+    ax, heads = arrowheads({"x": 0.01, "y": 0.001})
+    assert len(heads) == 4
+    lines = {line.get_label(): line for line in ax.lines}
+    assert lines["trajectory (under a manifold)"].zorder < lines["unstable manifold"].zorder
+
+
+def test_runs_that_coincide_share_an_arrowhead():
+    assert len(arrowheads({"x": 0.1, "y": 0.9}, {"x": 0.1, "y": 0.901})[1]) == 5
+
+
+def test_a_run_that_leaves_a_manifold_has_its_arrowhead_where_it_is_alone():
+    ax, heads = arrowheads({"x": 0.002, "y": 0.9}, {"x": 0.0, "y": 0.0})
+    x, y = heads[-1][1]
+    assert len(heads) == 5 and x > 0.01 and y > x**2 / 3 + 0.01
+    assert "trajectory" in {line.get_label() for line in ax.lines}
+
+
+def test_a_run_that_escapes_reaches_the_edge_of_the_window():
+    (run,) = portrait(FLOW, ranges=WINDOW, trajectories=[{"x": 0.01, "y": 0.02}]).trajectories
+    assert run[:, 0].max() > 1
+
+
+def test_the_manifolds_can_be_left_out():
+    ax = bk.phase_portrait(FLOW, new_axes(pyplot=False), ranges=WINDOW, manifolds=False)
+    assert set(ax.get_legend_handles_labels()[1]) == {
+        "$x$ nullcline",
+        "$y$ nullcline",
+        "trajectory",
+        "unstable equilibrium",
+    }
