@@ -2,270 +2,344 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from functools import cache
-from itertools import product
-from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
-from bifkit_systems.dockstader import CITATION, basener_ross, coupled, two_patches
+from bifkit_systems.dockstader import CITATION, ten_patches, two_patches
 
 import bifkit as bk
-from bifkit import measures
 
-from .common import BLUE, GREEN, NOT_REPORTED, ORANGE, PURPLE, VERMILION, panels, shared_legend
+from . import dockstader_figures as figures
+from .common import NOT_REPORTED
+from .dockstader_cases import (
+    BASELINE,
+    PATCHES,
+    PLANES,
+    RANGES,
+    alike,
+    collapse_time,
+    curve,
+    plane,
+    scenario,
+    share_taken,
+    shared_values,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
-
-BASELINE = coupled(nx.path_graph(2)).parameters  # Table 1
-# The ranges of Figures 2 and 3 and of the parameter planes, which the text does not give.
-RANGES = {
-    "a": (0.002, 0.04),
-    "c": (0.002, 0.08),
-    "h": (0.001, 0.03),
-    "K": (2e5, 2e6),
-    "gamma": (0, 10),
-    "beta": (0, 10),
-}
-LABELS = {"gamma": r"$\gamma$", "beta": r"$\beta$"}
-COLOURS = {"isolated": BLUE, "symmetric": VERMILION, "asymmetric": ORANGE, "ten patches": PURPLE}
-
-# In unequal patches one resource runs out first, and (2) would take it below zero. Section 3.4 has its population
-# live on from the other patch, so here an exhausted resource stays at zero.
-HARVEST_UNTIL_EXHAUSTED = """
-    par beta=3.5, gamma=5
-    b = if(R > 0)then(1/(1 + exp(beta - gamma*P/R)))else(1)
-    P' = a*P*(1 - P/(R + b*incoming(R_j)))
-    R' = if(R > 0)then(c*R*(1 - R/K) - h*P - outgoing(b_j*h_j*P_j))else(0)
-"""
+SYMBOLS = {"a": "a", "c": "c", "h": "h", "K": "K", "gamma": "γ", "beta": "β"}
+FIGURE_2 = ("a", "c", "h", "K")  # the parameters that it varies
+HELD_AT_ZERO = "an exhausted resource stays at zero (dockstader-outliving), as Section 3.4 implies"
 
 
-def alike(patches: int) -> bk.System:
-    """Identical patches that start alike: one patch that is its own neighbour. Rounding cannot break this symmetry."""
-    return coupled(nx.Graph([(1, 1, {"weight": patches - 1})]))
+def ranges(*names: str) -> str:
+    """Our ranges of these parameters, in words."""
+    return ", ".join("{} from {:.10g} to {:.10g}".format(SYMBOLS[name], *RANGES[name]) for name in names)
 
 
-@cache
-def scenario(name: str) -> bk.System:
-    """A case of the paper. In the asymmetric one, a, c, ... are patch 1's, and patch 2 keeps the baseline."""
-    if name == "isolated":
-        return basener_ross()
-    if name == "asymmetric":
-        return bk.network(basener_ross(), HARVEST_UNTIL_EXHAUSTED, nx.path_graph(2), per_patch=list(BASELINE))
-    return alike({"symmetric": 2, "ten patches": 10}[name])
+def falls(times: np.ndarray | list[float]) -> bool:
+    """Whether each time is shorter than the last. Survival, an infinite time, may only come first."""
+    finite = np.asarray(times)[np.argmax(np.isfinite(times)) :]
+    return bool(np.isfinite(finite).all() and (np.diff(finite) < 0).all())
 
 
-def collapse_time(system: bk.System) -> float:
-    """The paper's definition: the time at which every population is below 1e-7. NaN if that never happens."""
-    condition = " and ".join(f"{state} < 1e-7" for state in system.states if state.startswith("P"))
-    return measures.passage_time(system, condition).value or np.nan
-
-
-def collapse_times(case: str, **vary: ArrayLike) -> np.ndarray:
-    """The collapse time in a scenario, for these values of one or two parameters. NaN is survival."""
-    suffix = "1" if case == "asymmetric" else ""
-    ranges = {name + suffix: given for name, given in vary.items()}
-    return bk.sweep(scenario(case), ranges, collapse_time, curves=False).values
-
-
-def values(name: str, count: int) -> np.ndarray:
-    """Evenly spaced values in a parameter's range."""
-    return np.linspace(*RANGES[name], count).round(10)
-
-
-def share_taken(ratio: float | np.ndarray) -> np.ndarray:
-    """The sigmoid b of (5), for this ratio P/R."""
-    return 1 / (1 + np.exp(BASELINE["beta"] - BASELINE["gamma"] * ratio))
-
-
-def baseline() -> Iterator[bk.Claim]:
-    """Sections 2 and 3.1, and Figure 4."""
-    yield bk.Claim("Share b taken at P/R = 1/2", 0.25, float(share_taken(0.5)), tolerance=0.1)
-    yield bk.Claim("Share b taken at P/R = 1", "above 0.75", float(share_taken(1)), holds=bool(share_taken(1) > 0.75))
+def calibration() -> Iterator[bk.Claim]:
+    """Section 2."""
+    yield bk.Claim(
+        "Share b taken at P/R = 1/2",
+        0.25,
+        float(share_taken(0.5)),
+        source="Section 2",
+        tolerance=0.1,
+        note='The paper says "roughly", which we read as within a tenth of the value.',
+    )
+    share = float(share_taken(1))
+    yield bk.Claim(
+        "Share b taken at P/R = 1", "above 75%", share, source="Section 2", holds=share > 0.75, criterion="above 0.75"
+    )
 
     isolated = scenario("isolated")
     run = bk.simulate(isolated, 500)
-    yield bk.Claim("Peak of an isolated population", 650_000, run.maximum["P"], tolerance=0.02)
+    yield bk.Claim("Peak of an isolated population", "6.5e5", run.maximum["P"], source="Section 2")
     (rest,) = (point for point in bk.equilibria(isolated) if point.stable)
-    note = (
-        f"The equilibrium is K(1 − h/c). The stated value is passed on the way: P = {run.final['P']:.0f} in year 500."
+    yield bk.Claim(
+        "Equilibrium of an isolated population",
+        "4.8e5",
+        rest.state["P"],
+        source="Section 2",
+        note="The population does settle after its peak, but at K(1 − h/c), which is 3% lower. The stated value is "
+        f"passed on the way: P = {run.final['P']:.0f} in year 500.",
     )
-    yield bk.Claim("Equilibrium of an isolated population", "4.8e5", rest.state["P"], note=note)
 
-    times = {n: float(measures.collapse_time(coupled(nx.complete_graph(n)))) for n in range(2, 11)}
-    note = "It is within 1%. P and R reach zero together at a singularity, which is hard for a general solver."
-    for n, time in times.items():
-        name = f"Collapse time of {n} patches"
-        if stated := {2: "289.", 10: "159."}.get(n):
-            yield bk.Claim(name, stated, time, note=note)
-        else:
-            yield bk.Claim(name, f"sooner than for {n - 1}", time, holds=times[n + 1] < time < times[n - 1])
+
+def baseline() -> Iterator[bk.Claim]:
+    """Section 3.1 and Figure 4."""
+    for count, system, stated in ((2, two_patches(), 289), (10, ten_patches(), 159)):
+        time = collapse_time(system)
+        yield bk.Claim(
+            f"Years to the collapse of {count} patches",
+            stated,
+            time,
+            source="Section 3.1",
+            within=2,
+            note=f"The paper gives whole years. The first after the collapse is {math.ceil(time)}, which is entry "
+            f"{math.ceil(time) + 1} of a yearly grid that starts at 0; that would explain both of its values.",
+        )
+
+    runs = {count: bk.simulate(alike(count), thresholds=["P1' < 0"]) for count in PATCHES}
+    times = [run.time for run in runs.values()]
+    yield bk.Claim(
+        "Collapse as the patches go from 2 to 10",
+        "sooner",
+        f"from {times[0]:.0f} years to {times[-1]:.0f}",
+        source="Section 3.2, Figure 4",
+        holds=falls(times),
+        criterion="the time falls with each added patch",
+        note=f"The years are {', '.join(f'{time:.1f}' for time in times)}.",
+    )
+
+    declines = [run.time - run.events[0].time for run in runs.values()]
+    yield bk.Claim(
+        "Years from peak to collapse as patches are added",
+        "the collapse is more sudden",
+        f"from {declines[0]:.0f} to {declines[-1]:.1f}",
+        source="Abstract, Section 3.1",
+        holds=falls(declines),
+        criterion="they fall with each added patch",
+        setting="this measure of suddenness",
+        note='The abstract\'s "more severe" is not defined, and is not judged. More people die in all, but a patch '
+        f"peaks at {runs[10].maximum['P1']:.0f} among ten, against {runs[2].maximum['P1']:.0f} among two.",
+    )
+
+    two, ten = (np.gradient(runs[count]["P1"], runs[count].times).max() for count in (2, 10))
+    yield bk.Claim(
+        "Rise of a population among 10 patches, against 2",
+        "much faster",
+        f"{ten / two:.1f} times as steep",
+        source="Section 3.1",
+        holds=ten > two,
+        criterion="the steepest rise is steeper",
+        setting="this measure of speed",
+        note="Both start at nearly the rate a, and the difference builds up in the second century.",
+    )
+
+
+def connection() -> Iterator[bk.Claim]:
+    """Section 3.2, on isolated against connected patches."""
+
+    def greatest_ratio(sooner: str, later: str, names: tuple[str, ...]) -> float:
+        """Of the times to collapse in two cases, wherever the second one collapses."""
+        first, second = (
+            np.concatenate([curve(case, name).at(shared_values(name)) for name in names]) for case in (sooner, later)
+        )
+        return float((first[second < math.inf] / second[second < math.inf]).max())
+
+    ratio = greatest_ratio("symmetric", "isolated", tuple(RANGES))
+    yield bk.Claim(
+        "Time to collapse of two connected patches over that of isolated ones",
+        "much shorter over a broad range",
+        f"at most {ratio:.2f}",
+        source="Section 3.2, Figures 2 and 3",
+        holds=ratio < 1,
+        criterion="below 1 wherever isolated patches collapse",
+        setting=ranges(*RANGES),
+        note="Over most of these ranges only the connected patches collapse at all.",
+    )
+    ratio = greatest_ratio("ten patches", "symmetric", FIGURE_2)
+    yield bk.Claim(
+        "Time to collapse of ten patches over that of two",
+        "shorter as a, c, h or K varies",
+        f"at most {ratio:.2f}",
+        source="Section 3.2, Figure 2",
+        holds=ratio < 1,
+        criterion="below 1 wherever two patches collapse",
+        setting=ranges(*FIGURE_2),
+    )
+
+    isolated = {name: curve("isolated", name) for name in FIGURE_2}
+    (least_c,), (most_h,) = isolated["c"].edges, isolated["h"].edges
+    yield bk.Claim(
+        "Where isolated patches collapse",
+        "only for c or h far from the baseline",
+        f"for c below {least_c:.3f} or h above {most_h:.3f}",
+        source="Section 3.2, Figure 2",
+        holds=all(np.isinf(isolated[name].times).all() for name in "aK")
+        and least_c < BASELINE["c"] * 2 / 3
+        and most_h > BASELINE["h"] * 4 / 3,
+        criterion="for no a or K, and for no c or h within a third of the baseline",
+        setting=ranges(*FIGURE_2),
+    )
+
+    (most_c,), (least_h,) = (curve("symmetric", name).edges for name in "ch")
+    yield bk.Claim(
+        "Where two connected patches survive",
+        NOT_REPORTED,
+        f"for c above {most_c:.4f} or h below {least_h:.4f}",
+        setting=ranges(*FIGURE_2),
+        note="They collapse for every a and K. Section 3.2 finds collapse for nearly all its values, but gives their "
+        "ranges only in Figure 2, whose image we lack.",
+    )
+    yield bk.Claim(
+        "Collapse of two patches whose resources grow faster than their people",
+        "it still occurs",
+        f"up to c = {most_c / BASELINE['a']:.1f}a",
+        source="Section 4",
+        holds=most_c > BASELINE["a"],
+        criterion="collapse for some c above a",
+    )
 
 
 def sensitivity() -> Iterator[bk.Claim]:
-    """Sections 3.2 and 3.3."""
+    """Section 3.2, on the effect of each parameter."""
+    for name, change, panel in (("h", "rises", "2c"), ("gamma", "rises", "3a"), ("beta", "falls", "3b")):
+        times = curve("symmetric", name).times[:: 1 if change == "rises" else -1]
+        yield bk.Claim(
+            f"Collapse of two patches as {SYMBOLS[name]} {change}",
+            "sooner",
+            f"down to {times[-1]:.0f} years",
+            source=f"Section 3.2, Figure {panel}",
+            holds=falls(times),
+            criterion="the time falls at every step of the range",
+            setting=ranges(name),
+        )
 
-    def changes(case: str, name: str) -> tuple[float, float]:
-        """The percentages by which the collapse time changes with 10% less, and 10% more, of a parameter."""
-        less, same, more = collapse_times(case, **{name: BASELINE[name] * np.array([0.9, 1, 1.1])})
-        return 100 * (less / same - 1), 100 * (more / same - 1)
-
-    effect = {name: changes("symmetric", name)[1] for name in BASELINE}
-    title = "Change of the collapse time with 10% more {}, in %".format
-    for name, symbol in (("a", "a"), ("h", "h"), ("gamma", "γ")):
-        yield bk.Claim(title(symbol), "negative", effect[name], holds=effect[name] < 0)
-    yield bk.Claim(title("β"), "positive", effect["beta"], holds=effect["beta"] > 0)
-    for name in ("c", "K"):
-        weak = abs(effect[name]) < min(abs(effect["a"]), abs(effect["h"]))
-        yield bk.Claim(title(name), "less than for a and h", effect[name], holds=weak)
-
-    for name, symbol in (("gamma", "γ"), ("beta", "β")):
-        delay = min(changes("asymmetric", name))
-        note = "One resource runs out first, and both populations then decline slowly on the other."
-        yield bk.Claim(f"Delay of collapse with {symbol}1 10% off, in %", "positive", delay, holds=delay > 0, note=note)
-
-    edge = bk.threshold(scenario("symmetric"), {"gamma": (0, 5)}, outcome=lambda s: np.isnan(collapse_time(s))).value
-    yield bk.Claim("γ below which symmetric patches survive", "there is one", edge, holds=edge is not None)
-
-    cases = ("isolated", "asymmetric", "symmetric")
-    shares = [np.isnan(collapse_times(case, c=values("c", 13), h=values("h", 13))).mean() for case in cases]
+    growth = curve("symmetric", "a")
     yield bk.Claim(
-        "Share of the (c, h) plane that survives, asymmetric",
-        "between the symmetric and the isolated share",
-        shares[1],
-        holds=shares[2] < shares[1] < shares[0],
-        note=f"It is {shares[2]:.2f} for symmetric and {shares[0]:.2f} for isolated patches, over the ranges we chose.",
+        "a up to which two patches collapse sooner as it rises",
+        NOT_REPORTED,
+        f"about {growth.values[growth.times.argmin()]:.3f}",
+        setting=ranges("a"),
+        note="Section 3.2 says that a greater a hastens collapse, without a range. That holds up to this value, and "
+        "throughout for ten patches. Beyond it the populations dwindle more gradually, and pass 1e-7 later.",
+    )
+
+    def spread(name: str) -> float:
+        times = [collapse_time(scenario("symmetric").with_parameters({name: k * BASELINE[name]})) for k in (0.5, 1, 2)]
+        return max(times) / min(times)
+
+    factors = {name: spread(name) for name in FIGURE_2}
+    yield bk.Claim(
+        "Effect of c and K on the time to collapse",
+        "relatively small",
+        f"factors of {factors['c']:.2f} and {factors['K']:.2f}",
+        source="Section 3.2, Figure 2",
+        holds=max(factors["c"], factors["K"]) < min(factors["a"], factors["h"]),
+        criterion="smaller than those of a and h",
+        setting="two patches, at half, once and twice the baseline",
+        note=f"The factors for a and h are {factors['a']:.2f} and {factors['h']:.0f}.",
+    )
+
+    steepness = curve("symmetric", "gamma")
+    (edge,) = steepness.edges
+    yield bk.Claim(
+        "Two patches with a low enough γ",
+        "no collapse",
+        f"none below γ = {edge:.3f}",
+        source="Section 3.2, Figure 3a",
+        holds=bool(np.isinf(steepness.times[steepness.values < edge]).all()),
+        criterion="survival at every γ below one edge",
+        setting=ranges("gamma"),
+    )
+
+
+def asymmetry() -> Iterator[bk.Claim]:
+    """Section 3.2, on a sigmoid that differs in one patch."""
+    for name, panel in (("gamma", "3a"), ("beta", "3b")):
+        unequal, symbol = curve("asymmetric", name), SYMBOLS[name]
+        below, above = (unequal.times[side * unequal.values <= side * BASELINE[name]] for side in (1, -1))
+        yield bk.Claim(
+            f"{symbol}1 at which collapse is soonest, with {symbol}2 = {BASELINE[name]:g}",
+            "the baseline value",
+            float(unequal.values[unequal.times.argmin()]),
+            source=f"Section 3.2, Figure {panel}",
+            holds=falls(below) and falls(above[::-1]),
+            criterion="the time falls at every step towards the baseline, from both sides",
+            setting=f"{ranges(name)}; {HELD_AT_ZERO}",
+            note=f"It is {below[-1]:.0f} years there, and {below[0]:.0f} and {above[-1]:.0f} at the ends of the range. "
+            "One resource runs out first, and both populations then dwindle on the other.",
+        )
+
+
+def parameter_planes() -> Iterator[bk.Claim]:
+    """Section 3.3."""
+    isolated, asymmetric, symmetric = (
+        np.array([plane(case, pair).share("survival") for pair in PLANES])
+        for case in ("isolated", "asymmetric", "symmetric")
+    )
+    setting = f"the planes (c, h) and (a, h), with {ranges('a', 'c', 'h')}"
+
+    def in_words(shares: np.ndarray) -> str:
+        return " and ".join(f"{share:.0%}" for share in shares)
+
+    yield bk.Claim(
+        "Area in which connected patches collapse, against isolated ones",
+        "much wider",
+        f"{in_words(1 - symmetric)} against {in_words(1 - isolated)}",
+        source="Section 3.3",
+        holds=bool((symmetric < isolated).all()),
+        criterion="larger in both planes",
+        setting=setting,
+    )
+    yield bk.Claim(
+        "Area in which asymmetric patches survive",
+        "between the symmetric and the isolated",
+        in_words(asymmetric),
+        source="Section 3.3",
+        holds=bool(((symmetric < asymmetric) & (asymmetric < isolated)).all()),
+        criterion="between them in both planes",
+        setting=f"{setting}; {HELD_AT_ZERO}",
+        note=f"Symmetric patches survive in {in_words(symmetric)}, and isolated ones in {in_words(isolated)}.",
+    )
+    fertility = curve("symmetric", "c")
+    yield bk.Claim(
+        "Symmetric patches with a greater c",
+        "they can survive",
+        f"above c = {fertility.edges[0]:.4f}",
+        source="Section 3.3",
+        holds=bool(np.isinf(fertility.times[-1])),
+        criterion="survival at the top of the range",
+        setting=ranges("c"),
     )
 
 
 def stability() -> Iterator[bk.Claim]:
     """The equilibrium at which two patches are alike, which the paper's simulations do not look for."""
 
-    def is_symmetric(point: bk.Point) -> bool:
-        return bool(np.isclose(point.state["P1"], point.state["P2"], rtol=1e-3, atol=1) and point.state["R1"] > 1)
+    def symmetric(diagram: bk.Diagram, kind: str, name: str) -> list[float]:
+        return [
+            point.parameters[name]
+            for point in diagram.find(kind)
+            if np.isclose(point.state["P1"], point.state["P2"], rtol=1e-3, atol=1) and point.state["R1"] > 1
+        ]
 
-    system = two_patches()
-    count = sum(min(point.state.values()) > 0 for point in bk.equilibria(system))
-    yield bk.Claim("Positive equilibria of two patches at the baseline", NOT_REPORTED, count)
     ours, theirs = (bk.diagram(alike(2), {"c": (0.02, 0.04)}, engine=engine) for engine in ("native", "pycont"))
     value, pycont = (diagram.find("branch_point")[0].parameters["c"] for diagram in (ours, theirs))
-    yield bk.Claim("c above which a symmetric equilibrium exists", NOT_REPORTED, value, pycont=pycont)
+    note = "The baseline lies below it, so two patches have no such state to settle at."
+    yield bk.Claim("c above which a symmetric equilibrium exists", NOT_REPORTED, value, pycont=pycont, note=note)
 
-    words = {"fold": "Fold", "hopf": "Hopf point", "branch_point": "Pitchfork"}
-    notes = {"branch_point": "On one side the patches drift apart, which a run from an exactly symmetric start hides."}
-    searches = {"c": ("c", 0.04, 0.08), "h": ("h", 0.001, 0.003), "gamma": ("γ", 1, 2), "beta": ("β", 7, 8)}
-    for name, (symbol, low, high) in searches.items():
-        ours = bk.diagram(system, {name: (low, high)}, cycles=False)
-        theirs = bk.diagram(system, {name: (low, high)}, engine="pycont")
-        for point in filter(is_symmetric, ours.points):
-            value = point.parameters[name]
-            others = [other.parameters[name] for other in theirs.find(point.kind) if is_symmetric(other)]
-            yield bk.Claim(
-                f"{words[point.kind]} of the symmetric equilibrium at P = {point.state['P1']:.0f}, in {symbol}",
-                NOT_REPORTED,
-                value,
-                pycont=min(others, key=lambda other: abs(other - value), default=None),
-                note=notes.get(point.kind, ""),
-            )
-
-
-def figure_1(figure: Figure) -> None:
-    """Patch 1 at the baseline: (a) its population, (b) its resource, (c) all the resources open to it, and (d) the
-    share b that it takes from each other patch."""
-    axes = panels(figure, 2, 2)
-    for case, neighbours in (("isolated", 0), ("symmetric", 1), ("ten patches", 9)):
-        run = bk.simulate(scenario(case), 600)
-        people, resource = (run[state] for state in run.model.states)
-        share = share_taken(people / np.where(resource > 0, resource, np.nan)) * bool(neighbours)
-        for ax, curve in zip(axes, (people, resource, resource * (1 + neighbours * share), 100 * share), strict=True):
-            ax.plot(run.times, curve, color=COLOURS[case], label=case.replace("symmetric", "two patches"))
-    for ax, name in zip(axes, ("$P_1$", "$R_1$", r"$R_1 + b_1 \sum R_j$", "$b_1$ (%)"), strict=True):
-        ax.set(xlabel="year", ylabel=name, xlim=(0, 600))
-        ax.ticklabel_format(useMathText=True, scilimits=(-3, 4))
-    shared_legend(figure)
-
-
-def draw_collapse_times(ax: Axes, name: str, cases: tuple[str, ...]) -> None:
-    """One panel of Figures 2 and 3. The baseline is among the values, since the asymmetric case has a cusp there."""
-    across = np.union1d(values(name, 81), BASELINE[name])
-    for case in cases:
-        ax.plot(across, collapse_times(case, **{name: across}), color=COLOURS[case], label=case)
-    ax.plot(BASELINE[name], collapse_time(scenario("symmetric")), "*", color=GREEN, markersize=11, label="baseline")
-    ax.set(xlabel=LABELS.get(name, f"${name}$"), ylabel="years to collapse", yscale="log", xlim=RANGES[name])
-    ax.set_ylim(50, 5000)
-    ax.ticklabel_format(axis="x", useMathText=True)
-
-
-def figure_2(figure: Figure) -> None:
-    """The time until every population is below 1e-7, as one parameter changes in all patches ("symmetric" is two). A
-    curve is absent where the populations last over 5000 years; isolated ones survive for every a and K shown. For large
-    a, two patches decline gradually, so the time rises again. We chose the ranges, and kept R(0) = 1e6."""
-    for ax, name in zip(panels(figure, 2, 2), "achK", strict=True):
-        draw_collapse_times(ax, name, ("isolated", "symmetric", "ten patches"))
-    shared_legend(figure)
-
-
-def figure_3(figure: Figure) -> None:
-    """The time to collapse of two patches against (a) the steepness and (b) the midpoint of the sigmoid, changed in
-    both patches (symmetric) or in patch 1 (asymmetric). Isolated patches never collapse here. We chose the ranges,
-    and hold an exhausted resource at zero."""
-    for ax, name in zip(panels(figure, 1, 2), ("gamma", "beta"), strict=True):
-        draw_collapse_times(ax, name, ("symmetric", "asymmetric"))
-    shared_legend(figure)
-
-
-def figure_4(figure: Figure) -> None:
-    """The time to collapse against the number of patches, each of which harvests all the others."""
-    (ax,) = panels(figure, 1, 1)
-    counts = range(2, 11)
-    ax.plot(counts, [collapse_time(alike(n)) for n in counts], "o-", color=VERMILION, markersize=4, label="computed")
-    ax.plot([2, 10], [289, 159], "s", color="black", markerfacecolor="none", markersize=9, label="stated in the text")
-    ax.set(xlabel="number of patches", ylabel="years to collapse")
-    ax.legend(frameon=False)
-
-
-def planes(figure: Figure) -> None:
-    """Parameter planes in the manner of Figure S1, with pairs and ranges that we chose. Colour is the time to
-    collapse, grey is survival, and the star is the baseline. In the asymmetric case only patch 1 changes, and an
-    exhausted resource is held at zero. Some symmetric survival is unstable: see the figure on symmetry."""
-    axes = panels(figure, 2, 3)
-    for ax, (across, case) in zip(axes, product("ca", ("isolated", "symmetric", "asymmetric")), strict=True):
-        grid = {across: values(across, 31), "h": values("h", 31)}
-        times = collapse_times(case, **grid)
-        mesh = ax.pcolormesh(*grid.values(), times, norm="log", vmin=100, vmax=10_000, rasterized=True)
-        ax.plot(BASELINE[across], BASELINE["h"], "*", color="white", markeredgecolor="black", markersize=12)
-        ax.set(xlabel=f"${across}$", ylabel="$h$", title=case, facecolor="0.85")
-    figure.colorbar(mesh, ax=axes, label="years to collapse", extend="both", aspect=35)
-
-
-def symmetry(figure: Figure) -> None:
-    """Not in the paper. (a) Equilibria of two identical patches against c: the symmetric one is stable only above a
-    pitchfork. (b) At c = 0.05, below it, an exactly symmetric run settles, but with 0.1% more people in patch 1 the
-    patches drift apart until a resource is exhausted."""
-    left, right = panels(figure, 1, 2, height=3.4)
-    fertile = two_patches().with_parameters(c=0.08)
-    (stable,) = (point for point in bk.equilibria(fertile) if point.stable)
-    bk.plot(bk.diagram(fertile, {"c": (0.02, 0.1)}, start=stable.state, cycles=False), left, y="R1", legend=False)
-    even = bk.simulate(alike(2).with_parameters(c=0.05), 1200)
-    uneven = bk.simulate(two_patches().with_parameters(c=0.05).with_initial(P1=50_050), 1200)
-    right.plot(even.times, even["R1"], color="black", label="symmetric start")
-    for patch, colour in ((1, BLUE), (2, VERMILION)):
-        right.plot(
-            uneven.times, uneven[f"R{patch}"], color=colour, linestyle="--", label=f"uneven start, patch {patch}"
-        )
-    right.set(xlabel="year", ylabel="$R$")
-    right.ticklabel_format(useMathText=True)
-    right.legend(frameon=False, fontsize="small")
+    for name, bounds, side in (("c", (0.04, 0.08), "above"), ("gamma", (1, 2), "below")):
+        ours = bk.diagram(two_patches(), {name: bounds}, cycles=False)
+        theirs = bk.diagram(two_patches(), {name: bounds}, engine="pycont")
+        hidden = f"The equilibrium is stable only {side} it. An exactly symmetric run hides that patches drift apart."
+        for kind, words, note in (("hopf", "Hopf point", ""), ("branch_point", "Pitchfork", hidden)):
+            (value,), others = symmetric(ours, kind, name), symmetric(theirs, kind, name)
+            title = f"{words} of the symmetric equilibrium, in {SYMBOLS[name]}"
+            yield bk.Claim(title, NOT_REPORTED, value, pycont=others[0] if others else None, note=note)
 
 
 PAPER = bk.Paper(
     "dockstader",
     CITATION,
-    claims=[baseline, sensitivity, stability],
-    figures={"1": figure_1, "2": figure_2, "3": figure_3, "4": figure_4, "planes": planes, "symmetry": symmetry},
-    missing={"Figures S2 and S3": "the unequal patches of Section 3.4 need the values of the supplement's Table S1"},
+    claims=[calibration, baseline, connection, sensitivity, asymmetry, parameter_planes, stability],
+    figures={
+        "1": figures.figure_1,
+        "2": figures.figure_2,
+        "3": figures.figure_3,
+        "4": figures.figure_4,
+        "planes": figures.planes,
+        "symmetry": figures.symmetry,
+    },
+    missing={
+        "Figure S1": "its pairs of parameters and their ranges are in the supplement; the planes here are our own",
+        "Section 3.4, with Figures S2 and S3": "the unequal patches need the values of the supplement's Table S1",
+    },
 )

@@ -1,4 +1,4 @@
-"""The patches that outlive their resources, against SciPy runs that change equations when a resource is exhausted."""
+"""Dockstader's patches, against AUTO and SciPy runs that change equations when a resource is exhausted."""
 
 import networkx as nx
 import numpy as np
@@ -57,3 +57,17 @@ def test_the_run_goes_on_where_that_of_the_plain_equations_stops():
 )
 def test_equal_patches_collapse_as_those_of_the_plain_equations_do(system, time):
     assert float(measures.collapse_time(system)) == pytest.approx(time, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "bounds", "kind", "values"),
+    [
+        ("h", (0.001, 0.003), "branch_point", [0.00188500]),
+        ("beta", (7, 8), "fold", [7.3443897]),
+        ("beta", (7, 8), "hopf", [7.3688064, 7.6584579]),
+    ],
+)
+def test_bifurcations_of_two_equal_patches(name, bounds, kind, values):
+    points = bk.diagram(dockstader.two_patches(), {name: bounds}, cycles=False).find(kind)
+    symmetric = [p for p in points if p.state["P1"] == pytest.approx(p.state["P2"], rel=1e-3) and p.state["R1"] > 1]
+    assert sorted(point.parameters[name] for point in symmetric) == pytest.approx(values, rel=3e-7)
