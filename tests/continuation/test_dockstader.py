@@ -125,6 +125,6 @@ def test_every_judged_claim_has_its_source_and_test(claims):
 
 @pytest.mark.parametrize(("name", "count"), [("1", 4), ("2", 4), ("3", 2), ("4", 1), ("planes", 6), ("symmetry", 2)])
 def test_figures(drawn, name, count):
-    assert [bool(ax.has_data() and ax.get_xlabel() and ax.get_ylabel()) for ax in drawn(driver.PAPER, name)] == [
-        True
-    ] * count
+    axes = drawn(driver.PAPER, name)
+    assert len(axes) == count
+    assert all(ax.has_data() and ax.get_xlabel() and ax.get_ylabel() for ax in axes)
