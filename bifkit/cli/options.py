@@ -80,6 +80,15 @@ def read_ranges(arguments: Namespace, system: System, *, default: int = 1) -> di
     return ranges
 
 
+def add_hold(parser: ArgumentParser, meaning: str) -> None:
+    """--hold, which `read_hold` reads."""
+    parser.add_argument("--hold", action="append", default=[], metavar="NAME,...", help=meaning)
+
+
+def read_hold(arguments: Namespace) -> list[str]:
+    return ",".join(arguments.hold).replace(",", " ").split()
+
+
 def assignments(items: Iterable[str], option: str) -> dict[str, float]:
     """The values in items such as "a=1" or "a=1,b=2"."""
     values: dict[str, float] = {}

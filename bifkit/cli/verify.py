@@ -18,26 +18,19 @@ def configure(parser: ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="KIND=FORMULA",
-        help="where a point should lie, as in 'hopf=1+a^2' or fold=0.33; may be repeated",
+        help="where a point should lie: 'hopf=1+a^2', 'branch_point: R0 = 1' or 'cusp: a=0, b=0'; may be repeated",
     )
     parser.add_argument("--digits", type=int, metavar="N", help="solve again in mpmath, and ask for N digits to agree")
     parser.add_argument(
         "--trials", type=int, default=6, metavar="N", help="other parameter sets to test a formula at (default 6)"
     )
-    parser.add_argument(
-        "--hold",
-        action="append",
-        default=[],
-        metavar="NAME,...",
-        help="keep these parameters as they are in the trials",
-    )
+    options.add_hold(parser, "keep these parameters as they are in the trials")
     output.add_outputs(parser, figure=False)
 
 
 def run(arguments: Namespace) -> int:
     system = options.read_model(arguments)
     ranges = options.read_ranges(arguments, system)
-    hold = ",".join(arguments.hold).replace(",", " ").split()
     with output.progress() as progress:
         result = bk.verify(
             system,
@@ -45,7 +38,7 @@ def run(arguments: Namespace) -> int:
             arguments.expect,
             digits=arguments.digits,
             trials=arguments.trials,
-            hold=hold,
+            hold=options.read_hold(arguments),
             progress=progress,
         )
     output.deliver(result, arguments)

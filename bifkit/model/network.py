@@ -86,6 +86,7 @@ def network(
         ranges={names[name][0] if name in own else name: bounds for name, bounds in patch.ranges.items()},
         consumer=patch.consumer and names[patch.consumer][0],
         derived={},
+        quantities={},
     )
     for name, values in per_patch.items() if isinstance(per_patch, Mapping) else ():
         system = system.with_parameters(_by_copy(name, names[patch.parameter_name(name)], nodes, values))

@@ -51,7 +51,7 @@ def checked_ranges(system: System, vary: Mapping[str, Any]) -> dict[str, tuple[f
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise SettingError("give one or two parameters with their ranges, as in {'a': (0, 1)}")
     if logarithmic := without_scales(vary, str)[1]:
-        raise SettingError(f"only diagrams, regime maps and sweeps take a logarithmic range, as '{logarithmic[0]}' has")
+        raise SettingError(f"this analysis takes no logarithmic range, which '{logarithmic[0]}' has")
     ranges = {}
     for name, ends in vary.items():
         try:

@@ -40,6 +40,7 @@ class System:
     # Values of parameters and initial values of states that follow from others, until they are set or varied. In
     # these formulas a state stands for its initial value, and each one comes after those that it needs.
     derived: Mapping[str, Expr] = field(default_factory=dict)
+    quantities: Mapping[str, Expr] = field(default_factory=dict)  # named formulas in the parameters alone, such as R0
 
     def __post_init__(self) -> None:
         if not self.states:

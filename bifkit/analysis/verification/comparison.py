@@ -1,21 +1,23 @@
-"""Comparing one formula with the point that is located at one set of parameter values."""
+"""Comparing what is expected with the point that is located at one set of parameter values."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 import symengine as se
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.diagram import diagram
 from bifkit.analysis.diagrams.posing import posed
-from bifkit.analysis.verification.formulas import Expectation
+from bifkit.analysis.verification.expectation import ANY_KIND, Expectation, Place
 from bifkit.curves.equilibria.extended_systems import Imperfect, can_resolve, resolve
 from bifkit.errors import ModelError
 from bifkit.model.language.multiprecision import Number, Precise, as_written
 from bifkit.model.language.operations import as_float, exact
+from bifkit.model.ranges import Ranges, with_scales
 from bifkit.model.system import System
 from bifkit.results.branch import Point
 from bifkit.results.diagram import Diagram
@@ -23,45 +25,50 @@ from bifkit.results.table import supported
 from bifkit.results.verification import Comparison
 from bifkit.results.words import in_words
 
-Range = tuple[float, float]
+Changes = Mapping[str, float]
 
 LEAST_DIGITS = 30
-# The relative errors that pass besides the point's own: in doubles, on cycles, and with constants that were rounded.
+# The relative errors that pass besides the point's own: in doubles, on cycles or in planes, and with rounded constants.
 _ALGEBRAIC, ON_CYCLES, _ROUNDED_CONSTANTS = 1e-9, 1e-7, 1e-13
 _BLURRED = 1e-5  # the relative error that doubles can leave in a degenerate point, so that mpmath must decide
 _NARROWEST = 1e-200  # the reach of a close look at zero; the weights of a narrower range would overflow
+_STARTS = (0.47, 0.23, 0.71, 0.03, 0.97)  # parts of the ranges from which a condition is solved, if there is no point
+_ON_EQUILIBRIA = ("fold", "branch_point", "hopf", "cusp", "bogdanov_takens", "bautin", "zero_hopf", "double_hopf")
 
 
 @dataclass
 class Comparer:
-    """Compares formulas for the parameter `name`. `notes` gathers what limits the comparisons."""
+    """Compares expectations for the parameters in `ranges`. `notes` gathers what limits the comparisons.
+
+    With `cycles=False` only the points on equilibria and on a map's fixed points count.
+    """
 
     system: System
-    name: str
-    ends: Range
+    ranges: Ranges
+    logarithmic: Collection[str]
     digits: int | None
     progress: Progress | None
+    cycles: bool = True
     notes: dict[str, None] = field(default_factory=dict)
     _diagrams: dict[object, Diagram | None] = field(default_factory=dict)
+    _places: dict[Expectation, dict[str, float]] = field(default_factory=dict)  # at the given values
 
     @cached_property
     def precise(self) -> Precise:
         return Precise(2 * max(self.digits or 0, LEAST_DIGITS) + 20)
 
-    def diagram(self, expectation: Expectation, changes: Mapping[str, float], ends: Range) -> Diagram | None:
+    def diagram(self, kind: str, changes: Changes, ranges: Ranges) -> Diagram | None:
         """The diagram that can hold such a point. None if, with these changes, there is not even an equilibrium."""
-        cycles = expectation.kind not in ("fold", "branch_point", "hopf")
-        cycles &= self.system.discrete or expectation.kind != "border_collision"
-        key = (*changes.items(), ends, cycles)
+        cycles = self.cycles and kind not in _ON_EQUILIBRIA and (self.system.discrete or kind != "border_collision")
+        key = (*changes.items(), *ranges.values(), cycles)
         if key not in self._diagrams:
             system = self.system.with_parameters(changes)
+            vary = with_scales(ranges, [name for name in self.logarithmic if ranges[name][0] > 0])
             try:
-                doublings = 6 if system.discrete else 3
-                found = diagram(
-                    system, {self.name: ends}, cycles=cycles, max_doublings=doublings, progress=self.progress
-                )
+                doublings = 6 if system.discrete and len(ranges) == 1 else 3
+                found = diagram(system, vary, cycles=cycles, max_doublings=doublings, progress=self.progress)
             except ModelError:
-                if not changes and ends == self.ends:
+                if not changes and ranges == self.ranges:
                     raise
                 found = None
             if found is not None and found.settings.get("interrupted"):
@@ -69,57 +76,95 @@ class Comparer:
             self._diagrams[key] = found
         return self._diagrams[key]
 
-    def points(self, expectation: Expectation, changes: Mapping[str, float], ends: Range) -> list[Point]:
-        found = self.diagram(expectation, changes, ends)
+    def points(self, expectation: Expectation, changes: Changes, ranges: Ranges) -> list[Point]:
+        found = self.diagram(expectation.kind, changes, ranges)
         return [point for point in found.points if expectation.suits(point)] if found else []
 
-    def compare(self, expectation: Expectation, changes: Mapping[str, float]) -> tuple[Comparison, int]:
-        """The formula against the nearest point of its kind, and how many such points there are.
+    def place(self, expectation: Expectation, changes: Changes, near: Changes | None = None) -> Place | None:
+        """Where the point is expected: near where it was at the given values, or else somewhere in the ranges."""
+        values = self.system.with_parameters(changes).parameters
+        if start := near or self._places.get(expectation):
+            return expectation.place(self.precise, values, start, self.ranges)
+        starts = ({name: low + part * (high - low) for name, (low, high) in self.ranges.items()} for part in _STARTS)
+        places = filter(None, (expectation.place(self.precise, values, start, self.ranges) for start in starts))
+        return max(places, key=lambda place: _is_within(place, self.ranges), default=None)
 
-        Changes move the point, so with them the range grows to hold the formula's value.
+    def compare(self, expectation: Expectation, changes: Changes) -> tuple[Comparison, int]:
+        """The expectation against the nearest point of its kind, and how many such points there are.
+
+        Changes move the point, so with them the ranges grow to hold the expected place.
         """
-        expected = expectation.value(self.precise, {**self.system.parameters, **changes})
-        ends = self.ends if expected is None or not changes else _holding(self.ends, float(expected))
-        count = len(self.points(expectation, changes, ends))
-        first = self._within(expectation, changes, ends, expected)
-        slack = _ALGEBRAIC * (ends[1] - ends[0])
-        if expected is None or first.digits >= 6 or first.agrees or not ends[0] - slack <= expected <= ends[1] + slack:
+        ranges = self.ranges
+        if changes and (moved := self.place(expectation, changes)):
+            ranges = {name: _holding(ends, float(moved[name])) for name, ends in ranges.items()}
+        count = len(self.points(expectation, changes, ranges))
+        first, expected = self._within(expectation, changes, ranges)
+        if expected and not changes:
+            self._places[expectation] = {name: float(value) for name, value in expected.items()}
+        if expected is None or first.digits >= 6 or first.agrees or not _is_within(expected, ranges):
             return first, count
         # Before a formula is called wrong, look closely where it points: a narrow window may have been stepped over.
         for part in (0.05, 0.002):
-            reach = max(
-                part * min(abs(expected) or float("inf"), ends[1] - ends[0]), _ALGEBRAIC * abs(expected), _NARROWEST
-            )
-            closer = self._within(expectation, changes, (float(expected - reach), float(expected + reach)), expected)
+            window = {name: _around(float(expected[name]), ends, part) for name, ends in ranges.items()}
+            closer, _ = self._within(expectation, changes, window)
             if closer.agrees:
                 return closer, count
         return first, count
 
-    def _within(
-        self, expectation: Expectation, changes: Mapping[str, float], ends: Range, expected: Number | None
+    def _within(self, expectation: Expectation, changes: Changes, ranges: Ranges) -> tuple[Comparison, Place | None]:
+        points = self.points(expectation, changes, ranges)
+        point: Point | None
+        place: Place | None
+        places = [self.place(expectation, changes, point.parameters) for point in points]
+        if any(places):
+            pairs = ((point, place) for point, place in zip(points, places, strict=True) if place)
+            point, place = min(pairs, key=lambda pair: _distance(pair[0], pair[1], ranges))
+        else:
+            place = self.place(expectation, changes)
+            target = place or {name: sum(ends) / 2 for name, ends in self.ranges.items()}
+            point = min(points, key=lambda point: _distance(point, target, ranges), default=None)
+        first, *others = (
+            self._along(name, expectation, changes, ranges, point, place and place[name]) for name in ranges
+        )
+        for second in others:
+            agrees, digits = first.agrees and second.agrees, min(first.digits, second.digits)
+            first = replace(first, agrees=agrees, digits=digits, second=second)
+        return first, place
+
+    def _along(
+        self,
+        name: str,
+        expectation: Expectation,
+        changes: Changes,
+        ranges: Ranges,
+        point: Point | None,
+        expected: Number | None,
     ) -> Comparison:
-        mp, points = self.precise.mp, self.points(expectation, changes, ends)
+        """The comparison in one of the varied parameters."""
+        mp, width = self.precise.mp, float(np.ptp(ranges[name]))
         shown = "" if expected is None else mp.nstr(expected, self.digits or 15, min_fixed=-5)
-        target = sum(self.ends) / 2 if expected is None else float(expected)
-        absent = Comparison(changes, None if expected is None else target, None, None, None, 0, False, shown, "")
-        if not points:
+        target = None if expected is None else float(expected)
+        absent = Comparison(changes, target, None, None, None, 0, False, shown, "")
+        if point is None:
             return absent
-        point = min(points, key=lambda point: abs(point.parameters[self.name] - target))
-        value, error = mp.mpf(point.parameters[self.name]), mp.mpf(point.error)
-        written = supported(float(value), point.error, most=15)
+        # A point's error is that of the first parameter. As a part of the range, the second has the same.
+        uncertainty = point.error * width / float(np.ptp(next(iter(ranges.values()))))
+        value, error = mp.mpf(point.parameters[name]), mp.mpf(uncertainty)
+        written = supported(float(value), uncertainty, most=15)
         if expected is None:
-            return Comparison(changes, None, float(value), point.error, None, 0, False, shown, written)
+            return Comparison(changes, None, float(value), uncertainty, None, 0, False, shown, written)
 
         # A value of zero has no digits of its own, so they count from the width of the range.
-        size = abs(expected) if abs(expected) > 10.0**-LEAST_DIGITS * (ends[1] - ends[0]) else mp.mpf(ends[1] - ends[0])
-        algebraic = can_resolve(point, self.system.discrete)
+        size = abs(expected) if abs(expected) > 10.0**-LEAST_DIGITS * width else mp.mpf(width)
+        algebraic = len(ranges) == 1 and can_resolve(point, self.system.discrete)
         relative, most = (_ALGEBRAIC if algebraic else ON_CYCLES), 15
-        gap = abs(value - expected) - expectation.rounding
+        gap = abs(value - expected) - expectation.rounding(name)
         doubtful = gap < _BLURRED * size + 100 * error and max(gap, 10 * error) > self._asked(expectation) * size
         if self.digits and not algebraic:
-            self.notes[f"A {in_words(point.kind)} point lies on a cycle, so it is located in double precision."] = None
+            why = "lies on a cycle" if len(ranges) == 1 else "has codimension two"
+            self.notes[f"A {in_words(point.kind)} point {why}, so it is located in double precision."] = None
         elif self.digits or (algebraic and doubtful):
-            found = self.diagram(expectation, changes, ends)
+            found = self.diagram(expectation.kind, changes, ranges)
             assert found is not None
             problem = posed(self.system.with_parameters(changes), found.ranges)
             digits = max(self.digits or 0, LEAST_DIGITS)
@@ -133,14 +178,16 @@ class Comparer:
                 return absent  # A change has opened the crossing by less than doubles can see.
             if better is not None:
                 most, error = self.digits or most, size * mp.mpf(10) ** -(digits + 1)
-                value = better if abs(better) > error else mp.zero
+                value = better.parameter if abs(better.parameter) > error else mp.zero
                 written = mp.nstr(value, most, min_fixed=-5)
                 relative = self._finest(problem.system, expectation)
             elif self.digits:
                 self.notes["The point could not be solved in mpmath, so it is judged in double precision."] = None
         gap = abs(value - expected)
-        agrees = gap <= expectation.rounding + relative * size + 10 * error
+        agrees = gap <= expectation.rounding(name) + relative * size + 10 * error
         digits = min(most, max(0, int(mp.floor(-mp.log10(max(gap, error, mp.eps * size) / size)))))
+        if expectation.kind == ANY_KIND and agrees and not changes:
+            self.notes[f"The point there is of the kind '{point.kind}'."] = None
         return Comparison(changes, target, float(value), float(error), float(gap), digits, agrees, shown, written)
 
     def _asked(self, expectation: Expectation) -> Number:
@@ -152,7 +199,7 @@ class Comparer:
     def _finest(self, system: System, expectation: Expectation) -> Number:
         """What was asked, unless the model holds a number that is known only to a double's digits."""
         used = {symbol.name for equation in system.equations for symbol in equation.free_symbols}
-        names = (used & system.parameters.keys()) - expectation.parameters - {self.name}
+        names = (used & system.parameters.keys()) - expectation.parameters - self.ranges.keys()
         rounded = [
             f"{name} = {system.parameters[name]!r}" for name in sorted(names) if _is_long(system.parameters[name])
         ]
@@ -169,7 +216,24 @@ def _is_long(value: float) -> bool:
     return as_written(value) is None
 
 
-def _holding(ends: Range, value: float) -> Range:
+def _distance(point: Point, place: Place, ranges: Ranges) -> float:
+    return max(float(abs(point.parameters[name] - place[name])) / (high - low) for name, (low, high) in ranges.items())
+
+
+def _is_within(place: Place, ranges: Ranges) -> bool:
+    return all(
+        low - _ALGEBRAIC * (high - low) <= place[name] <= high + _ALGEBRAIC * (high - low)
+        for name, (low, high) in ranges.items()
+    )
+
+
+def _around(value: float, ends: tuple[float, float], part: float) -> tuple[float, float]:
+    """A window that reaches this part of the value, or of the range if that is less."""
+    reach = max(part * min(abs(value) or float("inf"), ends[1] - ends[0]), _ALGEBRAIC * abs(value), _NARROWEST)
+    return value - reach, value + reach
+
+
+def _holding(ends: tuple[float, float], value: float) -> tuple[float, float]:
     """The range, grown to hold the value well inside. It passes zero only if the value does."""
     margin = 0.1 * min(abs(value) or float("inf"), max(ends[1], value) - min(ends[0], value))
     return min(ends[0], value - margin), max(ends[1], value + margin)

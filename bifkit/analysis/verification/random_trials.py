@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifkit.analysis.verification.comparison import Comparer
-from bifkit.analysis.verification.formulas import Expectation
+from bifkit.analysis.verification.expectation import Expectation
 from bifkit.results.verification import Comparison, listed
 
 _SPREADS = (0.3, 0.08, 0.02)  # in the logarithm of each parameter
@@ -28,7 +28,6 @@ class Trials:
 
     comparer: Comparer
     expectation: Expectation
-    given: Comparison
     count: int
 
     def run(self, names: Sequence[str], number: int) -> list[Comparison]:
@@ -106,14 +105,18 @@ class Trials:
 
     def _size_of_zero(self, name: str) -> float:
         """The power of ten at which it moves the formula by a tenth, or else the smallest of the other values."""
-        comparer, expected = self.comparer, self.given.expected or 0.0
-        values = {**comparer.system.parameters, comparer.name: expected}
+        comparer = self.comparer
+        given = comparer.place(self.expectation, {}) or {}
         if name in self.expectation.parameters:
             for size in (10.0**power for power in range(-24, 13)):
-                moved = self.expectation.value(comparer.precise, values | {name: size})
-                if moved is None or abs(moved - expected) > 0.1 * (abs(expected) or np.ptp(comparer.ends)):
+                moved = comparer.place(self.expectation, {name: size})
+                if moved is None or any(
+                    abs(moved[varied] - value) > 0.1 * (abs(value) or np.ptp(comparer.ranges[varied]))
+                    for varied, value in given.items()
+                ):
                     return size
-        return min((abs(value) for value in values.values() if value), default=1.0)
+        values = {**comparer.system.parameters, **given}
+        return float(min((abs(value) for value in values.values() if value), default=1.0))
 
     def _note(self, text: str) -> None:
         self.comparer.notes[text] = None

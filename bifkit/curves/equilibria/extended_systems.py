@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -19,7 +20,7 @@ import symengine as se
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.multiprecision_newton import solve
-from bifkit.model.language.expressions import derivative, symbols
+from bifkit.model.language.expressions import Expr, derivative, symbols
 from bifkit.model.language.multiprecision import Number, Precise
 from bifkit.model.rewriting.switches import switched
 from bifkit.results.branch import Point, Solution
@@ -40,27 +41,53 @@ def can_resolve(point: Point, discrete: bool) -> bool:
     return discrete or point.kind in ("fold", "branch_point", "hopf", "border_collision")
 
 
-def resolve(problem: Problem, diagram: Diagram, point: Point, digits: int) -> Number | None:
-    """The parameter's value at the point, or None if the defining equations have no regular root there.
+@dataclass(frozen=True)
+class Resolved:
+    """A point to many digits. `unknowns` are the orbit's points and then the parameter, and `sizes` are their scales.
 
+    `sides` has, for each point, the value of each side's symbol in the smooth region that the equations were taken
+    from. The unknowns in `vanishing` tend to zero where the equations may be 0/0, and only their ratios have a meaning.
+    `eigenvalue` is the critical one of a fold, a Hopf point, a doubling or a torus point.
+    """
+
+    unknowns: Sequence[Number]
+    sizes: Sequence[float]
+    sides: Sequence[Mapping[Expr, float]]
+    vanishing: Sequence[int] = ()
+    eigenvalue: Number | None = None
+
+    @property
+    def parameter(self) -> Number:
+        return self.unknowns[-1]
+
+
+def resolve(
+    problem: Problem, diagram: Diagram, point: Point, digits: int, changes: Mapping[str, Number] | None = None
+) -> Resolved | None:
+    """The point to so many digits, or None if the defining equations have no regular root there.
+
+    `changes` are other values of parameters, which differ from the problem's by less than a double can show.
     Raises Imperfect for a branch point that proves to be none.
     """
     value = point.parameters[problem.names[0]]
     reach = 100 * point.error + tol.NEGLIGIBLE * (abs(value) + tol.VISIBLE * problem.width[0])
-    for attempt in _attempts(problem, diagram, point, digits + _SPARE_DIGITS):
+    u = _unknowns(problem, point)
+    beside = [v for v in (_unknowns(problem, other) for other in _neighbours(diagram, point)) if len(v) == len(u)]
+    region = partial(_Orbit, problem, changes or {}, digits + _SPARE_DIGITS, u)
+    for attempt in _attempts(region, point, u, beside, bool(problem.field.surfaces)):
         with suppress(ArithmeticError, np.linalg.LinAlgError):
             found = attempt()
-            if abs(found - value) <= reach:
+            if abs(found.parameter - value) <= reach:
                 return found
     return None
 
 
-def _attempts(problem: Problem, diagram: Diagram, point: Point, digits: int) -> Iterator[Callable[[], Number]]:
-    u = _unknowns(problem, point)
-    beside = [v for v in (_unknowns(problem, other) for other in _neighbours(diagram, point)) if len(v) == len(u)]
+def _attempts(
+    region: Callable[[list[float]], _Orbit], point: Point, u: list[float], beside: list[list[float]], switches: bool
+) -> Iterator[Callable[[], Resolved]]:
     # A point on a switching surface belongs to the region of one of the branches that meet there.
-    for inside in [u, *beside] if problem.field.surfaces else [u]:
-        orbit = _Orbit(problem, u, inside, digits)
+    for inside in [u, *beside] if switches else [u]:
+        orbit = region(inside)
         if point.kind == "border_collision":
             yield from (partial(_on_surface, orbit, index) for index in orbit.nearest_surfaces(inside))
         elif point.kind.endswith("branch_point"):
@@ -68,17 +95,19 @@ def _attempts(problem: Problem, diagram: Diagram, point: Point, digits: int) -> 
         else:
             yield partial(_neutral_eigenvalue, orbit, point)
     if point.kind in ("branch_point", "border_collision"):
-        yield from (partial(_limit_at_zero, _Orbit(problem, u, inside, digits), inside) for inside in beside)
+        yield from (partial(_limit_at_zero, region(inside), inside) for inside in beside)
     if point.kind.endswith("branch_point"):
         # Where symmetry makes several eigenvalues vanish at once, Moore's system is singular too.
         for ties in filter(None, (_ties(u, other) for other in beside)):
-            yield partial(_neutral_eigenvalue, _Orbit(problem, u, u, digits), point, ties)
+            yield partial(_neutral_eigenvalue, region(u), point, ties)
 
 
 class _Orbit:
     """F and its derivatives, in the smooth region that holds the solution `inside`."""
 
-    def __init__(self, problem: Problem, u: list[float], inside: list[float], digits: int) -> None:
+    def __init__(
+        self, problem: Problem, changes: Mapping[str, Number], digits: int, u: list[float], inside: list[float]
+    ) -> None:
         system, n = problem.system, problem.size
         self.precise, self.digits = Precise(2 * digits + 40), digits
         self.least = self.precise.mp.mpf(10) ** (_SPARE_DIGITS // 2 - digits)  # that counts as a difference
@@ -95,8 +124,10 @@ class _Orbit:
         ]
         self.derivatives = [derivative(self.smooth.equations[i], self.variables[j]) for i, j in self.places]
         fixed = {se.Symbol(name): self.precise.number(value) for name, value in system.parameters.items()}
+        fixed |= {se.Symbol(name): self.precise.mp.mpf(value) for name, value in changes.items()}
         sides = [problem.sides(np.array(inside[j : j + n]), np.array(inside[-1:])) for j in range(0, self.count, n)]
-        self.fixed = [fixed | dict(zip(self.smooth.sides, each.tolist(), strict=True)) for each in sides]
+        self.sides = [dict(zip(self.smooth.sides, each.tolist(), strict=True)) for each in sides]
+        self.fixed = [fixed | each for each in self.sides]
         self.linearised = lru_cache(maxsize=2)(self._linearised)
 
     def _each_point(self, expressions: Sequence[object], u: Sequence[Number]) -> Iterator[list[Number]]:
@@ -134,6 +165,9 @@ class _Orbit:
             return [index for index, (here, there) in enumerate(pairs) if abs(here) < tol.ALIKE * abs(there)]
         return []
 
+    def resolved(self, root: Sequence[Number]) -> Resolved:
+        return Resolved(root[: self.count + 1], self.sizes, self.sides)
+
     def solve(self, residual: Callable[[list[Number]], list[Number]], more: Sequence[float] = ()) -> list[Number]:
         """The root of a system in u and more unknowns, which are of size one.
 
@@ -147,7 +181,7 @@ class _Orbit:
         return root
 
 
-def _neutral_eigenvalue(orbit: _Orbit, point: Point, ties: Ties = ()) -> Number:
+def _neutral_eigenvalue(orbit: _Orbit, point: Point, ties: Ties = ()) -> Resolved:
     """F = 0 and A v = λ v, with λ on the imaginary axis or, for a map, on the unit circle."""
     m, mp, period = orbit.count, orbit.precise.mp, orbit.count // orbit.n
     matrix = orbit.matrix()
@@ -172,10 +206,11 @@ def _neutral_eigenvalue(orbit: _Orbit, point: Point, ties: Ties = ()) -> Number:
         return [*orbit.residual(u), *(row.real for row in rows), *(row.imag for row in rows), neutral, *tied]
 
     more = np.append(vector, value / unit)
-    return orbit.solve(residual, [*more.real, *more.imag])[m]
+    root = orbit.solve(residual, [*more.real, *more.imag])
+    return replace(orbit.resolved(root), eigenvalue=unit * mp.mpc(root[2 * m + 1], root[-1]))
 
 
-def _branch_point(orbit: _Orbit) -> Number:
+def _branch_point(orbit: _Orbit) -> Resolved:
     """Moore's (1980) system F + μψ = 0, ψᵀF' = 0, which is regular where two curves cross. There μ = 0."""
     m, mp, sizes = orbit.count, orbit.precise.mp, orbit.sizes
     left = np.linalg.svd(orbit.matrix() - orbit.discrete * np.eye(m, m + 1))[0][:, -1].tolist()
@@ -191,14 +226,14 @@ def _branch_point(orbit: _Orbit) -> Number:
     root = orbit.solve(residual, [*left, 0.0])
     if abs(root[-1]) > orbit.least:
         raise Imperfect
-    return root[m]
+    return orbit.resolved(root)
 
 
-def _on_surface(orbit: _Orbit, index: int) -> Number:
-    return orbit.solve(lambda u: [*orbit.residual(u), orbit.surfaces(u)[index]])[-1]
+def _on_surface(orbit: _Orbit, index: int) -> Resolved:
+    return orbit.resolved(orbit.solve(lambda u: [*orbit.residual(u), orbit.surfaces(u)[index]]))
 
 
-def _limit_at_zero(orbit: _Orbit, beside: list[float]) -> Number:
+def _limit_at_zero(orbit: _Orbit, beside: list[float]) -> Resolved:
     """The limit along a branch on which some states vanish, where the equations may be 0/0.
 
     One of them is held at a value below the digits asked for, and then at its hundredth to confirm the limit.
@@ -208,14 +243,16 @@ def _limit_at_zero(orbit: _Orbit, beside: list[float]) -> Number:
     if not vanishing:
         raise ArithmeticError("no state vanishes")
     held, limits = max(vanishing, key=lambda i: abs(beside[i]) / orbit.sizes[i]), []
+    absent = [i for i in range(orbit.count) if beside[i] == 0]  # They stand in the same 0/0 as the others.
     for shrink in (mp.mpf(10) ** -orbit.digits, mp.mpf(10) ** -(orbit.digits + 2)):
-        guess = [shrink * beside[i] if i in vanishing else x for i, x in enumerate(start)]
+        guess = [shrink * beside[i] if i in vanishing + absent else x for i, x in enumerate(start)]
         sizes = [abs(guess[i]) if i in vanishing else size for i, size in enumerate(orbit.sizes)]
+        sizes = [shrink * size if i in absent else size for i, size in enumerate(sizes)]
         residual = partial(lambda level, u: [*orbit.residual(u), u[held] - level], guess[held])
-        limits.append(solve(orbit.precise, residual, guess, sizes, orbit.digits)[-1])
-    if abs(limits[1] - limits[0]) > orbit.least * orbit.sizes[-1]:
+        limits.append(solve(orbit.precise, residual, guess, sizes, orbit.digits))
+    if abs(limits[1][-1] - limits[0][-1]) > orbit.least * orbit.sizes[-1]:
         raise ArithmeticError("the limit is approached too slowly")
-    return limits[1]
+    return replace(orbit.resolved(limits[1]), vanishing=vanishing + absent)
 
 
 def _ties(u: list[float], beside: list[float]) -> Ties:

@@ -35,6 +35,7 @@ def from_ode(text: str, name: str) -> System:
     values = _values(found, namespace)
     initial = {public(state): values.get(state, 0.0) for state in found.states}
     parameters = {public(key): values[key] for key in found.of_kind("parameter")}
+    named = {name: namespace.named(name) for name in found.of_kind("quantity")}
     return System(
         states=tuple(initial),
         equations=equations,
@@ -47,6 +48,7 @@ def from_ode(text: str, name: str) -> System:
         ranges={public(key): ends for key, ends in (_first_range(found) | extensions.ranges).items()},
         duration=abs(_option(found, "total") or 0) or None,
         consumer=extensions.consumer and public(extensions.consumer),
+        quantities={k: f for k, f in named.items() if all(symbol.name in parameters for symbol in f.free_symbols)},
     )
 
 
