@@ -20,6 +20,7 @@ from bifkit.plot import plot
 
 if TYPE_CHECKING:
     from bifkit.analysis import measures as measures
+    from bifkit.analysis.derivation.derive import derive as derive
     from bifkit.analysis.diagrams.diagram import diagram as diagram
     from bifkit.analysis.diagrams.equilibria import equilibria as equilibria
     from bifkit.analysis.regimes.regime_map import classify as classify, regimes as regimes
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from bifkit.formats.ode.writer import to_ode as to_ode
     from bifkit.formats.python import from_expressions as from_expressions, from_function as from_function
     from bifkit.formats.registry import load as load, parse as parse
+    from bifkit.formats.to_sympy import to_sympy as to_sympy
     from bifkit.model.network import network as network
     from bifkit.model.system import System as System
     from bifkit.papers.claims import Claim as Claim, Paper as Paper
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "analysis": ["measures"],
     "analysis.scans.basins": ["basins", "threshold", "windows"],
+    "analysis.derivation.derive": ["derive"],
     "analysis.diagrams.diagram": ["diagram"],
     "analysis.diagrams.equilibria": ["equilibria"],
     "analysis.scans.orbit_diagram": ["orbit_diagram"],
@@ -65,6 +68,7 @@ _EXPORTS = {
     "formats.ode.writer": ["to_ode"],
     "formats.python": ["from_expressions", "from_function"],
     "formats.registry": ["load", "parse"],
+    "formats.to_sympy": ["to_sympy"],
     "model.network": ["network"],
     "model.system": ["System"],
     "plot.portrait": ["phase_portrait"],

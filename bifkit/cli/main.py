@@ -27,6 +27,7 @@ COMMANDS = {
     "windows": "map when, and how strongly, an intervention changes the end",
     "threshold": "find the value at which the outcome of a run changes",
     "verify": "check a formula for a bifurcation point",
+    "derive": "derive exact conditions and formulas for bifurcation points",
     "reproduce": "check a paper's claims and draw its figures",
     "plot": "draw a saved result",
     "export": "write a model as an .ode file or for AUTO",

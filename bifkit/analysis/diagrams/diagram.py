@@ -76,8 +76,7 @@ def diagram(
     ranges = checked_ranges(system, plain)
     require_autonomous(system)
     values = _checked_options(ranges, tolerance, at, max_doublings, engine)
-    if not (isinstance(effort, Real) and 0.1 <= effort <= 1000):
-        raise SettingError(f"the effort must lie between 0.1 and 1000, not {effort!r}")
+    check_effort(effort)
     if engine == "pycont":
         if start is not None or values:
             raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
@@ -170,6 +169,11 @@ def _search_range(
     for branch in driver.branches:
         insert_values(branch, values)
     return bands
+
+
+def check_effort(effort: float) -> None:
+    if not (isinstance(effort, Real) and 0.1 <= effort <= 1000):
+        raise SettingError(f"the effort must lie between 0.1 and 1000, not {effort!r}")
 
 
 def _checked_options(

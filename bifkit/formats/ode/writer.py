@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from functools import lru_cache, reduce
 
@@ -14,7 +15,7 @@ from bifkit.formats.ode.lines import EXTENSION
 from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import OPERATIONS
 from bifkit.model.language.parser import folded
-from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, decimal
+from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, whole
 from bifkit.model.language.syntax import NAME, plain
 from bifkit.model.system import System
 
@@ -40,6 +41,11 @@ def to_ode(system: System) -> str:
     if system.duration:
         lines.append(f"@ total={_number(system.duration)}")
     return "\n".join([*lines, "done", ""])
+
+
+def formula_text(formula: Expr) -> str:
+    """An exact formula on one line, with the names as they are."""
+    return _ExactPrinter({symbol.name: symbol.name for symbol in formula.free_symbols}).text(formula)
 
 
 def _number(value: float) -> str:
@@ -104,7 +110,7 @@ class _OdePrinter(Printer):
     def number(self, value: Expr) -> Piece:
         if not value.is_Rational:
             return _number(value), ATOM
-        digits = decimal(value)
+        digits = self.digits(value)
         return (digits, ATOM) if digits else (f"{value.p}/{value.q}", PRODUCT)
 
     def power(self, base: Expr, exponent: Expr) -> Piece:
@@ -132,3 +138,10 @@ class _OdePrinter(Printer):
         if operator == "!=":  # XPPAUT rejects it
             return f"not({self.relation(left, '==', right)[0]})", ATOM
         return f"{self.text(left, ATOM)}{operator}{self.text(right, ATOM)}", SUM
+
+
+class _ExactPrinter(_OdePrinter):
+    longest = sys.maxsize
+
+    def digits(self, fraction: Expr) -> str | None:
+        return whole(fraction)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Mapping
 
 import symengine as se
 
 from bifkit.model.language.expressions import TIME, Expr
-from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, decimal
+from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, whole
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
@@ -64,6 +65,12 @@ def system_latex(
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
 
 
+def formula_latex(formula: Expr, labels: Mapping[str, str]) -> str:
+    """An exact formula, without dollar signs."""
+    names = (symbol.name for symbol in formula.free_symbols)
+    return _ExactPrinter({name: labels.get(name) or name_latex(name) for name in names}).text(formula)
+
+
 def _scientific(digits: str) -> str:
     mantissa, _, exponent = digits.partition("e")
     if not exponent:
@@ -93,7 +100,7 @@ class _LatexPrinter(Printer):
         return (rf"\frac{{{joined(above)}}}{{{joined(below)}}}" if below else joined(above)), PRODUCT
 
     def number(self, value: Expr) -> Piece:
-        digits = decimal(value) if value.is_Rational else ""
+        digits = self.digits(value) if value.is_Rational else ""
         if digits is None:
             return rf"\frac{{{value.p}}}{{{value.q}}}", PRODUCT
         text = _scientific(digits if 0 < len(digits) < 12 else f"{float(value):.10g}")
@@ -118,3 +125,13 @@ class _LatexPrinter(Printer):
 
     def relation(self, left: Expr, operator: str, right: Expr) -> Piece:
         return f"{self.text(left)} {_RELATIONS[operator]} {self.text(right)}", PRODUCT
+
+
+class _ExactPrinter(_LatexPrinter):
+    longest = sys.maxsize
+
+    def digits(self, fraction: Expr) -> str | None:
+        return whole(fraction)
+
+    def number(self, value: Expr) -> Piece:
+        return (str(value), ATOM) if value.is_Integer else super().number(value)

@@ -40,7 +40,7 @@ class Precise:
 
     def number(self, value: float) -> Number:
         """What a double was written as: 0.1 is one tenth, and 8/3 is eight thirds."""
-        fraction = as_written(value) or Fraction(repr(float(value)))
+        fraction = written_fraction(value)
         return self.mp.mpf(fraction.numerator) / fraction.denominator
 
     def evaluate(self, expressions: Sequence[Expr], values: Mapping[Expr, Number]) -> list[Number]:
@@ -81,6 +81,11 @@ class Precise:
         if function is None:
             raise ArithmeticError(f"'{node}' has no value")
         return function(*arguments) if arguments else +function
+
+
+def written_fraction(value: float) -> Fraction:
+    """`as_written`, or failing that the shortest decimal that gives the double."""
+    return as_written(value) or Fraction(repr(float(value)))
 
 
 def as_written(value: float) -> Fraction | None:

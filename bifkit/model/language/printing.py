@@ -36,6 +36,11 @@ def is_negative(term: Expr) -> bool:
     return bool(leading.is_Number and leading.is_negative)
 
 
+def whole(fraction: Expr) -> str | None:
+    """The digits of a whole number. In a derived formula every other number stays a fraction."""
+    return str(fraction) if fraction.is_Integer else None
+
+
 class Printer(ABC):
     """Prints sums, products and powers with few brackets, and in an order that depends on nothing but the names."""
 
@@ -64,6 +69,10 @@ class Printer(ABC):
     @abstractmethod
     def abbreviation(self, text: str) -> str:
         """What stands in place of a long subexpression."""
+
+    def digits(self, fraction: Expr) -> str | None:
+        """The decimal that a fraction is written as, or None if it stays a fraction."""
+        return decimal(fraction)
 
     def bracketed(self, text: str) -> str:
         return f"({text})"
@@ -119,7 +128,7 @@ class Printer(ABC):
     def _product(self, factors: tuple[Expr, ...]) -> Piece:
         above, below = [], []
         for factor in factors:
-            if factor.is_Rational and (decimal(factor) is None or (factor.p == 1 and factor.q < 1000)):
+            if factor.is_Rational and (self.digits(factor) is None or (factor.p == 1 and factor.q < 1000)):
                 above += [se.Integer(factor.p)] if factor.p != 1 else []
                 below.append(se.Integer(factor.q))
             elif _divides(factor):

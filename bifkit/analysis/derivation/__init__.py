@@ -1,0 +1,1 @@
+"""Deriving exact conditions and formulas for bifurcation points."""
