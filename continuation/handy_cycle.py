@@ -1,220 +1,328 @@
-"""HANDY's large cycle of prosperity and collapse: Sections 3.2 to 3.4 of Tonnelier (2023)."""
+"""HANDY's large cycle of prosperity and collapse: the claims of Sections 3.2 to 3.4 of Tonnelier (2023)."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from math import log
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from bifkit_systems.handy import egalitarian
-from scipy.ndimage import gaussian_filter
+from scipy.integrate import trapezoid
+from scipy.optimize import brentq
 
 import bifkit as bk
-from bifkit import measures
 
-from .common import BLUE, GREEN, ORANGE, PURPLE, VERMILION, panels, shared_legend
+from .common import NOT_REPORTED
+from .handy_shared import HANDY, at, diagram, listed, sustainable
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-HANDY = egalitarian()
-BISTABLE = HANDY.with_parameters(delta=0.29).with_initial(x=4.8, y=97.2, w=16.7)
-STATES = {"x": ("population", BLUE), "y": ("nature", GREEN), "w": ("wealth", VERMILION)}
-PHASES = {"A": "w' > 0 and x' > 0", "B": "w' < 0 and x' > 0", "C": "x' < 0"}
-SWITCHES = {
-    "nature raised to 5": bk.Intervention(5.3, set={"y": 5}),
-    "wealth cut by 95%": bk.Intervention(3.4, scale={"w": 0.05}),
-}
+REGROWTH = "delta*y > 5"  # the paper's origin of time
+MARKS = {"wealth peak": "w' < 0", "famine": "x > w", "population peak": "x' < 0"}
+YEARS = 50  # in a unit of time
+SHOWN = 0.7  # δ in Figure 3.2
+LAST = 0.5  # δ at the end of Figure 3.3
+STRESSED = 99  # nature, of 100
+LARGE = 100  # δ at which an asymptotic law is judged
+# The paper's own measure of its approximations: famine begins at x = 452.4, where (3.18) has 416.67.
+ACCURACY = 0.086
 
 
-def at(delta: float) -> bk.System:
-    return HANDY.with_parameters(delta=delta)
+@dataclass(frozen=True)
+class Cycle:
+    """One period from nature's regrowth, with the time of each of `MARKS` and the state then."""
+
+    delta: float
+    period: float
+    start: Mapping[str, float]
+    times: Mapping[str, float]
+    states: Mapping[str, Mapping[str, float]]
+    log_least_population: float
+
+    @property
+    def edges(self) -> list[float]:
+        """Of the phases A, B and C."""
+        return [0.0, self.times["wealth peak"], self.times["population peak"], self.period]
+
+    @property
+    def durations(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    def run(self, time: float | None = None, samples: Any = 10_000) -> Any:
+        return bk.simulate(at(self.delta).with_initial(self.start), time or self.period, samples=samples)
 
 
-def durations(delta: float) -> list[float]:
-    """Of the phases A, B and C."""
-    return [float(duration) for duration in measures.phase_durations(at(delta), PHASES).values()]
-
-
-def one_period(delta: float) -> tuple[Any, dict[str, float]]:
-    """A run round the cycle from when nature regrows past 5/δ, with the times of the peaks and of x = w."""
-    regrowth = bk.simulate(at(delta), 200, thresholds=["delta*y > 5"]).events
-    start, period = at(delta).with_initial(regrowth[-1].state), regrowth[-1].time - regrowth[-2].time
-    run = bk.simulate(start, period, thresholds=["w' < 0", "x > w", "x' < 0"], samples=4000)
-    return run, {event.name: event.time for event in run.events}
+def last_cycle(system: bk.System, time: float) -> Cycle:
+    run = bk.simulate(system, time, thresholds=[REGROWTH, *MARKS.values()])
+    *_, first, last = (event for event in run.events if event.name == REGROWTH)
+    within = [event for event in run.events if first.time < event.time < last.time]
+    marks = {mark: next(event for event in within if event.name == name) for mark, name in MARKS.items()}
+    return Cycle(
+        system.parameters["delta"],
+        last.time - first.time,
+        first.state,
+        {mark: event.time - first.time for mark, event in marks.items()},
+        {mark: event.state for mark, event in marks.items()},
+        float(run.log("x")[run.times > first.time].min()),
+    )
 
 
 @cache
-def large_cycles() -> tuple[np.ndarray, np.ndarray]:
-    """Values of δ from the lower fold to 0.5, and the durations of the phases at each."""
-    fold = bk.diagram(HANDY, {"delta": (0.2, 0.5)}).find("cycle_fold")[0]
-    deltas = np.linspace(fold.parameters["delta"] + 1e-4, 0.5, 40)
-    return deltas, np.array([durations(delta) for delta in deltas])
+def settled(delta: float) -> Cycle:
+    """The cycle that a run from (1, 100, 0) has reached after four periods or more."""
+    return last_cycle(at(delta), 200 * (1 + delta))
 
 
-def peaks() -> Iterator[bk.Claim]:
-    """Section 3.3, at δ = 0.7."""
-    yield bk.Claim("Peak population at δ = 0.7", "467.9", measures.maximum(at(0.7), "x").value)
-    yield bk.Claim("Peak wealth at δ = 0.7", "2292.", measures.maximum(at(0.7), "w").value)
-    famine = bk.simulate(at(0.7), 100, thresholds=["x > w"]).events[-1]
-    yield bk.Claim("Population as famine begins", "452.4", famine.state["x"], tolerance=1e-3)
+@cache
+def large_cycles() -> list[Cycle]:
+    """The stable large cycles over Figure 3.3, from the fold itself. They crowd where the period is steep."""
+    fold = diagram().find("cycle_fold")[0]
+    first = fold.parameters["delta"]
+    deltas = first + (LAST - first) * np.linspace(0, 1, 41)[1:] ** 2
+    continued = bk.diagram(HANDY, {"delta": (0.2, 0.6)}, at=deltas)
+    largest = [max(continued.at(delta), key=lambda found: found.period or 0) for delta in deltas]
+    solutions: list[Any] = [fold, *largest]
+    cycles = []
+    for found in solutions:
+        start = {name: values[0] for name, values in found.orbit.state.items()}
+        cycles.append(last_cycle(at(found.parameters["delta"]).with_initial(start), 2.1 * found.orbit.period))
+    return cycles
+
+
+def quasi_static_nature(delta: float, x: np.ndarray) -> np.ndarray:
+    """Equation (3.13)."""
+    return 100 - 2 * delta * x
+
+
+def rising_wealth(delta: float, x: np.ndarray) -> np.ndarray:
+    """Equation (3.15)."""
+    return (100 * delta - 5) * x - (delta * x) ** 2
+
+
+def falling_nature(delta: float, since_wealth_peak: np.ndarray) -> np.ndarray:
+    """Equation (3.34)."""
+    x_1 = 50 / delta - 5 / (2 * delta**2)
+    return 5 / delta * np.exp(50 * since_wealth_peak + delta * x_1 * (1 - np.exp(since_wealth_peak)))
+
+
+def phase_b(delta: Any) -> Any:
+    """Equation (3.25)."""
+    return np.log(25 * delta / 3) + log(5 / 4) / 3
+
+
+def refined_period(delta: Any) -> Any:
+    """Equation (3.39)."""
+    return 45 * delta - 3 * np.log(delta) - 10
+
+
+def regression_line(delta: Any) -> Any:
+    """The paper's, in Figure 3.3."""
+    return 44.5 * delta - 5.7
+
+
+def course() -> Iterator[bk.Claim]:
+    """Sections 3.2 and 3.3: one turn of the cycle."""
+    in_order = all(sorted(MARKS, key=cycle.times.__getitem__) == list(MARKS) for cycle in large_cycles())
+    yield bk.Claim(
+        "Order of events in a cycle",
+        "wealth peaks, w falls to x, people peak, nature regrows",
+        "the same" if in_order else "another",
+        source="Section 3.2",
+        holds=in_order,
+        criterion=f"at all of {len(large_cycles())} values of δ over Figure 3.3",
+    )
+    cycle = settled(SHOWN)
+    rich, famine, crowded = (cycle.states[mark] for mark in MARKS)
+    for name, stated, computed, approximation in (
+        ("Peak wealth", "2292.", rich["w"], "(3.16) gives 2143"),
+        ("Population as famine begins", "452.4", famine["x"], "(3.18) gives 416.67"),
+        ("Peak population", "467.9", crowded["x"], "(3.20) gives 430.89"),
+    ):
+        note = f"The paper sets it beside its approximation: {approximation}."
+        yield bk.Claim(f"{name}, δ = {SHOWN}", stated, computed, source="Section 3.3", note=note)
+    rise, fall = 100 * (crowded["x"] / famine["x"] - 1), 100 * (1 - crowded["w"] / famine["w"])
+    yield bk.Claim(
+        "From the start of famine to the population's peak",
+        "people gain about 3%, wealth loses 31%",
+        f"{rise:.1f}% and {fall:.1f}%",
+        source="Section 3.3",
+        holds=(round(rise), round(fall)) == (3, 31),
+        criterion=f"both rounded, at δ = {SHOWN}",
+    )
+    lag = cycle.times["population peak"] - cycle.times["famine"]
+    setting = f"δ = {SHOWN}"
+    yield bk.Claim("Time from the start of famine to that peak", "ln(5/4)/3", lag, source="Eq. (3.29)", setting=setting)
+    yield bk.Claim(
+        "Years of growth after wealth crosses its threshold",
+        "15.",
+        YEARS * lag,
+        source="Section 5",
+        setting=setting,
+        note="The paper's own (3.29) gives 3.7 years too, whatever δ is. "
+        "The 15 may come from the factor 200 for people in place of 50 for time. That the time is short stands.",
+    )
+    yield seneca_effect(cycle)
+    yield from approximations(cycle)
+
+
+def seneca_effect(cycle: Cycle) -> bk.Claim:
+    _, end_of_a, start_of_c, end = cycle.edges
+    step = 0.01
+    run = cycle.run(
+        samples=[middle + offset for middle in (end_of_a / 2, (start_of_c + end) / 2) for offset in (0, step)]
+    )
+    people, wealth = (-decline / growth for growth, _, decline in (np.diff(run.log(name)) for name in "xw"))
+    return bk.Claim(
+        "Seneca effect: rate of decline over rate of growth",
+        "2 for people, 5 for wealth",
+        f"{people:.2f} and {wealth:.2f}",
+        source="Section 3.3",
+        holds=(round(people, 1), round(wealth, 1)) == (2, 5),
+        criterion="both rounded to one decimal",
+        setting=f"the middles of the phases C and A, at δ = {SHOWN}",
+    )
+
+
+def approximations(cycle: Cycle) -> Iterator[bk.Claim]:
+    """What the paper says of the approximations in Figure 3.2."""
+    run, (_, end_of_a, end_of_b, _) = cycle.run(), cycle.edges
+    t, x, y, w = run.times, run["x"], run["y"], run["w"]
+    a, b = (t > end_of_a / 2) & (t < end_of_a) & (y < STRESSED), (t > end_of_a) & (t < end_of_b)
+    lacks = y - quasi_static_nature(cycle.delta, x), w - rising_wealth(cycle.delta, x)
+    yield bk.Claim(
+        "Approximations (3.13) and (3.15) in phase A",
+        "underestimate nature and wealth",
+        f"by up to {lacks[0][a].max():.0f} and {lacks[1][a].max():.0f}",
+        source="Section 3.3",
+        holds=all((lack[a] > 0).all() for lack in lacks),
+        criterion=f"both lie below the run at δ = {SHOWN}",
+        setting=f"the part of A in which nature falls below {STRESSED}, before which there is no gap to be seen",
+    )
+    errors = abs(y[b] - falling_nature(cycle.delta, t[b] - end_of_a))
+    yield bk.Claim(
+        "Approximation (3.34) of nature in phase B",
+        "more accurate than (3.13)",
+        f"off by up to {errors.max():.1f}",
+        source="Eq. (3.34), Figure 3.2",
+        holds=(errors < abs(lacks[0][b])).all(),
+        criterion=f"its error is the smaller all through B, at δ = {SHOWN}",
+        note=f"The error of (3.13) is at least {abs(lacks[0][b]).min():.0f} there. "
+        "(3.34) first rises a little, while nature only falls.",
+    )
 
 
 def theorem() -> Iterator[bk.Claim]:
-    """Theorem 3.1 is asymptotic, so it is tested at δ = 10, and allowed 10%."""
-    a, b, c = durations(10)
-    period, note = a + b + c, "Asymptotic, so taken at δ = 10 and allowed 10%, like the next three."
-    yield bk.Claim("Theorem 3.1: T/δ", 45, period / 10, tolerance=0.1, note=note)
-    yield bk.Claim("Theorem 3.1: t_A/T", "2/3", a / period, tolerance=0.1)
-    yield bk.Claim("Theorem 3.1: t_C/T", "1/3", c / period, tolerance=0.1)
-    yield bk.Claim("Theorem 3.1: t_B", "ln(10*25/3) + ln(5/4)/3", b, tolerance=0.1)
-    for delta in (0.29, 0.4, 0.5, 0.7, 1):
-        formula, period = 45 * delta - 3 * log(delta) - 10, sum(durations(delta))
-        better = abs(formula - period) < abs(45 * delta - period)
-        note = f"The claim is that it beats 45δ: {formula / period - 1:+.0%} against {45 * delta / period - 1:+.0%}."
-        yield bk.Claim(f"Period (3.39) at δ = {delta}", f"{formula:.2f}", period, holds=better, note=note)
-    deltas, lengths = large_cycles()
-    slope, intercept = np.polyfit(deltas, lengths.sum(axis=1), 1)
-    note = "Fitted to 40 evenly spaced δ from the fold to 0.5; the paper does not give its points. Allowed 5%."
-    yield bk.Claim("Regression line of T: slope", "44.5", slope, tolerance=0.05, note=note)
-    yield bk.Claim("Regression line of T: intercept", "-5.7", intercept, tolerance=0.05)
+    """Theorem 3.1 and (3.38), which are approximations for large δ."""
+    cycle = settled(LARGE)
+    a, b, c = cycle.durations
+    reason = "That is the paper's own gap between (3.18) and its simulation, which Theorem 3.1 and (3.38) inherit."
+    laws: list[tuple[str, float | str, float, str]] = [
+        ("Period for large δ: T/δ", 45, cycle.period / LARGE, "Eq. (3.22)"),
+        ("Prosperity for large δ: t_A/T", "2/3", a / cycle.period, "Eq. (3.23)"),
+        ("Collapse for large δ: t_C/T", "1/3", c / cycle.period, "Eq. (3.24)"),
+        ("Time between the peaks for large δ: t_B", f"ln({LARGE}) + ln(25/3) + ln(5/4)/3", b, "Eq. (3.25)"),
+    ]
+    for index, (name, stated, computed, source) in enumerate(laws):
+        note = "" if index else f"It is allowed {ACCURACY:.1%}. {reason}"
+        yield bk.Claim(name, stated, computed, source=source, tolerance=ACCURACY, setting=f"δ = {LARGE}", note=note)
+    excess = np.exp(settled(SHOWN).log_least_population + 30 * SHOWN) * 3 / 2500
+    yield bk.Claim(
+        "Population left by a collapse for large δ: ln x_0",
+        f"ln(2500/3) - 30*{LARGE}",
+        cycle.log_least_population,
+        source="Eq. (3.38)",
+        tolerance=ACCURACY,
+        setting=f"δ = {LARGE}",
+        note="It rests on the leading order of the collapse time, so we read it as a law for the exponent. "
+        f"x_0 itself is {excess:.0f} times the formula's at δ = {SHOWN}, and far below it for large δ.",
+    )
+    yield bk.Claim(
+        "Slope dT/dδ for large δ",
+        NOT_REPORTED,
+        settled(LARGE + 1).period - cycle.period,
+        setting=f"δ = {LARGE}",
+        note="The proof gives this in place of 45 if its 1250/3 is replaced by the 452.46 at which famine begins.",
+    )
 
 
-def switches() -> Iterator[bk.Claim]:
-    """Section 3.4, at δ = 0.29."""
-    (stable,) = (point for point in bk.equilibria(BISTABLE) if point.stable)
-    yield bk.Claim("Nature at the equilibrium, δ = 0.29", "11.5", stable.state["y"])
-    for name, switch in SWITCHES.items():
-        after = BISTABLE.with_initial(bk.simulate(BISTABLE, 10, interventions=[switch]).final)
-        end = "cycle" if measures.relative_amplitude(after).value else "equilibrium"
-        yield bk.Claim(f"End with {name} at t = {switch.time}", "equilibrium", end)
+def fits() -> Iterator[bk.Claim]:
+    """Figure 3.3 and (3.39)."""
+    delta, period = np.array([(cycle.delta, cycle.period) for cycle in large_cycles()]).T
+    a, b, c = np.array([cycle.durations for cycle in large_cycles()]).T
+    others = abs(np.array([2 * period / 3 - a - b, phase_b(delta) - b, period / 3 - c]))
+    worst = abs(2 * period / 3 - a)
+    yield bk.Claim(
+        "Theorem 3.1 at small δ",
+        "errs most on A, as 2T/3 fits A and B together",
+        f"up to {worst.max():.2f} on A, {others.max():.2f} on the rest",
+        source="Section 3.3, Figure 3.3",
+        holds=(others < worst).all(),
+        criterion="the errors on A + B, B and C are below that on A, all over Figure 3.3",
+    )
+    yield refinement()
+    # Weighting each δ by its share of the range makes the fit independent of where the cycles were computed.
+    slope, intercept = np.polyfit(delta, period, 1, w=np.sqrt(trapezoid(np.eye(len(delta)), delta)))
+    gap = abs(slope * delta + intercept - regression_line(delta))
+    yield bk.Claim(
+        "Regression line of the period",
+        "44.5δ − 5.7",
+        f"{slope:.2f}δ − {-intercept:.2f}",
+        source="Figure 3.3, caption",
+        holds=(gap < 0.05 * delta + 0.05).all(),
+        criterion="the lines differ by no more than rounding both coefficients allows, 0.05δ + 0.05",
+        setting=f"equal weight on all δ from δ_Flc1 to {LAST}, as the paper does not give its points",
+        note="The choice of points moves the slope by some tenths, so the lines are compared and not the digits.",
+    )
 
 
-@cache
-def window(target: str) -> tuple[float, float]:
-    """The first and last time in one period at which raising y to 5, or cutting w by 95%, leads to the equilibrium."""
-    sizes: dict[str, Any] = {"set": (5, 6)} if target == "y" else {"scale": (0.05, 0.1)}
-    result = bk.windows(BISTABLE, target, (0, 7.3), grid=(147, 2), **sizes)
-    return result.intervals(1 - result.baseline, next(iter(sizes.values()))[0])[0]
+def refinement() -> bk.Claim:
+    def advantage(cycle: Cycle) -> float:
+        return abs(45 * cycle.delta - cycle.period) - abs(refined_period(cycle.delta) - cycle.period)
+
+    cycles = [*large_cycles(), *map(settled, (0.7, 1, 2, 3, 10, LARGE))]
+    wins = [cycle.delta for cycle in cycles if advantage(cycle) > 0]
+    losses = [cycle.delta for cycle in cycles if advantage(cycle) <= 0]
+    limit = brentq(lambda delta: advantage(settled(delta)), max(wins), min(losses), xtol=1e-3)
+    far = settled(10)
+    return bk.Claim(
+        "The next order of the period, 45δ − 3 ln δ − 10",
+        "fits better than 45δ",
+        f"only for δ below {limit:.2f}",
+        source="Eq. (3.39)",
+        holds=not losses,
+        criterion="nearer to the period than 45δ, at every δ",
+        setting=f"δ from δ_Flc1 to {LARGE}, since it refines a law for large δ and is given no bound",
+        note=f"It does fit better all over Figure 3.3, where the paper shows it. At δ = {far.delta:g} the period is "
+        f"{far.period:.0f}, against {refined_period(far.delta):.0f} from (3.39) and {45 * far.delta:g} from (3.22).",
+    )
 
 
-def draw_scaled(ax: Axes, run: Any) -> None:
-    for state, (name, colour) in STATES.items():
-        ax.plot(run.times, run[state] / run.maximum[state], color=colour, label=name)
-    ax.set(xlabel="time", ylabel="share of the maximum", xlim=(0, run.time))
-
-
-def mark_phases(ax: Axes, edges: list[float]) -> None:
-    for name, left, right in zip("ABC", edges, edges[1:], strict=False):
-        ax.axvspan(left, right, color="0.9" if name == "B" else "none", lw=0)
-        ax.text((left + right) / 2, 1.01, name, ha="center", va="bottom", transform=ax.get_xaxis_transform())
-
-
-def phases(figure: Figure) -> None:
-    """The phases of the cycle at δ = 0.6, with each state scaled to its maximum: prosperity (A), the population's peak
-    (B), collapse (C), and nature's all but instant regrowth (D)."""
-    figure.set_size_inches(7, 3.6)
-    ax, (run, times) = figure.subplots(), one_period(0.6)
-    draw_scaled(ax, bk.simulate(at(0.6).with_initial(run.final), 2 * run.time, samples=4000))
-    for start in (0, run.time):
-        mark_phases(ax, [start + time for time in (0, times["w' < 0"], times["x' < 0"], run.time)])
-        ax.text(start + run.time, 1.01, "D", ha="center", va="bottom", transform=ax.get_xaxis_transform())
-    shared_legend(figure)
-
-
-def approximations(figure: Figure) -> None:
-    """One period at δ = 0.7, beside the paper's approximations (dotted): (a) population, with (3.19); (b) nature, with
-    (3.13); (c) wealth, with (3.15), (3.17) and (3.19). The insets enlarge phase B. (d) The scaled states at δ = 0.5."""
-    *axes, scaled = panels(figure, 2, 2)
-    run, times = one_period(0.7)
-    t, x, peak, famine = run.times, run["x"], times["w' < 0"], times["x > w"]
-    early, middle, late = t < peak, (t >= peak) & (t < famine), t >= famine
-    since = np.maximum(t - famine, 0)
-    formulas = {
-        "x": [(late, 1250 / 3 * (2 * np.exp(-2 * since) - np.exp(-5 * since)))],
-        "y": [(early, 100 - 1.4 * x)],
-        "w": [(early, 65 * x - 0.49 * x**2), (middle, 2500 - 5 * x), (late, 1250 / 3 * np.exp(-5 * since))],
-    }
-    for ax, (state, (name, colour)) in zip(axes, STATES.items(), strict=True):
-        inset = ax.inset_axes((0.1, 0.2 if state == "y" else 0.5, 0.3, 0.42), xlim=(peak - 0.6, famine + 0.8))
-        for each in (ax, inset):
-            each.plot(t, run[state], color=colour, label=name)
-            for where, values in formulas[state]:
-                each.plot(t[where], values[where], "k:", label="approximation")
-        inset.tick_params(labelsize=7)
-        mark_phases(ax, [0, peak, times["x' < 0"], run.time])
-        ax.set(xlabel="time", ylabel=f"${state}$", xlim=(0, run.time))
-    run, times = one_period(0.5)
-    draw_scaled(scaled, run)
-    mark_phases(scaled, [0, times["w' < 0"], times["x' < 0"], run.time])
-    shared_legend(figure)
-
-
-def periods(figure: Figure) -> None:
-    """(a) The period against δ, divided into its phases, with Theorem 3.1's 2T/3 and 2T/3 + t_B (dotted), (3.39) and
-    the paper's regression line. (b, c) Runs at the two ends of the range, scaled to their maxima."""
-    figure.set_size_inches(9, 4.6)
-    axes = figure.subplot_mosaic("ab;ac", width_ratios=(3, 2))
-    ax, (deltas, lengths) = axes["a"], large_cycles()
-    period = lengths.sum(axis=1)
-    ax.stackplot(deltas, lengths.T, colors=("0.92", "0.7", "0.83"))
-    for name, height in zip("ABC", lengths[-4].cumsum() - lengths[-4] / 2, strict=True):
-        ax.text(deltas[-4], height, name, va="center")
-    ax.plot(deltas, period, "k", label="period")
-    ax.plot(deltas, 2 * period / 3, "k:", label="Theorem 3.1")
-    ax.plot(deltas, 2 * period / 3 + np.log(25 * deltas / 3) + log(5 / 4) / 3, "k:")
-    ax.plot(deltas, 45 * deltas - 3 * np.log(deltas) - 10, "--", color=PURPLE, label="(3.39)")
-    ax.plot(deltas, 44.5 * deltas - 5.7, "-.", color=ORANGE, label=r"$44.5\,\delta - 5.7$")
-    ax.set(xlabel=r"$\delta$", ylabel="time", xlim=deltas[[0, -1]])
-    for letter, delta, time in (("b", deltas[0], 10), ("c", 0.5, 30)):
-        draw_scaled(axes[letter], bk.simulate(at(delta).with_initial(one_period(delta)[0].final), time))
-        axes[letter].set_title(rf"$\delta$ = {delta:.3g}", fontsize="medium")
-    for letter, each in axes.items():
-        each.set_title(letter, loc="left", fontweight="bold")
-    shared_legend(figure, 7)
-
-
-def basin(figure: Figure) -> None:
-    """Bistability at δ = 0.29. (a) The large cycle, the stable equilibrium, and sections of its basin. On the green
-    arcs, raising y to 5 or cutting w by 95% leads to the equilibrium. (b) The sections, at levels of y chosen here."""
-    figure.set_size_inches(10, 5)
-    grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
-    space, plane = figure.add_subplot(grid[0], projection="3d"), figure.add_subplot(grid[1])
-    run = bk.simulate(BISTABLE, 7.4, samples=3000)
-    space.plot(run["x"], run["y"], run["w"], color=BLUE, label="large cycle")
-    for first, last in map(window, "yw"):
-        arc = (run.times >= first) & (run.times <= last)
-        space.plot(*(run[state][arc] for state in "xyw"), color=GREEN, lw=4, label="window of opportunity")
-    for level, style in ((1, ":"), (3, "-."), (11.5, "-"), (80, "--")):
-        section = bk.basins(BISTABLE.with_initial(y=level), {"x": (80, 250), "w": (0, 400)}, grid=36)
-        inside = np.array([fate.kind == "equilibrium" for fate in section.attractors])[section.index]
-        smooth = gaussian_filter(inside.astype(float), 0.8, mode="nearest")  # hides the grid's steps
-        outline = plane.contour(*section.axes.values(), smooth, [0.5], colors=VERMILION, linestyles=style)
-        plane.plot([], [], style, color=VERMILION, label=f"$y$ = {level}")
-        for x, w in (line.T for line in outline.allsegs[0]):
-            space.plot(x, np.full_like(x, level), w, style, color=VERMILION, lw=1)
-    (rest,) = (point.state for point in bk.equilibria(BISTABLE) if point.stable)
-    space.plot(rest["x"], rest["y"], rest["w"], "ko", ms=4)
-    plane.plot(rest["x"], rest["w"], "ko", ms=4, label="equilibrium")
-    for ax, letter, labels in ((space, "a", "xyw"), (plane, "b", "xw")):
-        ax.set(**{f"{axis}label": f"${name}$" for axis, name in zip("xyz", labels, strict=False)})
-        ax.set_title(letter, loc="left", fontweight="bold")
-    shared_legend(figure, 7)
-
-
-def switching(figure: Figure) -> None:
-    """HANDY as a switch at δ = 0.29, from (4.8, 97.2, 16.7). Left: nature is raised to 5 during the collapse. Right:
-    wealth is cut by 95% near its peak. The times, 5.3 and 3.4 into the second period, and the cut are chosen here."""
-    axes = panels(figure, 3, 2, height=1.9)
-    period = float(measures.period(BISTABLE))
-    for column, (name, switch) in enumerate(SWITCHES.items()):
-        later = bk.Intervention(switch.time + period, set=switch.set, scale=switch.scale)
-        run = bk.simulate(BISTABLE, 30, interventions=[later])
-        axes[column].set_title(name, fontsize="medium")
-        for ax, (state, (quantity, colour)) in zip(axes[column::2], STATES.items(), strict=True):
-            ax.plot(run.times, run[state], color=colour)
-            ax.axvline(later.time, color="0.4", ls="--", lw=0.8)
-            ax.set(xlabel="time" * (state == "w"), ylabel=f"{quantity} ${state}$", xlim=(0, 30))
+def extremes() -> Iterator[bk.Claim]:
+    """Section 3.4."""
+    deltas = (0.29, 0.4, 0.5, 0.6, 0.7)
+    peaks = [settled(delta).states["population peak"]["x"] for delta in deltas]
+    fold = large_cycles()[0]
+    yield bk.Claim(
+        "Peak population of the large cycle",
+        "about 450, almost independent of δ",
+        f"{min(peaks):.0f} to {max(peaks):.0f}",
+        source="Section 3.4",
+        holds=all(430.89 <= peak < 468 for peak in peaks),
+        criterion="between the paper's own two estimates, 431 and 468",
+        setting=f"the δ of the paper's runs, {listed(deltas)}",
+        note=f"It is lower just beside the fold, and {fold.states['population peak']['x']:.0f} at δ_Flc1.",
+    )
+    best, (rich, _, crowded) = sustainable(at(1 / 15)), settled(SHOWN).states.values()
+    yield bk.Claim(
+        f"Peaks above their levels at the greatest carrying capacity, δ = {SHOWN}",
+        NOT_REPORTED,
+        f"people {crowded['x'] / best['x'] - 1:.0%}, wealth {rich['w'] / best['w'] - 1:.0%}",
+        note="The 15% and 900% of Section 5 follow from the paper's approximate peaks, 430.89 and 2500.",
+    )
+    yield bk.Claim(
+        "Least population of the large cycle at δ_Flc1",
+        NOT_REPORTED,
+        float(fold.run().minimum["x"]),
+        note="Section 3.4 calls it almost zero even near the fold, without a bound. "
+        f"It is {np.exp(settled(deltas[0]).log_least_population):.1f} at δ = {deltas[0]}.",
+    )

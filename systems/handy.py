@@ -54,6 +54,32 @@ def elite() -> bk.System:
     )
 
 
+def separate_depletion() -> bk.System:
+    """Section 2.1: `elite`, with nature depleted by the factor mu while wealth is produced by the factor delta.
+
+    The paper gives mu no value. It is twice delta here, and the default run is that of `elite` with half the people.
+    """
+    text = """
+        par delta=0.3, mu=0.6, kappa=2, gamma=0.5, a=3, d=5
+        total = x_c + x_e
+        x_c' = (1 + a*(w/total - 1)*heav(total - w))*x_c
+        x_e' = (1 + a*(kappa*w/total - 1)*heav(total - kappa*w))*x_e
+        y' = gamma*y*(100 - y) - mu*y*x_c
+        w' = delta*y*x_c - d*total + d*(total - w)*heav(total - w)
+        init x_c=50, x_e=0.5, y=100, w=0
+    """
+    return replace(
+        bk.parse(text).with_nonnegative(),
+        name="handy-mu",
+        description="HANDY rescaled, with a depletion factor mu apart from the production factor delta",
+        citation=CITATION,
+        labels={"x_c": "x_c", "x_e": "x_e"} | {name: "\\" + name for name in ("delta", "mu", "gamma", "kappa")},
+        ranges={"delta": (0.02, 0.7)},
+        duration=100.0,
+        consumer="x_c",
+    )
+
+
 def original() -> bk.System:
     """Equation (2.1) with Table 2.1, in people and years. Its default run is that of `elite` in those units."""
     text = """
