@@ -15,6 +15,9 @@ CITATION = "Roman, Bullock and Brede (2017), Ecological Economics 132"
 # Below this extraction rate nobody survives: s(1 - b/d)/K, for the defaults. The paper gives every rate as a/a*.
 A_STAR = 0.004 * (1 - 0.002 / 0.012) / 12000
 
+# What the paper's own runs add to x in z/x (Appendix A). The systems' default is 0, as the equations are written.
+EPSILON = 1e-10
+
 _DIFFUSION = """
     par sigma_x=0.1, sigma_y=0.01, sigma_z=0.1
     x' += sigma_x*(incoming(x_j) - outgoing(x))
@@ -34,7 +37,7 @@ _WEALTH_DRIVEN = """
 
 
 def society() -> bk.System:
-    """Equation (1) with Table 1, from the year 400. The paper's own runs use epsilon = 1e-10 (Appendix A)."""
+    """Equation (1) with Table 1, from the year 400."""
     text = """
         par a=1e-6, b=0.002, d=0.012, r=0.004, K=12000, s=0.004, q=0.1, c=0, epsilon=0
         want = exp(-z/(q*(x + epsilon)))
