@@ -19,6 +19,8 @@ from bifkit.pydstool.writing import SpecPrinter, safe_names
 
 _DURATION = 20  # where the system names none, as in XPPAUT
 _SAMPLES = 1000  # of a flow's trajectory
+_TOLERANCE = 1e-13  # of one step; over many collapses the errors add up to 1e5 times this
+_MOST_STEPS = 100_000  # between two samples, which take some seconds
 _UNSUPPORTED = {
     "inputs": "external inputs",
     "vfcodeinsert_start": "inserted code",
@@ -31,8 +33,10 @@ def to_pydstool(system: System) -> Any:
     """The system as a PyDSTool Generator, ready to `compute`: a Vode_ODEsystem, or for a map a MapSystem.
 
     A name that PyDSTool reserves gets an underscore (gamma becomes gamma_), and Greek letters are spelled out.
+    The run ends at a terminal event where `simulate` ends, and `compute` warns if the trajectory cannot be trusted.
     """
     from bifkit.pydstool.compat import PyDSTool
+    from bifkit.pydstool.generators import MapSystem, Vode_ODEsystem
 
     if not isinstance(system, System):
         raise ModelError(f"to_pydstool takes a System, not {type(system).__name__}; make one with load or parse")
@@ -51,12 +55,11 @@ def to_pydstool(system: System) -> Any:
     duration = system.duration or _DURATION
     if system.discrete:
         definition.ttype, definition.tdata = int, [0, math.ceil(duration)]
-        return PyDSTool.Generator.MapSystem(definition)
-    # A population that collapses and returns must keep its relative accuracy on the way.
-    absolute = {names[x]: 1e-30 if x in system.nonnegative and system.initial[x] else 1e-12 for x in system.states}
-    definition.algparams = {"init_step": duration / _SAMPLES, "atol": [absolute[name] for name in sorted(absolute)]}
+        return MapSystem(definition, system, names)
+    # With no `atol`, the run measures each state's error against that state's own size.
+    definition.algparams = {"init_step": duration / _SAMPLES, "rtol": _TOLERANCE, "atol": 0.0, "max_pts": _MOST_STEPS}
     definition.tdata = [0, duration]
-    return PyDSTool.Generator.Vode_ODEsystem(definition)
+    return Vode_ODEsystem(definition, system, names)
 
 
 def from_pydstool(source: Any, *, discrete: bool = False) -> System:
@@ -115,16 +118,27 @@ def _definition(source: Any) -> dict[str, Any]:
         return dict(source.items())
     if not kinds & {"ODEsystem", "MapSystem"}:
         raise ModelError(f"from_pydstool takes args, or the Generator of a flow or a map, not {type(source).__name__}")
-    original = source.funcspec._initargs
+    from bifkit.pydstool.generators import Converted, is_end_event
+
+    original, events = source.funcspec._initargs, source.eventstruct.events.values()
+    domains = {key: dict(getattr(source, key, {})) for key in ("xdomain", "pdomain")}
+    if isinstance(source, Converted):
+        # They are not among its own domains, which would stop `set` and PyCont at their ends.
+        system = source.source
+        for key, known in ("xdomain", dict.fromkeys(system.nonnegative, (0, math.inf))), ("pdomain", system.ranges):
+            for name, ends in known.items():
+                if name in source.names and _interval(domains[key].get(source.names[name])) == _interval(None):
+                    domains[key][source.names[name]] = ends
     return {
+        **domains,
         **{key: original[key] for key in ("varspecs", "fnspecs", "auxvars", "reuseterms") if key in original},
-        **{key: getattr(source, key, None) for key in ("name", "pars", "pdomain", "xdomain", "tdata", "inputs")},
+        **{key: getattr(source, key, None) for key in ("name", "pars", "tdata", "inputs")},
         "ics": {name: value for name, value in source.initialconditions.items() if not math.isnan(value)},
         "ttype": int if "MapSystem" in kinds else float,
         "vfcodeinsert_start": original.get("codeinsert_start"),
         "vfcodeinsert_end": original.get("codeinsert_end"),
         "system": "MapSystem" in kinds and source._solver is not None,
-        "events": [event for event in source.eventstruct.events.values() if event.activeFlag],
+        "events": [event for event in events if event.activeFlag and not is_end_event(event)],
     }
 
 

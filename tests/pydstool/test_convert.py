@@ -1,4 +1,6 @@
+import copy
 import math
+import re
 from dataclasses import replace
 from importlib.metadata import entry_points
 
@@ -15,6 +17,10 @@ from bifkit.pydstool.compat import PyDSTool as dst
 from bifkit.pydstool.writing import safe_names
 
 REGISTERED = sorted(entry_points(group="bifkit.systems").names)
+ERROR = 1e-6  # of a state's largest size, at every sample
+RELATIVE_ERROR = 1e-5  # of a population's own size, however small
+
+pytestmark = pytest.mark.filterwarnings("error::bifkit.errors.BifkitWarning")
 
 
 def field(system):
@@ -55,6 +61,23 @@ def assert_same_trajectory(system, generator):
         np.testing.assert_allclose(points[name], values, rtol=0, atol=1e-5 * abs(values).max())
 
 
+def assert_runs_as_simulated(system, generator=None):
+    generator = generator or bk.to_pydstool(system)
+    trajectory = generator.compute("run")
+    points = trajectory.sample()
+    times = points["t"][:-1] if generator.reason else points["t"]
+    simulated = bk.simulate(system, samples=times, tolerance=1e-13)
+    assert points["t"][-1] == pytest.approx(simulated.time, rel=1e-8)
+    ended = [name for name, found in trajectory.getEventTimes().items() if found]
+    assert ended == ([] if simulated.outcome == "finished" else [simulated.outcome])
+    for name in [*system.states, *system.auxiliary]:
+        ours, theirs = simulated[name], points[generator.names[name]][: len(times)]
+        np.testing.assert_allclose(theirs, ours, rtol=0, atol=ERROR * abs(ours).max())
+        if ours.min() > 0:
+            np.testing.assert_allclose(theirs, ours, rtol=RELATIVE_ERROR, atol=1e-300)
+    return points
+
+
 def test_there_are_registered_systems():
     assert {"handy", "roman", "arroyo-esquivel"} <= set(REGISTERED)
 
@@ -62,15 +85,181 @@ def test_there_are_registered_systems():
 @pytest.mark.parametrize("name", REGISTERED)
 def test_every_registered_system_goes_there_and_back(name):
     system = bk.load(name)
-    system = replace(system, duration=system.duration / 20)
     generator = bk.to_pydstool(system)
     back = bk.from_pydstool(generator)
     sizes = np.array([value or 100.0 for value in system.initial.values()])
     points = sizes * np.random.default_rng(0).lognormal(size=(20, len(sizes)))
     assert_same_field(system, generator, points)
     assert_same_field(back, generator, points)
-    assert_same_trajectory(system, generator)
     assert (back.discrete, list(back.initial.values())) == (system.discrete, list(system.initial.values()))
+    assert back.nonnegative == {generator.names[state] for state in system.nonnegative}
+    assert back.ranges == {generator.names[parameter]: ends for parameter, ends in system.ranges.items()}
+    assert back.duration == system.duration
+
+
+@pytest.mark.parametrize("name", REGISTERED)
+def test_every_registered_system_is_right_over_its_whole_run(name):
+    system = bk.load(name)
+    generator = bk.to_pydstool(system)
+    points = assert_runs_as_simulated(system, generator)
+    if system.discrete:  # PyDSTool's own equations take each state to the next.
+        names = their_states(system)
+        rows, image = np.transpose([points[state] for state in names]), their_field(generator, names)
+        np.testing.assert_allclose([image(t, row) for t, row in enumerate(rows[:-1])], rows[1:], rtol=1e-12)
+
+
+def handy_in_logarithms(delta, times):
+    """Equation (3.1) for log x, log y and log w, one side of x = w at a time. A first moment makes w positive."""
+
+    def rates(t, u, famine):
+        x, y, w = u
+        harvest = delta * np.exp(x + y - w)
+        growth, use = (-2 + 3 * np.exp(w - x), 5) if famine else (1, 5 * np.exp(x - w))
+        return [growth, 0.5 * (100 - np.exp(y)) - delta * np.exp(x), harvest - use]
+
+    def surface(t, u, famine):
+        return (u[0] - u[2]) * (1 if famine else -1)
+
+    surface.terminal, surface.direction = True, -1
+    start, famine, rows = 1e-14, True, []
+    u = np.log([1, 100, 100 * delta * start])
+    while start < times[-1]:
+        with np.errstate(all="ignore"):
+            leg = solve_ivp(
+                rates, (start, times[-1]), u, "DOP853", None, True, surface, args=(famine,), rtol=3e-14, atol=1e-13
+            )
+        rows += [leg.sol(t) for t in times if start < t <= leg.t[-1]]
+        start, u, famine = leg.t[-1], leg.y[:, -1], not famine
+    return np.transpose(rows)
+
+
+@pytest.mark.parametrize("delta", [0.3, 0.4, 0.7, 1])
+def test_handy_keeps_its_relative_accuracy_through_every_collapse(delta):
+    generator = bk.to_pydstool(bk.load("handy"))
+    generator.set(pars={"delta": delta})
+    points = assert_runs_as_simulated(bk.load("handy").with_parameters(delta=delta), generator)
+    for name, logarithms in zip("xyw", handy_in_logarithms(delta, points["t"]), strict=True):
+        np.testing.assert_allclose(points[name][1:], np.exp(logarithms), rtol=RELATIVE_ERROR, atol=1e-300)
+
+
+def model(text, duration, nonnegative=False):
+    system = replace(bk.parse(text.replace("; ", "\n")), duration=duration)
+    return system.with_nonnegative() if nonnegative else system
+
+
+HARD = {
+    "falls to 1e-100 and returns": model("x' = x*(1 - y); y' = y*(x - 1); init x=240, y=1", 600),
+    "falls to 1e-870 and returns": model("x' = x*(1 - y); y' = y*(x - 1); init x=2000, y=1", 2500),
+    "is fed again after underflow": model("z' = heav(t - 900) - z; init z=1", 1000, True),
+    "stiff reactions": model("a' = 1e4*b*c - 0.04*a; b' = 0.04*a - 1e4*b*c - 3e7*b^2; c' = 3e7*b^2; init a=1", 1e9),
+    "relaxation": model("x' = y; y' = 1000*(1 - x^2)*y - x; init x=2", 2000),
+    "stiff from the slow manifold": model(
+        "x' = 1e12*(z - x) + y - x; z' = 1e12*(x - z); y' = -x; init x=1, y=1, z=1", 9
+    ),
+    "sticks and slips": model("x' = v; v' = -x - 0.3*sign(v); init x=5", 40),
+    "is emptied and refilled": model("x' = 1 + sin(t) - 1.3*heav(x); init x=1", 30, True),
+    "tanks that run dry": model("x' = -sqrt(x); y' = sqrt(x) - sqrt(y); init x=1", 5, True),
+    "brief pulses": model("x' = heav(sin(t) - 0.999999)", 100),
+    "stairs": model("x' = flr(t) - mod(x, 1)", 6),
+    "rates that begin as rounding": model("x' = 1; y' = max(x - 1, 0); z' = 1 - cos(x); w' = exp(t^2) - 1", 2),
+    "a proportion near one": model("x' = x*(1 - x)*(20 - t); init x=0.4", 40),
+    "is used up": model("x' = -1; init x=1", 3, True),
+    "is exhausted at 0/0": model("P' = P*(1 - P/R); R' = R*(1 - R)/4 - 2*P; aux q=P+R; init P=0.05, R=1", 50, True),
+    "a map that underflows": model("x(t+1) = x*exp(100*(t - 10)); init x=1", 21),
+    "a forced map": model("x(t+1) = x/2 + t; aux s=x+t", 20),
+    "a map that is used up": model("x(t+1) = x - 0.3; init x=1", 20, True),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_models_run_as_simulated(name):
+    assert_runs_as_simulated(HARD[name])
+
+
+def test_a_negative_state_and_a_ratio_outlive_underflow():
+    points = bk.to_pydstool(model("x' = x*(t - 50); y' = y*(t - 50); aux q=x/y; init x=-1, y=2", 100))
+    points = points.compute("run").sample()
+    np.testing.assert_allclose(points["x"], -np.exp(points["t"] * (points["t"] / 2 - 50)), rtol=1e-8, atol=1e-300)
+    np.testing.assert_allclose(points["q"], -0.5, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("text", "outcome", "time", "words"),
+    [
+        ("x' = x^2; init x=1", "unbounded", 1, "x blows up"),
+        ("x' = -1/x; init x=1", "singular", 0.5, "singular at x = 0"),
+        ("x' = -1; y' = sqrt(x); init x=1", "singular", 1, "the rate of y"),
+        ("x' = v; v' = -2*sign(x) - sign(v); init x=1", "singular", 4.46142029, "switch without end"),
+        ("x' = x*(3 - x)*(20 - t); init x=0.4", "unresolved", pytest.approx(39.6, abs=0.2), "too close to 3"),
+        ("P' = P*(1 - P/R); R' = R/4 - P; init P=1, R=1", "unresolved", pytest.approx(25, abs=5), "too few digits"),
+        ("x(t+1) = 1/(x - 1); init x=1.5", "singular", 2, "not finite"),
+        ("x(t+1) = x^2; init x=2", "unbounded", 9, "without bound"),
+    ],
+)
+def test_a_run_that_cannot_go_on_ends_at_an_event_and_says_why(text, outcome, time, words):
+    generator = bk.to_pydstool(model(text, 60))
+    with pytest.warns(BifkitWarning, match=words):
+        trajectory = generator.compute("run")
+    assert trajectory.getEventTimes(outcome)[0] == (pytest.approx(time) if isinstance(time, int | float) else time)
+    assert words in generator.reason
+
+
+def test_a_run_that_cannot_start_is_refused():
+    with pytest.raises(ModelError, match="cannot start"):
+        bk.to_pydstool(model("x' = 1/x", 1)).compute("run")
+
+
+def test_a_chaotic_map_is_right_at_each_step_and_warns():
+    system = model("x(t+1) = 3.9*x*(1 - x); init x=0.2", 200)
+    with pytest.warns(BifkitWarning, match="not reliable from t = "):
+        x = bk.to_pydstool(system).compute("run").sample()["x"]
+    np.testing.assert_allclose(x[1:], 3.9 * x[:-1] * (1 - x[:-1]), rtol=1e-14)
+
+
+def test_a_chaotic_flow_is_right_until_it_warns():
+    system = model("x' = 10*(y - x); y' = x*(28 - z) - y; z' = x*y - 8/3*z; init x=1", 32)
+    with pytest.warns(BifkitWarning, match="not reliable") as caught:
+        points = bk.to_pydstool(system).compute("run").sample()
+    trusted = points["t"] < float(re.search(r"t = (\S+)", str(caught[0].message))[1])
+    assert trusted.mean() > 0.5
+    simulated = bk.simulate(system, samples=points["t"][trusted], tolerance=1e-14)
+    np.testing.assert_allclose(points["x"][trusted], simulated["x"], atol=1e-4 * 20)
+
+
+def test_a_generator_is_copied_set_and_continued_through_a_collapse():
+    generator = copy.deepcopy(bk.to_pydstool(model("par a=1; x' = a*x*(t - 50); init x=1", 50)))
+    generator.set(pars={"a": 2}, ics={"x": 3})
+    assert generator.compute("down").sample()["x"][-1] == 0
+    generator.set(tdata=[50, 100])
+    assert generator.compute("up", "c").sample()["x"][-1] == pytest.approx(3, rel=1e-8)
+    assert generator.Rhs(0, {"x": 1}) == [-100]
+
+
+def test_an_end_does_not_outlast_its_run():
+    generator = bk.to_pydstool(model("par a=1; x' = -a; init x=1", 2, True))
+    assert generator.compute("short").sample()["t"][-1] == pytest.approx(1)
+    generator.set(pars={"a": 0.1})
+    assert (generator.compute("long").sample()["t"][-1], generator.reason) == (2, "")
+
+
+def test_the_users_own_event_is_located():
+    generator = bk.to_pydstool(model("x' = x*(t - 50); init x=1", 101))
+    settings = {"name": "back", "term": True, "precise": True, "eventtol": 1e-8}
+    generator.eventstruct.add(dst.makeZeroCrossEvent("x - 2", 1, settings, varnames=["x"]))
+    assert generator.compute("run").getEventTimes("back") == [pytest.approx(50 + math.sqrt(2500 + 2 * math.log(2)))]
+    with pytest.warns(BifkitWarning, match="events"):
+        bk.from_pydstool(generator)
+
+
+def test_a_generator_serves_a_model_and_pycont():
+    generator = bk.to_pydstool(model("par r=0; x' = r + x - x^3; init x=1", 5))
+    family = dst.ContClass(generator)
+    family.newCurve(dst.args(name="EQ", type="EP-C", freepars=["r"], MaxNumPoints=30, LocBifPoints=["LP"]))
+    family["EQ"].backward()
+    assert family["EQ"].getSpecialPoint("LP1")["r"] == pytest.approx(-2 / math.sqrt(27), abs=1e-5)
+    embedded = dst.embed(bk.to_pydstool(HARD["is used up"]))
+    embedded.compute("run", tdata=[0, 3])
+    assert embedded.sample("run")["t"][-1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

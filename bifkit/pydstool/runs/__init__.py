@@ -1,0 +1,1 @@
+"""What computes the trajectories of the Generators that `to_pydstool` makes."""
