@@ -64,7 +64,7 @@ def details(task: Task) -> dict[Expr, Expr]:
     partial = [[*defining.equilibrium, *defining.auxiliary, equation] for equation in defining.critical]
     ways = [(equations, True) for equations in (defining.equilibrium, *partial, everything)] + [(everything, False)]
     solvers = [_Solver(defining, equations, known) for equations, known in ways]
-    found = {}
+    found: dict[Expr, Expr] = {}
     for target in [*task.rates, *task.totals, *([OSCILLATION] if OSCILLATION in task.values else [])]:
         formulas = [form for form in (se.S.Zero, *found.values()) if witness.equal(form, target)]
         formulas = formulas or [solver.root(target) for solver in solvers]

@@ -97,7 +97,7 @@ class _Deriver:
         self._workers = None
 
     def formulas(self, point: Point) -> list[Formula]:
-        """The closed form in all free parameters, and failing a formula there, one with zeros or also exponents held."""
+        """The closed form in all free parameters. Failing a formula, zeros are held, and then exponents too."""
         powers = (power for equation in self._system.equations for power in equation.atoms(se.Pow))
         exponents = {symbol.name for power in powers for symbol in _exponent(power).free_symbols}
         zeros = {name for name, value in self._system.parameters.items() if not value}

@@ -93,11 +93,12 @@ class Ring:
         )
 
     def factored(self, polynomial: Polynomial) -> Expr:
-        """A number times factors that are positive at the witness, so that 1 - d is not written as -(d - 1)."""
+        """A number times its factors. A difference is positive at the witness, so 1 - d is not written as -(d - 1)."""
         number, factors = polynomial.factor()
         product = se.Rational(int(number.p), int(number.q))
         for factor, exponent in factors:
-            sign = -1 if len(factor) > 1 and factor(*self._here) < 0 else 1
+            negative = min(factor.coeffs()) < 0 and factor(*self._here) < 0 and not self.vanishes(factor)
+            sign = -1 if negative else 1
             product *= (sign * self._collected(sign * factor)) ** int(exponent)
         return product
 

@@ -74,7 +74,9 @@ def root(expression: Expr, order: int, witness: Witness) -> Expr:
     outside, inside = se.S.One, se.S.One
     for base, exponent in _prime_factors(simplified(expression, witness)):
         base = -base if witness.value(base) < 0 else base
-        whole = int(exponent / order) if exponent.is_Integer else exponent / order
+        whole = exponent / order
+        if exponent.is_Integer:  # No number stays in the denominator under the radical.
+            whole = math.floor(float(whole)) if base.is_Integer else math.trunc(float(whole))
         outside *= base**whole
         inside *= base ** (exponent - whole * order)
     return outside * inside ** se.Rational(1, order)
