@@ -32,7 +32,7 @@ def _frame(ax: Axes) -> None:
     ax.axvline(CRITICAL, color="w", lw=0.7, **_outlined("0.35", 1.3))
     ax.axhline(CRITICAL, color="w", lw=0.7, label="critical ratio 2.8", **_outlined("0.35", 1.3))
     for numeral, place in _QUADRANTS.items():
-        ax.text(*place, numeral, color="w", ha="center", va="center", fontsize="small", **_outlined("k", 1.6))
+        ax.text(*place, numeral, color="w", ha="center", va="center", weight="bold", **_outlined("k", 1.6))
     ax.set(xlim=(1, 5), ylim=(1, 5), xticks=_TICKS, yticks=_TICKS)
 
 

@@ -120,7 +120,7 @@ def wealth_driven_regions() -> Iterator[bk.Claim]:
     is_whole = not people and not any(shared)
     note = (
         f"They do {'not ' * any(shared)}with resources shared, and with migration alone below "
-        f"{min(people, default=5):g}a*. Beyond that their booms stay unequal, by up to "
+        f"{min(people, default=5):g}a*. At most higher rates their booms stay unequal, by up to "
         f"{max(people.values(), default=0):.0%} of the peak. Both still collapse."
     )
     yield bk.Claim(
