@@ -5,6 +5,8 @@ Rates are given as a/a*, as in the paper. Each file `roman_*` holds one topic, w
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from bifkit_systems.roman import CITATION
 
 import bifkit as bk
@@ -20,6 +22,17 @@ from . import (
     roman_wealth as wealth,
 )
 
+
+def coupled_planes() -> Iterator[bk.Claim]:
+    """One job, so that only one process makes the 10,000 runs that these claims share."""
+    yield from diffusive.diffusive_regions()
+    yield from diffusive.diffusive_populations()
+    yield from diffusive.robustness()
+    yield from approximation.first_order()
+    yield from wealth.wealth_driven_regions()
+    yield from wealth.wealth_driven_populations()
+
+
 PAPER = bk.Paper(
     "roman",
     CITATION,
@@ -29,14 +42,9 @@ PAPER = bk.Paper(
         transitions.hopf_point,
         transitions.end_of_the_cycle,
         boundaries.trends,
-        diffusive.diffusive_regions,
-        diffusive.diffusive_populations,
-        diffusive.robustness,
+        coupled_planes,
         runs.diffusive_scenario,
-        approximation.first_order,
         wealth.step_function,
-        wealth.wealth_driven_regions,
-        wealth.wealth_driven_populations,
         runs.wealth_driven_scenario,
     ],
     figures={
