@@ -45,10 +45,14 @@ def sympy_script(derivation: Derivation) -> str:
     """Python that defines an equation for each point."""
     import sympy
 
+    class Printer(sympy.StrPrinter):
+        def _print_Rational(self, number: Any) -> str:
+            return f"Rational({number.p}, {number.q})"  # Python would make 1/3 a float.
+
     converted = to_sympy(derivation)
     expressions = [forms[name] for forms in converted for name in ("formula", "condition") if forms[name] is not None]
     functions = {type(call).__name__ for each in expressions for call in each.atoms(sympy.Function)}
-    used = sorted({"E", "Eq", "S", "Symbol", "pi", "sqrt", *functions})
+    used = sorted({"E", "Eq", "Rational", "Symbol", "pi", "sqrt", *functions})
     words: dict[str, str] = {}
     for name in derivation.model.parameters:
         word = re.sub(r"\W|^(?=\d)", "_", name, flags=re.ASCII)
@@ -65,6 +69,6 @@ def sympy_script(derivation: Derivation) -> str:
             lines.append(f"# {printable(entry.note)}")
             continue
         left, right = (forms["condition"], 0) if entry.formula is None else (sympy.Symbol(varied), forms["formula"])
-        sides = (sympy.sstr(sympy.sympify(side).xreplace(renamed), sympy_integers=True) for side in (left, right))
+        sides = (Printer().doprint(sympy.sympify(side).xreplace(renamed)) for side in (left, right))
         lines.append(f"{entry.kind}_{number} = Eq({', '.join(sides)})")
     return "\n".join(lines)

@@ -11,6 +11,8 @@ from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, printable, supported
 from bifkit.results.words import in_words
 
+_LONGEST_PRINTED = 1_000  # characters of a condition
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -73,7 +75,7 @@ class Derivation(Result):
         for formula in self.formulas:
             lines = {
                 "formula": formula.formula and f"{name} = {formula.formula}",
-                "condition": formula.condition and f"{formula.condition} = 0",
+                "condition": formula.condition and _equation(formula.condition),
                 "state": ", ".join(f"{state} = {value}" for state, value in formula.state.items()),
                 "frequency": formula.frequency,
             }
@@ -82,3 +84,9 @@ class Derivation(Result):
         solutions = "fixed points" if self.model.discrete else "equilibria"
         nothing = f"No bifurcation of {solutions} was found for {name} from {low:g} to {high:g}."
         return [*(blocks or [nothing]), *self.notes]
+
+
+def _equation(condition: str) -> str:
+    if len(condition) > _LONGEST_PRINTED:
+        return f"({len(condition):,} characters; it is in the field 'condition', and in --json and --as)"
+    return f"{condition} = 0"

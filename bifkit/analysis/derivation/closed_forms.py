@@ -19,6 +19,7 @@ from bifkit.analysis.derivation.functions import Link, NoClosedForm, at_argument
 from bifkit.analysis.derivation.polynomials import Polynomial, Ring, TooLarge, simplified
 from bifkit.analysis.derivation.radicals import closed_root, factors, root, tidied
 from bifkit.model.language.expressions import Expr
+from bifkit.model.language.operations import bits
 
 Found = TypeVar("Found")
 
@@ -26,6 +27,7 @@ Found = TypeVar("Found")
 _SMALL, _LARGE = (20, 2e3), 2e7
 # Terms of a polynomial that FLINT factors in about a second, and of a condition that anyone would use.
 _MOST_FACTORED, _MOST_SHOWN = 5_000, 400
+_MOST_BITS = 1_000  # of a number in either; a double overflows at 1,024
 # Characters of a formula for the parameter, beyond which the condition is easier to read, and of any other.
 _LONGEST_FORMULA, _LONGEST_DETAIL = 2_000, 200
 
@@ -48,7 +50,7 @@ def closed_form(task: Task, effort: float) -> ClosedForm:
         if coefficients := solver.equation(parameter):
             condition = se.Add(*(tidied(c, witness) * parameter**k for k, c in enumerate(coefficients)))
             formula = solver.root(parameter)
-            if formula is not None and len(str(formula)) <= _LONGEST_FORMULA:
+            if formula is not None and len(str(formula)) <= _LONGEST_FORMULA and _fits_doubles(formula):
                 return ClosedForm(condition, tidied(formula, witness))
             return ClosedForm(condition, None, f"the condition has the degree {len(coefficients) - 1} in {parameter}")
     condition = _Solver(defining, equations, parameter_known=True, effort=effort).condition()
@@ -151,11 +153,12 @@ class _Solver:
         for end, other in ((link.value, link.argument), (link.argument, link.value)):
             if (form := self._closed(end, limit)) is None:
                 continue
-            # If the polynomials fix both ends, all that the link can add is a condition on the parameters.
-            if not self._seeks_condition and self._closed(other, _SMALL[-1]) is not None:
-                return
-            argument = form if end == link.argument else at_value(link, form, self._witness)
-            value = form if end == link.value else at_argument(link, form)
+            # Where the polynomials give both ends, the function would only give one of them a second name.
+            partner = None if self._seeks_condition else self._closed(other, _SMALL[-1])
+            if end == link.value:
+                argument, value = at_value(link, form, self._witness) if partner is None else partner, form
+            else:
+                argument, value = form, at_argument(link, form) if partner is None else partner
             if argument is not None and self._witness.equal(value, link.value):
                 yield argument, value
 
@@ -185,4 +188,12 @@ class _Solver:
     def _written(self, polynomials: Sequence[Polynomial]) -> list[Expr]:
         if sum(map(len, polynomials)) > self._effort * _MOST_SHOWN:
             raise TooLarge
-        return [self._elimination.ring.factored(polynomial) for polynomial in polynomials]
+        written = [self._elimination.ring.factored(polynomial) for polynomial in polynomials]
+        if not all(map(_fits_doubles, written)):
+            raise TooLarge
+        return written
+
+
+def _fits_doubles(expression: Expr) -> bool:
+    """Whether its numbers are short enough to be read. A model's long decimals get raised to high powers."""
+    return all(bits(number) <= _MOST_BITS for number in expression.atoms(se.Rational))

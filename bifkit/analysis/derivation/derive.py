@@ -32,8 +32,8 @@ from bifkit.results.branch import Point
 from bifkit.results.derivation import Derivation, Formula
 from bifkit.results.verification import Check, listed
 
-# Seconds for one elimination, and after which no further point is begun. The limits of size usually come first.
-_ALGEBRA_SECONDS, _TOTAL_SECONDS = 8.0, 60.0
+# Seconds for one elimination, for each after one has run out of time, and after which no further point is begun.
+_ALGEBRA_SECONDS, _LATER_SECONDS, _TOTAL_SECONDS = 8.0, 3.0, 60.0
 _MOST_STATES = 30  # Solving a point to many digits takes their number to the third power.
 _MORE = "'hold' some parameters, or raise 'effort'"
 
@@ -87,6 +87,7 @@ class _Deriver:
         assert diagram is not None
         self.diagram = diagram
         self._deadline = time.monotonic() + effort * _TOTAL_SECONDS
+        self._seconds = effort * _ALGEBRA_SECONDS
         self._nudgers: dict[tuple[str, ...], Nudger] = {}
         self._checks: dict[tuple[object, ...], Check] = {}
         self._workers: Workers | None = None
@@ -118,9 +119,9 @@ class _Deriver:
             self._progress(f"deriving the {point.kind} at {self._name} = {bare.value:.6g}", None)
         try:
             nudged = self._nudged(point, free)
-            values = self._system.parameters
-            used = {self._name, *nudged.free, *nudged.tied, *self._system.derived}
-            bare = replace(bare, held={k: v for k, v in values.items() if k not in used}, tied=nudged.tied)
+            symbolic = {self._name, *nudged.free, *nudged.tied, *self._system.derived}
+            held = {name: value for name, value in self._system.parameters.items() if name not in symbolic}
+            bare = replace(bare, held=held, tied=nudged.tied)
             found, verdict = self._verified(point, nudged, self._algebra(closed_form, nudged.task, self._effort))
         except NoClosedForm as reason:
             return replace(bare, note=f"No closed form was found: {reason}.")
@@ -148,11 +149,11 @@ class _Deriver:
         if tuple(free) not in self._nudgers:
             self._nudgers[tuple(free)] = Nudger(self._system, self.diagram, free)
         if (nudged := self._nudgers[tuple(free)].nudged(point)) is None:
-            raise NoClosedForm("the point is too degenerate to be solved to many digits")
+            raise NoClosedForm("the point is too degenerate, or too stiff, to be solved to many digits")
         return nudged
 
     def _algebra(self, function: Callable[..., Any], *arguments: object) -> Any:
-        seconds = self._effort * _ALGEBRA_SECONDS
+        seconds = self._seconds
         try:
             if self._workers is None:
                 self._workers = Workers(1)
@@ -162,6 +163,8 @@ class _Deriver:
             raise NoClosedForm(f"the elimination passes its limit of size; {_MORE}") from None
         except (TimeoutError, BrokenExecutor, MemoryError) as error:
             self.close()
+            # A model's other points are seldom easier, and each would take the whole limit again.
+            self._seconds = self._effort * _LATER_SECONDS
             limit = f"its limit of {seconds:g} s" if isinstance(error, TimeoutError) else "the memory"
             raise NoClosedForm(f"the elimination passes {limit}; {_MORE}") from None
         except ArithmeticError:

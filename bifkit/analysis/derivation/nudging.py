@@ -48,8 +48,8 @@ class Nudger:
         # A total that follows from the parameters must stay a formula in them.
         general = with_followers_written_out(essential(system, diagram.ranges), [self._name, *free])
         typical = {name: general.parameters[name] for name in free} | {self._name: max(ends, key=abs)}
-        self.reduction = reduce_by_totals(general, typical, natural_scales(general, typical).states)
-        self._problem = Problem(self.reduction.system, diagram.ranges)
+        reduction = reduce_by_totals(general, typical, natural_scales(general, typical).states)
+        self._eliminated, self._problem = reduction.eliminated, Problem(reduction.system, diagram.ranges)
         self._values = {name: written_fraction(value) for name, value in general.parameters.items()}
         self._precise = Precise(2 * DIGITS)
 
@@ -114,14 +114,15 @@ class Nudger:
         given = {se.Symbol(name): system.parameters[name] for name in changes}
         smooth, here = switched(system.equations, system.states), _Region(self._precise, resolved, fixed, values)
         rates = [here(f) - state * int(system.discrete) for state, f in zip(states, smooth.equations, strict=True)]
-        eliminated = {**self.reduction.eliminated, **self._problem.reduction.eliminated}
+        special = {se.Symbol(name): rest for name, rest in self._problem.reduction.eliminated.items()}
+        totals = {se.Symbol(name): rest.xreplace(special) for name, rest in self._eliminated.items()} | special
         return Task(
             kind=point.kind,
             discrete=system.discrete,
             parameter=parameter,
             rates=dict(zip(states, rates, strict=True)),
             surfaces=list(map(here, smooth.surfaces)),
-            totals={se.Symbol(name): here(rest) for name, rest in eliminated.items()},
+            totals={state: here(rest) for state, rest in totals.items()},
             vanishing=[states[index] for index in resolved.vanishing],
             values=values,
             sizes=sizes,

@@ -13,6 +13,7 @@ from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.diagram import diagram
 from bifkit.analysis.diagrams.posing import posed
 from bifkit.analysis.verification.expectation import ANY_KIND, Expectation, Place
+from bifkit.curves.core import tolerances as tol
 from bifkit.curves.equilibria.extended_systems import Imperfect, can_resolve, resolve
 from bifkit.errors import ModelError
 from bifkit.model.language.multiprecision import Number, Precise, as_written
@@ -51,7 +52,9 @@ class Comparer:
     cycles: bool = True
     notes: dict[str, None] = field(default_factory=dict)
     _diagrams: dict[object, Diagram | None] = field(default_factory=dict)
-    _places: dict[Expectation, dict[str, float]] = field(default_factory=dict)  # at the given values
+    # At the given values: where each point is expected, and which states are absent there if that tells points apart.
+    _places: dict[Expectation, dict[str, float]] = field(default_factory=dict)
+    _absent: dict[Expectation, set[str]] = field(default_factory=dict)
 
     @cached_property
     def precise(self) -> Precise:
@@ -90,17 +93,23 @@ class Comparer:
         return max(places, key=lambda place: _is_within(place, self.ranges), default=None)
 
     def compare(self, expectation: Expectation, changes: Changes) -> tuple[Comparison, int]:
-        """The expectation against the nearest point of its kind, and how many such points there are.
+        """The expectation against the nearest point of its kind, and how many points there are like the one meant.
 
-        Changes move the point, so with them the ranges grow to hold the expected place.
+        Those are of its kind, and the same states are absent. Changes move the point, so with them the ranges grow to
+        hold the expected place.
         """
         ranges = self.ranges
         if changes and (moved := self.place(expectation, changes)):
             ranges = {name: _holding(ends, float(moved[name])) for name, ends in ranges.items()}
-        count = len(self.points(expectation, changes, ranges))
         first, expected = self._within(expectation, changes, ranges)
+        points, found = self.points(expectation, changes, ranges), self.diagram(expectation.kind, changes, ranges)
+        absent = [_absent_states(point, found) for point in points] if found else []
         if expected and not changes:
             self._places[expectation] = {name: float(value) for name, value in expected.items()}
+            if any(states != absent[0] for states in absent):
+                distances = [_distance(point, expected, ranges) for point in points]
+                self._absent[expectation] = absent[distances.index(min(distances))]
+        count = sum(states == self._absent.get(expectation, states) for states in absent)
         if expected is None or first.digits >= 6 or first.agrees or not _is_within(expected, ranges):
             return first, count
         # Before a formula is called wrong, look closely where it points: a narrow window may have been stepped over.
@@ -214,6 +223,12 @@ class Comparer:
 
 def _is_long(value: float) -> bool:
     return as_written(value) is None
+
+
+def _absent_states(point: Point, found: Diagram) -> set[str]:
+    """Those that are zero at the point, to the accuracy of a branch point beside their size at the other points."""
+    sizes = {name: max(abs(other.state[name]) for other in found.points) for name in point.state}
+    return {name for name, value in point.state.items() if abs(value) <= tol.SAME_SINGULAR_POINT * sizes[name]}
 
 
 def _distance(point: Point, place: Place, ranges: Ranges) -> float:

@@ -123,7 +123,7 @@ class _Reader:
             if name in self.ranges and name not in values and not self._varies(second):
                 values[name] = self._value(name, right)
             else:
-                conditions.append(self._condition(first - second, f"{left} = {right}"))
+                conditions.append(self._condition(first - second, f"{str(left).strip()} = {str(right).strip()}"))
         others = Spellings(self.names.keys() - self.ranges.keys())
         general = any(others.find(word) for word in re.findall(rf"(?<![\w.]){NAME}(?![\w(])", plain(text)))
         return Expectation(*kind, text, values, tuple(conditions), general)

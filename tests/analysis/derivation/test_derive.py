@@ -143,3 +143,11 @@ def test_no_point_is_said_in_words():
 def test_bad_input_is_refused_with_its_cause(vary, options, words):
     with pytest.raises(bk.SettingError, match=words):
         bk.derive(BRUSSELATOR, vary, **options)
+
+
+def test_exponentials_that_are_one_at_the_fixed_point_leave_no_trace():
+    text = "par r=1, a=0.4, b=0.5\nx(t+1) = x*exp(r*(1 - x - a*y))\ny(t+1) = y*exp(1 - y - b*x)\ninit x=0.5, y=0.3"
+    result = bk.derive(bk.parse(text), {"r": (2.1, 2.8)})
+    a, b = 0.3, 0.6
+    x, y, r = (1 - a) / (1 - a * b), (1 - b) / (1 - a * b), value(result, 0, a=a, b=b)
+    assert (2 - r * x) * (2 - y) == pytest.approx(r * a * b * x * y)  # det(J + I) = 0

@@ -101,3 +101,17 @@ def test_the_bogdanov_takens_and_bautin_points_of_gray_and_scott(tmp_path):
 def test_bad_input_is_refused_with_its_cause(vary, expect, words):
     with pytest.raises(bk.SettingError, match=words):
         bk.verify(CUBIC, vary, expect)
+
+
+def test_a_point_that_has_gone_is_not_replaced_by_one_where_other_species_are_absent():
+    # y invades x at p = 1 while k < 1. Beyond that x is gone, and z's own point has entered the range.
+    model = bk.parse("""
+        par p=1, k=0.95
+        x' = x*(1 - k - x)
+        y' = y*((p - 1)*x + x - (1 - k) - y)
+        z' = z*(p - 2 + 10*(k - 0.95) - z - 100*x)
+        init x=0.1, y=0.1, z=0.1
+    """).with_nonnegative()
+    (check,) = bk.verify(model, {"p": (0.5, 2.2)}, {"branch_point": "k/k"}).checks
+    assert check.agrees, check.reason
+    assert not bk.verify(model, {"p": (0.5, 2.2)}, {"branch_point": "k/0.95"})
