@@ -16,7 +16,7 @@ import numpy as np
 import symengine as se
 from numpy.typing import ArrayLike
 
-from bifkit.analysis.attractors.omega_limit import chosen_state, follow, omega_limit, start
+from bifkit.analysis.attractors.omega_limit import chosen_state, follow, start
 from bifkit.analysis.measures.averages import (
     STEPS as _STEPS,
     chosen_quantity,
@@ -25,6 +25,7 @@ from bifkit.analysis.measures.averages import (
     minimum,
     relative_amplitude,
 )
+from bifkit.analysis.measures.long_run import long_run
 from bifkit.analysis.measures.lyapunov import lyapunov_exponent
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.events import EventDetector, event_function
@@ -50,12 +51,13 @@ __all__ = [
 ]
 
 _TIMING_ACCURACY = 1e-8  # for lengths of time, over which errors add up
+_TIMING_STEPS = _TIMING_ACCURACY / 10  # the roughest tolerance of a run with that accuracy
 
 
 def period(system: System, *, steps: int = _STEPS) -> Measurement:
     """The least period of the cycle on which the run settles."""
     check_system(system)
-    end = omega_limit(system, steps=steps, accuracy=_TIMING_ACCURACY)
+    end = long_run(system, steps, _TIMING_ACCURACY)
     return Measurement("period", end.period, end.reason)
 
 
@@ -71,13 +73,13 @@ def phase_durations(
         raise SettingError("give each phase a name and a condition, as in {'famine': 'x > w'}")
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
-    functions = {name: event_function(system, condition) for name, condition in phases.items()}
-    end = omega_limit(system, steps=steps, accuracy=_TIMING_ACCURACY)
+    detectors = {name: EventDetector(system, system.parameters, text, _TIMING_STEPS) for name, text in phases.items()}
+    end = long_run(system, steps, _TIMING_ACCURACY)
     durations = {}
-    for name, positive in functions.items():
+    for name, detector in detectors.items():
         duration = None
         if end.period is not None:
-            detector = EventDetector(system, system.parameters, positive)
+            detector.changes(end.orbit)  # A first turn tells whether it holds at the start, where that may be in doubt.
             times, begins = detector.changes(end.orbit)
             duration = float(times[~begins].sum() - times[begins].sum() + end.period * bool(detector.holds))
         durations[name] = Measurement(f"duration of {name}", duration, end.reason)
@@ -123,7 +125,7 @@ def passage_time(system: System, condition: str, *, time: float | None = None, s
     check_system(system)
     if not (time is None or (isinstance(time, Real) and float(time) > 0)):
         raise SettingError(f"the time must be a positive number, not {time!r}")
-    return _passage("passage time", system, event_function(system, condition), steps, time or math.inf)
+    return _passage("passage time", system, condition, steps, time or math.inf)
 
 
 def time_near(
@@ -186,14 +188,17 @@ def power_law(x: ArrayLike, y: ArrayLike) -> PowerLaw:
     )
 
 
-def _passage(name: str, system: System, positive: Expr, steps: int, end: float = math.inf) -> Measurement:
-    times, reason = _visit(system, positive, 1, steps, end)
+def _passage(name: str, system: System, condition: str | Expr, steps: int, end: float = math.inf) -> Measurement:
+    times, reason = _visit(system, condition, 1, steps, end)
     return Measurement(name, times[0], "the condition holds") if times else Measurement(name, None, reason)
 
 
-def _visit(system: System, positive: Expr, count: int, steps: int, end: float = math.inf) -> tuple[list[float], str]:
-    """The first `count` times at which the run enters and leaves where an expression is positive, or why fewer."""
-    detector = EventDetector(system, system.parameters, positive)
+def _visit(
+    system: System, condition: str | Expr, count: int, steps: int, end: float = math.inf
+) -> tuple[list[float], str]:
+    """The first `count` times at which the run enters and leaves where a condition holds, or why fewer."""
+    run = start(system, accuracy=_TIMING_ACCURACY, timed=True)
+    detector = EventDetector(system, system.parameters, condition, run.tolerance)
     times: list[float] = []
 
     def enough(output: DenseOutput) -> bool:
@@ -201,7 +206,6 @@ def _visit(system: System, positive: Expr, count: int, steps: int, end: float = 
         times.extend([0.0, *changes] if detector.held_at_start and not times else changes)
         return len(times) >= count or output.time[-1] >= end
 
-    run = start(system, accuracy=_TIMING_ACCURACY, timed=True)
     reason = follow(run, steps, enough).reason
     early = [time for time in times[:count] if time <= end]
     return early, f"the condition does not hold by t = {end:g}" if run.time >= end else reason

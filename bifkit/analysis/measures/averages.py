@@ -10,7 +10,8 @@ import numpy as np
 import symengine as se
 
 from bifkit.analysis.attractors.attractor import Attractor
-from bifkit.analysis.attractors.omega_limit import chosen_state, omega_limit
+from bifkit.analysis.attractors.omega_limit import chosen_state
+from bifkit.analysis.measures.long_run import long_run
 from bifkit.analysis.simulation.events import observe
 from bifkit.arrays import Array
 from bifkit.errors import SettingError
@@ -88,7 +89,7 @@ class _Course:
         system, held = self.system, self.end.orbit.coordinates
         if self.name in system.states:
             return held.states(values)[:, system.states.index(self.name)]
-        return observe(system, system.parameters, (system.auxiliary[self.name],), time, values, held.mask)[:, 0]
+        return observe(system, system.parameters, (system.auxiliary[self.name],), time, values, held)[:, 0]
 
     def by_step(self, parts: int) -> Array:
         """The mean over each step, by Gauss quadrature on its parts, as the exponential of a logarithm can be steep."""
@@ -119,7 +120,7 @@ class _Course:
 def _course(system: System, state: str | None, steps: int) -> _Course:
     check_system(system)
     name = chosen_quantity(system, state)
-    end = omega_limit(system, steps=steps)
+    end = long_run(system, steps)
     if end.kind == "unbounded" and name in system.states:
         end = _seen_by(end, system.states.index(name))
     return _Course(system, name, end)

@@ -14,6 +14,7 @@ import numpy as np
 from bifkit.analysis.attractors.clustering import check_runs
 from bifkit.analysis.attractors.omega_limit import follow, start
 from bifkit.analysis.simulation.integrator import Integrator
+from bifkit.analysis.simulation.orthant import upright
 from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
@@ -37,7 +38,7 @@ def lyapunov_exponent(system: System, *, steps: int = 100_000) -> Measurement:
     check_runs(system, steps)
     if steps < 50 * _BATCHES:
         raise SettingError(f"a Lyapunov exponent needs at least {50 * _BATCHES} steps")
-    return _exponent(start(system), steps, tries=2)
+    return _exponent(start(upright(system)[0]), steps, tries=2)
 
 
 def _exponent(first: Integrator, steps: int, tries: int) -> Measurement:

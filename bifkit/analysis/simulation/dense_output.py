@@ -15,6 +15,7 @@ from bifkit.kernels.integration.recurrence import widen_to_extremes
 from bifkit.kernels.integration.tableaux import TERMS
 
 _POWERS = np.arange(TERMS)
+_LAST_TERM = 32 / 2 ** (2 * TERMS - 3)  # On [0, 1], θ^n holds the Chebyshev polynomial of degree n with 2^(1 - 2n).
 _GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
 _BINOMIALS = np.array([[math.comb(old, new) for old in range(TERMS)] for new in range(TERMS)], dtype=float)
 
@@ -75,12 +76,20 @@ class DenseOutput:
             values = values * fraction[..., None] + self.polynomials[step, power]
         return values
 
+    def wobble(self, time: Array) -> Array:
+        """A row for each time, of how far the polynomial of its step may stray: a few times its last Chebyshev term."""
+        if self.polynomials is None or not self.steps:
+            return np.zeros((len(time), self.values.shape[1]))
+        step = np.clip(np.searchsorted(self.time, time, side="right") - 1, 0, self.steps - 1)
+        return _LAST_TERM * abs(self.polynomials[step, -1])
+
     def extremes(self) -> tuple[Array, Array]:
         """The least and the greatest of each state, also between the steps."""
         low, high = self.values.min(axis=0), self.values.max(axis=0)
         if self.polynomials is not None:
             widen_to_extremes(self.polynomials, low, high)
-        return self.coordinates.states(low), self.coordinates.states(high)
+        ends = self.coordinates.states(np.array([low, high]))
+        return ends.min(axis=0), ends.max(axis=0)  # The logarithm of a negative state runs the other way.
 
     def scaled(self, units: Array) -> DenseOutput:
         """The same steps with each state multiplied by its positive unit."""
@@ -89,6 +98,13 @@ class DenseOutput:
         if polynomials is not None:
             polynomials[:, 0] += offsets
         return DenseOutput(self.time, self.values * factors + offsets, polynomials, self.coordinates)
+
+    def mirrored(self, states: Sequence[int]) -> DenseOutput:
+        """The same steps with -x in place of each of these positive states x."""
+        marked = np.isin(np.arange(len(self.logarithmic)), states)
+        signs = np.where(marked & ~self.logarithmic, -1.0, 1.0)
+        polynomials = None if self.polynomials is None else self.polynomials * signs
+        return DenseOutput(self.time, self.values * signs, polynomials, LogCoordinates.of(self.logarithmic, marked))
 
     def until(self, end: float) -> DenseOutput:
         """The part up to this time."""

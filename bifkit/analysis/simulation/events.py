@@ -5,23 +5,29 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import symengine as se
 
 from bifkit.analysis.simulation.dense_output import DenseOutput
-from bifkit.arrays import Array, Mask
-from bifkit.coordinates import Names
+from bifkit.analysis.simulation.orthant import flipped
+from bifkit.analysis.simulation.signs import with_reliable_sign
+from bifkit.arrays import ROUNDING, Array, Integers, Mask
+from bifkit.coordinates import LogCoordinates, Names
 from bifkit.errors import ModelError, SettingError
-from bifkit.model.language.expressions import TIME, Expr
+from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.language.parser import parse_expression
 from bifkit.model.language.syntax import NAME, plain, shortened
+from bifkit.model.machine_code.field import Compiled
 from bifkit.model.machine_code.right_hand_side import observer
+from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.system import System
 
 _Named = tuple[tuple[str, Expr], ...]
 
 _PARTS = 6  # of each step, at whose ends a condition is tested
+_SCATTER = 100.0  # tolerances, within which the steps' errors keep a state that should be still
 
 
 def observe(
@@ -30,11 +36,22 @@ def observe(
     quantities: tuple[Expr, ...],
     time: Array,
     values: Array,
-    marked: Mask,
+    coordinates: LogCoordinates,
 ) -> Array:
-    """A column for each expression, at rows of values that hold logarithms where `marked`."""
-    constants = np.broadcast_to(list(parameters.values()), (len(time), len(parameters)))
-    return observer(system, quantities, marked.tolist())(np.column_stack([values, constants, time]))
+    """A column for each expression, at rows of values in these coordinates."""
+    function = observer(system, flipped(quantities, system.states, coordinates.negative), coordinates.logarithmic)
+    return function(_inputs(parameters, time, values))
+
+
+def _inputs(parameters: Mapping[str, float], time: Array, values: Array) -> Array:
+    return np.column_stack([values, np.broadcast_to(list(parameters.values()), (len(time), len(parameters))), time])
+
+
+@lru_cache(maxsize=128)
+def _compiled_sign(function: Expr, states: Names, parameters: Names, coordinates: LogCoordinates) -> Compiled:
+    (mirrored,) = flipped([function], states, coordinates.negative)
+    height = with_reliable_sign(mirrored, frozenset(compress(symbols(states), coordinates.logarithmic)))
+    return Compiled([*symbols(states), *symbols(parameters), TIME], [height])
 
 
 def event_function(system: System, condition: str) -> Expr:
@@ -70,10 +87,19 @@ def _margin(
 
 
 class EventDetector:
-    """Follows one `event_function` along the outputs of a run. `holds` is None until it has seen one."""
+    """Follows a condition, or an expression that is positive where one holds, along the outputs of a run.
 
-    def __init__(self, system: System, parameters: Mapping[str, float], function: Expr) -> None:
-        self.system, self.parameters, self.function = system, parameters, function
+    `holds` is None until it has seen one. The rate of a state that keeps still has the sign of the run's errors, so a
+    condition on a rate changes only once it is beyond what the run's `tolerance` explains.
+    """
+
+    def __init__(
+        self, system: System, parameters: Mapping[str, float], condition: str | Expr, tolerance: float
+    ) -> None:
+        self.system, self.parameters = system, parameters
+        self.function = condition if isinstance(condition, se.Basic) else event_function(system, condition)
+        on_rate = isinstance(condition, str) and "'" in plain(condition)
+        self.error = on_rate * (4 * ROUNDING if system.discrete else _SCATTER * tolerance)
         self.holds: bool | None = None
         self.held_at_start = False
 
@@ -87,7 +113,9 @@ class EventDetector:
         if self.holds is None:
             self.holds = self.held_at_start = bool(holds[0])
         changed = np.flatnonzero(holds != np.append(self.holds, holds[:-1]))
-        self.holds = bool(holds[-1])
+        if self.error and changed.size:
+            changed = self._confirmed(changed, holds, abs(heights) < self._uncertainty(output, time))
+        self.holds ^= bool(changed.size % 2)
         before, after, begins = time[np.maximum(changed - 1, 0)], time[changed], holds[changed]
         if changed.size and not self.system.discrete:
             for _ in range(45):
@@ -97,7 +125,30 @@ class EventDetector:
         return after, begins
 
     def _at(self, output: DenseOutput, time: Array, values: Array) -> Array:
-        return observe(self.system, self.parameters, (self.function,), time, values, output.logarithmic)[:, 0]
+        height = _compiled_sign(self.function, self.system.states, tuple(self.parameters), output.coordinates)
+        return height(_inputs(self.parameters, time, values))[:, 0]
+
+    def _confirmed(self, changed: Integers, holds: Mask, doubtful: Mask) -> Integers:
+        """Of the samples at which the condition has changed, the last before each change that is beyond doubt."""
+        sure = np.flatnonzero(~doubtful)
+        turned = sure[holds[sure] != np.append(bool(self.holds), holds[sure])[:-1]]
+        return changed[np.searchsorted(changed, turned, side="right") - 1]
+
+    def _uncertainty(self, output: DenseOutput, time: Array) -> Array:
+        """How far the errors of the states can move the function at these times."""
+        system, values, wobble = self.system, output.at(time), output.wobble(time)
+        heights, total = self._at(output, time, values), np.zeros(len(time))
+        proportions = () if system.discrete else proportions_of(system.equations, system.states)
+        for index, state in enumerate(symbols(system.states)):
+            if state in self.function.free_symbols:
+                size = abs(values[:, index])
+                if output.logarithmic[index]:
+                    size = np.minimum(size, 1.0) if index in proportions else 1.0 + ROUNDING / self.error * size
+                moved = values.copy()
+                moved[:, index] += self.error * size + wobble[:, index]
+                with np.errstate(invalid="ignore"):
+                    total += abs(self._at(output, time, moved) - heights)
+        return total
 
     def _with_turns(self, output: DenseOutput, time: Array, heights: Array) -> tuple[Array, Array]:
         """Add the vertex of the parabola through each three samples that turn, where a brief visit would lie."""

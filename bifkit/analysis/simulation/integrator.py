@@ -5,13 +5,16 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.invariant_hyperplanes import HyperplaneMonitor
+from bifkit.analysis.simulation.orthant import equations_within, vanishing_summands
 from bifkit.arrays import LARGEST_LOGARITHM, ROUNDING, TINY, Array, Integers, Mask
+from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
 from bifkit.kernels.continuation.multistart import find_roots
@@ -35,6 +38,9 @@ _INSTANT = 1e-9  # of the time so far: a run that advances by less stands still
 _HOP = 1e-12  # of the time so far: the step by which a run that is stuck is put over a surface
 # A state's relative rate times the time so far, at which a run that is stuck has emptied it, or has blown it up.
 _CRASHING, _BURSTING = 1e8, 1e11
+_REFILLING = 1e8  # the same, at which a state far below its peak is fed faster than its logarithm can follow
+_ONSET = 1e-6  # of the time so far: long enough for its rounding not to matter to what a source adds
+_LEAP = 10.0  # the rise of a logarithm, within a hop, that no accurate step makes
 # Whether a state can pass zero is tried at so many places, at this part of its size. It can if its rate there is more
 # negative than this part of the usual one.
 _TRIALS, _NEXT_TO_ZERO, _ROUNDED_RATE = 12, 1e-200, 1e-12
@@ -49,8 +55,9 @@ class Integrator:
     the size of each state. With `stillness`, the run is `resting` once it has long changed by less than that.
     A state goes over to its logarithm at the part `depth` of its largest size, unless a `trap` gives the values of an
     equilibrium that holds the run for good. A `field` that is already compiled for this system, with derivatives, is
-    used for as long as it serves. A run is `timed` if it matters when things happen, and not only where it ends. With
-    `rescaled`, the run's own `system` and values are in `units` that make proportions of states with a ceiling.
+    used for as long as it serves. A run is `timed` if it matters when things happen, and not only where it ends; only
+    then does a negative state get a logarithm, that of its size. With `rescaled`, the run's own `system` and values are
+    in `units` that make proportions of states with a ceiling.
     """
 
     def __init__(
@@ -85,6 +92,8 @@ class Integrator:
         self.trap: Callable[[Integrator], Array | None] | None = None
         self._clock, self._work = np.zeros(1, w.CLOCK)[0], _FRESH.repeat(self.size)
         self._work["depth"], self._work["declared"] = depth, self.declared
+        self._timed, self._equations = timed, self.system.equations
+        self._negative = np.zeros(self.size, dtype=bool)  # of the states in logarithms
         self._hyperplanes = HyperplaneMonitor(self.system, self.units, tolerance, timed)
         self.restart(start / self.units, np.zeros(self.size, dtype=bool))
 
@@ -133,19 +142,28 @@ class Integrator:
         self._rough, plain = (states, sizes), states & (self._roles != w.LOGARITHM)
         self._roles[plain], self.largest[plain] = w.FREE, np.maximum(self.largest, sizes / self.units)[plain]
 
-    def restart(self, values: Array, logarithmic: Mask, time: float | None = None) -> None:
-        """Go on from other values, at another time if one is given, or after a change of `parameters`."""
+    def restart(
+        self, values: Array, logarithmic: Mask, time: float | None = None, negative: Sequence[int] = ()
+    ) -> None:
+        """Go on from other values, at another time if one is given, or after a change of `parameters`.
+
+        Of the logarithms, those with the indices `negative` are of negative states.
+        """
         if self.system.nonnegative and values.min() < 0:
             watched = self.declared if self._rough is None else self.declared & ~self._rough[0]
-            negative = watched & ~logarithmic & (values < -self.tolerance * abs(self.largest))
-            if negative.any():
-                raise SettingError(f"{self._names(negative)} cannot be negative in this model")
+            below = watched & ~logarithmic & (values < -self.tolerance * abs(self.largest))
+            if below.any():
+                raise SettingError(f"{self._names(below)} cannot be negative in this model")
         values, logarithmic = values.copy(), logarithmic.copy()
         for index in self._proportions():
             if not logarithmic[index] and 0 < values[index] < 1:
                 values[index], logarithmic[index] = math.log(values[index]), True
         w.place(self._work, self._clock, values, logarithmic, self.system.discrete)
-        self._pardoned = np.zeros(self.size, dtype=bool)
+        self._pardoned, self._negative = np.zeros((2, self.size), dtype=bool)
+        self._negative[list(negative)] = True
+        self._absent: tuple[int, ...] = ()
+        if self._timed and self.system.discrete:
+            self._roles[~logarithmic & (values < 0) & ~self.declared] = w.NEGATIVE
         if self._rough is not None:
             self.hold_roughly(*self._rough)
         self._compile(())
@@ -157,36 +175,47 @@ class Integrator:
 
     def change(self, name: str, action: str, amount: float) -> None:
         """Apply "set", "scale" or "add" to a state or parameter. Nobody can take more of a state than there is."""
-        values, logarithmic = self.values.copy(), self.logarithmic.copy()
+        values, logarithmic, negative = self.values.copy(), self.logarithmic.copy(), self._negative.copy()
         factor, offset = {"set": (0.0, amount), "scale": (amount, 0.0), "add": (1.0, amount)}[action]
         if name in self.parameters:
             self.parameters[name] = float(self.parameters[name] * factor + offset)
-        elif logarithmic[i := self.system.states.index(name)] and factor > 0 and offset == 0:
-            values[i] += math.log(factor)
+        elif logarithmic[i := self.system.states.index(name)] and factor != 0 and offset == 0:
+            values[i], negative[i] = values[i] + math.log(abs(factor)), negative[i] != (factor < 0)
         else:
             value = self.state[i] * factor + offset
             values[i], logarithmic[i] = max(value, 0.0) if self.declared[i] else value, False
-        self.restart(values, logarithmic)
+        self.restart(values, logarithmic, negative=np.flatnonzero(negative & logarithmic).tolist())
 
     def advance(self, end: float, steps: int) -> DenseOutput:
         """Take up to this many steps towards the time `end`. There are fewer, or none, at a change of method."""
         if self._pardoned.any():
             steps = min(steps, _STEPS_ON_PARDON)
+        elif self._timed:
+            self._leave_out_absent()
         steps = int(min(steps, _MOST_AT_ONCE // self.size + 1, end - self.time if self.system.discrete else steps))
         start, layout, values = self.time, self.right_hand_side.field.layout, np.empty((steps + 1, self.size))
         values[0] = self.values
         if self.system.discrete:
             count, status = iterate(layout, self._inputs, self._work, self._clock, values)
+            if (early := self._negative_dwindling(values[: count + 1])) is not None:
+                count, status = early, w.DWINDLED
+                self._clock["now"], self.values[:] = start + count, values[count]
             output = DenseOutput(start + np.arange(count + 1.0), values[: count + 1], None, self.coordinates)
         else:
             derivatives = self.right_hand_side.with_jacobian.layout if self._clock["stiff"] else _NO_JACOBIAN
             times, polynomials = np.empty(steps + 1), np.empty((steps, TERMS, self.size))
-            times[0] = start
+            times[0], largest = start, self.largest.copy()
             count, status = integrate(
                 layout, derivatives, self._inputs, self._work, self._clock, float(end), self.longest_step,
                 self.tolerance, self.stillness, times, values, polynomials,
             )  # fmt: skip
             output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.coordinates)
+            if (leap := self._leap(output, largest)) is not None:
+                count, status = leap, w.STUCK
+                output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.coordinates)
+                sizes = np.where(self.logarithmic, output.values, abs(output.values)).max(axis=0)
+                self._clock["now"], self.values[:] = times[count], values[count]
+                self.largest[:] = np.maximum(largest, sizes)
         watched = count and self._hyperplanes.levels
         if watched and (leaving := self._hyperplanes.departure(output, self.right_hand_side.proportions)):
             output = output.until(leaving[0])
@@ -209,6 +238,7 @@ class Integrator:
         if status != w.FULL:
             with np.errstate(all="ignore"):
                 self._respond(status, culprit)
+            self._clock["now"] = min(self.time, end)  # A hop must not pass the end.
         return output
 
     def standstill(self) -> DenseOutput:
@@ -290,11 +320,15 @@ class Integrator:
 
     def _compile(self, sliding: tuple[int, ...]) -> None:
         """Get the equations for the present logarithms, sliding along these surfaces."""
-        logarithmic = (self._roles == w.LOGARITHM).tolist()
-        equations = right_hand_side(self.system, self.parameters, logarithmic, sliding, self._field)
-        self.sliding, self.coordinates = sliding, equations.coordinates
+        system, held = self.system, LogCoordinates.of(self._roles == w.LOGARITHM, self._negative)
+        if any(held.logarithmic):
+            system = replace(system, equations=equations_within(system.equations, system.states, held, self._absent))
+        if system.equations != self._equations:
+            sliding = ()  # The surfaces have other numbers, and the run finds them again.
+        equations = right_hand_side(system, self.parameters, held.logarithmic, sliding, self._field)
+        self.sliding, self.coordinates, self._equations = sliding, held, system.equations
         self.right_hand_side, width = equations, self.size + equations.field.surfaces
-        for index in self._proportions():
+        for index in {*self._proportions(), *equations.proportions}:
             self._work["grain"][index] = w.FINEST if index in equations.proportions else 1.0
         if max(width, len(self._work)) > self.size:
             states, self._work = self._work[: self.size], np.zeros(width, w.COMPONENT)
@@ -303,13 +337,48 @@ class Integrator:
         self._inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
 
     def _use_logarithms(self, states: Mask, wanted: bool = True) -> None:
-        work, convert = self._work[: self.size], np.log if wanted else np.exp
-        work["value"][states] = work["anchor"][states] = convert(work["value"][states])
-        work["largest"][states] = convert(work["largest"][states])
+        work, negative = self._work[: self.size], self._negative | (states & (self.values < 0) & wanted)
+        signs, values = np.where(negative, -1.0, 1.0)[states], work["value"][states]
+        work["value"][states] = work["anchor"][states] = np.log(signs * values) if wanted else signs * np.exp(values)
+        work["largest"][states] = (np.log if wanted else np.exp)(work["largest"][states])
+        self._negative = negative if wanted else negative & ~states
         work["role"][states] = w.LOGARITHM if wanted else np.where(self.declared[states], w.BOUNDED, w.FREE)
         if not wanted:
             self._clock["step"] = self._clock["tiny_steps"] = 0
         self._compile(self.sliding)
+
+    def _leave_out_absent(self) -> bool:
+        """Take the states that are zero for good out of the equations in logarithms. Returns whether there are more."""
+        if not self.logarithmic.any() or not (zero := (self.values == 0) & ~self.logarithmic).any():
+            return False
+        absent = tuple(k for k in vanishing_summands(self.system.equations, self.system.states) if zero[k])
+        if changed := absent != self._absent:
+            self._absent = absent
+            self._compile(self.sliding)
+        return changed
+
+    def _leap(self, output: DenseOutput, largest: Array) -> int | None:
+        """The first step that is wrong because a source sets in on a tiny state faster than time has digits."""
+        if not any(self.coordinates.logarithmic):
+            return None
+        for step in np.flatnonzero(np.diff(output.time) < _HOP * output.time[1:]):
+            before, after = output.values[step : step + 2]
+            if (self.logarithmic & (before < largest) & (after > before + _LEAP)).any():
+                return int(step)
+        return None
+
+    def _negative_dwindling(self, values: Array) -> int | None:
+        """The row of a map's values after which a negative state nears underflow, which the kernel misses."""
+        watched = self._roles == w.NEGATIVE
+        if not watched.any():
+            return None
+        rows, states = np.nonzero(watched & (values[1:] > -1 / w.HUGE))
+        for row, state in zip(rows, states, strict=True):
+            if self._roles[state] == w.NEGATIVE and values[row + 1, state] <= 0:
+                self._clock["culprit"], self._work["next"][state] = state, 0.0
+                return int(row)
+            self._roles[state] = w.FREE
+        return None
 
     def _respond(self, status: int, culprit: int) -> None:
         """Let the run go on after a kernel has handed it back, if it can, and otherwise stop it with the reason."""
@@ -370,7 +439,11 @@ class Integrator:
         roles, values, marked = self._roles, self.values, np.arange(self.size) == index
         empty = tol.VANISHED * self.largest[index] if roles[index] == w.BOUNDED else 0.0
         if roles[index] == w.NEGATIVE:
-            # It has no logarithm, but if it cannot pass zero it can keep its relative accuracy.
+            if self._timed and values[index] < 0:
+                self._free_crossers()
+                if roles[index] == w.NEGATIVE:
+                    return self._use_logarithms(self._keeping_sign())
+            # Without a logarithm, it can still keep its relative accuracy if it cannot pass zero.
             roles[index] = w.FREE
             if self.slopes(np.where(marked, 0.0, values)[None])[0, index] == 0:
                 self._work["floor"][index] = 0.0
@@ -387,7 +460,14 @@ class Integrator:
             if values[index] <= 0:
                 roles[index] = w.FREE
             elif roles[index] == w.POSITIVE:
-                self._use_logarithms((roles == w.POSITIVE) & (values > 0))
+                self._use_logarithms(self._keeping_sign())
+
+    def _signs(self) -> Array:
+        """The sign that each state is taken to keep, or zero."""
+        return np.where(self._roles > 0, 1.0, np.where(self._timed & (self._roles == w.NEGATIVE), -1.0, 0.0))
+
+    def _keeping_sign(self) -> Mask:
+        return (abs(self._roles) == w.POSITIVE) & (self._signs() * self.values > 0)
 
     def _held_at_zero(self) -> Mask:
         """The non-negative states that are about empty, and that the equations do not take below zero from here.
@@ -409,17 +489,19 @@ class Integrator:
             self._exhaust(spent)
 
     def _free_crossers(self) -> None:
-        """Stop watching states whose equations can take them below zero, as a few scattered trials show.
+        """Stop watching states whose equations can take them past zero, as a few scattered trials show.
 
         A wrong guess costs only time: a state that reaches zero after all loses its logarithm again.
         """
         roles, scatter = self._roles, np.sin(np.arange(1.0, 1 + _TRIALS * self.size) ** 2).reshape(_TRIALS, self.size)
-        while (doubtful := np.flatnonzero((roles == w.POSITIVE) & ~self.declared)).size:
-            trials = np.where(self.largest > 0, self.largest, 1.0) * np.where(roles > 0, 30.0**scatter / 10, scatter)
+        while (doubtful := np.flatnonzero((abs(roles) == w.POSITIVE) & ~self.declared & (self._signs() != 0))).size:
+            signs, sizes = self._signs(), np.where(self.largest > 0, self.largest, 1.0)
+            trials = sizes * np.where(signs != 0, signs * 30.0**scatter / 10, scatter)
             trials[:, self.logarithmic] = (self.largest + 3 * scatter)[:, self.logarithmic]
             rows, each = np.repeat(trials[None], len(doubtful), axis=0), np.arange(len(doubtful))
             rows[each, :, doubtful] = _NEXT_TO_ZERO * trials[:, doubtful].T
             slopes = self.slopes(rows.reshape(-1, self.size)).reshape(rows.shape)[each, :, doubtful]
+            slopes *= signs[doubtful, None]
             crossers = doubtful[(slopes < -_ROUNDED_RATE * abs(self.slopes(trials)[:, doubtful].T)).any(axis=1)]
             if not crossers.size:
                 return
@@ -429,12 +511,18 @@ class Integrator:
         """No step can be taken. Find out whether a state has hit zero, has blown up, or neither."""
         slope = self.slopes(self.values[None])[0]
         rates = slope / self.sizes() * self.time
-        crashed = self.logarithmic & (rates < -_CRASHING)
+        soon = self._slope_soon() * self.time
+        crashed = self.logarithmic & (np.fmin(rates, soon) < -_CRASHING)
         lost = crashed | (self.logarithmic & (self.values < _UNDERFLOW))
         peaking = np.where(self.logarithmic, self.values, abs(self.values)) >= self.largest
         bursting = peaking & (np.where(self.logarithmic, rates, rates * np.sign(self.values)) > _BURSTING)
+        refilled = self.logarithmic & ~peaking & (np.fmax(rates, soon) > _REFILLING)
         if bursting.any():
             self.stop("unbounded", f"{self._names(bursting)} blow{'s' * int(bursting.sum() == 1)} up in finite time")
+        elif refilled.any():
+            self._begin_anew(refilled)
+        elif lost.any() and self._leave_out_absent():
+            self._clock["step"] = self._clock["tiny_steps"] = 0
         elif lost.any():
             self._use_logarithms(lost, False)
             if (empty := crashed & self.declared).any():
@@ -449,6 +537,20 @@ class Integrator:
             rates = np.where(np.isfinite(ahead) | ~np.isfinite(slope).all(), abs(slope) / self.sizes(), np.inf)
             name, where = self.system.states[int(np.argmax(rates))], "" if self.steps else " at the initial state"
             self.stop("singular", f"the equations are singular{where}: the rate of {name} is not finite")
+
+    def _slope_soon(self) -> Array:
+        """The right-hand side a little later, by when a source that sets in gently has a size."""
+        ahead, slope = self.copy(), self.slopes(self.values[None])[0]
+        ahead._clock["now"] += _ONSET * self.time
+        change = _ONSET * self.time * slope
+        return ahead.slopes(self.values[None] + np.where(abs(change) < self.sizes(), change, 0.0))[0]
+
+    def _begin_anew(self, states: Mask) -> None:
+        """Follow these states without logarithms, with errors that count against what they are about to gain."""
+        self._use_logarithms(states, False)
+        gains = np.nan_to_num(self._slope_soon(), posinf=0.0, neginf=0.0) * _ONSET * self.time
+        self.largest[states] = np.maximum(abs(self.values), abs(gains))[states]
+        self._roles[states] = np.where(np.signbit(self.values[states]), w.NEGATIVE, w.POSITIVE)
 
     def _hop(self, slope: Array) -> bool:
         """Cross a surface beyond which this side's equations have no value, as in sqrt(max(x, 0))."""

@@ -69,7 +69,7 @@ class HyperplaneMonitor:
                 return None
             self.growth[plane] = 0.0
             time, values, distances = (array[entries[0] + 1 :] for array in (time, values, distances))
-        rates = observe(self.system, self.parameters, (plane.rate,), time, values, output.logarithmic)[:, 0]
+        rates = observe(self.system, self.parameters, (plane.rate,), time, values, output.coordinates)[:, 0]
         growth = np.append(self.growth[plane], np.diff(time) * (rates[:-1] + rates[1:]) / 2).cumsum()
         self.growth[plane] = float(growth[-1])
         # The computed state leaves sooner than the true one if rounding has kept it further away.

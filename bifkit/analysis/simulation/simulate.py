@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.simulation.dense_output import DenseOutput
-from bifkit.analysis.simulation.events import EventDetector, event_function, observe
+from bifkit.analysis.simulation.events import EventDetector, observe
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import LARGEST_LOGARITHM, Array
 from bifkit.coordinates import LogCoordinates
@@ -112,13 +112,13 @@ class _Log:
         self.run, self.system, self.end, self.wanted = run, run.system, end, wanted
         self.thresholds = [item if isinstance(item, Threshold) else Threshold(item) for item in thresholds]
         self.detectors = [
-            EventDetector(run.system, run.parameters, event_function(run.system, t.condition)) for t in self.thresholds
+            EventDetector(run.system, run.parameters, t.condition, run.tolerance) for t in self.thresholds
         ]
         self.auxiliary = {name: value for name, value in run.system.auxiliary.items() if name not in run.system.states}
         self.events: list[Event] = []
         self.samples: list[tuple[Array, Array, LogCoordinates, Array]] = []
         self.low, self.high = run.state, run.state
-        self.stopped = ""
+        self.stopped, self.taken = "", 0
         self.add(run.standstill())
 
     def add(self, output: DenseOutput) -> None:
@@ -128,8 +128,7 @@ class _Log:
         self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
         if self.wanted is not None:
             # A sample at the very end belongs to whatever comes next, which may be an intervention.
-            time = self.wanted[slice(*np.searchsorted(self.wanted, output.time[[0, -1]]))]
-            self._keep(time, output.at(time))
+            self._take(self.wanted[self.taken : np.searchsorted(self.wanted, output.time[-1])])
         elif output.steps:
             smooth = self.run.steps * self.run.size * 5 < _SMOOTH_VALUES
             time, values = output.refined(5 if smooth else 1, longest=self.end / _LEAST_SAMPLES)
@@ -149,8 +148,10 @@ class _Log:
     def trajectory(self, outcome: Outcome, reason: str) -> Trajectory:
         last = self.last if self.stopped else self.run.standstill()
         self.last = last
-        if self.wanted is None or last.time[-1] in self.wanted:
+        if self.wanted is None:
             self._keep(last.time[-1:], last.values[-1:])
+        else:
+            self._take(self.wanted[self.taken : np.searchsorted(self.wanted, last.time[-1], side="right")])
         # A non-negative state that lands on a switch at zero may pass it by rounding.
         least = np.where(self.run.declared, 0.0, -np.inf)
         final = np.maximum(last.states()[-1], least)
@@ -162,8 +163,11 @@ class _Log:
                 held.mask & ((values < -LARGEST_LOGARITHM) & (values > -np.inf)).any(axis=0)
                 for _, values, held, _ in self.samples
             )
-            for i in np.flatnonzero(tiny):
-                parts = [values[:, i] if held.mask[i] else np.log(values[:, i]) for _, values, held, _ in self.samples]
+            for i in np.flatnonzero(np.logical_and(tiny, self.high > 0)):
+                parts = [
+                    values[:, i] if held.mask[i] and i not in held.negative else np.log(held.states(values)[:, i])
+                    for _, values, held, _ in self.samples
+                ]
                 logarithms[self.system.states[i]] = np.concatenate(parts)
         return Trajectory(
             model=record(self.system),
@@ -197,11 +201,16 @@ class _Log:
                 return output.until(time)
         return output
 
+    def _take(self, time: Array) -> None:
+        """Keep the next wanted samples. One may lie in the instant before the output, where the run hopped."""
+        self.taken += len(time)
+        self._keep(time, self.last.at(np.maximum(time, self.last.time[0])))
+
     def _keep(self, time: Array, values: Array) -> None:
-        marks, quantities = self.last.logarithmic, np.empty((len(time), len(self.auxiliary)))
+        held, quantities = self.last.coordinates, np.empty((len(time), len(self.auxiliary)))
         if quantities.size:
-            quantities = observe(self.system, self.run.parameters, tuple(self.auxiliary.values()), time, values, marks)
-        self.samples.append((time, values, self.last.coordinates, quantities))
+            quantities = observe(self.system, self.run.parameters, tuple(self.auxiliary.values()), time, values, held)
+        self.samples.append((time, values, held, quantities))
 
     def _named(self, state: Array) -> dict[str, float]:
         return dict(zip(self.system.states, state.tolist(), strict=True))
