@@ -22,7 +22,7 @@ from .arroyo_esquivel_runs import (
     coexistence,
     lambda_1,
 )
-from .common import NOT_REPORTED
+from .common import NOT_REPORTED, derived
 
 RANGE = {"gamma_p": (0.1, 9.0)}
 GAMMA_FOLD = 2 * np.sqrt(SIGMA) * (1 - DELTA_P)
@@ -64,12 +64,13 @@ def bifurcations() -> Iterator[bk.Claim]:
     ours, theirs = bk.diagram(MODEL, RANGE, cycles=False), bk.diagram(MODEL, RANGE, engine="pycont")
     (crossing,) = ours.find("branch_point")
     yield bk.Claim("Carrying capacity n*", N_STAR, crossing.state["n"], source="Eq. (11)")
+    general = derived(MODEL, RANGE)
     for name, kind, formula, source in (
         ("Bifurcation at γ_p*", "branch_point", GAMMA_STAR, "Eqs. (6) and (20)"),
         ("Fold at γ_p = 2√σ(1 − δ_p)", "fold", GAMMA_FOLD, "Appendix A, after Eq. (12)"),
     ):
         value, pycont = (diagram.find(kind)[0].parameters["gamma_p"] for diagram in (ours, theirs))
-        yield bk.Claim(name, formula, value, source=source, pycont=pycont)
+        yield bk.Claim(name, formula, value, source=source, pycont=pycont, derived=general[kind])
     yield bk.Claim("Kind of bifurcation at γ_p*", "transcritical", crossing.form, source="Section 3, Appendix A")
 
     # The term in xμ is linear in x, so no scaling of x changes it: it is the slope of the critical multiplier.

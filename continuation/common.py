@@ -1,9 +1,12 @@
-"""What the drivers share: a grid of lettered panels, colours, and the wording for a value that a paper lacks."""
+"""What the drivers share: a grid of lettered panels, colours, derived formulas, and the wording for what is new."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any
+
+import bifkit as bk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,6 +16,16 @@ NOT_REPORTED = "not reported"
 
 # Okabe and Ito's colours, as in `bifkit.plot`.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+
+
+def derived(system: bk.System, vary: Mapping[str, tuple[float, float]], hold: Iterable[str] = ()) -> dict[str, str]:
+    """The formula that `bk.derive` gives for each kind of point, as an equation with what it assumes."""
+    (name,) = vary
+    return {
+        each.kind: f"{name} = {each.formula}" + f", for {each.assumptions}" * bool(each.assumptions)
+        for each in bk.derive(system, vary, hold=hold).formulas
+        if each.formula is not None
+    }
 
 
 def panels(figure: Figure, rows: int, columns: int, *, height: float = 3.0, skip: int | None = None) -> list[Axes]:

@@ -15,7 +15,7 @@ from bifkit_systems.eppinga import baseline, extended
 
 import bifkit as bk
 
-from .common import NOT_REPORTED
+from .common import NOT_REPORTED, derived
 
 BASELINE, EXTENDED = baseline(), extended()
 GROWTH = BASELINE.parameters["r"]
@@ -166,6 +166,7 @@ def approaches() -> Iterator[bk.Claim]:
         ours.parameters["q"],
         source="Figure 2c, caption",
         pycont=theirs.parameters["q"],
+        derived=derived(BASELINE, {"q": (1, 1.9)})["hopf"],
     )
     # Below hq/r = 1, where case III has no asterisk, a strip of case IV parts it from case II.
     edges = {edge.label or edge.kind for edge in case_map(BASELINE).boundaries if edge.between == ("II", "III*")}

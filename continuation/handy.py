@@ -21,7 +21,7 @@ from . import (
     handy_equilibrium as equilibrium,
     handy_rescaling as rescaling,
 )
-from .common import NOT_REPORTED, panels, shared_legend
+from .common import NOT_REPORTED, derived, panels, shared_legend
 from .handy_shared import HANDY, RANGE, diagram, places
 
 if TYPE_CHECKING:
@@ -41,8 +41,10 @@ def bifurcations() -> Iterator[bk.Claim]:
         ("Transcritical point δ_Tr", "branch_point", "1/30", "Eq. (3.2)"),
         ("Hopf point δ_H", "hopf", "70/(3*sqrt(17481) - 177)", "Eq. (3.12)"),
     ]
+    general = derived(HANDY, RANGE)
     for name, kind, stated, source in formulas:
-        yield bk.Claim(name, stated, places(kind)[0], source=source, pycont=places(kind, "pycont")[0])
+        value, pycont = places(kind)[0], places(kind, "pycont")[0]
+        yield bk.Claim(name, stated, value, source=source, pycont=pycont, derived=general[kind])
     (hopf,), (large, small) = map(diagram().find, ("hopf", "cycle_fold"))
     yield bk.Claim("Kind of Hopf point", "supercritical", hopf.criticality, source="Section 2.2")
     yield bk.Claim(

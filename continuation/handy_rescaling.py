@@ -9,6 +9,7 @@ from bifkit_systems.handy import elite, original, separate_depletion
 
 import bifkit as bk
 
+from .common import derived
 from .handy_equilibrium import optimum
 from .handy_shared import EXACT, HANDY, RANGE, held, listed
 
@@ -99,6 +100,7 @@ def general_formulas() -> Iterator[bk.Claim]:
         holds=check.agrees,
         criterion="to 9 digits, at every set",
         setting=f"Table 2.1, and {len(check.comparisons) - 1} random sets within 35% of it",
+        derived=derived(commoners, original().ranges)["branch_point"],
     )
 
     def sets(*names: str) -> list[Values]:

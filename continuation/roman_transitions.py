@@ -12,7 +12,7 @@ from bifkit_systems.roman import A_STAR, EPSILON, society
 
 import bifkit as bk
 
-from .common import BLUE, NOT_REPORTED, panels, shared_legend
+from .common import BLUE, NOT_REPORTED, derived, panels, shared_legend
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +36,11 @@ HOPF = f"({B} + sqrt({B}^2 + 4*{A}*{C}))/(2*{A})*{LEAST}"
 @cache
 def diagram(epsilon: float = 0.0, up_to: float = 12, engine: str = "native") -> bk.Diagram:
     return bk.diagram(ISLAND.with_parameters(epsilon=epsilon), {"a": (0.5 * A_STAR, up_to * A_STAR)}, engine=engine)
+
+
+@cache
+def formulas() -> dict[str, str]:
+    return derived(ISLAND, RATES, hold=["epsilon"])
 
 
 def ratio(found: bk.Diagram, kind: str) -> float | None:
@@ -134,8 +139,9 @@ def _transcritical() -> Iterator[bk.Claim]:
         given.expected,
         least,
         holds=check.agrees,
-        criterion="bk.verify agrees, with the parameters varied",
+        criterion="to 9 digits, also with the parameters varied",
         source="Section 3.2; Appendix A.1(a)",
+        derived=formulas()["branch_point"],
         note=f"a* = {LEAST}. {check.reason}",
     )
     yield bk.Claim("Easter Island's a/a*", "3.6", ISLAND.parameters["a"] / least, source="Section 3.2")
@@ -183,9 +189,10 @@ def hopf_point() -> Iterator[bk.Claim]:
         given[0].expected,
         given[0].computed,
         holds=all(check.agrees for check in checks),
-        criterion="bk.verify agrees to 30 digits, with the parameters varied",
+        criterion="to 30 digits, also with the parameters varied",
         source="Eqs. (4) and (5)",
         setting=f"c = 0 and {DECAY}",
+        derived=formulas()["hopf"],
         note=f"{checks[0].reason} For c = {DECAY}, a_c = {given[1].computed:.10g}.",
     )
 
