@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         Threshold as Threshold,
         simulate as simulate,
     )
+    from bifkit.analysis.simulation.to_pydstool import to_pydstool as to_pydstool
     from bifkit.analysis.verification.verify import verify as verify
     from bifkit.formats.auto import to_auto as to_auto
     from bifkit.formats.ode.writer import to_ode as to_ode
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
     from bifkit.papers.claims import Claim as Claim, Paper as Paper
     from bifkit.papers.reproduce import reproduce as reproduce
     from bifkit.plot.portrait import phase_portrait as phase_portrait
-    from bifkit.pydstool.convert import from_pydstool as from_pydstool, to_pydstool as to_pydstool
+    from bifkit.pydstool.convert import from_pydstool as from_pydstool
     from bifkit.results.branch import Branch as Branch, Point as Point
     from bifkit.results.diagram import Diagram as Diagram
     from bifkit.results.equilibria import Equilibria as Equilibria
@@ -72,7 +73,8 @@ _EXPORTS = {
     "model.network": ["network"],
     "model.system": ["System"],
     "plot.portrait": ["phase_portrait"],
-    "pydstool.convert": ["from_pydstool", "to_pydstool"],
+    "pydstool.convert": ["from_pydstool"],
+    "analysis.simulation.to_pydstool": ["to_pydstool"],
     "results.branch": ["Branch", "Point"],
     "results.diagram": ["Diagram"],
     "results.equilibria": ["Equilibria"],

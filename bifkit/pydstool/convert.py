@@ -1,4 +1,4 @@
-"""From a System to a PyDSTool Generator, and back."""
+"""From a PyDSTool Generator, or its definition, to a System."""
 
 from __future__ import annotations
 
@@ -15,51 +15,13 @@ from bifkit.model.language.operations import as_float, exact
 from bifkit.model.language.syntax import shortened
 from bifkit.model.system import System
 from bifkit.pydstool.reading import Formulas, unrolled, without_dots
-from bifkit.pydstool.writing import SpecPrinter, safe_names
 
-_DURATION = 20  # where the system names none, as in XPPAUT
-_SAMPLES = 1000  # of a flow's trajectory
-_TOLERANCE = 1e-13  # of one step; over many collapses the errors add up to 1e5 times this
-_MOST_STEPS = 100_000  # between two samples, which take some seconds
 _UNSUPPORTED = {
     "inputs": "external inputs",
     "vfcodeinsert_start": "inserted code",
     "vfcodeinsert_end": "inserted code",
     "system": "an embedded system",
 }
-
-
-def to_pydstool(system: System) -> Any:
-    """The system as a PyDSTool Generator, ready to `compute`: a Vode_ODEsystem, or for a map a MapSystem.
-
-    A name that PyDSTool reserves gets an underscore (gamma becomes gamma_), and Greek letters are spelled out.
-    The run ends at a terminal event where `simulate` ends, and `compute` warns if the trajectory cannot be trusted.
-    """
-    from bifkit.pydstool.compat import PyDSTool
-    from bifkit.pydstool.generators import MapSystem, Vode_ODEsystem
-
-    if not isinstance(system, System):
-        raise ModelError(f"to_pydstool takes a System, not {type(system).__name__}; make one with load or parse")
-    names = safe_names([*system.states, *system.parameters, *system.auxiliary])
-    printer = SpecPrinter(names)
-    formulas = dict(zip(system.states, system.equations, strict=True)) | dict(system.auxiliary)
-    definition = PyDSTool.args(
-        name=safe_names([system.name])[system.name],
-        varspecs={names[name]: printer.text(formula) for name, formula in formulas.items()},
-        ics={names[name]: value for name, value in system.initial.items()},
-    )
-    if system.parameters:
-        definition.pars = {names[name]: value for name, value in system.parameters.items()}
-    if system.auxiliary:
-        definition.auxvars = [names[name] for name in system.auxiliary]
-    duration = system.duration or _DURATION
-    if system.discrete:
-        definition.ttype, definition.tdata = int, [0, math.ceil(duration)]
-        return MapSystem(definition, system, names)
-    # With no `atol`, the run measures each state's error against that state's own size.
-    definition.algparams = {"init_step": duration / _SAMPLES, "rtol": _TOLERANCE, "atol": 0.0, "max_pts": _MOST_STEPS}
-    definition.tdata = [0, duration]
-    return Vode_ODEsystem(definition, system, names)
 
 
 def from_pydstool(source: Any, *, discrete: bool = False) -> System:
@@ -118,13 +80,12 @@ def _definition(source: Any) -> dict[str, Any]:
         return dict(source.items())
     if not kinds & {"ODEsystem", "MapSystem"}:
         raise ModelError(f"from_pydstool takes args, or the Generator of a flow or a map, not {type(source).__name__}")
-    from bifkit.pydstool.generators import Converted, is_end_event
+    from bifkit.pydstool.end_events import is_end_event
 
     original, events = source.funcspec._initargs, source.eventstruct.events.values()
     domains = {key: dict(getattr(source, key, {})) for key in ("xdomain", "pdomain")}
-    if isinstance(source, Converted):
+    if isinstance(system := getattr(source, "source", None), System):  # It comes from `to_pydstool`.
         # They are not among its own domains, which would stop `set` and PyCont at their ends.
-        system = source.source
         for key, known in ("xdomain", dict.fromkeys(system.nonnegative, (0, math.inf))), ("pdomain", system.ranges):
             for name, ends in known.items():
                 if name in source.names and _interval(domains[key].get(source.names[name])) == _interval(None):

@@ -1,12 +1,15 @@
 import copy
 import math
+import pickle
 import re
 from dataclasses import replace
 from importlib.metadata import entry_points
 
+import mpmath
 import numpy as np
 import pytest
 import symengine as se
+import sympy
 from scipy.integrate import solve_ivp
 
 import bifkit as bk
@@ -17,6 +20,7 @@ from bifkit.pydstool.compat import PyDSTool as dst
 from bifkit.pydstool.writing import safe_names
 
 REGISTERED = sorted(entry_points(group="bifkit.systems").names)
+COLLAPSES = {"dockstader": 287.77749, "dockstader-outliving": 287.77749, "dockstader-ten": 157.50642}
 ERROR = 1e-6  # of a state's largest size, at every sample
 RELATIVE_ERROR = 1e-5  # of a population's own size, however small
 
@@ -61,8 +65,8 @@ def assert_same_trajectory(system, generator):
         np.testing.assert_allclose(points[name], values, rtol=0, atol=1e-5 * abs(values).max())
 
 
-def assert_runs_as_simulated(system, generator=None):
-    generator = generator or bk.to_pydstool(system)
+def assert_runs_as_simulated(system):
+    generator = bk.to_pydstool(system)
     trajectory = generator.compute("run")
     points = trajectory.sample()
     times = points["t"][:-1] if generator.reason else points["t"]
@@ -75,7 +79,39 @@ def assert_runs_as_simulated(system, generator=None):
         np.testing.assert_allclose(theirs, ours, rtol=0, atol=ERROR * abs(ours).max())
         if ours.min() > 0:
             np.testing.assert_allclose(theirs, ours, rtol=RELATIVE_ERROR, atol=1e-300)
-    return points
+
+
+def scipy_in_logarithms(system, times):
+    """A row of states for each time, by DOP853 and with none of bifkit's rewriting. A first instant makes all positive.
+
+    HANDY's rates are worked out to 100 digits, since their terms cancel. Short steps take the run over each switch.
+    """
+    states = symbols(system.states)
+    rates = [
+        (f / x).subs(dict(zip(symbols(system.parameters), system.parameters.values(), strict=True)))
+        for f, x in zip(system.equations, states, strict=True)
+    ]
+    per_capita = sympy.lambdify([states], list(map(sympy.sympify, rates)), "mpmath", cse=True)
+
+    in_doubles = field(system)
+
+    def slopes(t, u):
+        if not system.name.startswith("handy"):
+            return in_doubles(t, np.exp(u)) / np.exp(u)
+        with mpmath.workdps(100):
+            return [float(rate) for rate in per_capita([mpmath.exp(value) for value in np.clip(u, -5000, 50)])]
+
+    instant, start = 1e-15 * times[-1], np.array(list(system.initial.values()))
+    now, u, rows = instant, np.log(start + instant * field(system)(0, start)), [start]
+    while len(rows) < len(times):  # A jump needs steps so short that the clock must begin anew.
+        with np.errstate(all="ignore"):
+            leg = solve_ivp(
+                slopes, (0, times[-1] - now), u, "DOP853", None, True, first_step=instant / 10, rtol=3e-14, atol=2e-12
+            )
+        assert leg.t[-1] > instant, leg.message
+        rows += [np.exp(leg.sol(t - now)) for t in times[len(rows) :] if t - now <= leg.t[-1]]
+        now, u = now + leg.t[-1], leg.y[:, -1]
+    return rows
 
 
 def test_there_are_registered_systems():
@@ -101,11 +137,28 @@ def test_every_registered_system_goes_there_and_back(name):
 def test_every_registered_system_is_right_over_its_whole_run(name):
     system = bk.load(name)
     generator = bk.to_pydstool(system)
-    points = assert_runs_as_simulated(system, generator)
-    if system.discrete:  # PyDSTool's own equations take each state to the next.
-        names = their_states(system)
-        rows, image = np.transpose([points[state] for state in names]), their_field(generator, names)
-        np.testing.assert_allclose([image(t, row) for t, row in enumerate(rows[:-1])], rows[1:], rtol=1e-12)
+    run = generator.compute("run")
+    points, names = run.sample(), their_states(system)
+    if name in COLLAPSES:
+        assert run.getEventTimes("exhausted") == [pytest.approx(COLLAPSES[name], abs=1e-5)]
+        points = {key: points[key][:-1] for key in ["t", *names]}
+    else:
+        assert (points["t"][-1], generator.reason) == (system.duration, "")
+    if system.discrete:
+        rows, image = [list(system.initial.values())], their_field(generator, names)
+        for t in points["t"][:-1]:
+            rows.append(image(t, rows[-1]))
+    else:
+        rows = scipy_in_logarithms(system, points["t"])
+    for state, exact in zip(names, np.transpose(rows), strict=True):
+        np.testing.assert_allclose(points[state], exact, rtol=0, atol=ERROR * exact.max())
+        np.testing.assert_allclose(points[state], exact, rtol=RELATIVE_ERROR, atol=1e-300)
+
+
+def test_handy_after_its_first_collapses():
+    generator = bk.to_pydstool(bk.load("handy"))
+    generator.set(pars={"delta": 0.4}, tdata=[0, 30])
+    assert generator.compute("run").sample()["x"][-1] == pytest.approx(370.858, abs=1e-3)
 
 
 def handy_in_logarithms(delta, times):
@@ -137,7 +190,7 @@ def handy_in_logarithms(delta, times):
 def test_handy_keeps_its_relative_accuracy_through_every_collapse(delta):
     generator = bk.to_pydstool(bk.load("handy"))
     generator.set(pars={"delta": delta})
-    points = assert_runs_as_simulated(bk.load("handy").with_parameters(delta=delta), generator)
+    points = generator.compute("run").sample()
     for name, logarithms in zip("xyw", handy_in_logarithms(delta, points["t"]), strict=True):
         np.testing.assert_allclose(points[name][1:], np.exp(logarithms), rtol=RELATIVE_ERROR, atol=1e-300)
 
@@ -187,12 +240,12 @@ def test_a_negative_state_and_a_ratio_outlive_underflow():
     ("text", "outcome", "time", "words"),
     [
         ("x' = x^2; init x=1", "unbounded", 1, "x blows up"),
-        ("x' = -1/x; init x=1", "singular", 0.5, "singular at x = 0"),
+        ("x' = -1/x; init x=1", "singular", 0.5, "the rate of x"),
         ("x' = -1; y' = sqrt(x); init x=1", "singular", 1, "the rate of y"),
         ("x' = v; v' = -2*sign(x) - sign(v); init x=1", "singular", 4.46142029, "switch without end"),
         ("x' = x*(3 - x)*(20 - t); init x=0.4", "unresolved", pytest.approx(39.6, abs=0.2), "too close to 3"),
-        ("P' = P*(1 - P/R); R' = R/4 - P; init P=1, R=1", "unresolved", pytest.approx(25, abs=5), "too few digits"),
-        ("x(t+1) = 1/(x - 1); init x=1.5", "singular", 2, "not finite"),
+        ("P' = P*(1 - P/R); R' = R/4 - P; init P=1, R=1", "singular", pytest.approx(8.4, abs=0.1), "the rate of P"),
+        ("x(t+1) = 1/(x - 1); init x=1.5", "singular", 2, "not a finite number"),
         ("x(t+1) = x^2; init x=2", "unbounded", 9, "without bound"),
     ],
 )
@@ -222,8 +275,9 @@ def test_a_chaotic_flow_is_right_until_it_warns():
         points = bk.to_pydstool(system).compute("run").sample()
     trusted = points["t"] < float(re.search(r"t = (\S+)", str(caught[0].message))[1])
     assert trusted.mean() > 0.5
-    simulated = bk.simulate(system, samples=points["t"][trusted], tolerance=1e-14)
-    np.testing.assert_allclose(points["x"][trusted], simulated["x"], atol=1e-4 * 20)
+    times = points["t"][trusted]
+    exact = solve_ivp(field(system), (0, times[-1]), [1, 0, 0], "DOP853", times, rtol=3e-14, atol=1e-15, max_step=0.004)
+    np.testing.assert_allclose(points["x"][trusted], exact.y[0], atol=1e-4 * 20)
 
 
 def test_a_generator_is_copied_set_and_continued_through_a_collapse():
@@ -233,6 +287,40 @@ def test_a_generator_is_copied_set_and_continued_through_a_collapse():
     generator.set(tdata=[50, 100])
     assert generator.compute("up", "c").sample()["x"][-1] == pytest.approx(3, rel=1e-8)
     assert generator.Rhs(0, {"x": 1}) == [-100]
+
+
+def test_a_generator_is_pickled_after_a_run():
+    generator = bk.to_pydstool(model("x' = -x; init x=1", 2))
+    generator.compute("first")
+    assert pickle.loads(pickle.dumps(generator)).compute("second").sample()["x"][-1] == pytest.approx(math.exp(-2))
+
+
+@pytest.mark.parametrize("start", [-7, 3])
+def test_a_run_starts_at_any_time(start):
+    flow, steps = bk.to_pydstool(model("x' = t; aux s=t", 1)), bk.to_pydstool(model("x(t+1) = x + t", 1))
+    for generator in flow, steps:
+        generator.set(tdata=[start, start + 4])
+    points = flow.compute("run").sample()
+    np.testing.assert_allclose([points["x"], points["s"]], [(points["t"] ** 2 - start**2) / 2, points["t"]], atol=1e-11)
+    assert steps.compute("run").sample()["x"][-1] == 4 * start + 6
+
+
+def test_a_run_continues_from_the_users_event_with_other_parameters():
+    generator = bk.to_pydstool(model("par a=1; x' = -a*x; init x=-1", 10))
+    settings = {"name": "half", "term": True, "precise": True, "eventtol": 1e-9}
+    generator.eventstruct.add(dst.makeZeroCrossEvent("x + 0.5", 1, settings, varnames=["x"]))
+    end = generator.compute("first").sample()["t"][-1]
+    assert end == pytest.approx(math.log(2))
+    generator.eventstruct.setActiveFlag("half", False)
+    generator.set(pars={"a": 2}, tdata=[end, 10])
+    assert generator.compute("second", "c").sample()["x"][-1] == pytest.approx(-2 * math.exp(-20), rel=1e-6, abs=0)
+
+
+def test_a_run_that_uses_up_its_steps_says_so():
+    generator = bk.to_pydstool(model("x' = 1e6*y; y' = -1e6*x; init x=1", 10))
+    generator.set(algparams={"max_pts": 100})
+    with pytest.warns(BifkitWarning, match="steps without reaching"):
+        assert generator.compute("run").getEventTimes("unresolved")
 
 
 def test_an_end_does_not_outlast_its_run():

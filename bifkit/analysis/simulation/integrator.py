@@ -142,6 +142,11 @@ class Integrator:
         self._rough, plain = (states, sizes), states & (self._roles != w.LOGARITHM)
         self._roles[plain], self.largest[plain] = w.FREE, np.maximum(self.largest, sizes / self.units)[plain]
 
+    def anticipate(self, states: Mask, span: float) -> None:
+        """Count what these states, which have no logarithms, will gain in this time among their largest sizes."""
+        gains = span * abs(np.nan_to_num(self._slope_after(span), posinf=0.0, neginf=0.0))
+        self.largest[states] = np.maximum(self.largest, gains)[states]
+
     def restart(
         self, values: Array, logarithmic: Mask, time: float | None = None, negative: Sequence[int] = ()
     ) -> None:
@@ -232,7 +237,7 @@ class Integrator:
             status, name = w.FULL, self.system.states[culprit]
             self.stop("unresolved", f"{name} comes back from so near zero that the run cannot follow it")
         self.steps += count
-        self._stalls = self._stalls + 1 if self.time - start <= _INSTANT * start and status != w.FULL else 0
+        self._stalls = self._stalls + (status != w.FULL) if self.time - start <= _INSTANT * start else 0
         if count and self._pardoned.any():
             self._watch_again()
         if status != w.FULL:
@@ -511,7 +516,7 @@ class Integrator:
         """No step can be taken. Find out whether a state has hit zero, has blown up, or neither."""
         slope = self.slopes(self.values[None])[0]
         rates = slope / self.sizes() * self.time
-        soon = self._slope_soon() * self.time
+        soon = self._slope_after(_ONSET * self.time) * self.time
         crashed = self.logarithmic & (np.fmin(rates, soon) < -_CRASHING)
         lost = crashed | (self.logarithmic & (self.values < _UNDERFLOW))
         peaking = np.where(self.logarithmic, self.values, abs(self.values)) >= self.largest
@@ -538,18 +543,18 @@ class Integrator:
             name, where = self.system.states[int(np.argmax(rates))], "" if self.steps else " at the initial state"
             self.stop("singular", f"the equations are singular{where}: the rate of {name} is not finite")
 
-    def _slope_soon(self) -> Array:
-        """The right-hand side a little later, by when a source that sets in gently has a size."""
+    def _slope_after(self, span: float) -> Array:
+        """Roughly the right-hand side after this time, by when a source that sets in gently has a size."""
         ahead, slope = self.copy(), self.slopes(self.values[None])[0]
-        ahead._clock["now"] += _ONSET * self.time
-        change = _ONSET * self.time * slope
-        return ahead.slopes(self.values[None] + np.where(abs(change) < self.sizes(), change, 0.0))[0]
+        ahead._clock["now"] += span
+        leaps = self.logarithmic & ~(abs(span * slope) < 1)
+        return ahead.slopes(self.values[None] + np.where(leaps, 0.0, span * slope))[0]
 
     def _begin_anew(self, states: Mask) -> None:
         """Follow these states without logarithms, with errors that count against what they are about to gain."""
         self._use_logarithms(states, False)
-        gains = np.nan_to_num(self._slope_soon(), posinf=0.0, neginf=0.0) * _ONSET * self.time
-        self.largest[states] = np.maximum(abs(self.values), abs(gains))[states]
+        self.largest[states] = abs(self.values[states])
+        self.anticipate(states, _ONSET * self.time)
         self._roles[states] = np.where(np.signbit(self.values[states]), w.NEGATIVE, w.POSITIVE)
 
     def _hop(self, slope: Array) -> bool:

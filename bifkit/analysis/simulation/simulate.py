@@ -23,6 +23,7 @@ from bifkit.model.ranges import check_system
 from bifkit.model.system import System
 from bifkit.results.trajectory import Event, Outcome, Trajectory
 
+TOLERANCES = 1e-14, 1e-2  # of a step: the finest that rounding allows, and the roughest whose estimates mean anything
 _MOST_VALUES = 200_000_000  # in one trajectory
 _SMOOTH_VALUES = 2_000_000  # up to which each step gives several samples
 _LEAST_SAMPLES = 400
@@ -75,7 +76,7 @@ def simulate(
     """
     check_system(system)
     end = _end(system, time)
-    if not (isinstance(tolerance, Real) and 1e-14 <= tolerance <= 1e-2):
+    if not (isinstance(tolerance, Real) and TOLERANCES[0] <= tolerance <= TOLERANCES[1]):
         raise SettingError(f"the tolerance must lie between 1e-14 and 0.01, not {tolerance!r}")
     if not (isinstance(steps, Real) and 1 <= steps < math.inf):
         raise SettingError(f"steps must be a positive number, not {steps!r}")

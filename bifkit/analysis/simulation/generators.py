@@ -2,7 +2,7 @@
 
 No tolerance keeps VODE from taking a tiny population below zero, and PyDSTool looks for events only at its samples,
 after VODE has run into the singularity. So `compute` keeps PyDSTool's samples, events and domains, and takes each next
-state from a run. The classes keep the names of their bases, by which PyDSTool looks Generators up.
+state from bifkit's integrator. The classes keep the names of their bases, by which PyDSTool looks Generators up.
 """
 
 from __future__ import annotations
@@ -16,30 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from bifkit.arrays import Array
+from bifkit.analysis.simulation.events import observe
+from bifkit.analysis.simulation.playback import Accuracy, Moment, Playback
+from bifkit.analysis.simulation.sensitivity import doubt
+from bifkit.analysis.simulation.simulate import TOLERANCES
+from bifkit.arrays import EPSILON, Array
 from bifkit.errors import BifkitWarning, ModelError
 from bifkit.model.system import System
 from bifkit.pydstool.compat import PyDSTool
-from bifkit.pydstool.runs.flow import Accuracy, FlowRun
-from bifkit.pydstool.runs.iteration import MapRun
-from bifkit.pydstool.runs.position import OUTCOMES, Position, Stop
-from bifkit.pydstool.runs.sensitivity import doubt
-
-_END = "def run_has_ended(self, variables, parameters):\n    return 1 if self.reached else -1", "run_has_ended"
-
-
-def _end_event(outcome: str, variable: str) -> Any:
-    """The terminal event that occurs once it is `reached`. The run has located it, so PyDSTool need not be precise."""
-    settings = {"term": True, "precise": False, "eventdelay": 0, "eventinterval": 0, "dircode": 1, "prevsign_IC": -1}
-    definition = {"name": outcome, "expr": _END[1], "vars": {variable: None}, "funcspec": _END}
-    event = PyDSTool.HighLevelEvent(definition | settings)
-    event.reached = False
-    return event
-
-
-def is_end_event(event: Any) -> bool:
-    """Whether this is one of the events that the conversion adds. PyDSTool accepts no subclass to tell them by."""
-    return event._expr == _END[1]
+from bifkit.pydstool.end_events import end_events, is_end_event
 
 
 class _Solver:
@@ -52,7 +37,19 @@ class _Solver:
         self._order = [generator.funcspec.vars.index(self._names[name]) for name in generator.source.states]
         quantities = [self._names[name] for name in generator.source.auxiliary]
         self._auxiliary_order = [quantities.index(name) for name in generator.funcspec.auxvars]
-        self._positions: list[Position] = []
+        self._moments: list[Moment] = []
+
+    @property
+    def now(self) -> Moment:
+        return self._moments[-1]
+
+    @property
+    def t(self) -> float:
+        return self.now.time
+
+    @property
+    def y(self) -> Array:
+        return self.now.states[np.argsort(self._order)]
 
     def prepare(self, generator: Any, continued: bool) -> None:
         """Take the Generator's present parameters, settings and events."""
@@ -60,36 +57,39 @@ class _Solver:
         self._system = replace(
             source, parameters={name: generator.pars[self._names[name]] for name in source.parameters}
         )
-        self._accuracy = None if source.discrete else self._accuracy_of(generator.algparams)
+        self._accuracy = Accuracy(EPSILON) if source.discrete else _accuracy(generator.algparams)
         self._events = [event for event in generator.eventstruct.events.values() if is_end_event(event)]
-        self._positions = self._positions[-1:] if continued else []
+        self._moments = [replace(self.now, outcome="", reason="")] if continued and self._moments else []
+        self._run: Playback | None = None
 
     def set_initial_value(self, states: Sequence[float], time: float) -> None:
         """PyDSTool also comes back here to continue, or to look closer at an event, and the logarithms must survive."""
-        self._positions = [position for position in self._positions if position.time <= time]
-        if not self._positions:
-            self._positions = [Position.start(self._system, time, np.array(states, dtype=float)[self._order])]
-        start = self._positions[-1]
-        self._run = FlowRun(self._system, start, self._accuracy) if self._accuracy else MapRun(self._system, start)
-        self._move_to(start, None)
+        self._moments = [moment for moment in self._moments if moment.time <= time] or [self._plain(time, states)]
+        self._run = self._run or Playback(self._system, self.now, self._accuracy)
+        self._mark_events()
 
     def integrate(self, time: float) -> Array:
-        if self.stop:
-            raise ModelError(f"the run cannot go beyond t = {self.t:.8g}, where {self.stop.reason}")
-        position, stop = self._run.at(time), self._run.stop
-        if stop and stop.position.time <= self._positions[0].time:
-            raise ModelError(f"the run cannot start: {stop.reason}")
-        if position.time <= self.t:  # It ends at the last sample, and PyDSTool needs a later time for the event.
-            position = replace(position, time=np.nextafter(self.t, np.inf))
-        self._positions.append(position)
-        self._move_to(position, stop if stop and stop.position.time <= time else None)
+        assert self._run is not None
+        if self.now.outcome:
+            raise ModelError(f"the run cannot go beyond t = {self.t:.8g}, where {self.now.reason}")
+        self._run.forget(self.t)
+        moment = self._run.at(time)
+        if moment.time <= self._moments[0].time and moment.outcome:
+            raise ModelError(f"the run cannot start: {moment.reason}")
+        if moment.time <= self.t:  # It ends at the last sample, and PyDSTool needs a later time for the event.
+            moment = replace(moment, time=np.nextafter(self.t, np.inf))
+        self._moments.append(moment)
+        self._mark_events()
         return self.y
 
     def auxiliary(self, time: float, states: Sequence[float], parameters: object) -> Array:
         """The auxiliary variables, from the logarithms if these are the present states."""
-        present = np.array_equal(states, self.y)
-        position = self._positions[-1] if present else Position.start(self._system, time, np.array(states)[self._order])
-        return position.auxiliary(self._system)[self._auxiliary_order]
+        system, quantities = self._system, tuple(self._system.auxiliary.values())
+        if not quantities:
+            return np.empty(0)
+        moment = self.now if np.array_equal(states, self.y) else self._plain(time, states)
+        place = np.array([moment.time]), moment.values[None], moment.coordinates
+        return observe(system, system.parameters, quantities, *place)[0, self._auxiliary_order]
 
     def set_f_params(self, parameters: object) -> None:
         """They are taken by name in `prepare`."""
@@ -100,20 +100,22 @@ class _Solver:
     def complaints(self) -> Iterator[str]:
         """What the user must know of the finished run. That a state is exhausted is a result, and no failure."""
         # The state at a singularity may be infinite, or depend on the last digit of the time.
-        if doubted := doubt(self._system, self._positions[: -1 if self.stop else None], self._accuracy):
+        if doubted := doubt(self._system, self._moments[: -1 if self.now.outcome else None], self._accuracy):
             yield doubted
-        if self.stop and self.stop.outcome != "exhausted":
-            yield f"the run stops at t = {self.t:.8g}, where {self.stop.reason}"
+        if self.now.outcome not in ("", "exhausted"):
+            yield f"the run stops at t = {self.t:.8g}, where {self.now.reason}"
 
-    def _move_to(self, position: Position, stop: Stop | None) -> None:
-        self.t, self.y, self.stop = position.time, position.states[np.argsort(self._order)], stop
+    def _plain(self, time: float, states: Sequence[float]) -> Moment:
+        return Moment.plain(time, np.array(states, dtype=float)[self._order])
+
+    def _mark_events(self) -> None:
         for event in self._events:
-            event.reached = stop is not None and event.name == stop.outcome
+            event.reached = event.name == self.now.outcome
 
-    def _accuracy_of(self, settings: Mapping[str, Any]) -> Accuracy:
-        absolute = np.broadcast_to(settings["atol"], len(self._order))[self._order]
-        longest = min(settings["init_step"], settings["max_step"] or np.inf)
-        return Accuracy(settings["rtol"], absolute, longest, int(settings["max_pts"]))
+
+def _accuracy(settings: Mapping[str, Any]) -> Accuracy:
+    tolerance = float(np.clip(settings["rtol"], *TOLERANCES))
+    return Accuracy(tolerance, min(settings["init_step"], settings["max_step"] or np.inf), settings["max_pts"])
 
 
 class Converted:
@@ -126,7 +128,7 @@ class Converted:
 
     def __init__(self, definition: Any, source: System, names: Mapping[str, str]) -> None:
         self.source, self.names, self.reason = source, dict(names), ""
-        definition.events = [_end_event(outcome, names[source.states[0]]) for outcome in OUTCOMES]
+        definition.events = end_events(names[source.states[0]])
         super().__init__(definition)  # type: ignore[call-arg]
 
     @contextmanager
@@ -136,14 +138,11 @@ class Converted:
         own = {name: vars(self)[name] for name in stand_ins}
         vars(self).update(stand_ins)
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "lsoda:")  # A step that fails is tried again.
-                yield
-                complaints = list(solver.complaints())
+            yield
         finally:
             vars(self).update(own)
-        self.reason = solver.stop.reason if solver.stop else ""
-        for complaint in complaints:
+        self.reason = solver.now.reason
+        for complaint in solver.complaints():
             warnings.warn(complaint, BifkitWarning, stacklevel=4)
 
 

@@ -1,1 +1,0 @@
-"""What computes the trajectories of the Generators that `to_pydstool` makes."""
