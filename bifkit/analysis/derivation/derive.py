@@ -20,7 +20,7 @@ from bifkit.analysis.derivation.polynomials import TooLarge
 from bifkit.analysis.diagrams.diagram import check_effort
 from bifkit.analysis.verification.comparison import LEAST_DIGITS, Comparer
 from bifkit.analysis.verification.expectation import ANY_KIND, Expectation, Value
-from bifkit.analysis.verification.verify import TRIALS, check, free_parameters
+from bifkit.analysis.verification.verify import TRIALS, check, holding
 from bifkit.errors import SettingError
 from bifkit.formats.ode.writer import formula_text
 from bifkit.formats.record import record
@@ -60,7 +60,7 @@ def derive(
         raise SettingError("derive varies one parameter; its formulas contain the others")
     require_autonomous(system)
     check_effort(effort)
-    free = free_parameters(system, ranges, hold)
+    system, free = holding(system, ranges, hold)
     with closing(_Deriver(system, ranges, logarithmic, free, effort, progress)) as deriver:
         formulas = tuple(formula for point in deriver.diagram.points for formula in deriver.formulas(point))
     notes = (*deriver.diagram.notes, *(f"The diagram has a gap: {gap.what}" for gap in deriver.diagram.gaps))

@@ -18,6 +18,7 @@ Quotient = tuple[Polynomial, Polynomial]
 
 MOST_TERMS = 20_000  # of the equations, once they are multiplied out
 _MOST_COLLECTED = 400  # terms of a polynomial that is worth shortening; a longer one is never shown
+_MOST_MULTIPLE = 8  # of an exponent, for which exp(kx) is taken as a power of exp(x)
 _MOST_DEGREE = 64  # of one power in the equations
 
 
@@ -150,20 +151,25 @@ def _variables(expressions: Iterable[Expr]) -> Iterator[Expr]:
 
 
 def _parts(node: Expr) -> tuple[Expr, ...]:
-    """The terms of a sum or the factors of a product. Those of a^(3/2) are a and sqrt(a)."""
-    if node.is_Pow and (exponent := node.args[1]).is_Rational and not exponent.is_Integer and exponent > 1:
-        whole = exponent.p // exponent.q
-        return node.args[0] ** whole, node.args[0] ** (exponent - whole)
-    return tuple(node.args) if node.is_Add or node.is_Mul else ()
+    """The terms of a sum or the factors of a product. Those of a^(3/2) are a and sqrt(a), and a^(n+1) has a and aⁿ."""
+    if not node.is_Pow:
+        return tuple(node.args) if node.is_Add or node.is_Mul else ()
+    base, exponent = node.args
+    number = exponent.args[0] if exponent.is_Add else exponent
+    whole = int(number) if number.is_Rational and base != se.E and not exponent.is_Integer else 0
+    return (base**whole, base ** (exponent - whole)) if whole else ()
 
 
 def _as_power(node: Expr) -> tuple[Expr, int]:
-    """The node as a whole power of something simpler, so that exp(-x) needs only exp(x)."""
+    """The node as a whole power of something simpler, so that exp(-2x) needs only exp(x)."""
     if not node.is_Pow or node.args[0].is_Rational:
         return node, 1
     base, exponent = node.args
     if exponent.is_Integer:
         return base, int(exponent)
+    number = exponent.args[0] if exponent.is_Mul else exponent
+    if number.is_Integer and abs(number) <= _MOST_MULTIPLE:
+        return base ** (exponent / number), int(number)
     return (base**-exponent, -1) if is_negative(exponent) else (node, 1)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -40,6 +41,7 @@ _SYNONYMS: dict[str, Kind] = {
     "fold_hopf": ("zero_hopf", None),
     "hopf_hopf": ("double_hopf", None),
 }
+_CALCULATED = 1e-14  # the relative error of a float that has come out of a calculation
 _ANYWHERE = (0.3719, 0.8147)  # parts of the ranges, at which only an identity is likely to hold
 
 
@@ -158,7 +160,7 @@ class _Reader:
                 f"{name} in terms of the other parameters, or a condition with '='"
             )
         if isinstance(given, float):  # A float is the outcome of a calculation, not a rounding.
-            return Value(formula, 1e-14 * abs(given) if as_written(given) is None else 0.0)
+            return Value(formula, _CALCULATED * abs(given) if as_written(given) is None else 0.0)
         unit = last_place(text)
         return Value(formula, (unit or 0.0) / 2, unit is not None)
 
@@ -186,7 +188,7 @@ class _Reader:
         if isinstance(given, bool) or given is None or (callable(given) and not hasattr(given, "free_symbols")):
             raise SettingError(f"a formula is text, a number or a SymPy expression, not {type(given).__name__}")
         text = str(given).strip()
-        fraction = as_written(given) if isinstance(given, float) and abs(given) < 1e300 else None
+        fraction = as_written(given) if isinstance(given, float) and math.isfinite(given) else None
         try:
             expression = parse_expression(text if fraction is None else str(fraction), self.names)
         except ModelError as error:

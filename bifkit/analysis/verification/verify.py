@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral
 
 from bifkit.analysis.batch.executors import Progress
@@ -51,16 +51,17 @@ def verify(
         raise SettingError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
     if not (isinstance(trials, Integral) and 0 <= trials <= _MOST_TRIALS):
         raise SettingError(f"trials must be a whole number from 0 to {_MOST_TRIALS}, not {trials!r}")
-    free = free_parameters(system, ranges, hold)
+    system, free = holding(system, ranges, hold)
     comparer = Comparer(system, ranges, logarithmic, digits and int(digits), progress)
     checks = tuple(check(comparer, each, free, trials) for each in read_expectations(expect, system, ranges))
     return Verification(record(system), ranges, all(each.agrees for each in checks), checks)
 
 
-def free_parameters(system: System, varied: Iterable[str], hold: Iterable[str]) -> list[str]:
-    """The parameters that are neither varied nor held, and do not follow from others."""
-    held = {*varied, *system.derived, *map(system.parameter_name, [hold] if isinstance(hold, str) else hold)}
-    return [name for name in system.parameters if name not in held]
+def holding(system: System, varied: Collection[str], hold: Iterable[str]) -> tuple[System, list[str]]:
+    """The system in which the held parameters follow no others, and those parameters that are free to change."""
+    held = [system.parameter_name(name) for name in ([hold] if isinstance(hold, str) else hold)]
+    system = system.with_parameters({name: system.parameters[name] for name in held})
+    return system, [name for name in system.parameters if name not in (*varied, *held, *system.derived)]
 
 
 def check(comparer: Comparer, expectation: Expectation, free: list[str], number: int) -> Check:

@@ -1,10 +1,12 @@
 """What `derive` assumes, refuses and withholds, and the forms of its output."""
 
+import dataclasses
 import json
 import math
 import time
 
 import pytest
+import symengine
 import sympy
 from scipy.optimize import minimize_scalar
 
@@ -40,6 +42,13 @@ def test_a_held_parameter_is_its_exact_value():
     assert (hopf.formula, hopf.held) == ("10/9", {"a": 1 / 3})
 
 
+def test_a_parameter_that_follows_others_is_written_out_unless_it_is_held():
+    plain = bk.parse("par r=1, c=2, k=1\nx' = r + c*x - x^2")
+    system = dataclasses.replace(plain, derived={"c": 2 * symengine.Symbol("k")})
+    assert bk.derive(system, {"r": (-2, 1)}).formulas[0].formula == "-k^2"
+    assert bk.derive(system, {"r": (-2, 1)}, hold=["c"]).formulas[0].formula == "-1"
+
+
 def test_a_parameter_that_is_zero_stays_in_the_formula():
     (fold,) = bk.derive(bk.parse("par r=1, c=0\nx' = r + c*x - x^2"), {"r": (-1, 1)}).formulas
     assert (fold.formula, fold.held) == ("-c^2/4", {})
@@ -49,6 +58,11 @@ def test_a_pitchfork_names_the_symmetry_that_it_needs():
     text = "par a=1, d1=1, d2=1, m=0\nu' = m + a/(1 + v^2) - d1*u\nv' = a/(1 + u^2) - d2*v\ninit u=1, v=0.5"
     (fork,) = bk.derive(bk.parse(text), {"a": (0.5, 5)}).formulas
     assert (fork.formula, fork.assumptions) == ("2*d1", "m = 0, d2 = d1")
+
+
+def test_powers_of_one_base_are_merged():
+    text = "par a=1, n=2\nu' = a/(1 + v^n) - u\nv' = a/(1 + u^n) - v\ninit u=1, v=0.5"
+    assert bk.derive(bk.parse(text), {"a": (0.5, 5)}).formulas[0].formula == "n*(n - 1)^(-(n + 1)/n)"
 
 
 def test_a_conserved_total_is_in_the_formula():
