@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from functools import lru_cache
@@ -20,7 +21,7 @@ from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.language.parser import parse_expression
 from bifkit.model.language.syntax import NAME, plain, shortened
 from bifkit.model.machine_code.field import Compiled
-from bifkit.model.machine_code.right_hand_side import observer
+from bifkit.model.rewriting.logarithms import exponentiated
 from bifkit.model.rewriting.proportions import proportions_of
 from bifkit.model.system import System
 
@@ -39,7 +40,7 @@ def observe(
     coordinates: LogCoordinates,
 ) -> Array:
     """A column for each expression, at rows of values in these coordinates."""
-    function = observer(system, flipped(quantities, system.states, coordinates.negative), coordinates.logarithmic)
+    function = _compiled(quantities, system.states, tuple(system.parameters), coordinates, signs=False)
     return function(_inputs(parameters, time, values))
 
 
@@ -48,10 +49,17 @@ def _inputs(parameters: Mapping[str, float], time: Array, values: Array) -> Arra
 
 
 @lru_cache(maxsize=128)
-def _compiled_sign(function: Expr, states: Names, parameters: Names, coordinates: LogCoordinates) -> Compiled:
-    (mirrored,) = flipped([function], states, coordinates.negative)
-    height = with_reliable_sign(mirrored, frozenset(compress(symbols(states), coordinates.logarithmic)))
-    return Compiled([*symbols(states), *symbols(parameters), TIME], [height])
+def _compiled(
+    quantities: tuple[Expr, ...], states: Names, parameters: Names, coordinates: LogCoordinates, signs: bool
+) -> Compiled:
+    """The quantities in these coordinates, or with `signs` positive multiples of them."""
+    logarithmic, outputs = list(compress(symbols(states), coordinates.logarithmic)), []
+    for quantity in flipped(quantities, states, coordinates.negative):
+        output = with_reliable_sign(quantity, frozenset(logarithmic)) if signs else exponentiated(logarithmic)(quantity)
+        # Once the sign of x is known, SymEngine makes a complex number of sqrt(-x), and cannot compile that.
+        unreal = [number for number in output.atoms(se.Number) if not number.is_real]
+        outputs.append(output.xreplace(dict.fromkeys(unreal, se.Float(math.nan))))
+    return Compiled([*symbols(states), *symbols(parameters), TIME], outputs)
 
 
 def event_function(system: System, condition: str) -> Expr:
@@ -125,7 +133,7 @@ class EventDetector:
         return after, begins
 
     def _at(self, output: DenseOutput, time: Array, values: Array) -> Array:
-        height = _compiled_sign(self.function, self.system.states, tuple(self.parameters), output.coordinates)
+        height = _compiled((self.function,), self.system.states, tuple(self.parameters), output.coordinates, signs=True)
         return height(_inputs(self.parameters, time, values))[:, 0]
 
     def _confirmed(self, changed: Integers, holds: Mask, doubtful: Mask) -> Integers:

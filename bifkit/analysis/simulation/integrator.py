@@ -16,7 +16,7 @@ from bifkit.analysis.simulation.orthant import equations_within, vanishing_summa
 from bifkit.arrays import LARGEST_LOGARITHM, ROUNDING, TINY, Array, Integers, Mask
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
-from bifkit.errors import SettingError
+from bifkit.errors import ModelError, SettingError
 from bifkit.kernels.continuation.multistart import find_roots
 from bifkit.kernels.field import outputs_at
 from bifkit.kernels.integration import workspace as w
@@ -350,7 +350,13 @@ class Integrator:
         work["role"][states] = w.LOGARITHM if wanted else np.where(self.declared[states], w.BOUNDED, w.FREE)
         if not wanted:
             self._clock["step"] = self._clock["tiny_steps"] = 0
-        self._compile(self.sliding)
+        try:
+            self._compile(self.sliding)
+        except ModelError:
+            # A branch that is never taken, such as sqrt(x + y) for negative states, may have become complex.
+            if not (mirrored := states & self._negative).any():
+                raise
+            self._use_logarithms(mirrored, False)
 
     def _leave_out_absent(self) -> bool:
         """Take the states that are zero for good out of the equations in logarithms. Returns whether there are more."""

@@ -45,12 +45,19 @@ def equations_within(
     variables = symbols(states)
     positive = {state for state, chosen in zip(variables, coordinates.logarithmic, strict=True) if chosen}
 
+    def sign(value: Expr) -> int:
+        """Zero where it is not known."""
+        rest = se.Mul(*(factor for factor in (value.args if value.is_Mul else (value,)) if factor not in positive))
+        return int(se.sign(rest)) if rest.is_Number and rest.is_real else 0
+
     def decide(node: Expr) -> Expr:
-        if isinstance(node, LessThan | StrictLessThan):
-            gap = node.args[1] - node.args[0]
-            rest = se.Mul(*(factor for factor in (gap.args if gap.is_Mul else (gap,)) if factor not in positive))
-            if rest.is_Number:
-                return node.func(se.Integer(0), rest)
+        first, last = node.args[0], node.args[-1]
+        if isinstance(node, se.Abs | se.sign) and sign(first):
+            return sign(first) * first if isinstance(node, se.Abs) else se.Integer(sign(first))
+        if isinstance(node, LessThan | StrictLessThan) and sign(last - first):
+            return se.true if sign(last - first) > 0 else se.false
+        if isinstance(node, se.Max | se.Min) and len(node.args) == 2 and sign(last - first):
+            return last if (sign(last - first) > 0) == isinstance(node, se.Max) else first
         return node
 
     rates = list(map(rewriter(decide), _mirrored(equations, states, coordinates.negative)))

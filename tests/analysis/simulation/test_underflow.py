@@ -8,6 +8,7 @@ from bifkit_systems.dockstader import two_outliving
 
 import bifkit as bk
 from bifkit import measures
+from bifkit.analysis.simulation.integrator import Integrator
 
 TOLERANCES = pytest.mark.parametrize("tolerance", [1e-10, 1e-13])
 
@@ -144,3 +145,20 @@ def test_no_sample_is_lost_where_the_run_hops_over_a_surface(time, tolerance):
     run = bk.simulate(model("x' = -1; y' = sqrt(max(x, 0)); init x=1"), time, samples=1000, tolerance=tolerance)
     np.testing.assert_array_equal(run.times, np.linspace(0, time, 1000))
     np.testing.assert_allclose(run["y"], 2 / 3 * (1 - np.maximum(1 - run.times, 0) ** 1.5), atol=1e-8)
+
+
+@pytest.mark.parametrize("start", [1, -1])
+def test_roots_of_a_dwindling_state_of_either_sign(start):
+    system = model(f"x' = -x; z' = sqrt(abs(x)) + sqrt(max(x, 0)); aux q=sqrt(x); init x={start}, z=1")
+    run = bk.simulate(system, 80, thresholds=["sqrt(-x) < 0.01"])
+    assert run.final["z"] == pytest.approx(4 + start)
+    assert run["q"][-1] == pytest.approx(math.exp(-40) if start > 0 else math.nan, nan_ok=True)
+    assert [event.time for event in run.events] == ([] if start > 0 else [pytest.approx(4 * math.log(10))])
+
+
+@TOLERANCES
+def test_switching_without_end_is_noticed_however_short_the_outputs(tolerance):
+    run = Integrator(model("x' = v; v' = -2*sign(x) - sign(v); init x=1"), tolerance=tolerance)
+    while not run.outcome and run.steps < 100_000:
+        run.advance(10, 256)
+    assert run.reason == "the equations switch without end"
