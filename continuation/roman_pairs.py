@@ -33,9 +33,8 @@ NEARLY_ALL = 0.95  # of a region's cells: a heat map then shows it as one
 STEADY, COLLAPSED = 0.01, 0.9  # relative changes that are shown as 0% and as close to 100%
 IDENTICAL = 1e-3  # of their peak: the gap between populations that follow the same course
 
-# Stretches overlap, because the first samples of a run that starts almost at rest are less accurate than its steps.
-_STRETCH, _OVERLAP, _SAMPLING = 20_000, 1500, 100
-_TIMES = np.arange(_OVERLAP, _OVERLAP + _STRETCH, _SAMPLING)
+_STRETCH, _SAMPLING = 20_000, 100
+_TIMES = np.arange(0, _STRETCH, _SAMPLING)
 _IRREGULAR, _MOST_STRETCHES = 12, 50  # after the first of these, only a run whose swing still shrinks goes on
 _REPEATS = 0.002  # how closely the swings in two stretches agree on a cycle
 _TOLERANCE = 1e-5
@@ -110,8 +109,8 @@ def long_run(system: bk.System) -> Outcome:
     """
     runs: list[Any] = []
     while len(runs) < _MOST_STRETCHES:
-        runs.append(run := bk.simulate(system, _OVERLAP + _STRETCH, samples=_TIMES, tolerance=_TOLERANCE))
-        system = system.with_initial({state: run[state][-_OVERLAP // _SAMPLING] for state in system.states})
+        runs.append(run := bk.simulate(system, _STRETCH, samples=_TIMES, tolerance=_TOLERANCE))
+        system = system.with_initial(run.final)
         swings = np.array([_swings(each) for each in runs[-4:]])
         if _relative_change([run]) < STEADY:
             return _read([run])

@@ -100,5 +100,5 @@ def test_a_wrong_range_is_refused(analysis, given, cause):
 
 
 def test_an_analysis_without_logarithmic_ranges_says_so():
-    with pytest.raises(bk.SettingError, match="take a logarithmic range"):
+    with pytest.raises(bk.SettingError, match="takes no logarithmic range"):
         bk.orbit_diagram(PREDATOR, {"K": (1, 2, "log")})

@@ -237,7 +237,9 @@ class Integrator:
             status, name = w.FULL, self.system.states[culprit]
             self.stop("unresolved", f"{name} comes back from so near zero that the run cannot follow it")
         self.steps += count
-        self._stalls = self._stalls + (status != w.FULL) if self.time - start <= _INSTANT * start else 0
+        # Endless switching can fill a short output. Without a switch, a full one only means that the time is large.
+        stalled = self.time - start <= _INSTANT * start and (status != w.FULL or len(self._work) > self.size)
+        self._stalls = self._stalls + (status != w.FULL) if stalled else 0
         if count and self._pardoned.any():
             self._watch_again()
         if status != w.FULL:
@@ -369,8 +371,11 @@ class Integrator:
         return changed
 
     def _leap(self, output: DenseOutput, largest: Array) -> int | None:
-        """The first step that is wrong because a source sets in on a tiny state faster than time has digits."""
-        if not any(self.coordinates.logarithmic):
+        """The first step that is wrong because a source sets in on a tiny state faster than time has digits.
+
+        Only a timed run is checked. Any other may reach times so large that sound steps are as short as a hop.
+        """
+        if not (self._timed and any(self.coordinates.logarithmic)):
             return None
         for step in np.flatnonzero(np.diff(output.time) < _HOP * output.time[1:]):
             before, after = output.values[step : step + 2]

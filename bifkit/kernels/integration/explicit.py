@@ -13,7 +13,7 @@ from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import STATES, call
 from bifkit.kernels.integration import tableaux
 from bifkit.kernels.integration.tableaux import COUPLING, END_STAGE, ESTIMATES, STAGES, TERMS
-from bifkit.kernels.integration.workspace import Attempt, allow_error
+from bifkit.kernels.integration.workspace import Attempt, allow_error, evaluate_within, slope_at
 
 _NEARLY_UNSTABLE = 3.5  # step * |fastest rate|; the method is stable up to 6
 
@@ -23,7 +23,7 @@ def explicit_step(attempt: Attempt, stages: Array, tolerance: float, lenient: bo
     """Returns the error as a part of that allowed, and whether the equations are stiff."""
     layout, inputs, outputs, work, polynomial, time, step = attempt
     n = layout[STATES]
-    error, stiff = 0.0, False
+    error, rate, stiff = 0.0, 0.0, False
     for i in range(n):
         stages[i, 0] = work[i].slope
     for stage in range(1, STAGES):
@@ -78,4 +78,23 @@ def explicit_step(attempt: Attempt, stages: Array, tolerance: float, lenient: bo
             polynomial[k, i] = step * total
         if not abs(polynomial[TERMS - 1, i]) < np.inf:
             return np.inf, False
+    if rate > _NEARLY_UNSTABLE:
+        error = max(error, _polynomial_error(attempt, rate))
     return error, stiff
+
+
+@kernel
+def _polynomial_error(attempt: Attempt, rate: float) -> float:
+    """The polynomial's error in the middle of the step, as a part of that allowed.
+
+    A fast state at rest lets a step be far too long for stability and still end accurately, while the polynomial p
+    swings between the ends. An error e in such a state leaves the defect p' - f(p) ≈ e times its rate.
+    """
+    evaluate_within(attempt, 0.5)
+    error = 0.0
+    for i in range(attempt.layout[STATES]):
+        defect = slope_at(attempt.polynomial, i, 0.5) - attempt.length * attempt.outputs[i]
+        if not abs(defect) < np.inf:
+            return np.inf
+        error = max(error, abs(defect) / (rate * attempt.work[i].allowed))
+    return error

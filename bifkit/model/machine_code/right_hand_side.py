@@ -10,7 +10,7 @@ import symengine as se
 
 from bifkit.coordinates import LogCoordinates
 from bifkit.model.language.expressions import TIME, Expr, derivative, is_autonomous, rewriter, symbols, terms
-from bifkit.model.machine_code.field import Compiled, Field
+from bifkit.model.machine_code.field import Field
 from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
 from bifkit.model.rewriting.proportions import in_fine_logarithms, proportions_of
 from bifkit.model.rewriting.ratios import with_safe_quotients, with_same_sign
@@ -132,19 +132,6 @@ def _accurate_near_zero(small: set[Expr], zeros: set[Expr]) -> Callable[[Expr], 
         return node
 
     return rewriter(rule)
-
-
-def observer(system: System, quantities: tuple[Expr, ...], logarithmic: Sequence[bool]) -> Compiled:
-    """Expressions as a function of [states, parameters, time], where the marked states are given as logarithms."""
-    return _observer(quantities, system.states, tuple(system.parameters), tuple(logarithmic))
-
-
-@lru_cache(maxsize=128)
-def _observer(
-    quantities: tuple[Expr, ...], states: tuple[str, ...], parameters: tuple[str, ...], logarithmic: tuple[bool, ...]
-) -> Compiled:
-    substitute = exponentiated([state for state, chosen in zip(symbols(states), logarithmic, strict=True) if chosen])
-    return Compiled([*symbols(states), *symbols(parameters), TIME], list(map(substitute, quantities)))
 
 
 def _has_stairs(flow: Switched) -> bool:

@@ -269,3 +269,11 @@ def test_a_ratio_and_a_switch_keep_their_values_when_all_their_states_underflow(
     assert run.outcome == "finished"
     assert [run.final["z"], run.final["s"]] == pytest.approx([2000 - 400 * math.log(10)] * 2)
     assert "6.64e-1738" in str(run)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-10])
+def test_samples_of_a_fast_state_at_rest_are_as_accurate_as_the_steps(tolerance):
+    system = bk.parse("x' = 1 - x\ny' = -y/1000").with_initial(x=1 + 1e-12, y=1)
+    times = np.linspace(0, 2000, 20001)
+    run = bk.simulate(system, 2000, samples=times, tolerance=tolerance)
+    assert abs(run["x"] - 1 - 1e-12 * np.exp(-times)).max() < 3 * tolerance

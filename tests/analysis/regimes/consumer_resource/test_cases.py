@@ -232,7 +232,7 @@ def test_one_set_of_parameters_is_classified_with_a_reason(values, label, reason
 
 def test_a_run_that_rounding_carries_over_a_level_is_no_overexploitation():
     """Many consumers drive x up against 2, from where it returns. Nothing can take it to zero."""
-    system = bk.parse("c' = 1 - c\n r' = 1 - r\n x' = 100*(2 - x)*(c - x*r)\n init c=1, r=1, x=1")
+    system = bk.parse("c' = (1 - c)/10\n r' = 1 - r\n x' = 100*(2 - x)*(c - x*r)\n init c=1, r=1, x=1")
     found = bk.classify(system, "cases", consumer="c")
     assert found.label == "IV"
     assert "not known, since x has come too close to 2" in found.reason
