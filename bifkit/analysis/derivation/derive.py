@@ -174,11 +174,11 @@ class _Deriver:
         """What passes. A formula can fail where the condition holds, if the point changes to another root."""
         if found.formula is not None:
             verdict = self._check(point, nudged, {self._name: Value(found.formula)}, ())
-            if _passes(verdict):
+            if _passes(verdict, nudged):
                 return found, verdict
             found = ClosedForm(found.condition, None, "no one root of the condition is the point for all values")
         verdict = self._check(point, nudged, {}, (found.condition,))
-        if not _passes(verdict):
+        if not _passes(verdict, nudged):
             raise NoClosedForm("the condition that the algebra gave did not pass verify, and is not shown")
         return found, verdict
 
@@ -198,8 +198,9 @@ class _Deriver:
         return self._checks[key]
 
 
-def _passes(verdict: Check) -> bool:
-    return verdict.agrees and verdict.comparisons[0].digits >= LEAST_DIGITS
+def _passes(verdict: Check, nudged: Nudged) -> bool:
+    given, *others = verdict.comparisons
+    return verdict.agrees and given.digits >= LEAST_DIGITS and bool(others or not nudged.free)
 
 
 def _exponent(power: Expr) -> Expr:
