@@ -33,24 +33,10 @@ def egalitarian() -> bk.System:
 
 def elite() -> bk.System:
     """Equation (2.2), with the run of Figure 4.2. The state x_e counts an elite kappa times; time is in 50 years."""
-    text = """
-        par delta=0.3, kappa=2, gamma=0.5, a=3, d=5
-        total = x_c + x_e
-        x_c' = (1 + a*(w/total - 1)*heav(total - w))*x_c
-        x_e' = (1 + a*(kappa*w/total - 1)*heav(total - kappa*w))*x_e
-        y' = gamma*y*(100 - y) - delta*y*x_c
-        w' = delta*y*x_c - d*total + d*(total - w)*heav(total - w)
-        init x_c=100, x_e=1, y=100, w=0
-    """
     return replace(
-        bk.parse(text).with_nonnegative(),
+        _two_classes("delta=0.3", depletion="delta").with_initial(x_c=100, x_e=1),
         name="handy-elite",
         description="HANDY rescaled: commoners x_c, elites x_e, nature y and wealth w",
-        citation=CITATION,
-        labels={"delta": r"\delta", "gamma": r"\gamma", "kappa": r"\kappa", "x_c": "x_c", "x_e": "x_e"},
-        ranges={"delta": (0.02, 0.7)},
-        duration=100.0,
-        consumer="x_c",
     )
 
 
@@ -59,21 +45,27 @@ def separate_depletion() -> bk.System:
 
     The paper gives mu no value. It is twice delta here, and the default run is that of `elite` with half the people.
     """
-    text = """
-        par delta=0.3, mu=0.6, kappa=2, gamma=0.5, a=3, d=5
+    return replace(
+        _two_classes("delta=0.3, mu=0.6", depletion="mu").with_initial(x_c=50, x_e=0.5),
+        name="handy-mu",
+        description="HANDY rescaled, with a depletion factor mu apart from the production factor delta",
+    )
+
+
+def _two_classes(factors: str, depletion: str) -> bk.System:
+    text = f"""
+        par {factors}, kappa=2, gamma=0.5, a=3, d=5
         total = x_c + x_e
         x_c' = (1 + a*(w/total - 1)*heav(total - w))*x_c
         x_e' = (1 + a*(kappa*w/total - 1)*heav(total - kappa*w))*x_e
-        y' = gamma*y*(100 - y) - mu*y*x_c
+        y' = gamma*y*(100 - y) - {depletion}*y*x_c
         w' = delta*y*x_c - d*total + d*(total - w)*heav(total - w)
-        init x_c=50, x_e=0.5, y=100, w=0
+        init y=100, w=0
     """
     return replace(
         bk.parse(text).with_nonnegative(),
-        name="handy-mu",
-        description="HANDY rescaled, with a depletion factor mu apart from the production factor delta",
         citation=CITATION,
-        labels={"x_c": "x_c", "x_e": "x_e"} | {name: "\\" + name for name in ("delta", "mu", "gamma", "kappa")},
+        labels={"x_c": "x_c", "x_e": "x_e"} | {name: "\\" + name for name in ("delta", depletion, "gamma", "kappa")},
         ranges={"delta": (0.02, 0.7)},
         duration=100.0,
         consumer="x_c",
