@@ -12,6 +12,7 @@ from bifkit.errors import ModelError, SettingError, suggestion
 from bifkit.model.language.derived import derived_values, followers
 from bifkit.model.language.expressions import Expr, is_autonomous
 from bifkit.model.language.latex import system_latex
+from bifkit.model.resets import Reset
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +42,24 @@ class System:
     # these formulas a state stands for its initial value, and each one comes after those that it needs.
     derived: Mapping[str, Expr] = field(default_factory=dict)
     quantities: Mapping[str, Expr] = field(default_factory=dict)  # named formulas in the parameters alone, such as R0
+    resets: tuple[Reset, ...] = ()  # of a flow; those that fire at one moment do so in this order
+    angles: Mapping[str, float] = field(default_factory=dict)  # the period of each state that is declared an angle
+    forcing_period: Expr | None = None  # a formula in the parameters, where it cannot be read from the equations
 
     def __post_init__(self) -> None:
         if not self.states:
             raise ModelError("the model has no equations")
         if len(self.states) != len(self.equations):
             raise ModelError(f"the model has {len(self.states)} states but {len(self.equations)} equations")
+        if self.resets and self.discrete:
+            raise ModelError("a map has no resets; write the jump into its equations with if(...)then(...)else(...)")
         object.__setattr__(self, "initial", {name: float(self.initial.get(name, 0.0)) for name in self.states})
         object.__setattr__(self, "parameters", {name: float(value) for name, value in self.parameters.items()})
 
     @property
     def autonomous(self) -> bool:
-        """Whether the equations are free of time."""
-        return is_autonomous(self.equations)
+        """Whether the equations and the resets are free of time."""
+        return is_autonomous(formulas_of(self))
 
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **more: float) -> System:
         """This system with other parameter values."""
@@ -99,6 +105,37 @@ class System:
         return f"<System {self.name}: {kind} in {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
 
 
+def formulas_of(system: System) -> tuple[Expr, ...]:
+    """All that decides the motion: the equations, and the conditions and assignments of the resets."""
+    return *system.equations, *(formula for reset in system.resets for formula in reset.formulas)
+
+
+def substituted(system: System, values: Mapping[Expr, Expr]) -> System:
+    """The system with these values in place of some symbols, in its equations, resets and auxiliary quantities."""
+    return replace(
+        system,
+        equations=tuple(equation.xreplace(values) for equation in system.equations),
+        auxiliary={name: formula.xreplace(values) for name, formula in system.auxiliary.items()},
+        resets=tuple(reset.substituted(values) for reset in system.resets),
+        forcing_period=None if system.forcing_period is None else system.forcing_period.xreplace(values),
+    )
+
+
+def without_states(system: System, values: Mapping[str, Expr]) -> System:
+    """The system with each of these states replaced by a formula."""
+    whole = substituted(system, {se.Symbol(name): value for name, value in values.items()})
+    kept = {name: rate for name, rate in zip(whole.states, whole.equations, strict=True) if name not in values}
+    return replace(
+        whole,
+        states=tuple(kept),
+        equations=tuple(kept.values()),
+        resets=tuple(reset for reset in whole.resets if reset.assignments),
+        nonnegative=system.nonnegative - values.keys(),
+        consumer=None if system.consumer in values else system.consumer,
+        angles={name: period for name, period in system.angles.items() if name in kept},
+    )
+
+
 def with_followers_written_out(system: System, free: Collection[str]) -> System:
     """The system without the parameters that follow the `free` ones: their formulas stand in their places."""
     formulas = followers(system.derived, system.initial, free)
@@ -106,9 +143,7 @@ def with_followers_written_out(system: System, free: Collection[str]) -> System:
     if not values:
         return system
     return replace(
-        system,
-        equations=tuple(equation.xreplace(values) for equation in system.equations),
-        auxiliary={name: formula.xreplace(values) for name, formula in system.auxiliary.items()},
+        substituted(system, values),
         parameters={name: value for name, value in system.parameters.items() if name not in formulas},
         derived={name: f.xreplace(values) for name, f in system.derived.items() if se.Symbol(name) not in values},
     )

@@ -85,6 +85,9 @@ class Solution:
     stable: bool
     eigenvalues: NDArray[np.complex128]
     orbit: Orbit | None = field(default=None, repr=False)
+    sliding: bool = False
+    winding: Mapping[str, int] = field(default_factory=dict)
+    forcing_periods: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +101,10 @@ class Branch:
     solutions, and count as stable if a neighbour is. `ends` says why the branch stops at its first and last solution,
     and `causes` says it in one word each, for programs. `criticality` and `form` are given along curves of points that
     have them. `branch[i]` is the i-th `Solution`.
+
+    `sliding` marks each pseudo-equilibrium, and each cycle that slides along a switching surface; it is empty if none
+    does. `winding` has the turns that each rotating angle makes in one period. A response to periodic forcing lasts
+    so many `forcing_periods`.
     """
 
     kind: str
@@ -113,6 +120,9 @@ class Branch:
     criticality: tuple[str | None, ...] = ()
     causes: tuple[str, str] = ("unknown", "unknown")
     form: tuple[str | None, ...] = ()
+    sliding: tuple[bool, ...] = ()
+    winding: Mapping[str, int] = field(default_factory=dict)
+    forcing_periods: int | None = None
 
     def __len__(self) -> int:
         return len(self.stable)
@@ -132,6 +142,9 @@ class Branch:
             bool(self.stable[index]),
             self.eigenvalues[index],
             self.orbits[index] if self.orbits else None,
+            bool(self.sliding and self.sliding[index]),
+            self.winding,
+            self.forcing_periods,
         )
 
     @property
@@ -165,7 +178,7 @@ class Branch:
     def _fault(self) -> str | None:
         groups = self.parameters, self.state, self.minimum, self.maximum
         shapes = {values.shape for group in groups for values in (*group.values(), self.period, self.stable)}
-        shapes |= {(len(items),) for items in (self.orbits, self.criticality, self.form) if items}
+        shapes |= {(len(items),) for items in (self.orbits, self.criticality, self.form, self.sliding) if items}
         shapes |= {self.eigenvalues.shape[:1]}
         if len(shapes) > 1 or not self.stable.size:
             return "the arrays are empty or differ in length"

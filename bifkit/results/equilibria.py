@@ -22,6 +22,7 @@ class Equilibrium:
     eigenvalues: NDArray[np.complex128]
     stable: bool
     kind: str
+    sliding: bool = False  # whether it is a pseudo-equilibrium, held on a switching surface
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,9 +22,9 @@ _MOST_ROWS = 24
 
 @dataclass(frozen=True)
 class Event:
-    """A threshold that was passed, or an intervention with the state just after it."""
+    """A threshold that was passed, or an intervention or a reset with the state just after it."""
 
-    kind: Literal["threshold", "intervention"]
+    kind: Literal["threshold", "intervention", "reset"]
     name: str
     time: float
     state: Mapping[str, float]

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import symengine as se
 
-from bifkit.model.system import System
+from bifkit.model.system import System, substituted
 
 _BELOW_ALL = -700.0  # stands for the logarithm of a value that has none; its exponential is about the least number
 
@@ -25,9 +25,7 @@ def with_logarithmic_parameters(system: System, centres: Mapping[str, float]) ->
     written = {symbol: centre * se.exp(symbol) for symbol, centre in exact.items()}
     values = {name: logarithm(system.parameters[name], centre) for name, centre in centres.items()}
     return replace(
-        system,
-        equations=tuple(equation.xreplace(written) for equation in system.equations),
-        auxiliary={name: formula.xreplace(written) for name, formula in system.auxiliary.items()},
+        substituted(system, written),
         parameters={**system.parameters, **values},
         derived={name: formula.xreplace(written) for name, formula in system.derived.items() if name not in centres},
     )
