@@ -13,6 +13,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from bifkit.formats.registry import registered
+    from bifkit.model.system import kind_of
     from bifkit.results.base import document
     from bifkit.results.table import Table
 
@@ -22,10 +23,7 @@ def run(arguments: Namespace) -> int:
         listed = [{name: getattr(system, name) for name in shown} for system in systems]
         output.print_json(document("Systems", {"systems": listed}))
         return 0
-    rows = [
-        (system.name, "map" if system.discrete else "flow", len(system.states), system.description)
-        for system in systems
-    ]
+    rows = [(system.name, kind_of(system), len(system.states), system.description) for system in systems]
     print(Table(("model", "kind", "states", "description"), rows))
     print("\n'bifkit export MODEL' shows a model's equations, values and source.")
     return 0

@@ -15,6 +15,7 @@ from bifkit.model.coupling import Coupling
 from bifkit.model.language import limits
 from bifkit.model.language.expressions import Expr
 from bifkit.model.language.operations import exact
+from bifkit.model.resets import Reset
 from bifkit.model.system import System
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def network(
 
     Parameters are shared. One named in `per_patch` becomes a1, a2, ...; one named in `offsets` stays shared, and patch
     1 uses a + a1_offset. `per_patch` and `initial` take a value for each patch, in a list or by node.
+    Each patch has its own resets and angles.
     """
     import networkx as nx
 
@@ -66,6 +68,7 @@ def network(
         for k in range(len(nodes))
     ]
     by_patch = [(name, names[name][k]) for k in range(len(nodes)) for name in patch.states]
+    period = patch.forcing_period  # It is the network's only if all patches have the same.
     system = replace(
         patch,
         states=tuple(copy for _, copy in by_patch),
@@ -87,6 +90,9 @@ def network(
         consumer=patch.consumer and names[patch.consumer][0],
         derived={},
         quantities={},
+        resets=tuple(_copied(reset, scope) for scope in scopes for reset in patch.resets),
+        angles={copy: patch.angles[name] for name, copy in by_patch if name in patch.angles},
+        forcing_period=period if period is not None and period.free_symbols.isdisjoint(scopes[0]) else None,
     )
     for name, values in per_patch.items() if isinstance(per_patch, Mapping) else ():
         system = system.with_parameters(_by_copy(name, names[patch.parameter_name(name)], nodes, values))
@@ -147,6 +153,11 @@ def _equations(rules: Coupling, scopes: Sequence[dict[Expr, Expr]], into: Edges,
                 raise ModelError(f"the equation of '{state}' divides by zero in patch {k + 1}, which lacks neighbours")
             equations.append(equation)
     return tuple(equations)
+
+
+def _copied(reset: Reset, scope: Mapping[Expr, Expr]) -> Reset:
+    assignments = tuple((scope[se.Symbol(name)].name, value.xreplace(scope)) for name, value in reset.assignments)
+    return Reset(reset.condition.xreplace(scope), reset.direction, assignments)
 
 
 def _labels(labels: Mapping[str, str], names: Mapping[str, list[str]], shared: Collection[str]) -> dict[str, str]:

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import symengine as se
 
 from bifkit.errors import ModelError, SettingError, suggestion
+from bifkit.model.language.conditions import crossing, parse_condition
 from bifkit.model.language.derived import derived_values, followers
-from bifkit.model.language.expressions import Expr, is_autonomous
+from bifkit.model.language.expressions import TIME, Expr, is_autonomous, symbols
 from bifkit.model.language.latex import system_latex
+from bifkit.model.language.operations import exact, value_at
+from bifkit.model.language.parser import parse_expression
+from bifkit.model.language.syntax import shortened
 from bifkit.model.resets import Reset
 
 
@@ -77,8 +83,43 @@ class System:
         """This system with these states, or with all if none is named, kept at or above zero."""
         return replace(self, nonnegative=self.nonnegative | {self.state_name(name) for name in states or self.states})
 
+    def with_reset(self, when: str, assignments: Mapping[str, str | float]) -> System:
+        """This system with a jump at each moment when a comparison becomes true.
+
+        In `with_reset("v > 30", {"v": "c", "u": "u + d"})` all formulas use the values from just before the jump.
+        Comparisons may be joined by and, or and not. A parameter that is assigned to becomes a state.
+        """
+        if not isinstance(when, str):
+            raise SettingError(f"a reset's condition is text such as 'v > 30', not {when!r}")
+        if not isinstance(assignments, Mapping) or not assignments:
+            raise SettingError("a reset needs the new value of at least one state, as in {'v': 'c'}")
+        known = [*self.states, *self.parameters]
+        jump = {_spelled(name, known, "state or parameter"): self._formula(f) for name, f in assignments.items()}
+        if len(jump) < len(assignments):
+            raise SettingError("the reset assigns to one name twice")
+        with _reading(when):
+            condition, direction = crossing(parse_condition(when, self._names()), moving_symbols(self))
+        return with_resets(self, [Reset(condition, direction, tuple(jump.items()))])
+
+    def with_angles(self, periods: Mapping[str, float] | None = None, /, **more: float) -> System:
+        """This system with these states as angles, each with its period, as in `with_angles(phi=2*pi)`."""
+        given = {self.state_name(name): _finite(name, value) for name, value in {**(periods or {}), **more}.items()}
+        for name, period in given.items():
+            if period <= 0:
+                raise SettingError(f"the period of the angle '{name}' must be positive, not {period:g}")
+        return replace(self, angles={**self.angles, **given})
+
+    def with_forcing_period(self, period: str | float) -> System:
+        """This system with the period of its forcing: a number, or a formula in the parameters such as "2*pi/w"."""
+        with _reading(str(period)):
+            return with_period(self, self._formula(period))
+
     def parameter_name(self, name: str) -> str:
         """The parameter's name as the model spells it."""
+        if name not in self.parameters and str(name).lower() in map(str.lower, _stepwise(self)):
+            raise SettingError(
+                f"'{name}' is changed by a reset, so it is a state, not a parameter; only its initial value can be set"
+            )
         if name in self.states:
             raise SettingError(f"'{name}' is a state, not a parameter{suggestion(name, self.parameters)}")
         return _spelled(name, self.parameters, "parameter")
@@ -89,6 +130,18 @@ class System:
             raise SettingError(f"'{name}' is a parameter, not a state{suggestion(name, self.states)}")
         return _spelled(name, self.states, "state")
 
+    def _names(self) -> dict[str, Expr]:
+        own = {name: se.Symbol(name) for name in (*self.states, *self.parameters)}
+        return {"t": TIME, **self.quantities, **self.auxiliary, **own}
+
+    def _formula(self, given: str | float) -> Expr:
+        if isinstance(given, str):
+            with _reading(given):
+                return parse_expression(given, self._names())
+        if not isinstance(given, Real) or not math.isfinite(given):
+            raise SettingError(f"a formula is text or a finite number, not {given!r}")
+        return exact(float(given))
+
     def _with_values(self, changed: Mapping[str, float]) -> System:
         values = {**self.parameters, **self.initial, **changed}
         derived = {name: formula for name, formula in self.derived.items() if name not in changed}
@@ -98,11 +151,52 @@ class System:
 
     def _repr_latex_(self) -> str:
         equations = dict(zip(self.states, self.equations, strict=True))
-        return system_latex(equations, self.parameters, self.labels, self.discrete)
+        resets = [(reset.condition, reset.direction, reset.assignments) for reset in self.resets]
+        return system_latex(equations, self.parameters, self.labels, self.discrete, resets)
 
     def __repr__(self) -> str:
-        kind = "map" if self.discrete else "flow"
+        kind = kind_of(self)
         return f"<System {self.name}: {kind} in {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+
+
+def kind_of(system: System) -> str:
+    return "map" if system.discrete else "flow with resets" if system.resets else "flow"
+
+
+def moving_symbols(system: System) -> set[Expr]:
+    """Time, and the states that change between resets."""
+    return {TIME} | {x for x, rate in zip(symbols(system.states), system.equations, strict=True) if rate != 0}
+
+
+def with_resets(system: System, resets: Iterable[Reset]) -> System:
+    """The system with these resets after its own. A parameter that they assign to becomes a state whose rate is 0."""
+    added = list(resets)
+    assigned = {name for reset in added for name, _ in reset.assignments}
+    stepwise = {name: value for name, value in system.parameters.items() if name in assigned}
+    states, changing = (*system.states, *stepwise), set(symbols(stepwise))
+    if system.forcing_period is not None and not changing.isdisjoint(system.forcing_period.free_symbols):
+        raise ModelError("a reset cannot change a parameter on which the forcing period depends")
+    places = {name: place for place, name in enumerate(states)}
+    ordered = [replace(r, assignments=tuple(sorted(r.assignments, key=lambda pair: places[pair[0]]))) for r in added]
+    return replace(
+        system,
+        states=states,
+        equations=system.equations + (se.S.Zero,) * len(stepwise),
+        parameters={name: value for name, value in system.parameters.items() if name not in stepwise},
+        initial={**system.initial, **stepwise},
+        ranges={name: ends for name, ends in system.ranges.items() if name not in stepwise},
+        quantities={name: f for name, f in system.quantities.items() if changing.isdisjoint(f.free_symbols)},
+        resets=(*system.resets, *ordered),
+    )
+
+
+def with_period(system: System, period: Expr) -> System:
+    """The system with this forcing period, which must be a positive formula in its parameters."""
+    if others := sorted("t" if x == TIME else x.name for x in period.free_symbols if x.name not in system.parameters):
+        raise ModelError(f"the forcing period may depend only on parameters, and '{others[0]}' is none")
+    if (value := value_at(period, {x: system.parameters[x.name] for x in period.free_symbols})) <= 0:
+        raise ModelError(f"the forcing period must be positive, not {value:g}")
+    return replace(system, forcing_period=period)
 
 
 def formulas_of(system: System) -> tuple[Expr, ...]:
@@ -147,6 +241,20 @@ def with_followers_written_out(system: System, free: Collection[str]) -> System:
         parameters={name: value for name, value in system.parameters.items() if name not in formulas},
         derived={name: f.xreplace(values) for name, f in system.derived.items() if se.Symbol(name) not in values},
     )
+
+
+def _stepwise(system: System) -> set[str]:
+    """The states that only resets change."""
+    assigned = {name for reset in system.resets for name, _ in reset.assignments}
+    return {name for name, rate in zip(system.states, system.equations, strict=True) if name in assigned and rate == 0}
+
+
+@contextmanager
+def _reading(text: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise SettingError(f"in '{shortened(text)}': {error}") from None
 
 
 def _spelled(name: str, known: Iterable[str], role: str) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 
 import symengine as se
 
@@ -13,7 +12,8 @@ from bifkit.model.language import limits
 from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import OPERATIONS, choice, indicator, truth
 from bifkit.model.language.parser import Evaluator, parse_expression, require_count
-from bifkit.model.language.syntax import COMPARISONS, Node, Reader, shortened
+from bifkit.model.language.python_syntax import PythonReader
+from bifkit.model.language.syntax import Node, shortened
 
 Function = tuple[Sequence[str], str]  # its arguments and its body
 
@@ -57,7 +57,7 @@ class Formulas(Evaluator):
     def formula(self, text: str, bound: Mapping[str, Expr] | None = None) -> Expr:
         if text not in self.trees:
             try:
-                self.trees[text] = _PythonReader(_written_out(text), lambda message: None).whole_formula()
+                self.trees[text] = PythonReader(_written_out(text), lambda message: None).whole_formula()
             except RecursionError:
                 raise ModelError("the formula is nested too deeply") from None
         return self.evaluate(self.trees[text], bound or {})
@@ -160,53 +160,3 @@ def _closing(text: str, start: int) -> int:
 def _require_short(characters: int) -> None:
     if characters > limits.CHARACTERS:
         raise ModelError(f"the formula is longer than the limit of {limits.CHARACTERS:,} characters")
-
-
-class _PythonReader(Reader):
-    """Operators bind as in Python, and ^ is another way to write **."""
-
-    def formula(self) -> Node:
-        alternatives = [[self._condition()]]
-        while word := self.take("and", "or"):
-            if word == "or":
-                alternatives.append([])
-            alternatives[-1].append(self._condition())
-        return _chained("or", [_chained("and", conditions) for conditions in alternatives])
-
-    def _condition(self) -> Node:
-        negations = 0
-        while self.take("not"):
-            negations += 1
-        tree, comparisons = self._sum(), []
-        while operator := self.take(*COMPARISONS):
-            left, tree = tree, self._sum()
-            comparisons.append(Node("call", operator, (left, tree)))
-        tree = _chained("&", comparisons or [tree])
-        for _ in range(negations):
-            tree = Node("call", "not", (tree,))
-        return tree
-
-    def _sum(self) -> Node:
-        terms = [self._product()]
-        while self.next in ("+", "-"):
-            negative = self.take("+", "-") == "-"
-            terms.append(Node("call", "-", (self._product(),)) if negative else self._product())
-        return terms[0] if len(terms) == 1 else Node("sum", "", tuple(terms))
-
-    def _product(self) -> Node:
-        factors = [self._signed(self._power)]
-        while operator := self.take("*", "/", "%"):
-            factor = self._signed(self._power)
-            if operator == "%":
-                factors = [Node("call", "mod", (Node("product", "", tuple(factors)), factor))]
-            else:
-                factors.append(factor if operator == "*" else Node("call", "/", (factor,)))
-        return factors[0] if len(factors) == 1 else Node("product", "", tuple(factors))
-
-    def _power(self) -> Node:
-        base = self._atom()
-        return Node("call", "^", (base, self._signed(self._power))) if self.take("^") else base
-
-
-def _chained(operator: str, operands: list[Node]) -> Node:
-    return reduce(lambda left, right: Node("call", operator, (left, right)), operands)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import symengine as se
 
@@ -28,7 +28,10 @@ _COMMANDS = {
 }
 _FENCES = {"abs": r"\left|%s\right|", "floor": r"\left\lfloor %s\right\rfloor", "sqrt": r"\sqrt{%s}"}
 _RELATIONS = {"<=": r"\leq", ">=": r"\geq", "==": "=", "!=": r"\neq", "<": "<", ">": ">"}
-_MOST_SHOWN = 40  # equations or parameters
+_MOST_SHOWN = 40  # equations, resets or parameters
+_PASSES = {1: "rises through", -1: "falls through", 0: "passes"}
+
+_Reset = tuple[Expr, int, Sequence[tuple[str, Expr]]]  # its condition, direction and assignments
 
 
 def symbol_latex(name: str) -> str | None:
@@ -48,9 +51,13 @@ def name_latex(name: str) -> str:
 
 
 def system_latex(
-    equations: Mapping[str, Expr], parameters: Mapping[str, float], labels: Mapping[str, str], discrete: bool
+    equations: Mapping[str, Expr],
+    parameters: Mapping[str, float],
+    labels: Mapping[str, str],
+    discrete: bool,
+    resets: Sequence[_Reset] = (),
 ) -> str:
-    """The equations and the parameters' values as one display, between double dollar signs."""
+    """The equations, the resets and the parameters' values as one display, between double dollar signs."""
     names = {name: labels.get(name) or name_latex(name) for name in (*equations, *parameters)}
     printer = _LatexPrinter(names)
     rows = []
@@ -58,6 +65,11 @@ def system_latex(
         left = rf"{names[state]} &\mapsto" if discrete else rf"\frac{{d{{{names[state]}}}}}{{dt}} &="
         rows.append(f"{left} {printer.text(equation)}")
     if len(equations) > _MOST_SHOWN:
+        rows.append(r"&\vdots")
+    for condition, direction, assignments in resets[:_MOST_SHOWN]:
+        jumps = r",\; ".join(rf"{names[state]} \mapsto {printer.text(value)}" for state, value in assignments)
+        rows.append(rf"&{jumps} \quad \text{{when }} {printer.text(condition)} \text{{ {_PASSES[direction]} }} 0")
+    if len(resets) > _MOST_SHOWN:
         rows.append(r"&\vdots")
     values = [f"{names[name]} = {_scientific(f'{value:.6g}')}" for name, value in parameters.items()]
     values[_MOST_SHOWN:] = [r"\ldots"] if len(values) > _MOST_SHOWN else []

@@ -4,9 +4,10 @@ A polytope is invariant if on each of its faces the flow does not point outwards
 are x = 0 for each state, and T - Σ a x = 0 for each such sum in the equations, which stands for the rest of a total.
 Faces at which the flow leaves are dropped, until all that remain hold. Each is tried at states that are scattered over
 six decades, for the parameters' own values. A map must keep all of the polytope inside, and not only its faces.
+So must a reset, which is tried everywhere and not only where it fires.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -37,8 +38,14 @@ class _Polytope:
 
     def __init__(self, system: System) -> None:
         n, random, scales = len(system.states), np.random.default_rng(6), natural_scales(system)
-        self._function = Compiled(symbols([*system.states, *system.parameters, TIME.name]), system.equations)
+        inputs = symbols([*system.states, *system.parameters, TIME.name])
+        self._function = Compiled(inputs, system.equations)
+        jumps = [pair for reset in system.resets for pair in reset.assignments]
+        self._jumps = Compiled(inputs, [value for _, value in jumps]) if jumps else None
+        self._targets = np.array([system.states.index(name) for name, _ in jumps], dtype=int)
+        self._owners = np.array([k for k, reset in enumerate(system.resets) for _ in reset.assignments], dtype=int)
         start, constant = np.array(list(system.initial.values())), np.array([f == 0 for f in system.equations])
+        constant[self._targets] = False
         sizes = np.maximum(scales.states, abs(start)) * 10 ** random.uniform(-4, 2, (_TRIALS, n))
         self._sizes, self._signs = np.where(constant, start, sizes), random.choice([-1.0, 1.0], (_TRIALS, n))
         self._signs[:, constant], self._fillings = 1.0, random.random(_TRIALS)
@@ -63,7 +70,11 @@ class _Polytope:
             emptied = inside.copy()
             emptied[:, index] *= 1.0 if self._discrete else _EMPTY
             kept[index] = not (self._rates(emptied)[:, index] < -_ROUNDED * usual[:, index]).any()
+            kept[index] &= index not in self._targets or not any((x[:, index] < 0).any() for x in self._images(emptied))
         holding = np.array([self._holds(shares, inside, usual) for shares in self.shares], dtype=bool)
+        for image in self._images(inside):
+            kept &= ~(image < 0).any(axis=0)
+            holding &= ~(image @ self.shares.T > 1 + _ROUNDED**0.5).any(axis=0)
         leaks = (kept != self.kept).any() or not holding.all()
         self.kept, self.shares = kept, self.shares[holding]
         return bool(leaks)
@@ -75,6 +86,16 @@ class _Polytope:
         on_the_face = (full @ self.shares.T <= 1 + _ROUNDED).all(axis=1)
         rates = self._rates(full)
         return not (on_the_face & (rates @ shares > _ROUNDED**0.5 * (usual + abs(rates)) @ shares)).any()
+
+    def _images(self, states: Array) -> Iterator[Array]:
+        """Where each reset takes these states."""
+        if self._jumps is None:
+            return
+        values = self._jumps(np.hstack([states, self._others]))
+        for reset in np.unique(self._owners):
+            image, own = states.copy(), self._owners == reset
+            image[:, self._targets[own]] = values[:, own]
+            yield image
 
     def _rates(self, states: Array) -> Array:
         return self._function(np.hstack([states, self._others]))
