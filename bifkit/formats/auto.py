@@ -12,12 +12,12 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Array
-from bifkit.errors import BifkitWarning, FileError
+from bifkit.errors import BifkitWarning, FileError, ModelError
 from bifkit.formats.fortran import FortranPrinter, literal
 from bifkit.model.language.expressions import TIME, derivative, symbols
 from bifkit.model.language.operations import indicator
 from bifkit.model.machine_code.field import Compiled
-from bifkit.model.ranges import checked_ranges, require_autonomous
+from bifkit.model.ranges import checked_ranges
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import switched
 from bifkit.model.system import System
@@ -72,7 +72,13 @@ def to_auto(
     them until its range ends, from the equilibrium that Newton's method reaches from the initial state.
     """
     ranges = checked_ranges(system, vary)
-    require_autonomous(system)
+    if system.resets:
+        raise ModelError("the export to AUTO cannot hold resets, since AUTO has no jumps; to_ode keeps them")
+    if not system.autonomous or system.forcing_period is not None:
+        raise ModelError(
+            "the export to AUTO cannot hold forcing or anything else that depends on the time t; "
+            "write a periodic forcing as an oscillator with two more states"
+        )
     system = system.with_parameters({name: np.clip(system.parameters[name], *ends) for name, ends in ranges.items()})
     system = _at_equilibrium(system)
     free = (slot for slot in range(1, len(system.parameters) + len(_RESERVED) + 1) if slot not in _RESERVED)

@@ -34,6 +34,10 @@ _CONTINUED = ("fold", "hopf", "period_doubling", "torus")
 
 def pycont_diagram(system: System, ranges: Ranges, progress: Progress | None = None) -> Diagram:
     """The equilibria or fixed points over one range, or the curves of their bifurcations over two."""
+    if system.resets:
+        raise ModelError("the PyCont engine cannot hold resets; use the native engine")
+    if not system.autonomous or system.forcing_period is not None:
+        raise ModelError("the PyCont engine cannot hold forcing or anything else that depends on the time t")
     driver = _PyContDriver(system, ranges, progress)
     interrupted = False
     try:
