@@ -9,10 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bifkit.errors import ModelError, suggestion
-from bifkit.formats.ode.lines import EXTENSION
+from bifkit.formats.ode.lines import EXTENSION, SourceLine
 from bifkit.formats.ode.statements import Statements
-from bifkit.model.language.parser import Spellings
-from bifkit.model.language.syntax import NAME, NUMBER, shortened
+from bifkit.model.language.operations import as_float
+from bifkit.model.language.parser import Spellings, parse_expression
+from bifkit.model.language.syntax import NAME, NUMBER, plain, shortened
 from bifkit.model.system import System
 
 _FORMS = {
@@ -20,6 +21,10 @@ _FORMS = {
     "range": (rf"({NAME})\s*=\s*([-+]?{NUMBER})\s*:\s*([-+]?{NUMBER})", "r=0:1"),
     "nonnegative": (r"(\w[\w\s,]*)", "x, y"),
     "consumer": (rf"({NAME})", "x"),
+    "angle": (rf"({NAME})\s*=\s*(\S.*)", "x=2*pi"),
+    "period": (r"(\S.*)", "2*pi/w"),
+    "either": ("way", "way"),
+    "scratch": (rf"({NAME})", "x"),
 }
 
 
@@ -29,6 +34,10 @@ class Extensions:
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     nonnegative: set[str] = field(default_factory=set)
     consumer: str | None = None
+    angles: dict[str, float] = field(default_factory=dict)
+    period: SourceLine | None = None  # with the formula as its text
+    either: list[SourceLine] = field(default_factory=list)  # each before two `global` lines that are one reset
+    scratch: dict[str, SourceLine] = field(default_factory=dict)  # states that only hold a value during a reset
 
     def public(self, name: str) -> str:
         return self.names.get(name, name)
@@ -49,6 +58,17 @@ def read_extensions(found: Statements) -> Extensions:
                 extensions.ranges[_declared(match[1], parameters, "parameter")] = float(match[2]), float(match[3])
             elif word == "nonnegative":
                 extensions.nonnegative |= {_declared(name, states, "state") for name in re.findall(r"\w+", match[1])}
+            elif word == "angle":
+                period = as_float(parse_expression(match[2].partition("#")[0], []))
+                if period <= 0:
+                    raise ModelError(f"the period of an angle must be positive, not {period:g}")
+                extensions.angles[_declared(match[1], states, "state")] = period
+            elif word == "period":
+                extensions.period = SourceLine(line.number, plain(match[1].partition("#")[0]))
+            elif word == "either":
+                extensions.either.append(line)
+            elif word == "scratch":
+                extensions.scratch[_declared(match[1], states, "state")] = line
             else:
                 extensions.consumer = _declared(match[1], states, "state")
     names = [extensions.public(name) for name in (*states.names, *parameters.names)]

@@ -46,6 +46,15 @@ class Namespace(Evaluator):
         with definition.line:
             return self.evaluate(definition.formula, {})
 
+    def with_states(self, tree: Node, states: Mapping[str, Expr]) -> Expr:
+        """The formula with other values of some states. Named quantities keep the values that they had."""
+        own = {name: self.values[name] for name in states}
+        self.values |= states
+        try:
+            return self.evaluate(tree, {})
+        finally:
+            self.values |= own
+
     def named(self, name: str) -> Expr:
         if name in self.values:
             return self.values[name]

@@ -10,15 +10,17 @@ from collections.abc import Mapping
 import symengine as se
 
 from bifkit.errors import ModelError, suggestion
-from bifkit.formats.ode.extensions import read_extensions
+from bifkit.formats.ode.angles import read_angles
+from bifkit.formats.ode.extensions import Extensions, read_extensions
 from bifkit.formats.ode.names import Namespace
+from bifkit.formats.ode.resets import with_globals
 from bifkit.formats.ode.statements import Statements, statements
 from bifkit.model.language import limits
 from bifkit.model.language.expressions import TIME, Expr
 from bifkit.model.language.operations import value_at
 from bifkit.model.language.parser import Spellings
-from bifkit.model.language.syntax import NUMBER, shortened
-from bifkit.model.system import System
+from bifkit.model.language.syntax import NUMBER, Reader, shortened
+from bifkit.model.system import System, formulas_of, with_period, without_states
 
 
 def from_ode(text: str, name: str) -> System:
@@ -36,7 +38,7 @@ def from_ode(text: str, name: str) -> System:
     initial = {public(state): values.get(state, 0.0) for state in found.states}
     parameters = {public(key): values[key] for key in found.of_kind("parameter")}
     named = {name: namespace.named(name) for name in found.of_kind("quantity")}
-    return System(
+    system = System(
         states=tuple(initial),
         equations=equations,
         parameters=parameters,
@@ -49,7 +51,24 @@ def from_ode(text: str, name: str) -> System:
         duration=abs(_option(found, "total") or 0) or None,
         consumer=extensions.consumer and public(extensions.consumer),
         quantities={k: f for k, f in named.items() if all(symbol.name in parameters for symbol in f.free_symbols)},
+        angles={public(key): period for key, period in (read_angles(found) | extensions.angles).items()},
     )
+    system = _without_scratch(with_globals(system, found.globals, extensions.either, namespace), extensions)
+    if sum(namespace.extent(formula).size for formula in formulas_of(system)) > limits.MODEL_SIZE:
+        raise ModelError(f"the resets expand to more than the limit of {limits.MODEL_SIZE:,} operations")
+    if (line := extensions.period) is not None:
+        with line:
+            system = with_period(system, namespace.evaluate(Reader(line.text, line.warn).whole_formula(), {}))
+    return system
+
+
+def _without_scratch(system: System, extensions: Extensions) -> System:
+    for name, line in extensions.scratch.items():
+        symbol = se.Symbol(extensions.public(name))
+        if any(symbol in formula.free_symbols for formula in (*formulas_of(system), *system.auxiliary.values())):
+            raise ModelError(f"'{name}' is no scratch state: its value is used before a reset sets it", line.number)
+        system = without_states(system, {symbol.name: se.S.Zero})
+    return system
 
 
 def _values(found: Statements, namespace: Namespace) -> dict[str, float]:

@@ -22,7 +22,6 @@ _LISTS = {"parameters": "parameter", "params": "parameter", "initial": "initial"
 _IGNORED = ("set", "only", "bdry", "bndry", "boundary", "options")
 _UNSUPPORTED = {
     "wiener": "noise (wiener) is",
-    "global": "resets (global) are",
     "table": "tables (table) are",
     "markov": "Markov chains (markov) are",
     "volterra": "integral equations (volterra) are",
@@ -32,6 +31,8 @@ _UNSUPPORTED = {
 }
 _INTEGRAL = re.compile(r"\bint\s*(\[[^\]]{0,40}\]\s*)?\{", re.IGNORECASE)
 _ENDLESS = "1e300"
+_SIGN = re.compile(r"([-+]?)\s*([01])(?:\.0*)?(?![\w.])")
+_GLOBAL = "write a reset as 'global SIGN CONDITION {x=...; y=...}'"
 _OPTION = re.compile(r"\b(\w+)\s*=\s*([^\s,;]+)")
 
 
@@ -44,6 +45,14 @@ class Definition:
     arguments: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Global:
+    sign: int
+    condition: Node
+    assignments: tuple[tuple[str, Node], ...]
+    line: SourceLine
+
+
 @dataclass
 class Statements:
     declared: dict[str, Definition] = field(default_factory=dict)  # the names that formulas can use
@@ -52,6 +61,8 @@ class Statements:
     options: dict[str, tuple[str, SourceLine]] = field(default_factory=dict)
     extensions: list[SourceLine] = field(default_factory=list)
     states: list[str] = field(default_factory=list)
+    globals: list[Global] = field(default_factory=list)
+    folds: list[tuple[str, SourceLine]] = field(default_factory=list)  # the one option that may be repeated
 
     def of_kind(self, *kinds: str) -> dict[str, Definition]:
         return {name: definition for name, definition in self.declared.items() if definition.kind in kinds}
@@ -85,7 +96,10 @@ def _read(line: SourceLine, found: Statements) -> None:
     if text.startswith(EXTENSION):
         found.extensions.append(line)
     elif text.startswith("@"):
-        found.options |= {name.lower(): (value, line) for name, value in _OPTION.findall(text)}
+        options = [(name.lower(), value) for name, value in _OPTION.findall(text)]
+        found.options |= {name: (value, line) for name, value in options}
+        folds = [SourceLine(line.number, value) for name, value in options if name == "fold"]
+        found.folds += [(with_indices(fold), line) for fold in folds]
     elif _INTEGRAL.search(text):
         raise ModelError("integral (Volterra) equations are not supported")
     elif re.match(r"0\s*=", text):
@@ -113,6 +127,8 @@ def _read_command(word: str, rest: SourceLine, found: Statements) -> None:
     if word.startswith("au") and assigns:
         name, _, formula = with_indices(rest).partition("=")
         return found.add(Definition("auxiliary", name.strip(), Reader(formula, rest.warn).whole_formula(), rest))
+    if (word[0] == "g" and "{" in rest.text) or (spells("global") and re.search(r"^[-+\d]|=", rest.text)):
+        return found.globals.append(_global(rest))
     if any(map(spells, _IGNORED)):
         return None
     for keyword, feature in _UNSUPPORTED.items():
@@ -139,6 +155,40 @@ def _read_list(kind: str, line: SourceLine, found: Statements) -> None:
             elif not re.fullmatch(rf"[-+]?{NUMBER}", written):
                 line.warn(f"{name}={shortened(written)} is worked out; XPPAUT would read only its first number")
         found.add(Definition(kind, name, formula, line))
+
+
+def _global(line: SourceLine) -> Global:
+    text = with_indices(line)
+    sign = _SIGN.match(text)
+    if not sign:
+        raise ModelError(f"{_GLOBAL}, where SIGN is 1, -1 or 0")
+    if not re.search(r"[^\s{].*\{", text[sign.end() :]):
+        raise ModelError(f"{_GLOBAL}, with a condition and then the assignments in braces")
+    reader, assignments = Reader(text[sign.end() :], line.warn), []
+
+    def expect(token: str) -> None:
+        if not reader.take(token):
+            raise reader.unexpected(f"'{token}'")
+
+    braced = reader.take("{")
+    condition = reader.formula()
+    if braced:
+        expect("}")
+    expect("{")
+    while not reader.take("}"):
+        if not reader.next:
+            raise ModelError("a '{' is never closed; to continue a line, end it with a backslash")
+        if not reader.take(";", ","):
+            name = reader.name()
+            expect("=")
+            assignments.append((name, reader.formula()))
+            if reader.next not in (";", ",", "}", ""):
+                raise reader.unexpected("an operator, ';' or '}'")
+    if reader.next:
+        raise reader.unexpected("the end of the line")
+    if not assignments:
+        raise ModelError(f"{_GLOBAL}, with at least one assignment")
+    return Global(int(sign[1] + sign[2]), condition, tuple(assignments), line)
 
 
 def _definition(line: SourceLine) -> Definition:

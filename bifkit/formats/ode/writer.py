@@ -10,6 +10,7 @@ from functools import lru_cache, reduce
 import symengine as se
 
 from bifkit.errors import ModelError
+from bifkit.formats.ode.angles import angle_options
 from bifkit.formats.ode.extensions import write_extensions
 from bifkit.formats.ode.lines import EXTENSION
 from bifkit.model.language.expressions import TIME, Expr
@@ -17,6 +18,7 @@ from bifkit.model.language.operations import OPERATIONS
 from bifkit.model.language.parser import folded
 from bifkit.model.language.printing import ATOM, POWER, PRODUCT, SUM, Piece, Printer, whole
 from bifkit.model.language.syntax import NAME, plain
+from bifkit.model.resets import Reset
 from bifkit.model.system import System
 
 _RESERVED = {"t", "pi", "π", "then", "else", "sum", "of", "shift", "delay", "ran", "normal", "done", *OPERATIONS}
@@ -30,12 +32,20 @@ def to_ode(system: System) -> str:
     What XPPAUT cannot express (a name such as "x[0]", ranges, marks on states) goes into comments that bifkit reads.
     """
     names, formulas = _formulas(
-        system.states, system.equations, tuple(system.parameters), tuple(system.auxiliary.items()), system.discrete
+        system.states,
+        system.equations,
+        tuple(system.parameters),
+        tuple(system.auxiliary.items()),
+        system.discrete,
+        system.resets,
+        system.forcing_period,
     )
+    folds, periods = angle_options({names[name]: period for name, period in system.angles.items()})
     about = [line for text in (system.name, system.description, system.citation) for line in text.splitlines()]
     lines = [f"#  {line}" if f"# {line}".startswith(EXTENSION) else f"# {line}" for line in about]
     lines += write_extensions(system, names)
-    lines += [*_lists("par", system.parameters, names), *formulas, *_lists("init", system.initial, names)]
+    lines += [f"{EXTENSION} angle {name}={_number(period)}" for name, period in periods.items()]
+    lines += [*_lists("par", system.parameters, names), *formulas, *_lists("init", system.initial, names), *folds]
     if system.discrete:
         lines.append("@ meth=discrete")
     if system.duration:
@@ -64,13 +74,20 @@ def _formulas(
     parameters: tuple[str, ...],
     auxiliary: tuple[tuple[str, Expr], ...],
     discrete: bool,
+    resets: tuple[Reset, ...],
+    period: Expr | None,
 ) -> tuple[dict[str, str], list[str]]:
     names = _spellable([*states, *parameters, *dict(auxiliary)])
     printer = _OdePrinter(names)
     left = "(t+1)" if discrete else "'"
     lines = [f"{names[state]}{left}={printer.text(f)}" for state, f in zip(states, equations, strict=True)]
     lines += [f"aux {names[name]}={printer.text(formula)}" for name, formula in auxiliary]
-    return names, printer.quantities + lines
+    if period is not None:
+        lines.append(f"{EXTENSION} period {printer.text(period)}")
+    jumps = _ResetPrinter(names, printer.taken)
+    globals_ = [line for reset in resets if reset.assignments for line in jumps.lines(reset)]
+    scratch = [line for name in jumps.scratch for line in (f"{EXTENSION} scratch {name}", f"{name}'=0")]
+    return names, [*printer.quantities, *lines, *scratch, *jumps.quantities, *globals_]
 
 
 def _spellable(names: Iterable[str]) -> dict[str, str]:
@@ -138,6 +155,53 @@ class _OdePrinter(Printer):
         if operator == "!=":  # XPPAUT rejects it
             return f"not({self.relation(left, '==', right)[0]})", ATOM
         return f"{self.text(left, ATOM)}{operator}{self.text(right, ATOM)}", SUM
+
+
+class _ResetPrinter(_OdePrinter):
+    """XPPAUT makes a reset's assignments in order, and works out no named quantity at the moment of the jump."""
+
+    longest = 200  # XPPAUT has room for 255 characters in an assignment.
+
+    def __init__(self, names: Mapping[str, str], taken: set[str]) -> None:
+        super().__init__(names)
+        self.taken = taken
+        self.scratch: list[str] = []  # added states, which hold a new value until the old one is no longer needed
+
+    def abbreviation(self, text: str) -> str:
+        call = _unused(f"jump{len(self.quantities) + 1}", self.taken) + "(t)"
+        self.quantities.append(f"{call}={text}")
+        return call
+
+    def lines(self, reset: Reset) -> list[str]:
+        rest = f"{{{self._formula(reset.condition)}}} {{{'; '.join(self._assignments(reset))}}}"
+        if reset.direction:
+            return [f"global {reset.direction} {rest}"]
+        # XPPAUT's own sign 0 waits for a step that ends where the condition is exactly zero.
+        lines = [f"{EXTENSION} either way", f"global 1 {rest}", f"global -1 {rest}"]
+        if any(se.Symbol(name) in reset.condition.free_symbols for name, _ in reset.assignments):
+            lines.insert(0, "# XPPAUT fires both of these lines if the jump of one takes the condition back past zero.")
+        return lines
+
+    def _assignments(self, reset: Reset) -> list[str]:
+        """In an order in which no formula uses a state that has changed."""
+        waiting = {se.Symbol(name): value for name, value in reset.assignments}
+        first: list[str] = []
+        last: list[str] = []
+        while waiting:
+            needed = {x for state, value in waiting.items() for x in value.free_symbols - {state}}
+            state = next((state for state in waiting if state not in needed), next(iter(waiting)))
+            target = self.text(state)
+            if state in needed:
+                if len(last) == len(self.scratch):
+                    self.scratch.append(_unused(f"new{len(last) + 1}", self.taken))
+                target = self.scratch[len(last)]
+                last.append(f"{self.text(state)}={target}")
+            first.append(f"{target}={self._formula(waiting.pop(state))}")
+        return first + last
+
+    def _formula(self, formula: Expr) -> str:
+        text = self.text(formula)
+        return self.abbreviation(text) if "=" in text else text  # XPPAUT would take <= for another assignment.
 
 
 class _ExactPrinter(_OdePrinter):

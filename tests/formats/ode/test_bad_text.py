@@ -65,7 +65,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bifkit.errors.BifkitWarning")
         ("y'=-y(t-1)", "delays"),
         ("y'=ran(1)", "noise"),
         ("wiener w", "noise"),
-        ("global 1 x-1 {x=0}", "global"),
+        ("global 1 x-1 {arret=1}", "arret"),
         ("table f data.tab", "tables"),
         ("markov z 2", "Markov"),
         ("u(t)=int{exp(-t)#u}", "integral"),

@@ -56,3 +56,48 @@ def test_xppaut_runs_what_we_write(path, tmp_path):
 def test_a_formula_means_what_it_does_in_xppaut(formula, tmp_path):
     text = f"par a=2\nx(t+1)={formula}\ninit x=0\n"
     assert bk.simulate(bk.parse(text), 8)["x"][-1] == pytest.approx(run_by_xppaut(text, MAP, tmp_path)[-1, 1], rel=1e-6)
+
+
+STEPS = "meth=rk4, dt=0.0001, nout=2500, total=2"
+CLOCK = "par a=3\nc'=1\nx'=0\ny'=-y\ninit x=1, y=2\nq=10*x\nf(u)=u*x\n"
+
+
+def assert_same_run(system, theirs):
+    ours = bk.simulate(system, 2, samples=9, tolerance=1e-11)
+    for column, name in enumerate(("c", "x", "y"), start=1):
+        assert theirs[:, column] == pytest.approx(ours[name], rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::bifkit.BifkitWarning")
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "global 1 c-0.61234 {x=y; y=x+1; c=0}",
+        "global 1 c-0.61234 {x=5; y=q+f(2)}",
+        "global -1 y-1 {a=a+1; y=a; x=x+1}",
+        "global 1 c-0.61234 {x=5}\nglobal 1 x-3 {y=9}",
+        "global 1 c-0.61234 {c=0}\nglobal 1 c-0.61234 {x=x+1}",
+        "global 0 t {x=a; y=2*x}",
+    ],
+)
+def test_a_reset_means_what_it_does_in_xppaut(lines, tmp_path):
+    assert_same_run(bk.parse(CLOCK + lines), run_by_xppaut(CLOCK + lines, STEPS, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("when", "assignments"),
+    [
+        ("c > 0.61234", {"c": 0, "x": "y", "y": "x"}),
+        ("c > 0.61234 and y <= 1 and a == 3", {"c": 0, "x": "if(c<=1)then(y)else(0)", "y": "a*c"}),
+        ("y < 1", {"y": "+".join(f"sin({k}*c+x)^2/{k}" for k in range(1, 30)), "x": "y + c"}),
+    ],
+)
+def test_xppaut_runs_the_resets_that_we_write(when, assignments, tmp_path):
+    system = bk.parse(CLOCK).with_reset(when, assignments).with_angles(c=9)
+    assert_same_run(system, run_by_xppaut(to_ode(system), STEPS, tmp_path))
+
+
+def test_xppaut_runs_a_reset_that_fires_either_way(tmp_path):
+    with pytest.warns(bk.BifkitWarning, match="changes sign"):
+        system = bk.parse(CLOCK + "global 0 cos(4*c) {x=x+1}")
+    assert_same_run(system, run_by_xppaut(to_ode(system), STEPS, tmp_path))
