@@ -187,12 +187,9 @@ def test_a_file_with_notes_on_the_command_line(tmp_path, capsys, encoding, name)
     assert "0.367879" in capsys.readouterr().out
 
 
-TRIGGER = f'<trigger initialValue="true" persistent="true">{math("time > 1")}</trigger>'
-EVENT = f'<event useValuesFromTriggerTime="true">{TRIGGER}</event>'
 COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true" level='
 A = [species("A")]
 REFUSED = {
-    "events": DECAY.replace("</model>", f"<listOfEvents>{EVENT}</listOfEvents></model>"),
     "algebraic": document(A, rules=[f"<algebraicRule>{math('A - 1')}</algebraicRule>"]),
     "fast reactions": document(A, [reaction("r", "A", ["A"], more='fast="true"')], version=1),
     "delays": document(A, [reaction("r", "delay(A, 1)", ["A"])]),
@@ -228,3 +225,91 @@ def test_a_file_that_the_document_points_to_is_not_read(tmp_path):
     declaration = f'<!DOCTYPE sbml [<!ENTITY rate SYSTEM "{(tmp_path / "rate.txt").as_uri()}">]>\n<sbml'
     with pytest.raises(bk.ModelError, match="DOCTYPE"):
         bk.parse(DECAY.replace("<sbml", declaration).replace("<ci> k </ci>", "<cn>&rate;</cn>"))
+
+
+def event(trigger, assignments, old="true", initially="true", persistent="true", priority=None, delay=None):
+    parts = f'<trigger initialValue="{initially}" persistent="{persistent}">{math(trigger)}</trigger>'
+    parts += f"<priority>{math(priority)}</priority>" if priority else ""
+    parts += f"<delay>{math(delay)}</delay>" if delay else ""
+    changes = [f'<eventAssignment variable="{k}">{math(v)}</eventAssignment>' for k, v in assignments.items()]
+    return f'<event useValuesFromTriggerTime="{old}">{parts}{listed("EventAssignments", changes)}</event>'
+
+
+def with_events(*events):
+    """A decays at the rate k. The amount N and the boundary species B keep still, and so do p and q."""
+    kinds = [species("A"), species("N", 'initialAmount="6"', "true"), species("B", boundary="true")]
+    values, rules = {"k": 1, "p": 0, "q": 0, "twice": 0}, [rule("assignment", "twice", "2*A")]
+    reactions = [reaction("r", "k*A*cell", ["A"])]
+    return document(kinds, reactions, values, rules, size=2, more=listed("Events", events))
+
+
+# The events, and some values at t = 1.
+EVENTS = {
+    "threshold": ([event("A < 0.5", {"A": "1"})], {"A": 2 / e}),
+    "time": ([event("time >= 0.5", {"k": "2", "N": "N + 1"})], {"A": exp(-1.5), "N": 7}),
+    "moment": ([event("time == 0.5", {"B": "twice", "p": "rateOf(A)"})], {"B": 2 * exp(-0.5), "p": -exp(-0.5)}),
+    "swap": ([event("time > 0.5", {"A": "N", "N": "A"}, delay="0")], {"A": 6 * exp(-0.5), "N": exp(-0.5)}),
+    "and": ([event("time >= 0.2 && twice < 1 && p == 0", {"p": "time"})], {"p": log(2)}),
+    "or": ([event("time > 0.9 || !(A >= 0.5)", {"p": "time"})], {"p": log(2)}),
+    "xor": ([event("xor(time > 0.2, A < 0.5, time > 0.8)", {"p": "p + time"})], {"p": 1}),
+    "window": ([event("time >= 0.5 && time < 0.501", {"p": "p + 1"})], {"p": 1}),
+    "at rest on the edge": ([event("time >= 0.5 && A <= 2 && A*p > 0", {"q": "1"})], {"q": 0}),
+    "switch": ([event("piecewise(1, A < 0.5, 2) == 1", {"p": "time"})], {"p": log(2)}),
+    "size": ([event("time > 0.5", {"cell": "8"})], {"A": 0.25 / e, "B": 0.25, "N": 6}),
+    "size and concentration": ([event("time > 0.5", {"cell": "8", "B": "2"})], {"B": 0.5}),
+    "cascade": ([event("p > 0", {"q": "time"}), event("time > 0.5", {"p": "1"})], {"q": 0.5}),
+    "old values": ([event("time > 0.5", {"p": "1"}), event("time > 0.5", {"q": "p + 2"})], {"q": 2}),
+    "new values": (
+        [event("time > 0.5", {"p": "1"}, priority="2"), event("time > 0.5", {"q": "p + 2"}, old="false", priority="1")],
+        {"q": 3},
+    ),
+    "priority": (
+        [event("time > 0.5", {"p": "1"}, priority="1"), event("time > 0.5", {"p": "2"}, priority="2")],
+        {"p": 1},
+    ),
+    "holds at the start": ([event("A > 0.5", {"p": "1"})], {"p": 0}),
+    "fires at the start": ([event("A > 0.5", {"A": "A + 2", "p": "A"}, initially="false")], {"A": 3 / e, "p": 1}),
+    "just after the start": ([event("time > 0", {"A": "A + 2"})], {"A": 3 / e}),
+}
+
+
+@pytest.mark.parametrize("case", EVENTS)
+def test_events(case):
+    events, expected = EVENTS[case]
+    system = bk.parse(with_events(*events))
+    assert bk.parse(bk.to_ode(system)).resets == system.resets
+    found = bk.simulate(system, 1).final
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_an_event_at_the_start_follows_the_time_that_is_set():
+    system = bk.parse(with_events(event("time >= p", {"A": "A + q"}, initially="false"))).with_parameters(q=2)
+    assert (system.initial["A"], system.with_parameters(p=1).initial["A"]) == (3, 1)
+
+
+def test_what_an_event_changes_is_a_state_and_may_turn_negative():
+    system = bk.parse(with_events(event("time > 1", {"k": "2", "N": "N - 1", "B": "2*B"})))
+    assert (system.states, system.nonnegative) == (("A", "N", "k", "B"), {"A", "B"})
+
+
+def test_events_that_may_coincide_get_a_warning_if_it_matters():
+    with pytest.warns(bk.BifkitWarning, match="at one moment.*'p'"):
+        bk.parse(with_events(event("time > 1", {"p": "1"}), event("time >= k", {"q": "p"})))
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        ([event("time > 1", {"A": "1"}, delay="k")], "delay"),
+        ([event("A == 0.5", {"A": "1"})], "equality"),
+        ([event("time == 1 && A > 0", {"A": "1"})], "equality"),
+        ([event("time > 1", {"twice": "1"})], "assignment rule"),
+        ([event("time > 1", {"A": "z"})], "unknown id 'z'"),
+        ([event("time > 1", {"p": "1"}, priority="A"), event("time > 1", {"p": "2"})], "priority"),
+        ([event("A < 0.5", {"A": "1"}), event("A < 0.5", {"p": "2"}, persistent="false")], "persistent"),
+        ([event("A > 0", {"p": "1"}, initially="false"), event("p > 0", {"q": "1"})], "at time zero"),
+    ],
+)
+def test_events_that_cannot_be_resets_are_refused_by_name(events, cause):
+    with pytest.raises(bk.ModelError, match=rf"^line \d+: in an event: .*{cause}"):
+        bk.parse(with_events(*events))

@@ -47,8 +47,6 @@ def _message(error: Element) -> str:
 
 
 def _refuse_unsupported(model: Element) -> None:
-    if model.getNumEvents():
-        raise ModelError("SBML events are not supported", model.getEvent(0).getLine())
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             raise ModelError("SBML algebraic rules are not supported", rule.getLine())

@@ -127,7 +127,7 @@ def _operation(name: str, operands: tuple[Node, ...]) -> Node:
         case "or", _:
             return reduce(lambda a, b: call("|", a, b), operands, _ZERO)
         case "xor", _:
-            return reduce(lambda a, b: call("if", b, call("not", a), a), operands, _ZERO)
+            return reduce(_either, operands, _ZERO)
         case "piecewise", [_, *_]:
             # Where no piece applies SBML leaves the value undefined, and simulators take zero.
             value = operands[-1] if len(operands) % 2 else _ZERO
@@ -143,6 +143,10 @@ def _operation(name: str, operands: tuple[Node, ...]) -> Node:
         case _ if name in _SAME:
             return call(_SAME[name], *operands)
     raise ModelError(f"'{name[:40]}' with {len(operands)} arguments is not supported in formulas")
+
+
+def _either(a: Node, b: Node) -> Node:
+    return call("|", call("&", a, call("not", b)), call("&", call("not", a), b))
 
 
 def _truncated(x: Node) -> Node:

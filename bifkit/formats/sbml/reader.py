@@ -14,6 +14,7 @@ import symengine as se
 
 from bifkit.errors import BifkitWarning, ModelError
 from bifkit.formats.sbml.document import Element, read_document
+from bifkit.formats.sbml.events import read_events, with_events
 from bifkit.formats.sbml.formulas import Formulas, Function, about, in_order_of_use, rate_symbol
 from bifkit.formats.sbml.mathml import RATE_OF, call, product, quotient, tree_of
 from bifkit.model.language import limits
@@ -29,17 +30,21 @@ def from_sbml(text: str, name: str) -> System:
     parts = _Parts(document.getModel())
     formulas = Formulas(parts.values, parts.definitions, parts.functions)
     equations = _equations(parts, formulas)
+    rates = {rate_symbol(key): equations.get(key, se.S.Zero) for key in parts.values}
+    events = read_events(parts.model, lambda ast: formulas.evaluate(tree_of(ast, {}), {}).xreplace(rates), parts.values)
+    equations |= {x.name: se.S.Zero for event in events for x in event.assignments if x.name not in equations}
     if not equations:
-        raise ModelError("the model has no equations: no reaction or rate rule changes anything")
+        raise ModelError("the model has no equations: no reaction, rate rule or event changes anything")
     if len(equations) > limits.STATES:
         raise ModelError(f"the model has more than the limit of {limits.STATES:,} states")
-    rates = {rate_symbol(key): equations.get(key, se.S.Zero) for key in parts.values}
     auxiliary = {key: formulas.values[key].xreplace(rates) for key in parts.assigned}
-    if sum(formulas.extent(value).size for value in (*equations.values(), *auxiliary.values())) > limits.MODEL_SIZE:
+    used = [*equations.values(), *auxiliary.values()]
+    used += [formula for event in events for formula in (event.trigger, *event.assignments.values())]
+    if sum(formulas.extent(value).size for value in used) > limits.MODEL_SIZE:
         raise ModelError(f"the equations expand to more than the limit of {limits.MODEL_SIZE:,} operations")
     starts = {key: formulas.value(key, tree).xreplace(rates) for key, tree in parts.starts.items()}
     derived = {key: starts[key] for key in in_order_of_use({key: _needs(value) for key, value in starts.items()})}
-    values = _values(parts, derived, [*equations.values(), *auxiliary.values()])
+    values = _values(parts, derived, [*used, *map(se.Symbol, equations)])
     system = System(
         states=tuple(equations),
         equations=tuple(equations.values()),
@@ -50,6 +55,8 @@ def from_sbml(text: str, name: str) -> System:
         description=document.getModel().getName(),
         derived={key: formula for key, formula in derived.items() if formula.free_symbols},
     )
+    sizes = {se.Symbol(key): formulas.values[place] for key, place in parts.places.items() if key in values}
+    system = with_events(system, events, sizes)
     return replace(system, nonnegative=frozenset(kept_nonnegative(system)) & parts.species)
 
 
@@ -66,6 +73,8 @@ class _Parts:
         self.rates: dict[str, Node] = {}
         #: The compartment of each species that is a concentration and has no rule.
         self.volumes: dict[str, str] = {}
+        #: The same, of those with a rule too.
+        self.places: dict[str, str] = {}
         self.species: set[str] = set()
         self.assigned: list[str] = []
         self._changes: dict[str, list[Node]] = {}
@@ -107,7 +116,7 @@ class _Parts:
         self.species.add(name)
         size, has_size = Node("name", compartment.getId()), compartment.getSpatialDimensionsAsDouble() != 0
         if has_size and not species.getHasOnlySubstanceUnits():
-            self.volumes[name] = compartment.getId()
+            self.volumes[name] = self.places[name] = compartment.getId()
         self.values[name] = None
         if species.isSetInitialAmount():
             self.values[name] = species.getInitialAmount()
@@ -219,7 +228,7 @@ def _values(parts: _Parts, derived: dict[str, Expr], formulas: list[Expr]) -> di
         elif value is None and name in parts.species:
             values[name] = 0.0
             warnings.warn(f"the species '{name}' has no initial value, and starts at 0", BifkitWarning, stacklevel=2)
-        elif name in used or name in parts.rates:
+        elif name in used:
             raise ModelError(f"'{shortened(name)}' has no {'value' if value is None else 'finite value'}")
     return values | derived_values(derived, values)
 
