@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import symengine as se
@@ -13,7 +14,9 @@ import symengine as se
 from bifkit.errors import BifkitWarning, ModelError, suggestion
 from bifkit.model.language.operations import as_float, exact
 from bifkit.model.language.syntax import shortened
-from bifkit.model.system import System
+from bifkit.model.resets import Reset
+from bifkit.model.system import System, with_resets
+from bifkit.pydstool.hybrid import ADVICE, generator_and_mappings, reset_of
 from bifkit.pydstool.reading import Formulas, unrolled, without_dots
 
 _UNSUPPORTED = {
@@ -25,17 +28,23 @@ _UNSUPPORTED = {
 
 
 def from_pydstool(source: Any, *, discrete: bool = False) -> System:
-    """The System of a PyDSTool Generator, or of the `args` (or a dict) that one is made from.
+    """The System of a PyDSTool Generator, of the `args` (or a dict) that one is made from, or of a Model of one.
 
     A Generator knows whether it is a map. For the `args` of a MapSystem, pass `discrete=True` or set `ttype=int`.
     `pdomain` gives the default ranges, `tdata` the duration, and an `xdomain` from 0 up a non-negative state.
+    In a hybrid Model, each terminal event that leads back to the Generator through an EvMapping becomes a reset.
     """
-    given = _definition(source)
+    generator, mappings = generator_and_mappings(source)
+    given = _definition(generator)
+    if generator is not source:  # A Model keeps values of its own, and hands them on only when it computes.
+        given["pars"] = _named(given, "pars") | _named({"pars": source.query("pars")}, "pars")
+        ics = {name: value for name, value in source.icdict.items() if not math.isnan(value)}
+        given["ics"] = _named(given, "ics") | _named({"ics": ics}, "ics")
+        given["tdata"] = source.tdata or given["tdata"]
     for key, feature in _UNSUPPORTED.items():
         if given.get(key):
             raise ModelError(f"models with {feature} ('{key}') are not supported")
-    if given.get("events"):
-        warnings.warn("the model's events are left out", BifkitWarning, stacklevel=2)
+    events = _mapped_events(given, mappings)
     specs: dict[str, str] = {}
     for name, text in _named(given, "varspecs").items():
         with _within("varspecs", name):
@@ -59,7 +68,7 @@ def from_pydstool(source: Any, *, discrete: bool = False) -> System:
     start, end = _interval(given.get("tdata") or given.get("tdomain"))
     ranges = {name: _interval(ends) for name, ends in _named(given, "pdomain").items() if name in parameters}
     domains = _named(given, "xdomain")
-    return System(
+    system = System(
         states=tuple(states),
         equations=tuple(formulas.pop(name) for name in states),
         parameters=parameters,
@@ -71,6 +80,41 @@ def from_pydstool(source: Any, *, discrete: bool = False) -> System:
         ranges={name: (low, high) for name, (low, high) in ranges.items() if 0 < high - low < math.inf},
         duration=end - start if 0 < end - start < math.inf else None,
     )
+    if isinstance(original := getattr(generator, "source", None), System):
+        system = _with_structure(system, original, generator.names)
+    resets = []
+    for event in events:
+        with _within("events", event.name):
+            resets.append(reset_of(event, mappings[event.name], reader, {*states, *parameters}))
+    return with_resets(system, [reset for reset in resets if reset.assignments])
+
+
+def _mapped_events(given: Mapping[str, Any], mappings: Mapping[str, Any]) -> list[Any]:
+    """The events after which a hybrid Model runs on. The others only end a run or mark a time."""
+    entry = given.get("events") or []
+    events = entry if isinstance(entry, list | tuple) else [entry]
+    if others := mappings.keys() - {event.name for event in given.get("all_events", ())}:
+        raise ModelError(f"a transition at '{min(others)}', which is no event, is not supported; {ADVICE}")
+    mapped = [event for event in events if mappings and event.name in mappings and event.termFlag]
+    if len(mapped) < len(events):
+        which = "events without an EvMapping" if mappings else "events"
+        message = f"the model's {which} are left out; for one that makes the state jump, use System.with_reset"
+        warnings.warn(message, BifkitWarning, stacklevel=3)
+    return mapped
+
+
+def _with_structure(system: System, original: System, names: Mapping[str, str]) -> System:
+    """With what a Generator from `to_pydstool` has only in the system that it was made of."""
+    renamed, period = {se.Symbol(old): se.Symbol(new) for old, new in names.items()}, original.forcing_period
+    angles = {names[name]: turn for name, turn in original.angles.items()}
+    system = replace(system, angles=angles, forcing_period=None if period is None else period.xreplace(renamed))
+    resets = [
+        Reset(
+            r.condition.xreplace(renamed), r.direction, tuple((names[x], f.xreplace(renamed)) for x, f in r.assignments)
+        )
+        for r in original.resets
+    ]
+    return with_resets(system, resets)
 
 
 def _definition(source: Any) -> dict[str, Any]:
@@ -79,7 +123,9 @@ def _definition(source: Any) -> dict[str, Any]:
     if isinstance(source, Mapping) or "args" in kinds:
         return dict(source.items())
     if not kinds & {"ODEsystem", "MapSystem"}:
-        raise ModelError(f"from_pydstool takes args, or the Generator of a flow or a map, not {type(source).__name__}")
+        raise ModelError(
+            f"from_pydstool takes args, or the Generator or Model of a flow or a map, not {type(source).__name__}"
+        )
     from bifkit.pydstool.end_events import is_end_event
 
     original, events = source.funcspec._initargs, source.eventstruct.events.values()
@@ -99,6 +145,7 @@ def _definition(source: Any) -> dict[str, Any]:
         "vfcodeinsert_start": original.get("codeinsert_start"),
         "vfcodeinsert_end": original.get("codeinsert_end"),
         "system": "MapSystem" in kinds and source._solver is not None,
+        "all_events": list(events),
         "events": [event for event in events if event.activeFlag and not is_end_event(event)],
     }
 

@@ -13,7 +13,7 @@ from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array
 from bifkit.coordinates import LogCoordinates
 from bifkit.model.language.expressions import TIME
-from bifkit.model.system import System
+from bifkit.model.system import System, substituted
 
 _AHEAD = 256  # steps at once: enough to outweigh a call of the kernel, and little to waste beyond the end
 _ABOVE_ROUNDING = 1e-10  # the tolerance of a second try, which is the usual one of `simulate`
@@ -55,7 +55,7 @@ class Playback:
         # The integrator measures an instant against the time so far, so its clock must not be negative.
         self._origin, self._accuracy = min(start.time, 0.0), accuracy
         if self._origin:
-            system = replace(system, equations=tuple(f.xreplace({TIME: TIME + start.time}) for f in system.equations))
+            system = substituted(system, {TIME: TIME + start.time})
         below = {name for name, value in zip(system.states, start.states, strict=True) if value < 0}
         system = replace(system, nonnegative=frozenset(system.nonnegative) - below)
         self._run = Integrator(

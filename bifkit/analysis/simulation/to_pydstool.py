@@ -1,9 +1,10 @@
 """From a System to a PyDSTool Generator that runs on bifkit's integrator."""
 
 import math
+import warnings
 from typing import Any
 
-from bifkit.errors import ModelError
+from bifkit.errors import BifkitWarning, ModelError
 from bifkit.model.system import System
 from bifkit.pydstool.writing import SpecPrinter, safe_names
 
@@ -11,6 +12,10 @@ _DURATION = 20  # where the system names none, as in XPPAUT
 _SAMPLES = 1000  # of a flow's trajectory
 _TOLERANCE = 1e-13  # of one step; over many collapses the errors add up to 1e5 times this
 _MOST_STEPS = 100_000  # between two samples, so that a run that hardly advances comes to an end
+_RESETS = (
+    "a Generator's definition cannot hold resets: its compute applies them, but they are no events of PyDSTool's, "
+    "and Rhs and PyCont know nothing of them"
+)
 
 
 def to_pydstool(system: System) -> Any:
@@ -24,6 +29,8 @@ def to_pydstool(system: System) -> Any:
 
     if not isinstance(system, System):
         raise ModelError(f"to_pydstool takes a System, not {type(system).__name__}; make one with load or parse")
+    if system.resets:
+        warnings.warn(_RESETS, BifkitWarning, stacklevel=2)
     names = safe_names([*system.states, *system.parameters, *system.auxiliary])
     printer = SpecPrinter(names)
     formulas = dict(zip(system.states, system.equations, strict=True)) | dict(system.auxiliary)
