@@ -16,7 +16,7 @@ from bifkit.formats.ode.lines import EXTENSION, SourceLine
 from bifkit.formats.ode.names import Namespace
 from bifkit.formats.ode.statements import Global
 from bifkit.formats.start import after_jump
-from bifkit.model.language.expressions import TIME, Expr, derivative, symbols
+from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.language.operations import indicator, truth
 from bifkit.model.language.parser import folded
 from bifkit.model.language.syntax import Node, shortened
@@ -91,7 +91,7 @@ def _target(written: str, tree: Node, namespace: Namespace) -> str | None:
 def _as_meant(reset: Reset, system: System, line: SourceLine) -> Reset:
     """With the sign 0 people mean each moment at which the condition is zero."""
     condition, phase = reset.condition, _phase(reset.condition, system)
-    is_comparison = condition == indicator(truth(condition))
+    is_comparison = bool(condition.free_symbols) and condition == indicator(truth(condition))
     if reset.direction:
         if is_comparison:
             line.warn("this reset never fires, as in XPPAUT: a comparison is never negative; write x-1 for x>1")
@@ -101,8 +101,8 @@ def _as_meant(reset: Reset, system: System, line: SourceLine) -> Reset:
     if phase is not None:
         line.warn(f"'global 0' fires here once in each period; {_EXACTLY_ZERO}")
         return replace(reset, condition=se.sin(2 * se.pi * phase), direction=1)
-    if condition.atoms(se.floor, se.sign) or is_comparison:
-        raise ModelError("'global 0' with a condition that jumps is not supported; write one that passes zero")
+    if condition.atoms(se.floor, se.sign) or is_comparison or not condition.free_symbols:
+        raise ModelError("'global 0' is not supported for a constant or a condition that jumps; it must pass zero")
     line.warn(f"'global 0' fires here whenever its condition changes sign, and not at the start; {_EXACTLY_ZERO}")
     return reset
 
@@ -130,5 +130,5 @@ def _is_zero_at_a_jump(condition: Expr) -> bool:
 
 def _is_zero_at_the_start(condition: Expr, system: System) -> bool:
     """Whether the condition is like t or mod(t,p), whatever the values of the parameters."""
-    is_time = not condition.atoms(se.Function, se.Piecewise) and derivative(condition, TIME).is_Number
+    is_time = condition != 0 and (condition / TIME).is_Number
     return bool((is_time or _phase(condition, system) is not None) and condition.xreplace({TIME: 0}) == 0)

@@ -116,6 +116,7 @@ def test_a_condition_that_is_never_negative_gets_a_warning(condition):
         ("global 1 z-1 {x=0}", "unknown name 'z'"),
         ("global 1 x-1 {x=ran(1)}", "noise"),
         ("global 1 x-1 {arret=1}", "arret"),
+        ("global 0 0 {y=y+1}", "a constant"),
         ("global 0 mod(x,1) {y=0}", "condition that jumps"),
         ("global 1 x-1 {x=0}\n@ meth=discrete", "a map has no resets"),
         ("global 1 x-1 {" + "x=sin(x)+cos(x);" * 40 + "}", "limit"),
