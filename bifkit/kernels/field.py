@@ -65,7 +65,8 @@ def place_parameters(layout: Integers, inputs: Array, u: Array) -> None:
 def choose_sides(layout: Integers, inputs: Array, outputs: Array) -> None:
     """Set the sides in `inputs` to those on which its state lies, and evaluate there.
 
-    The side of a surface g is 1 where g >= 0 and 0 elsewhere. That of a stair is floor(g).
+    The side of a surface g is 1 where g >= 0 and 0 elsewhere. That of a stair is floor(g). One that is set to
+    slide stays so.
     """
     n, surfaces = layout[STATES], layout[SURFACES]
     # A surface may depend on other sides, so each pass settles at least one more.
@@ -74,6 +75,8 @@ def choose_sides(layout: Integers, inputs: Array, outputs: Array) -> None:
         changed = False
         for k in range(surfaces):
             stair = layout[_FIRST_STAIR] <= k < layout[_END_OF_STAIRS]
+            if inputs[n + k] < 0.0 and not stair:
+                continue
             side = np.floor(outputs[n + k]) if stair else 1.0 if outputs[n + k] >= 0.0 else 0.0
             changed = changed or side != inputs[n + k]
             inputs[n + k] = side

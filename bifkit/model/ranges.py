@@ -71,6 +71,6 @@ def checked_ranges(system: System, vary: Mapping[str, Any]) -> dict[str, tuple[f
 def require_autonomous(system: System) -> None:
     if not system.autonomous:
         raise ModelError(
-            "the equations depend on the time t, so they have no equilibria or cycles to continue; simulate them, "
-            "or write a periodic forcing as an oscillator with two more states"
+            "the equations depend on the time t, which this analysis cannot take; diagram, regimes and verify take a "
+            "periodic forcing, and simulate and sweep take any"
         )

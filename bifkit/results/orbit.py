@@ -22,6 +22,9 @@ class Orbit(Result):
     named in `logarithmic`: of -x for those that are also in `negative`, and of x / (1 - x) for those in `shares`. The
     last row repeats the first. A flow's cycle is a polynomial on each run of `degree + 1` rows; for a map `degree` is
     0. `multipliers` leaves out a flow's trivial one.
+
+    On a flow's rotation the last row is whole turns on from the first. A reset is a run of rows that all have one time.
+    Under forcing, `time` is the model's own.
     """
 
     states: tuple[str, ...]

@@ -57,7 +57,14 @@ class Attractor:
 
     @cached_property
     def _extremes(self) -> tuple[Array, Array]:
-        return (self.state, self.state) if self.kind == "equilibrium" else self.orbit.extremes()
+        """An angle that keeps turning has the ends of one turn."""
+        if self.kind == "equilibrium":
+            return self.state, self.state
+        (low, high), angles = self.orbit.extremes(), self.orbit.angles
+        if not angles:
+            return low, high
+        rotating = self.orbit.rotating()
+        return np.where(rotating, 0.0, low), np.where(rotating, angles.sizes, high)
 
     @property
     def minimum(self) -> Array:
@@ -131,16 +138,18 @@ def examined(end: Attractor) -> Attractor:
     if end.kind == "unsettled":
         moves = np.diff(end.orbit.values, axis=0)
         turns_back = (moves > 0).any(axis=0) & (moves < 0).any(axis=0) & (spread > end.error)
-        return end if turns_back.any() else replace(end, kind="drifting")
+        return end if turns_back.any() or end.orbit.rotating().any() else replace(end, kind="drifting")
     # How each state leads or follows the first that moves: their mean product, and the area that they enclose. Mirror
     # images, such as waves that run round a ring in opposite directions, differ in nothing else.
     time, values = end.orbit.refined(8)
+    moving &= ~end.orbit.rotating()
     points = np.divide(
         end.orbit.coordinates.states(values) - end.minimum, spread, out=np.zeros_like(values), where=moving
     )
     leader = points[:, [moving.argmax()]]
     products = np.trapezoid(points * leader, time, axis=0) / time[-1]
-    return replace(end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0)]))
+    winding = end.orbit.angles.winding(values[-1] - values[0]) if end.orbit.angles else np.empty(0)
+    return replace(end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0), winding]))
 
 
 def _points(*states: Array) -> DenseOutput:

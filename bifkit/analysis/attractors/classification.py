@@ -60,7 +60,7 @@ class AttractorClassifier:
             if end.kind == "unsettled" and self._hasten_the_rare(run, end):
                 end = replace(end, kind="drifting")
             elif end.kind == "unsettled":
-                end = replace(end, kind=trend(end.orbit, planar=self.problem.size < 3 and not discrete))
+                end = replace(end, kind=trend(end.orbit, self.problem.planar))
             elif end.kind != "drifting":
                 break
             if end.kind == "irregular" and look + 1 >= looks:
@@ -129,4 +129,5 @@ class AttractorClassifier:
         if self.kept.all():
             return state
         observed = self.problem.reduction.observe(state, self.problem.named(values))
+        observed |= dict(zip(self.problem.system.states, state, strict=True))
         return np.array([observed[name] for name in self.states])

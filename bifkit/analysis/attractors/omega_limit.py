@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -15,6 +16,7 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.errors import SettingError
 from bifkit.kernels.integration.recurrence import REPEATS, SPIRALS
 from bifkit.model.machine_code.field import Field
+from bifkit.model.structure.angles import Angles, angles_of, may_have_angles
 from bifkit.model.system import System
 
 ACCURACY = 1e-6  # to which a run must close unless its caller asks otherwise, relative to each state's range
@@ -46,11 +48,14 @@ def rough_run(
     state: Array | None,
     accuracy: float,
     field: Field | None = None,
+    angles: Angles | None = None,
 ) -> Integrator:
-    """A run for `follow` whose end alone matters. A `field` of this system, with derivatives, spares compiling."""
+    """A run for `follow` whose end alone matters. A `field` of this system, with derivatives, spares compiling, and
+    its `angles` spare looking for them."""
+    angles = _angles(system, parameters) if angles is None else angles
     tolerance = min(max(accuracy / 10, _FINEST_STEPS), max(accuracy / 100, _ROUGH_STEPS))
     settings = {"tolerance": tolerance, "stillness": accuracy, "depth": _DEPTH_WHEN_COMPILED if field else _DEPTH}
-    run = Integrator(system, parameters, state, field=field, timed=False, rescaled=not field, **settings)
+    run = Integrator(system, parameters, state, field=field, timed=False, rescaled=not field, angles=angles, **settings)
     run.trap = trapping_equilibrium
     return run
 
@@ -65,10 +70,21 @@ def start(
     rescaled: bool = False,
 ) -> Integrator:
     """A run for `follow` whose way matters too."""
-    tolerance = max(accuracy / 100, _FINEST_STEPS)
+    tolerance, angles = max(accuracy / 100, _FINEST_STEPS), _angles(system, parameters)
     return Integrator(
-        system, parameters, state, tolerance=tolerance, stillness=accuracy, timed=timed, rescaled=rescaled
+        system,
+        parameters,
+        state,
+        tolerance=tolerance,
+        stillness=accuracy,
+        timed=timed,
+        rescaled=rescaled,
+        angles=angles,
     )
+
+
+def _angles(system: System, parameters: Mapping[str, float] | None) -> Angles:
+    return angles_of(system.with_parameters(parameters) if parameters and may_have_angles(system) else system)
 
 
 def check_steps(steps: object) -> None:
@@ -104,10 +120,12 @@ def follow(run: Integrator, steps: int, enough: Enough | None = None) -> Attract
                 continue
             recent = [run.standstill()]
         window = chained(recent)
-        if window.steps > 8 and (found := _recurring(run, window, shortcuts=not enough)):
+        if window.steps > 8 and (found := _recurring(run, window.clear_of_resets(), shortcuts=not enough)):
             return found
         if run.steps >= steps:
-            return _attractor("unsettled", run, window, f"the run has not settled after {steps} steps")
+            return _attractor(
+                "unsettled", run, window.clear_of_resets(), f"the run has not settled after {steps} steps"
+            )
         if (run.values != window.values[-1]).any():
             recent.clear()
 
@@ -149,11 +167,12 @@ def _recurring(run: Integrator, window: DenseOutput, shortcuts: bool) -> Attract
             np.where(faded, 0.0, once.values),
             None if once.polynomials is None else once.polynomials * ~faded,
         )
-        values[-1] = values[0]
-        once = DenseOutput(once.time - once.time[0], values, polynomials, LogCoordinates.of(once.logarithmic & ~faded))
+        values[-1] = values[0] + (run.angles.nearest_turns(values[-1] - values[0]) if run.angles else 0.0)
+        held = LogCoordinates.of(once.logarithmic & ~faded)
+        once = replace(once, time=once.time - once.time[0], values=values, polynomials=polynomials, coordinates=held)
         return _attractor("cycle", run, once, f"the run repeats with period {once.time[-1]:.6g}")
     if course == SPIRALS and shortcuts and run.right_hand_side.autonomous and not run.sliding:
-        if shortcut.any():
+        if shortcut.any() and not run.system.resets:
             run.shift(shortcut)
         elif run.steps > 2 * _LOOK and (centre := spiral_centre(run, window, began)) is not None:
             run.rest_at(centre)
@@ -163,11 +182,13 @@ def _recurring(run: Integrator, window: DenseOutput, shortcuts: bool) -> Attract
 
 def _equilibrium(run: Integrator, faded: Mask) -> Attractor:
     state = np.where(faded, 0.0, run.state * run.units)
+    state -= run.angles.whole_turns(state) if run.angles else 0.0
     return Attractor.at_rest(state, _least_error(run), run.stillness)
 
 
 def _attractor(kind: Kind, run: Integrator, orbit: DenseOutput, reason: str) -> Attractor:
     orbit = orbit.scaled(run.units) if (run.units != 1).any() else orbit
+    orbit = orbit if run.outcome else orbit.in_first_turn()
     period = float(orbit.time[-1]) if kind == "cycle" else None
     state = run.state * run.units if run.outcome else orbit.coordinates.states(orbit.values[-1])
     return Attractor(kind, reason, state, _least_error(run), run.stillness, orbit, period, run.time, run.outcome)

@@ -16,9 +16,12 @@ from bifkit.curves.core.known_branches import same_within
 from bifkit.curves.core.linear_algebra import multipliers
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.mesh import Mesh
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.remeshing import knots
+from bifkit.model.rewriting.forcing import PHASE
+from bifkit.model.structure.angles import map_winding
 from bifkit.results.branch import Branch, Point
 from bifkit.results.orbit import Orbit
 
@@ -41,18 +44,22 @@ def branch_of(branch: TracedBranch, kind: str | None = None) -> Branch:
     problem, solutions = branch.curve.problem, _distinct(branch.curve, branch.solutions)
     stable, periodic = _stability(solutions), solutions[0].periodic
     words, forms = [at.criticality for at in solutions], [at.form for at in solutions]
+    slides = [at.slides for at in solutions]
     junctions = [(side, end.junction) for side, end in enumerate(branch.ends) if end.junction is not None]
     for side, _ in junctions:
         stable.insert(side * len(stable), stable[-side])
         words.insert(side * len(words), None)
         forms.insert(side * len(forms), forms[-side])
+        slides.insert(side * len(slides), slides[-side])
     if periodic:
         factors = multipliers(np.array([at.exponents for at in solutions]))
         rows = [_row(problem, at, own) for at, own in zip(solutions, factors, strict=True)]
         for side, junction in junctions:
             rows.insert(side * len(rows), _junction_row(problem, junction, rows[-side].orbit))
         free, summaries = np.array([row.free for row in rows]), np.array([row.summary for row in rows])
-        mean, least, most = (dict(zip(_names(problem), summaries[:, k].T.copy(), strict=True)) for k in range(3))
+        mean, least, most = (
+            dict(zip(problem.reduction.names, summaries[:, k].T.copy(), strict=True)) for k in range(3)
+        )
         orbits = tuple(row.orbit for row in rows)
         period, eigenvalues = np.array([o.period for o in orbits]), np.array([o.multipliers for o in orbits])
     else:
@@ -72,7 +79,27 @@ def branch_of(branch: TracedBranch, kind: str | None = None) -> Branch:
     ends, changes = (branch.ends[0].reason, branch.ends[1].reason), tuple(words) if any(words) else ()
     causes, flags = (str(branch.ends[0].cause), str(branch.ends[1].cause)), np.array(stable)
     details = orbits, changes, causes, tuple(forms) if any(forms) else ()
-    return Branch(kind, parameters, mean, least, most, period, flags, eigenvalues, ends, *details)
+    winding = _winding(problem, solutions[len(solutions) // 2])
+    rounds = winding.pop(PHASE, None)
+    hybrid = tuple(slides) if any(slides) else (), winding, rounds
+    return Branch(kind, parameters, mean, least, most, period, flags, eigenvalues, ends, *details, *hybrid)
+
+
+def _winding(problem: Problem, solution: CurveSolution) -> dict[str, int]:
+    """The turns of each state that makes any."""
+    angles = problem.angles
+    if isinstance(solution, Cycle):
+        shift = solution.mesh.shift
+    elif isinstance(solution, FixedPoint) and problem.system.discrete and angles:
+        values = {**problem.system.parameters, **problem.named(solution.u[solution.points.size :])}
+        shift = map_winding(problem.system, angles, solution.points, np.array(list(values.values()))) @ angles.turns
+    else:
+        shift = None
+    return (
+        {}
+        if shift is None
+        else {problem.system.states[k]: round(shift[k] / angles.sizes[k]) for k in shift.nonzero()[0]}
+    )
 
 
 def stable_stretches(branch: TracedBranch) -> list[Solutions]:
@@ -146,33 +173,63 @@ def coincide(curve: Curve, special: SpecialPoint, other: SpecialPoint) -> bool:
 
 def _orbit(problem: Problem, solution: CurveSolution, factors: Complex) -> Orbit:
     """`factors` are the solution's multipliers."""
-    names, own, free = problem.reduction.original.states, problem.system.states, solution.u[-len(problem.names) :]
+    names, own, free = problem.reduction.states, problem.system.states, solution.u[-len(problem.names) :]
     if isinstance(solution, Cycle):
         degree, coordinates = solution.mesh.degree, solution.mesh.coordinates
-        time, values = knots(solution.u, len(solution.mesh), problem.size, solution.mesh.scheme[0])
+        time, values = _knots(*_from_phase_zero(problem, solution))
     else:
-        degree, coordinates, points = 0, LogCoordinates(()), solution.u[: -len(free)].reshape(-1, problem.size)
+        degree, coordinates, points = 0, LogCoordinates(()), _points_from_phase_zero(problem, solution)
         time, values = np.arange(len(points) + 1.0), np.concatenate([points, points[:1]])
-    if problem.reduction.eliminated:
+    if names != own:
         columns = problem.reduction.observe(coordinates.states(values), problem.named(free))
         columns |= dict(zip(own, values.T, strict=True))
         values = np.stack([columns[name] for name in names], axis=1)
+    # The multiplier of a map's phase is none of the model's, and nor is the one that a cycle of one state is given.
+    if isinstance(solution, Cycle) or problem.phase is not None:
+        factors = factors[: problem.size - 1]
     return Orbit(names, time, values, factors, degree, *coordinates.names(own))
 
 
-def _names(problem: Problem) -> list[str]:
-    return list(dict.fromkeys([*problem.reduction.original.states, *problem.system.auxiliary]))
+def _from_phase_zero(problem: Problem, cycle: Cycle) -> tuple[Mesh, Array]:
+    """The cycle's mesh and unknowns. Under forcing they start where the forcing's own time is zero."""
+    mesh, u = cycle.mesh, cycle.u
+    if problem.phase is None:
+        return mesh, u
+    phases, edges = mesh.values(u)[:, 0, problem.phase], mesh.edges(u)
+    start = np.interp(-phases[0] % 1 * cycle.period / abs(mesh.winding[-1]), edges, np.arange(len(edges)))
+    # A reset at that moment is taken to be just past, as it is for a run that starts there.
+    start = round(start) if abs(start - round(start)) < tol.SAME_POINT else start
+    places = np.array([start, *range(math.floor(start) + 1, math.ceil(start) + len(mesh)), start + len(mesh)], float)
+    return mesh.moved(places), mesh.resampled(u, places)
+
+
+def _points_from_phase_zero(problem: Problem, orbit: CurveSolution) -> Array:
+    points = orbit.u[: -len(problem.names)].reshape(-1, problem.size)
+    if problem.phase is None:
+        return points
+    return np.roll(points, round(points[0, problem.phase]) % round(problem.angles.sizes[problem.phase]), axis=0)
+
+
+def _knots(mesh: Mesh, u: Array) -> tuple[Array, Array]:
+    """The times and values of an Orbit. Each reset gets a polynomial that takes no time."""
+    time, values = knots(u, len(mesh), len(mesh.coordinates.logarithmic), mesh.scheme[0])
+    values[-1] += 0.0 if mesh.shift is None else mesh.shift
+    if mesh.resets is None:
+        return time, values
+    before = np.flatnonzero(np.roll(mesh.jumps(), -1)).repeat(mesh.degree)
+    rows = (before + 1) * mesh.degree
+    return np.insert(time, rows, time[rows]), np.insert(values, rows, mesh.ends(u)[before], axis=0)
 
 
 def _row(problem: Problem, solution: CurveSolution, factors: Complex) -> _Row:
     orbit, free = _orbit(problem, solution, factors), solution.u[-len(problem.names) :]
     if not isinstance(solution, Cycle):
-        points = orbit.values[:, [orbit.states.index(name) for name in problem.system.states]]
-        return _Row(free, _summary(problem, orbit.time, points, free), orbit)
-    summary = exact = solution.shape.summary.take(_MEAN_AND_EXTREMES, axis=0)
+        points = _points_from_phase_zero(problem, solution)
+        return _Row(free, _summary(problem, orbit.time, np.concatenate([points, points[:1]]), free), orbit)
+    summary = exact = solution.shape.summary.take(_MEAN_AND_EXTREMES, axis=0)[:, : problem.phase]
     if problem.system.auxiliary or problem.reduction.eliminated:
         summary = _summary(problem, *solution.mesh.at(solution.u, np.arange(24 * len(solution.mesh) + 1) / 24), free)
-        summary[:, [_names(problem).index(name) for name in problem.system.states]] = exact
+        summary[:, [problem.reduction.names.index(name) for name in problem.system.states[: problem.phase]]] = exact
     return _Row(free, summary, orbit)
 
 
@@ -189,7 +246,8 @@ def _junction_row(problem: Problem, junction: SpecialPoint, neighbour: Orbit) ->
     free, summary, once = _row(problem, point, multipliers(rounds * point.exponents))
     if repeats:
         time = np.append([once.time[:-1] + k * once.period for k in range(rounds)], rounds * once.period)
-        values = np.vstack([*[once.values[:-1]] * rounds, once.values[-1:]])
+        shift = once.values[-1] - once.values[0]
+        values = np.vstack([*(once.values[:-1] + k * shift for k in range(rounds)), once.values[0] + rounds * shift])
         return _Row(free, summary, replace(once, time=time, values=values))
     period, factors = neighbour.period, neighbour.multipliers
     if junction.kind == "hopf":
@@ -233,7 +291,11 @@ def _stability(solutions: Solutions) -> list[bool]:
 def _point(curve: Curve, special: SpecialPoint, branch: int) -> Point:
     problem, solution, kind = curve.problem, special.solution, special.kind
     parameters = problem.named(curve.parameters(solution) if special.parameters is None else special.parameters)
-    first = solution.mesh.points(solution.u)[0] if isinstance(solution, Cycle) else solution.u[: problem.size]
+    if isinstance(solution, Cycle):
+        mesh, u = _from_phase_zero(problem, solution)
+        first = mesh.points(u)[0]
+    else:
+        first = _points_from_phase_zero(problem, solution)[0]
     observed = problem.reduction.observe(first if special.state is None else special.state, parameters)
     state = {name: float(value) for name, value in observed.items()}
     state |= {name: max(state[name], 0.0) for name in problem.reduction.original.nonnegative}

@@ -74,12 +74,12 @@ def diagram(
     check_system(system)
     plain, logarithmic = without_scales(vary, system.parameter_name)
     ranges = checked_ranges(system, plain)
-    require_autonomous(system)
     values = _checked_options(ranges, tolerance, at, max_doublings, engine)
     check_effort(effort)
     if engine == "pycont":
         if start is not None or values:
             raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
+        require_autonomous(system)
         from bifkit.analysis.diagrams.pycont import pycont_diagram
 
         return replace(pycont_diagram(system, ranges, progress), logarithmic=logarithmic)
@@ -89,6 +89,8 @@ def diagram(
         raise SettingError("a start, and solutions at chosen values, need a diagram in one parameter")
     with np.errstate(all="ignore"):
         problem = posed(system, ranges, tolerance, effort, logarithmic)
+    if problem.phase is not None and not cycles:
+        raise SettingError("every response to a forcing is a cycle, so nothing is left if cycles are left out")
     if len(ranges) > 1:
         plane, settings["audit"] = TwoParameterDriver(problem, cycles, max_doublings, progress), bool(audit)
         return _traced(system, ranges, plane, partial(_search_plane, plane, audit), settings)
@@ -128,7 +130,7 @@ def _traced(
             driver.gaps.append(Gap(problem.low.item(0), problem.high.item(0), "The computation was interrupted."))
         notes = (*left_out(system, problem), *driver.sentences())
         gaps = tuple(sorted(set(driver.gaps), key=astuple))
-        model = record(essential(system, ranges) if problem.centres else problem.reduction.original)
+        model = record(essential(system, ranges))
         found = Diagram(model, ranges, *driver.assembled(), notes, settings, gaps, tuple(bands))
     return in_own_values(found, problem, settings.get("at", ())) if problem.centres else found
 
@@ -137,7 +139,7 @@ def _without_accumulators(start: UserStart | None, system: System, problem: Prob
     if not isinstance(start, Mapping):
         return start
     initial = system.with_initial(start).initial
-    return {name: initial[name] for name in problem.reduction.original.states}
+    return {name: initial[name] for name in problem.reduction.states}
 
 
 def _search_plane(driver: TwoParameterDriver, audited: bool) -> list[Band]:

@@ -10,9 +10,9 @@ from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.linear_algebra import multipliers
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria, lies_on_a_line
+from bifkit.errors import ModelError
 from bifkit.formats.record import record
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.ranges import require_autonomous
 from bifkit.model.system import System
 from bifkit.results.equilibria import Equilibria, Equilibrium
 
@@ -22,8 +22,9 @@ def equilibria(system: System) -> Equilibria:
 
     One that lies on a switching surface is listed for each adjoining region in which it is isolated.
     """
-    require_autonomous(system)
     problem = posed(system, {})
+    if problem.phase is not None:
+        raise ModelError("a model with periodic forcing has no equilibria; diagram(..., at=[...]) gives its responses")
     curve, notes = EquilibriumCurve(problem), [*left_out(system, problem), *problem.reduction.notes]
     found: list[FixedPoint] = []
     on_lines = False
@@ -40,7 +41,7 @@ def equilibria(system: System) -> Equilibria:
     for at in sorted(found, key=lambda at: np.round(at.u * at.weights, 7).tolist()):
         state = {name: float(value) for name, value in problem.reduction.observe(at.u, {}).items()}
         eigenvalues = multipliers(at.spectrum) if system.discrete else at.spectrum
-        items.append(Equilibrium(state, eigenvalues, at.stable, _kind(at, system.discrete)))
+        items.append(Equilibrium(state, eigenvalues, at.stable, _kind(at, system.discrete), at.slides))
     return Equilibria(record(problem.reduction.original), tuple(items), tuple(notes))
 
 
@@ -57,6 +58,12 @@ def _kind(solution: CurveSolution, discrete: bool) -> str:
         return "non-hyperbolic"
     if neutral.any():
         return "centre" if (neutral & rotating).all() else "non-hyperbolic"
+    if solution.slides:
+        return (
+            "pseudo-saddle"
+            if rates[0] > 0 > rates[-1]
+            else f"{'stable' if rates[0] < 0 else 'unstable'} pseudo-{'focus' if rotating.any() else 'node'}"
+        )
     spirals = rotating[abs(rates).argmin()]
     if rates[0] > 0 > rates[-1]:
         return "saddle-focus" if rotating.any() else "saddle"

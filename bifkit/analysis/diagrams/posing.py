@@ -11,6 +11,7 @@ from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import SettingError
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
+from bifkit.model.rewriting.forcing import clocks, with_phase, without_clocks
 from bifkit.model.rewriting.logarithmic_parameters import logarithm, with_logarithmic_parameters
 from bifkit.model.structure.accumulators import without_accumulators
 from bifkit.model.structure.scales import natural_scales
@@ -22,8 +23,8 @@ _DWARFED = 1e-3
 
 
 def essential(system: System, ranges: Ranges) -> System:
-    """The system without the states that only accumulate, and without the parameters that follow the varied ones."""
-    return without_accumulators(with_followers_written_out(system, ranges), ranges)
+    """The system without the states that only accumulate or count time, and the parameters that follow varied ones."""
+    return without_clocks(without_accumulators(with_followers_written_out(system, ranges), ranges), ranges)
 
 
 def posed(
@@ -38,6 +39,7 @@ def posed(
     system, ranges = with_logarithmic_parameters(essential(system, ranges), centres), dict(ranges)
     for name, centre in centres.items():
         ranges[name] = logarithm(ranges[name][0], centre), logarithm(ranges[name][1], centre)
+    system = with_phase(system, ranges)
     problem = Problem(system, ranges, tolerance, effort, centres=centres)
     if not problem.reduction.eliminated or (sizes := _pilot_sizes(problem)) is None:
         return problem
@@ -50,10 +52,17 @@ def posed(
 
 
 def left_out(system: System, problem: Problem) -> list[str]:
-    """The note on the states that only accumulate, if there are any."""
-    names = [name for name in system.states if name not in problem.reduction.original.states]
-    advice = "Where they end depends on the whole run, which simulate and sweep give."
-    return [f"States that only accumulate are left out: {', '.join(names)}. {advice}"] if names else []
+    """The notes on what the problem lacks: states that only accumulate or count time, and all beyond a barrier."""
+    gone, notes = [name for name in system.states if name not in problem.reduction.states], []
+    phases = clocks(without_accumulators(system, problem.names), problem.names) if gone else {}
+    if names := [name for name in gone if name not in phases]:
+        advice = "Where they end depends on the whole run, which simulate and sweep give."
+        notes.append(f"States that only accumulate are left out: {', '.join(names)}. {advice}")
+    if phases:
+        notes.append(f"States that grow evenly are read as the time of a forcing, and left out: {', '.join(phases)}.")
+    if problem.barriers:
+        notes.append("States beyond the threshold of a reset are left out, since no run gets there.")
+    return notes
 
 
 def _pilot_sizes(problem: Problem) -> dict[str, float] | None:

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.coordinates import LogCoordinates
 from bifkit.kernels.integration.recurrence import widen_to_extremes
 from bifkit.kernels.integration.tableaux import TERMS
+from bifkit.model.structure.angles import Angles
+from bifkit.modes import NO_RESET
 
+_LAST_STEPS = 5  # among which one is no reset, and no sliver beside one
 _POWERS = np.arange(TERMS)
 _LAST_TERM = 32 / 2 ** (2 * TERMS - 3)  # On [0, 1], θ^n holds the Chebyshev polynomial of degree n with 2^(1 - 2n).
 _GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
@@ -25,12 +28,15 @@ class DenseOutput:
     """Steps from each of `time` to the next. The `values` are in the `coordinates`.
 
     Along step k of a flow, the values are Σ polynomials[k, j] θ^j for θ from 0 to 1. A map has no polynomials.
+    A reset is a step that takes no time, and has its number in `resets`. The `angles` keep growing as they turn.
     """
 
     time: Array
     values: Array
     polynomials: Array | None
     coordinates: LogCoordinates
+    resets: Integers | None = None
+    angles: Angles | None = None
 
     @property
     def steps(self) -> int:
@@ -97,24 +103,26 @@ class DenseOutput:
         polynomials = None if self.polynomials is None else self.polynomials * factors
         if polynomials is not None:
             polynomials[:, 0] += offsets
-        return DenseOutput(self.time, self.values * factors + offsets, polynomials, self.coordinates)
+        return replace(self, values=self.values * factors + offsets, polynomials=polynomials)
 
     def mirrored(self, states: Sequence[int]) -> DenseOutput:
         """The same steps with -x in place of each of these positive states x."""
         marked = np.isin(np.arange(len(self.logarithmic)), states)
         signs = np.where(marked & ~self.logarithmic, -1.0, 1.0)
         polynomials = None if self.polynomials is None else self.polynomials * signs
-        return DenseOutput(self.time, self.values * signs, polynomials, LogCoordinates.of(self.logarithmic, marked))
+        coordinates = LogCoordinates.of(self.logarithmic, marked)
+        return replace(self, values=self.values * signs, polynomials=polynomials, coordinates=coordinates)
 
     def until(self, end: float) -> DenseOutput:
         """The part up to this time."""
         count = int(np.searchsorted(self.time, end))
         time, values = np.append(self.time[:count], end), np.vstack([self.values[:count], self.at(end)])
         if self.polynomials is None or not count:
-            return DenseOutput(time, values, None, self.coordinates)
+            return DenseOutput(time, values, None, self.coordinates, None, self.angles)
         polynomials = self.polynomials[:count].copy()
         polynomials[-1] *= ((end - time[-2]) / (self.time[count] - time[-2])) ** _POWERS[:, None]
-        return DenseOutput(time, values, polynomials, self.coordinates)
+        resets = None if self.resets is None else self.resets[:count]
+        return replace(self, time=time, values=values, polynomials=polynomials, resets=resets)
 
     def since(self, start: float) -> DenseOutput:
         """The part from this time on."""
@@ -122,12 +130,56 @@ class DenseOutput:
         if self.polynomials is None:
             return replace(self, time=self.time[first:], values=self.values[first:])
         time, values, polynomials = (rows[first:].copy() for rows in (self.time, self.values, self.polynomials))
-        skipped = (start - time[0]) / (time[1] - time[0])
+        skipped = (start - time[0]) / (time[1] - time[0] or 1.0)
         # The polynomial in the new θ, for which the old one is skipped + (1 - skipped) θ.
         shift = _BINOMIALS * skipped**_GAPS * (1 - skipped) ** _POWERS[:, None]
         shifted = shift @ polynomials[0]
         time[0], values[0], polynomials[0] = start, shifted[0], shifted
-        return DenseOutput(time, values, polynomials, self.coordinates)
+        resets = None if self.resets is None else self.resets[first:]
+        return replace(self, time=time, values=values, polynomials=polynomials, resets=resets)
+
+    def clear_of_resets(self) -> DenseOutput:
+        """The part up to a moment within one of the last steps, at which earlier rounds can be compared with it."""
+        if self.resets is None or self.resets.max(initial=NO_RESET) == NO_RESET:
+            return self
+        step = self.steps - 1 - int(np.diff(self.time[-_LAST_STEPS - 1 :])[::-1].argmax())
+        return self.until((self.time[step] + self.time[step + 1]) / 2)
+
+    def rotating(self) -> Mask:
+        """The states that keep turning: those that have turned at the end of a cycle, or twice on any way."""
+        if not self.angles:
+            return np.zeros(self.values.shape[1], dtype=bool)
+        turns = np.ptp(self.values[:, self.angles.leaders], axis=0) / self.angles.periods
+        change = self.values[-1] - self.values[0]
+        closes = np.allclose(change, self.angles.nearest_turns(change))
+        return self.angles.turns[self.angles.winding(change) != 0 if closes else turns > 2].any(axis=0)
+
+    def in_first_turn(self) -> DenseOutput:
+        """The same motion, whole turns away, with the mean of each angle in its first turn."""
+        if not self.angles:
+            return self
+        return self._less(np.broadcast_to(self.angles.whole_turns(self.values.mean(axis=0)), self.values.shape))
+
+    def folded(self) -> DenseOutput:
+        """With whole turns taken off each step, so that it starts in the turn around the end, and that in the first."""
+        if not self.angles:
+            return self
+        return self._less(
+            self.angles.whole_turns(self.values - self.values[-1]) + self.angles.whole_turns(self.values[-1])
+        )
+
+    def without_rotation(self) -> DenseOutput:
+        """With zeros for the states that keep turning."""
+        if not (rotating := self.rotating()).any():
+            return self
+        polynomials = None if self.polynomials is None else self.polynomials * ~rotating
+        return replace(self, values=self.values * ~rotating, polynomials=polynomials)
+
+    def _less(self, shifts: Array) -> DenseOutput:
+        polynomials = None if self.polynomials is None else self.polynomials.copy()
+        if polynomials is not None:
+            polynomials[:, 0] -= shifts[:-1]
+        return replace(self, values=self.values - shifts, polynomials=polynomials)
 
 
 def chained(outputs: Sequence[DenseOutput]) -> DenseOutput:
@@ -136,9 +188,12 @@ def chained(outputs: Sequence[DenseOutput]) -> DenseOutput:
     if len(outputs) == 1:
         return last
     polynomials = [output.polynomials for output in outputs if output.polynomials is not None]
+    resets = [output.resets for output in outputs if output.resets is not None]
     return DenseOutput(
         np.concatenate([output.time[:-1] for output in outputs] + [last.time[-1:]]),
         np.concatenate([output.values[:-1] for output in outputs] + [last.values[-1:]]),
         np.concatenate(polynomials) if polynomials else None,
         last.coordinates,
+        np.concatenate(resets) if resets else None,
+        last.angles,
     )

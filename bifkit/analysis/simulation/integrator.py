@@ -19,15 +19,17 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.errors import ModelError, SettingError
 from bifkit.kernels.continuation.multistart import find_roots
 from bifkit.kernels.field import outputs_at
-from bifkit.kernels.integration import workspace as w
+from bifkit.kernels.integration import resets, workspace as w
 from bifkit.kernels.integration.loops import integrate, iterate
 from bifkit.kernels.integration.recurrence import REPEATS, WANDERS, flow_period, map_period
 from bifkit.kernels.integration.tableaux import TERMS
 from bifkit.model.machine_code.field import Field
 from bifkit.model.machine_code.right_hand_side import right_hand_side
 from bifkit.model.rewriting.proportions import proportions_of
+from bifkit.model.structure.angles import Angles
 from bifkit.model.structure.invariant_hyperplanes import with_unit_ceilings
 from bifkit.model.system import System
+from bifkit.modes import NO_RESET
 
 _NO_JACOBIAN = np.empty(0, dtype=np.int64)
 _MOST_AT_ONCE = 40_000  # steps times states in one call of a kernel, during which Ctrl-C has to wait
@@ -57,7 +59,8 @@ class Integrator:
     equilibrium that holds the run for good. A `field` that is already compiled for this system, with derivatives, is
     used for as long as it serves. A run is `timed` if it matters when things happen, and not only where it ends; only
     then does a negative state get a logarithm, that of its size. With `rescaled`, the run's own `system` and values are
-    in `units` that make proportions of states with a ceiling.
+    in `units` that make proportions of states with a ceiling. Where the `angles` are known, the run can repeat
+    although they grow.
     """
 
     def __init__(
@@ -73,6 +76,7 @@ class Integrator:
         field: Field | None = None,
         timed: bool = False,
         rescaled: bool = False,
+        angles: Angles | None = None,
     ) -> None:
         self.tolerance, self.stillness, self.longest_step = tolerance, stillness, longest_step
         if system.derived and parameters:
@@ -92,7 +96,12 @@ class Integrator:
         self.trap: Callable[[Integrator], Array | None] | None = None
         self._clock, self._work = np.zeros(1, w.CLOCK)[0], _FRESH.repeat(self.size)
         self._work["depth"], self._work["declared"] = depth, self.declared
-        self._timed, self._equations = timed, self.system.equations
+        self.angles = angles or None
+        if angles:
+            self._work["turn"] = angles.sizes
+        # A reset can change a state's sign, or bring back one that was absent.
+        self._timed, self._equations = timed and not system.resets, self.system.equations
+        self._triggers = np.zeros(0, resets.TRIGGER)
         self._negative = np.zeros(self.size, dtype=bool)  # of the states in logarithms
         self._hyperplanes = HyperplaneMonitor(self.system, self.units, tolerance, timed)
         self.restart(start / self.units, np.zeros(self.size, dtype=bool))
@@ -130,6 +139,8 @@ class Integrator:
     def sizes(self) -> Array:
         """What a change in each of `values` is measured against."""
         sizes = np.maximum(abs(self.values), self._work["floor"][: self.size] * self.largest)
+        if self.angles:
+            sizes = np.where(self.angles.sizes > 0, np.minimum(sizes, self.angles.sizes), sizes)
         return np.where(self.logarithmic | (sizes == 0), 1.0, sizes)
 
     def limit_sizes(self, bounds: Array) -> None:
@@ -171,6 +182,7 @@ class Integrator:
             self._roles[~logarithmic & (values < 0) & ~self.declared] = w.NEGATIVE
         if self._rough is not None:
             self.hold_roughly(*self._rough)
+        self._triggers = self._triggers[:0]
         self._compile(())
         self._hyperplanes.restart(self.parameters, self.state)
         self._clock["now"], forced = self.time if time is None else time, not self.right_hand_side.autonomous
@@ -205,19 +217,22 @@ class Integrator:
             if (early := self._negative_dwindling(values[: count + 1])) is not None:
                 count, status = early, w.DWINDLED
                 self._clock["now"], self.values[:] = start + count, values[count]
-            output = DenseOutput(start + np.arange(count + 1.0), values[: count + 1], None, self.coordinates)
+            output = DenseOutput(
+                start + np.arange(count + 1.0), values[: count + 1], None, self.coordinates, None, self.angles
+            )
         else:
             derivatives = self.right_hand_side.with_jacobian.layout if self._clock["stiff"] else _NO_JACOBIAN
             times, polynomials = np.empty(steps + 1), np.empty((steps, TERMS, self.size))
-            times[0], largest = start, self.largest.copy()
+            times[0], largest, fired = start, self.largest.copy(), np.full(steps * bool(self.system.resets), NO_RESET)
             count, status = integrate(
-                layout, derivatives, self._inputs, self._work, self._clock, float(end), self.longest_step,
-                self.tolerance, self.stillness, times, values, polynomials,
+                layout, derivatives, self._inputs, self._work, self._clock, self._triggers, float(end),
+                self.longest_step, self.tolerance, self.stillness, times, values, polynomials, fired,
             )  # fmt: skip
-            output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.coordinates)
+            details = self.coordinates, fired[:count] if self.system.resets else None, self.angles
+            output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], *details)
             if (leap := self._leap(output, largest)) is not None:
                 count, status = leap, w.STUCK
-                output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], self.coordinates)
+                output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], *details)
                 sizes = np.where(self.logarithmic, output.values, abs(output.values)).max(axis=0)
                 self._clock["now"], self.values[:] = times[count], values[count]
                 self.largest[:] = np.maximum(largest, sizes)
@@ -250,13 +265,13 @@ class Integrator:
 
     def standstill(self) -> DenseOutput:
         """The present moment, as an output without steps."""
-        return DenseOutput(np.array([self.time]), self.values[None].copy(), None, self.coordinates)
+        return DenseOutput(np.array([self.time]), self.values[None].copy(), None, self.coordinates, None, self.angles)
 
     def copy(self, values: Array | None = None) -> Integrator:
         """A run that goes on by itself, from here or from other values nearby."""
         twin = copy.copy(self)
         twin._work, twin._clock, twin._inputs = self._work.copy(), np.array([self._clock])[0], self._inputs.copy()
-        twin._hyperplanes = copy.copy(self._hyperplanes)
+        twin._hyperplanes, twin._triggers = copy.copy(self._hyperplanes), self._triggers.copy()
         twin._hyperplanes.restart(self.parameters, self.state)
         twin.values[:] = self.values if values is None else values
         return twin
@@ -287,6 +302,7 @@ class Integrator:
     def recurrence(self, window: DenseOutput) -> tuple[int, float, Mask, Array]:
         """What `kernels.integration.recurrence` makes of the run's last steps: how they move, when their last period
         or turn began, the states that die out, and the shortcut to a cycle that they spiral towards."""
+        window = window.folded()
         time, values = window.time, window.values
         if self._clock["tiny_steps"] or window.coordinates != self.coordinates:
             return WANDERS, math.nan, np.zeros(self.size, dtype=bool), np.zeros(self.size)
@@ -314,7 +330,8 @@ class Integrator:
         return self._work["role"][: self.size]
 
     def _proportions(self) -> tuple[int, ...]:
-        return () if self.system.discrete else proportions_of(self.system.equations, self.system.states)
+        system = self.system
+        return () if system.discrete or system.resets else proportions_of(system.equations, system.states)
 
     def _names(self, states: Mask) -> str:
         names = list(itertools.compress(self.system.states, states))
@@ -341,6 +358,8 @@ class Integrator:
             states, self._work = self._work[: self.size], np.zeros(width, w.COMPONENT)
             self._work[: self.size], roles = states, self._work["role"][self.size :]
             roles[equations.stairs.start : equations.stairs.stop], roles[equations.first_exit :] = w.STAIR, w.EXIT
+        if self.system.resets:
+            self._triggers = resets.triggers(equations.field.resets, self._triggers)
         self._inputs = np.array([0.0] * width + [*self.parameters.values(), 0.0])
 
     def _use_logarithms(self, states: Mask, wanted: bool = True) -> None:
@@ -404,6 +423,10 @@ class Integrator:
             self.resting = True
         elif status == w.OVERFLOWED:
             self.stop("unbounded", f"{self.system.states[culprit]} grows without bound")
+        elif status == w.CHATTERING:
+            self.stop("singular", "a reset chatters: it fires ever faster, and infinitely often in a finite time")
+        elif status == w.NO_IMAGE:
+            self._rescue_reset(culprit)
         elif status == w.LEAVING:
             self._compile(())
         elif status == w.SLIDING:
@@ -450,6 +473,16 @@ class Integrator:
             self.stop("unbounded", f"{name} grows without bound")
         else:
             self.stop("singular", f"the next value of {name} is not a finite number")
+
+    def _rescue_reset(self, index: int) -> None:
+        """The value of this state after a reset is not finite, or is negative although it may not be."""
+        marked, image = np.arange(self.size) == index, self._work["next"][index]
+        if np.isfinite(image):
+            self._exhaust(marked)
+        elif self.logarithmic.any():
+            self._use_logarithms(marked if self.logarithmic[index] else self.logarithmic, False)
+        else:
+            self.stop("singular", f"a reset gives {self.system.states[index]} a value that is not a finite number")
 
     def _follow_towards_zero(self, index: int) -> None:
         roles, values, marked = self._roles, self.values, np.arange(self.size) == index

@@ -28,7 +28,7 @@ def upright(system: System) -> tuple[System, tuple[int, ...]]:
         for index, (rate, state, start) in enumerate(rates)
         if start < 0 and state.name not in system.nonnegative and divided(rate, state) is not None
     )
-    if not negative:
+    if not negative or system.resets:
         return system, ()
     initial = {name: -start if k in negative else start for k, (name, start) in enumerate(system.initial.items())}
     return replace(system, equations=_mirrored(system.equations, system.states, negative), initial=initial), negative

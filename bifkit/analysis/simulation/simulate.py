@@ -20,7 +20,9 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
 from bifkit.model.ranges import check_system
+from bifkit.model.rewriting.folds import with_folds
 from bifkit.model.system import System
+from bifkit.modes import NO_RESET
 from bifkit.results.trajectory import Event, Outcome, Trajectory
 
 TOLERANCES = 1e-14, 1e-2  # of a step: the finest that rounding allows, and the roughest whose estimates mean anything
@@ -72,7 +74,8 @@ def simulate(
 
     `samples` is a number of evenly spaced times or a list of times; by default they follow the integrator's steps.
     `tolerance` bounds the error of one step, relative to each state's size. A flow takes at most `steps` steps.
-    A run that cannot go on is returned as far as it came, and its `outcome` and `reason` say why.
+    A run that cannot go on is returned as far as it came, and its `outcome` and `reason` say why. Each reset is
+    one of its `events`. An angle that the model declares is kept between zero and its period.
     """
     check_system(system)
     end = _end(system, time)
@@ -82,8 +85,8 @@ def simulate(
         raise SettingError(f"steps must be a positive number, not {steps!r}")
     # Forcing may be a brief pulse, which long steps through a quiet spell would miss.
     longest_step = math.inf if system.autonomous else end / 500 or math.inf
-    run = Integrator(system, tolerance=float(tolerance), longest_step=longest_step, timed=True)
-    log = _Log(run, end, _sample_times(system, end, samples), _listed(thresholds))
+    run = Integrator(with_folds(system), tolerance=float(tolerance), longest_step=longest_step, timed=True)
+    log = _Log(system, run, end, _sample_times(system, end, samples), _listed(thresholds))
     budget = math.inf if system.discrete else steps
     for intervention in (*_checked(system, end, _listed(interventions)), None):
         until = end if intervention is None else intervention.time
@@ -108,9 +111,9 @@ class _Log:
     """What is kept of a run."""
 
     def __init__(
-        self, run: Integrator, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]
+        self, system: System, run: Integrator, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]
     ) -> None:
-        self.run, self.system, self.end, self.wanted = run, run.system, end, wanted
+        self.run, self.system, self.end, self.wanted = run, system, end, wanted
         self.thresholds = [item if isinstance(item, Threshold) else Threshold(item) for item in thresholds]
         self.detectors = [
             EventDetector(run.system, run.parameters, t.condition, run.tolerance) for t in self.thresholds
@@ -125,6 +128,7 @@ class _Log:
     def add(self, output: DenseOutput) -> None:
         output = self._watch(output)
         self.last = output
+        self._note_resets(output)
         low, high = output.extremes()
         self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
         if self.wanted is not None:
@@ -133,8 +137,10 @@ class _Log:
         elif output.steps:
             smooth = self.run.steps * self.run.size * 5 < _SMOOTH_VALUES
             time, values = output.refined(5 if smooth else 1, longest=self.end / _LEAST_SAMPLES)
-            moved = np.diff(time) > 0
-            self._keep(time[:-1][moved], values[:-1][moved])
+            kept = np.diff(time) > 0
+            if output.resets is not None:  # The state before a reset has a sample of its own, at the same time.
+                kept[np.searchsorted(time, output.time[:-1][output.resets != NO_RESET])] = True
+            self._keep(time[:-1][kept], values[:-1][kept])
 
     def intervene(self, intervention: Intervention) -> None:
         run = self.run
@@ -176,7 +182,7 @@ class _Log:
             final=self._named(final),
             outcome=outcome,
             reason=reason,
-            events=tuple(self.events),
+            events=tuple(sorted(self.events, key=lambda event: event.time)),
             minimum=self._named(np.clip(self.low, least, final)),
             maximum=self._named(self.high),
             steps=self.run.steps,
@@ -184,6 +190,15 @@ class _Log:
             values=dict(zip((*self.system.states, *self.auxiliary), (*states.T, *auxiliary.T), strict=True)),
             logarithms=logarithms,
         )
+
+    def _note_resets(self, output: DenseOutput) -> None:
+        """Those beyond the system's own only bring an angle back into its turn."""
+        if output.resets is None:
+            return
+        for step in np.flatnonzero((output.resets != NO_RESET) & (output.resets < len(self.system.resets))).tolist():
+            names = ", ".join(name for name, _ in self.system.resets[output.resets[step]].assignments)
+            state = self._named(output.coordinates.states(output.values[step + 1]))
+            self.events.append(Event("reset", f"reset of {names}", output.time.item(step), state))
 
     def _watch(self, output: DenseOutput) -> DenseOutput:
         """Note the thresholds that are passed, and return the output up to the first that stops the run."""

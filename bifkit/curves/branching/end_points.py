@@ -7,7 +7,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
-from bifkit.curves.equilibria.curve import FixedPoint
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.kernels.continuation.geometry import norm
 
 # How near, by its signature, the last solution is: a cycle is ended further from a Hopf point than from a doubling.
@@ -23,6 +23,15 @@ def hopf_inside(curve: Curve, last: CurveSolution, candidates: list[SpecialPoint
     return _nearest(curve, last, {hopf: as_cycle(hopf.solution) for hopf in candidates}, _NEAR_HOPF)
 
 
+def boundary_equilibrium_inside(
+    curve: Curve, last: CurveSolution, candidates: list[SpecialPoint]
+) -> SpecialPoint | None:
+    """The same for an equilibrium on a switching surface, whose small cycles can have any period."""
+    rows = {point: point.solution.u for point in candidates if not point.solution.periodic}
+    signatures = {k: np.concatenate([u[:-1], 0 * u[:-1], [math.log(last.period)], u[-1:]]) for k, u in rows.items()}
+    return _nearest(curve, last, signatures, _NEAR_HOPF)
+
+
 def parent_doubling(curve: Curve, last: CurveSolution, candidates: list[SpecialPoint]) -> SpecialPoint | None:
     """The period doubling beside this orbit, whose two halves are nearly the same."""
     twice = {}
@@ -31,7 +40,8 @@ def parent_doubling(curve: Curve, last: CurveSolution, candidates: list[SpecialP
         if not isinstance(once, FixedPoint):
             twice[special] = once.signature + math.log(2) * np.eye(len(once.signature))[-2]
         elif 2 * once.period == last.period:
-            twice[special] = np.concatenate([once.points.mean(axis=0), once.points.std(axis=0), once.u[-1:]])
+            assert isinstance(curve, EquilibriumCurve)
+            twice[special] = np.append(curve.moments(once.points), once.u[-1])
     return _nearest(curve, last, twice, _NEAR_DOUBLING)
 
 

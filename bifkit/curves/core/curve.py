@@ -22,7 +22,7 @@ class Limit(StrEnum):
     """What happens where a boundary function passes zero."""
 
     SURFACE = auto()  # a point of the solution reaches a switching surface
-    SLIDING = auto()  # a cycle that crosses a surface begins to slide along it
+    SLIDING = auto()  # a cycle meets a surface, or leaves it, at a tangent
     ZERO = auto()  # a state that may not be negative reaches zero
     TURN_START = auto()  # an angle reaches an end of its turn
     TURN_END = auto()
@@ -115,6 +115,11 @@ class CurveSolution:
         return False
 
     @property
+    def slides(self) -> bool:
+        """Whether this is a pseudo-equilibrium, or a cycle with a sliding segment."""
+        return False
+
+    @property
     def spectrum(self) -> Complex:
         """The exponents as a user is told them."""
         return self.exponents
@@ -154,9 +159,8 @@ class CurveSolution:
         return [boundary for boundary, value in self.boundaries.items() if value < -tol.ON_BOUNDARY]
 
     def nearest_surface(self) -> BoundaryName:
-        return min(
-            (name for name in self.boundaries if name.limit == Limit.SURFACE), key=lambda b: abs(self.boundaries[b])
-        )
+        names = (name for name in self.boundaries if name.limit in (Limit.SURFACE, Limit.SLIDING))
+        return min(names, key=lambda name: abs(self.boundaries[name]))
 
     def neutral(self, real: bool) -> np.ndarray:
         """The indices of the real or else the other exponents that are nearest to neutral; of a pair, the upper one."""
@@ -193,7 +197,7 @@ class Cause(StrEnum):
     PRECISION = auto()  # double precision cannot resolve it
     TURN = auto()  # an angle completes its turn
     SURFACE = auto()  # there is no sequel beyond a switching surface
-    SLIDING = auto()  # a cycle would slide along a switching surface
+    SLIDING = auto()  # a cycle could not be followed through a change in its way along a switching surface
     LINE = auto()  # it is no curve, but where runs end on a line of equilibria
     LOOP = auto()  # it slips onto a part of itself
     FAILED = auto()  # no step converges

@@ -1,29 +1,34 @@
 """What all curves of one diagram share: the compiled equations, the ranges, the scales and the linear algebra."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bifkit.arrays import Array
+from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.linear_algebra import Eigensolver, LinearSolver, dense_solve
+from bifkit.curves.core.surfaces import SurfaceTrials
 from bifkit.kernels.continuation.stability import point_exponents
 from bifkit.kernels.field import choose_sides, outputs_at
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
+from bifkit.model.rewriting.forcing import PHASE
 from bifkit.model.rewriting.logarithmic_parameters import logarithm
+from bifkit.model.rewriting.modes import Sliding
 from bifkit.model.rewriting.proportions import proportions_of
-from bifkit.model.structure.angles import angle_periods
+from bifkit.model.rewriting.switches import switched
+from bifkit.model.structure.angles import angles_of
 from bifkit.model.structure.conserved import reduce_by_totals
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, with_followers_written_out
 
 # Crossing a whole range counts as this much arclength, where multiplying a state by e counts as one.
 _LENGTH_OF_RANGE = 5.0
-# Angles are kept within one turn from this part of a turn on. It is no round number, and leaves 0 and π inside.
-FIRST_ANGLE = -0.4471
+_TRIALS = 24  # random states from which each surface is sought, to see what the flow does on it
+_RATE_STEP = 16.0  # the rate of attraction to a surface is a power of this, so that few values need machine code
 
 
 class Problem:
@@ -33,6 +38,9 @@ class Problem:
     dx of a state has the weighted size |dx| / (|x| + its absolute scale): relative, except near zero. That of a
     parameter also counts as a part of its range. `sizes` are those that the states have been seen to take, if any.
     A free parameter that has one of the `centres` stands for the logarithm of the user's, divided by that centre.
+
+    `field` has a mode for `sliding` along each surface that allows it, and `flow` is the same without those. The
+    forcing's `phase` is the index of that state, or None.
     """
 
     def __init__(
@@ -43,6 +51,7 @@ class Problem:
         effort: float = 1.0,
         sizes: Mapping[str, float] | None = None,
         centres: Mapping[str, float] | None = None,
+        sliding: Sliding | None = None,
     ) -> None:
         self.centres = centres or {}
         self.names, self.tolerance, self.effort, self.sizes = tuple(ranges), tolerance, effort, sizes
@@ -56,14 +65,18 @@ class Problem:
         self.bounds = [(k, k - len(ranges), self.low.item(k), self.high.item(k)) for k in range(len(ranges))]
         typical = {name: _typical(low, high) for name, low, high in zip(ranges, self.low, self.high, strict=True)}
         self.typical = typical
-        self.reduction = reduce_by_totals(system, typical, natural_scales(system, typical).states, sizes)
+        scales = natural_scales(system, typical)
+        self.reduction = reduce_by_totals(system, typical, scales.states, sizes)
         self.system, self.scales = self.reduction.system, self.reduction.scales
         self.absolute_scales = 0.1 * self.scales
-        self.field = compile_field(self.system, self.names)
+        self.field = self.flow = compile_field(self.system, self.names)
         self.size = len(self.system.states)
         self.nonnegative = np.array([state in system.nonnegative for state in self.system.states])
-        self.periods = angle_periods(self.system, self.names, self.field, self.scales)
-        self.angles = np.flatnonzero(self.periods)
+        self.angles = angles_of(self.system, self.names)
+        self.phase = self.system.states.index(PHASE) if PHASE in self.system.states else None
+        self.sliding = sliding or self._find_sliding(1 / scales.time)
+        if self.sliding.surfaces:
+            self.field = compile_field(self.system, self.names, sliding=self.sliding)
         # A range that spans decades, or starts at zero, is resolved towards its small end.
         nearest = np.minimum(abs(self.low), abs(self.high))
         around_zero = np.where(nearest == 0, 0.02 * self.width, self.width)
@@ -77,7 +90,59 @@ class Problem:
     @cached_property
     def proportions(self) -> tuple[int, ...]:
         """The states with x' = x (1 - x) g."""
-        return proportions_of(self.system.equations, self.system.states)
+        return () if self.system.resets else proportions_of(self.system.equations, self.system.states)
+
+    @property
+    def planar(self) -> bool:
+        """Whether this is a flow that can have no irregular attractor (Poincaré–Bendixson)."""
+        resets = bool(self.system.resets)
+        return not self.system.discrete and self.size + resets < 3 and len(self.angles) < 2
+
+    @cached_property
+    def barriers(self) -> dict[int, int]:
+        """The surfaces of resets that no run from the initial state gets beyond, each with the side that it stays on."""
+        if not self.system.resets:
+            return {}
+        start = np.array(list(self.system.initial.values()))
+        heights = self.field.function(self.inputs(start, np.array(list(self.typical.values()))))[self.size :]
+        return {
+            surface: 1 - side
+            for reset, (surface, side) in enumerate(self.field.resets.tolist())
+            if (2 * side - 1) * heights[surface] <= 0 and self._trials().is_barrier(reset)
+        }
+
+    def within_barriers(self, state: Array, free: Array) -> Array:
+        """The state, mirrored in each barrier that it lies beyond."""
+        for surface, side in self.barriers.items():
+            values, jacobian = self.field.evaluate(self.inputs(state, free))
+            height, gradient = values[self.size + surface], jacobian[self.size + surface, : self.size]
+            if (2 * side - 1) * height < 0:
+                state = state - 2 * height * gradient * self.scales**2 / (gradient**2 @ self.scales**2 + TINY)
+        return state
+
+    def exit(self, surface: int, side: float) -> int:
+        """The surface that is reached where sliding along this one ends, and the motion goes on on this side."""
+        return self.flow.surfaces + 2 * self.sliding.surfaces.index(surface) + int(side)
+
+    def left_at(self, surface: int) -> tuple[int, int | None]:
+        """The inverse of `exit`. For any other surface, itself and None."""
+        number, side = divmod(surface - self.flow.surfaces, 2)
+        return (surface, None) if number < 0 else (self.sliding.surfaces[number], side)
+
+    def _find_sliding(self, rate: float) -> Sliding:
+        system = self.system
+        jumps = () if system.discrete or not self.flow.surfaces else switched(system.equations, system.states).jumps
+        if not (surfaces := tuple(surface for surface in jumps if self._trials().can_slide(surface))):
+            return Sliding()
+        return Sliding(surfaces, _RATE_STEP ** round(math.log(rate, _RATE_STEP)))
+
+    def _trials(self) -> SurfaceTrials:
+        random, shape = np.random.default_rng(3), (_TRIALS, self.size)
+        signs = np.where(self.nonnegative | (random.random(shape) < 0.7), 1.0, -1.0)
+        states = self.scales * 10 ** random.uniform(-1, 0.5, shape) * signs
+        parameters = [*{**self.system.parameters, **self.typical}.values(), 0.0]
+        starts = np.hstack([states, np.zeros((_TRIALS, self.flow.surfaces)), [parameters] * _TRIALS])
+        return SurfaceTrials(self.flow, starts, self.scales)
 
     def inputs(self, state: Array | float = 0.0, free: Array | float = 0.0, sides: Array | None = None) -> Array:
         """The field's inputs at a point. Without `sides`, those on which the state lies are chosen."""
@@ -108,13 +173,6 @@ class Problem:
     def parameter_weights(self, free: Array) -> Array:
         return 1 / (abs(free) + self.parameter_scales) + self._range_weights
 
-    def whole_turns(self, state: Array) -> Array:
-        """What to subtract from a state to bring its angles into their turn."""
-        turns = np.zeros(state.shape)
-        for angle in self.angles.tolist():
-            turns[..., angle] = self.periods[angle] * np.floor(state[..., angle] / self.periods[angle] - FIRST_ANGLE)
-        return turns
-
     def named(self, free: Array) -> dict[str, float]:
         return dict(zip(self.names, free.tolist(), strict=True))
 
@@ -144,6 +202,8 @@ class Problem:
 
     def switch_matters(self, state: Array, free: Array, sides: Array, surface: int) -> bool:
         """Whether the equations differ across the surface here. In max(1, |x|) they do not at x = 0."""
+        if surface >= self.flow.surfaces:
+            return True
         other = sides.copy()
         other[surface] = 1 - other[surface]
         nearby = state + tol.VISIBLE * (abs(state) + self.absolute_scales) * np.cos(np.arange(self.size) + 1.0)

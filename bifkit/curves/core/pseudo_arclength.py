@@ -15,7 +15,17 @@ from functools import partial
 from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.branch_point import locate_branch_point
-from bifkit.curves.core.curve import CLOSED, Cause, Curve, CurveSolution, Limit, Solutions, Termination, TracedBranch
+from bifkit.curves.core.curve import (
+    CLOSED,
+    BoundaryName,
+    Cause,
+    Curve,
+    CurveSolution,
+    Limit,
+    Solutions,
+    Termination,
+    TracedBranch,
+)
 from bifkit.curves.core.known_branches import passes_through
 from bifkit.curves.core.localisation import Localisation, boundary_value, heads_on, hold_parameter, sharply_held
 from bifkit.kernels.continuation.geometry import advance, bend, norm, predict, unit
@@ -84,7 +94,7 @@ def round_the_turn(branch: TracedBranch, distance: float) -> Iterator[CurveSolut
         if end.cause == Cause.TURN:
             problem, last = branch.curve.problem, branch.solutions[-1] if side else branch.solutions[0].reversed()
             u = last.u + distance * last.tangent
-            u[: problem.size] -= problem.whole_turns(u[: problem.size])
+            u[: problem.size] -= problem.angles.whole_turns(u[: problem.size])
             yield from filter(None, [branch.curve.correct(last, u, last.normal[None])])
 
 
@@ -181,6 +191,8 @@ def _with_branch_point(curve: Curve, solutions: Solutions, new: CurveSolution) -
     Solutions so close to a branch point that their orientation is unknown give way to it.
     """
     if curve.free > 1 or not (orientation := curve.orientation(new)):
+        return [new]
+    if new.boundaries.get(BoundaryName(Limit.SLIDING), 1.0) < 0:  # At a tangent, a multiplier passes through infinity.
         return [new]
     back = 1
     while not (before := curve.orientation(solutions[-back])) and back < min(4, len(solutions)):

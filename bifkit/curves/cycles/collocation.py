@@ -6,20 +6,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bifkit.arrays import Array
+from bifkit.arrays import Array, Complex, Mask
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, CurveSolution, Limit
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.mesh import STIFF_DEGREE, Mesh, gauss_to_radau, radau_scheme
-from bifkit.kernels.continuation import collocation, cycle_checks, cycle_solution
+from bifkit.curves.cycles.rotation import turning_moments
+from bifkit.kernels.continuation import collocation, cycle_solution, junctions
 from bifkit.kernels.continuation.geometry import norm, normal_to, unit
-from bifkit.kernels.continuation.stability import STIFF, damp_stiff_transitions, floquet_exponents
+from bifkit.kernels.continuation.stability import STIFF, SUPERSTABLE, damp_stiff_transitions, floquet_exponents
 from bifkit.model.machine_code.field import Field, compile_field
+from bifkit.modes import ESCAPING
 
 CYCLE_PRECISION = 1e-9  # the weighted error that rounding leaves in a cycle, through its many unknowns
 _CONVERGED = 1e-7  # the weighted size of Newton's last correction, whose square is left
 _MOST_ITERATIONS = 10
+_ONE_TURN = np.array([0.5, 12**-0.5, 0.0, 1.0, 0.0, 1.0])  # the summary of an angle that turns evenly from 0 to 1
 
 
 @dataclass(slots=True)
@@ -29,7 +32,7 @@ class Shape:
     `amplitude` is the weighted distance from the cycle's mean, and `doubling` that from itself half a period later.
     `errors` has each interval's estimated error, relative to the amplitude, and `worst` the largest of them. `growths`
     has the logarithm of the most that a perturbation grows in each. `closest` is the place in the mesh of the closest
-    approach to each surface. `stiffness` is the mean length of an interval in decay times of the states.
+    approach to each surface, and `tightest` the junction that is nearest to a tangent. `stiffness` is the mean length of an interval in decay times of the states.
     """
 
     period: float
@@ -42,6 +45,7 @@ class Shape:
     velocities: Array
     asymmetries: Array
     closest: Array = field(init=False)
+    tightest: int = field(init=False)
     stiffness: float = field(init=False)
 
     @property
@@ -77,6 +81,10 @@ class Cycle(CurveSolution):
         return "cycle"
 
     @property
+    def slides(self) -> bool:
+        return bool((self.mesh.sides < 0).any())
+
+    @property
     def stability_is_hidden(self) -> bool:
         if self.attracting is not None:
             return False
@@ -103,12 +111,15 @@ class Collocation:
         self._boundaries += [BoundaryName(Limit.SLIDING)] if problem.field.surfaces else []
         self._boundaries += [BoundaryName(Limit.ZERO, problem.system.states[state]) for state in self._bounded]
         self._boundaries += [BoundaryName(Limit.ZERO, name) for name in problem.reduction.bounded]
+        self._no_shift, self._no_resets = np.zeros(problem.size), np.empty((0, 0), dtype=np.int64)
         #: The entries of all the blocks that were eliminated; 1e8 of them take about a second.
         self.work = 0.0
 
     def field(self, coordinates: LogCoordinates) -> Field:
         if (compiled := self._fields.get(coordinates)) is None:
-            compiled = self._fields[coordinates] = compile_field(self.problem.system, self.problem.names, coordinates)
+            problem = self.problem
+            compiled = compile_field(problem.system, problem.names, coordinates, problem.sliding)
+            self._fields[coordinates] = compiled
         return compiled
 
     def solve(
@@ -128,15 +139,20 @@ class Collocation:
         if mesh.coordinates.negative or mesh.coordinates.proportions:
             _convert_statistics(mesh, u, shape)
             signature[: 2 * n] = shape.summary[:2].ravel()
+        if mesh.resets is not None or mesh.shift is not None:
+            self._measure_with_jumps(mesh, u, equations.weights, shape, signature)
         shape.stiffness = divergence[1] / len(mesh.on_surface)
         if n > 2 and shape.stiffness > STIFF / 2 and not mesh.stiff:
             radau, interpolation = radau_scheme(STIFF_DEGREE)[0], gauss_to_radau(mesh.degree)
             damp_stiff_transitions(equations, radau, interpolation, mesh.values(u), mesh.log_durations(u), transitions)
+        sign = 1.0
         if mesh.sides.size:
-            clearances, shape.closest = cycle_checks.clearances(equations, mesh.values(u))
-            jump, sliding = cycle_checks.apply_saltations(equations, mesh.values(u), transitions)
-            divergence[0] += jump
-            heights += [*clearances.tolist(), sliding]
+            clearances, shape.closest = junctions.clearances(equations, mesh.values(u), self._watched(mesh))
+            jump, sign, margin, tightest = junctions.apply_saltations(
+                equations, mesh.values(u), transitions, self.problem.flow.surfaces
+            )
+            divergence[0], shape.tightest = divergence[0] + jump, int(tightest)
+            heights += [*clearances.tolist(), margin]
         if len(self._bounded):
             # Rounding must not carry a cycle that lies in an invariant subspace out of the orthant.
             above_zero = shape.minimum / (shape.ranges + self.problem.absolute_scales) + tol.ON_SUBSPACE
@@ -144,12 +160,50 @@ class Collocation:
         if self.problem.reduction.bounded:
             margins = self.problem.reduction.margins(mesh.points(u), self.problem.named(mesh.free(u)))
             heights += (margins.min(axis=0) + shape.worst + tol.ON_SUBSPACE).tolist()
-        exponents, errors = floquet_exponents(transitions, shape.velocities, divergence, shape.worst**1.5, correction)
+        exponents, errors = floquet_exponents(
+            transitions, shape.velocities, divergence, shape.worst**1.5, correction, mesh.resets is None
+        )
+        if sign < 0:
+            exponents += 1j * np.pi
+        if self.problem.sliding.surfaces and (mesh.sides < 0).any():
+            exponents = self._crushed(mesh, shape.period, exponents)
         if converged > correction > _CONVERGED and min(map(abs, exponents.real.tolist())) < 3 * errors.item(0):
             return self.solve(mesh, u, normals)
         weights, tangent, basis = rows[0], rows[1], rows[2:]
         boundaries = dict(zip(self._boundaries, heights, strict=True)) if heights else {}
         return Cycle(u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, mesh, shape)
+
+    def _watched(self, mesh: Mesh) -> Mask:
+        """For each interval, the surfaces that it could reach: the exits of one that it slides on, in place of that."""
+        slides = mesh.sides[:, : self.problem.flow.surfaces] < 0
+        return np.concatenate([~slides, slides[:, self.problem.sliding.surfaces].repeat(2, axis=1)], axis=1)
+
+    def _crushed(self, mesh: Mesh, period: float, exponents: Complex) -> Complex:
+        """The exponents with that across the surface of sliding as it truly is, whose multiplier is zero."""
+        if (mesh.sides == ESCAPING).any():
+            return exponents
+        all_the_way = (mesh.sides < 0).all(axis=0).any()
+        across = abs(exponents + self.problem.sliding.rate * period).argmin() if all_the_way else -1
+        return np.append(np.delete(exponents, across), SUPERSTABLE)
+
+    def _measure_with_jumps(self, mesh: Mesh, u: Array, weights: Array, shape: Shape, signature: Array) -> None:
+        """Mend what the kernel has measured as if the cycle were continuous, and closed without any turn."""
+        values, n = mesh.values(u), self.problem.size
+        if (later := mesh.rounds_on(u, 2)) is None:
+            shape.asymmetries[1], shape.doubling = shape.asymmetries[0], shape.amplitude
+        else:
+            shape.asymmetries[1] = ((values[:, 0] - later[1]) * weights).ravel() / math.sqrt(len(mesh))
+            shape.doubling = float(np.linalg.norm(shape.asymmetries[1]))
+        if mesh.resets is not None:
+            ends = np.vstack([mesh.ends(u), shape.summary[4:]])
+            shape.summary[4:] = ends.min(axis=0), ends.max(axis=0)
+            shape.summary[2:4] = np.sort(mesh.coordinates.states(shape.summary[4:]), axis=0)
+        if mesh.shift is not None:
+            rotating, points = mesh.shift != 0, mesh.coordinates.states(values).reshape(-1, n)
+            shares = np.outer(np.exp(mesh.log_durations(u)) / shape.period, mesh.scheme[0][collocation.QUADRATURE])
+            moments = turning_moments(self.problem, rotating, shares.ravel(), points, shape.summary[:2])
+            signature[: 2 * n] = moments.ravel()
+            shape.summary[:, rotating] = np.outer(_ONE_TURN, self.problem.angles.sizes[rotating])
 
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:
         """At a branch point, the other curve's direction within normals @ du = 0: a step of inverse iteration."""
@@ -160,7 +214,7 @@ class Collocation:
         old, step = cycle.mesh, tol.DIFFERENCE_STEP
         u = old.resampled(cycle.u, places)
         basis = np.array([old.resampled(cycle.u + step * row, places) - u for row in self.directions(cycle)]) / step
-        return mesh or old.moved(places), u, basis
+        return mesh or old.moved(places, round((places[-1] - places[0]) / len(old))), u, basis
 
     def twice(self, cycle: Cycle) -> tuple[Mesh, Array, Array]:
         """As `moved`, for the cycle run through twice."""
@@ -210,10 +264,11 @@ class Collocation:
             values = mesh.values(u)[:, 0, state]
             low, high = values.min(), values.max()
             weights[:, state] = 1 / (min(high - low + 0.05, 3.0) + 0.5 * abs(values - min(max(low, 0.0), high)))
-        layout, (scheme, powers) = self.field(coordinates).layout, mesh.scheme
+        compiled, shift = self.field(coordinates), self._no_shift if mesh.shift is None else mesh.shift
         return collocation.CycleEquations(
-            layout, self._inputs, scheme, powers, mesh.sides, mesh.on_surface, weights, sizes
-        )
+            compiled.layout, self._inputs, *mesh.scheme, mesh.sides, mesh.on_surface, weights, sizes,
+            shift, self._no_resets if mesh.resets is None else mesh.resets, compiled.resets,
+        )  # fmt: skip
 
 
 def _convert_statistics(mesh: Mesh, u: Array, shape: Shape) -> None:

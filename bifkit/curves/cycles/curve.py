@@ -59,7 +59,7 @@ class CycleCurve(Curve[Cycle]):
 
     def corrector_step(self, like: Cycle, guess: Array, normals: Array) -> Cycle | None:
         # Only in the plane does the multiplier come from the cycle itself, and not from Newton's last matrix.
-        if self.problem.size > 2:
+        if not self.problem.planar:
             return self.correct(like, guess, normals)
         return self.collocation.solve(like.mesh, guess, normals, converged=self._rough)
 
@@ -105,22 +105,23 @@ class CycleCurve(Curve[Cycle]):
         return self.collocation.remeshed(cycle, np.arange(2 * count + 1) / 2) if count <= _MOST_INTERVALS else None
 
     def halved(self, cycle: Cycle, parts: int = 2) -> list[Cycle]:
-        edges = cycle.mesh.edges(cycle.u)
-        middle = np.interp(edges[-1] / parts, edges, np.arange(len(edges)))
-        mesh, u, _ = self.collocation.moved(cycle, np.append(np.arange(max(round(middle), 1)), middle))
+        if (later := cycle.mesh.rounds_on(cycle.u, parts)) is None:
+            return []
+        middle = later[0].item(0)
+        # The last mesh point gives way if it is close to the end, unless a change of mode needs it.
+        is_needed = middle % 1 > tol.NEGLIGIBLE and cycle.mesh.on_surface[int(middle) % len(cycle.mesh)] >= 0
+        places = np.append(np.arange(int(middle) + 1 if is_needed else max(round(middle), 1)), middle)
+        mesh, u = cycle.mesh.moved(places, 1 / parts), cycle.mesh.resampled(cycle.u, places)
         half = self.collocation.solve(mesh, u, np.eye(self.free, len(u), len(u) - self.free))
         return [] if half is None else [half]
 
     def once_round(self, cycle: Cycle) -> Cycle | None:
         """The cycle with its least period. A run that spirals towards one may seem to close only after some rounds."""
-        edges, sizes = cycle.mesh.edges(cycle.u), cycle.shape.ranges + tol.VISIBLE * self.problem.absolute_scales
-        places, points = np.arange(len(edges)), cycle.mesh.points(cycle.u)
+        mesh, sizes = cycle.mesh, cycle.shape.ranges + tol.VISIBLE * self.problem.absolute_scales
+        allowed = min(10 * cycle.shape.worst + tol.ALIKE, 10 * tol.VISIBLE) * sizes
         for parts in _PRIMES:
-            later = np.interp((edges[:-1] + edges[-1] / parts) % edges[-1], edges, places)
-            if (
-                abs(cycle.mesh.at(cycle.u, later)[1] - points)
-                < min(10 * cycle.shape.worst + tol.ALIKE, 10 * tol.VISIBLE) * sizes
-            ).all():
+            later = mesh.rounds_on(cycle.u, parts)
+            if later is not None and (abs(mesh.coordinates.states(later[1]) - mesh.points(cycle.u)) < allowed).all():
                 return next((self.once_round(shorter) for shorter in self.halved(cycle, parts)), None)
         return cycle
 
@@ -158,10 +159,8 @@ class CycleCurve(Curve[Cycle]):
         return end or self._leaves_its_scale(cycles, 10 * tol.VISIBLE)
 
     def cross(self, cycle: Cycle, boundary: BoundaryName) -> Cycle | Termination:
-        if boundary.limit == Limit.SURFACE:
-            return cross_surface(self, self.collocation, cycle, boundary.surface)
-        if boundary.limit == Limit.SLIDING:
-            return Termination(Cause.SLIDING, "starts to slide along a switching surface, which is not followed")
+        if boundary.limit in (Limit.SURFACE, Limit.SLIDING):
+            return cross_surface(self, self.collocation, cycle, boundary)
         return super().cross(cycle, boundary)
 
     def _leaves_its_scale(self, cycles: Sequence[Cycle], rest: float) -> Termination | None:

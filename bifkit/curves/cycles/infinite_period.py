@@ -15,7 +15,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, SpecialPoint, Termination
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import CYCLE_PRECISION, Cycle
-from bifkit.curves.equilibria.curve import EquilibriumCurve
+from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 
 # How close the cycle must come to an equilibrium, as a part of its range. A canard comes near one too, but not so.
 _NEAR = 3e-3
@@ -48,6 +48,7 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
         return None
     if form == "SNIC":
         error = max(drift, 2 * moved / ((last.period / earlier.period) ** 2 - 1))
+    state = state - equilibria.problem.angles.whole_turns(state)
     form = "heteroclinic" if _leaves_a_subspace(equilibria, last, state) else form
     blind = (_BLIND if len(last.exponents) > 1 else _BLIND_IN_THE_PLANE) * scale
     for late in takewhile(lambda cycle: abs(cycle.u[-1] - value) < blind, reversed(cycles)):
@@ -62,8 +63,12 @@ def orbit_form(equilibria: EquilibriumCurve, cycle: Cycle) -> tuple[str | None, 
     """What a cycle of very long period is close to, if that can be seen, and the state at which it lingers."""
     slowest = _slowest_points(cycle)
     if saddles := _approached_saddles(equilibria, cycle, slowest):
-        is_loop = len(saddles) == 1 and not _leaves_a_subspace(equilibria, cycle, saddles[0])
-        return "saddle loop" if is_loop else "heteroclinic", saddles[0]
+        state = saddles[0].points[0]
+        if len(saddles) > 1 or _leaves_a_subspace(equilibria, cycle, state):
+            return "heteroclinic", state
+        return "pseudo-saddle loop" if saddles[0].slides else "saddle loop", state
+    if _is_on_a_surface(equilibria.problem, slowest[0], cycle):
+        return "boundary equilibrium", slowest[0]
     return "SNIC" if _is_ghost(equilibria.problem, slowest[0], cycle) else None, slowest[0]
 
 
@@ -81,36 +86,52 @@ def _leaves_a_subspace(equilibria: EquilibriumCurve, cycle: Cycle, state: Array)
 def _slowest_points(cycle: Cycle) -> Array:
     """The states at which the cycle is slower than just before and after, slowest first."""
     points = cycle.mesh.points(cycle.u)
-    speeds = np.linalg.norm((np.roll(points, -1, axis=0) - points) / (cycle.shape.ranges + TINY), axis=1)
+    moves = cycle.mesh.coordinates.states(cycle.mesh.ends(cycle.u)) - points
+    speeds = np.linalg.norm(moves / (cycle.shape.ranges + TINY), axis=1)
     speeds /= cycle.durations
     speeds = speeds + np.roll(speeds, 1)
     slow = np.flatnonzero((speeds <= np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1)))
     return points[slow[np.argsort(speeds[slow])]]
 
 
-def _approached_saddles(equilibria: EquilibriumCurve, cycle: Cycle, slowest: Array) -> list[Array]:
+def _approached_saddles(equilibria: EquilibriumCurve, cycle: Cycle, slowest: Array) -> list[FixedPoint]:
     """The hyperbolic saddles at which the cycle lingers."""
-    ranges = cycle.shape.ranges + tol.VISIBLE * equilibria.problem.absolute_scales
-    saddles: list[Array] = []
+    problem = equilibria.problem
+    saddles: list[FixedPoint] = []
     for point in slowest[:12]:
-        for found in equilibria.starts(point[None], cycle.mesh.free(cycle.u))[:1]:
-            state, rates = found.points[0], found.exponents.real
+        for found in equilibria.starts(point[None], cycle.mesh.free(cycle.u)):
+            state, rates = found.points[0], found.spectrum.real if found.slides else found.exponents.real
             # The cycle need not use every stable direction, so a slow one, as that of a total, does not count.
             is_saddle = rates[0] > 0 and min(rates[rates > 0].min(), -rates[-1]) * cycle.period > 3
-            lingers = abs((state - point) / ranges).max() < _NEAR
-            known = any(abs((state - other) / ranges).max() < _NEAR for other in saddles)
-            if lingers and is_saddle and not known:
-                saddles.append(state)
+            known = any(_distance(problem, cycle, state - other.points[0]) < _NEAR for other in saddles)
+            if is_saddle and not known and _distance(problem, cycle, state - point) < _NEAR:
+                saddles.append(found)
     return saddles
+
+
+def _distance(problem: Problem, cycle: Cycle, differences: Array) -> Array:
+    """The size of each difference of states, as a part of the cycle's range, whole turns aside."""
+    ranges = cycle.shape.ranges + tol.VISIBLE * problem.absolute_scales
+    return abs((differences - problem.angles.nearest_turns(differences)) / ranges).max(axis=-1)
+
+
+def _is_on_a_surface(problem: Problem, state: Array, cycle: Cycle) -> bool:
+    """Whether the cycle spends its time where an equilibrium is about to come through the surface of a reset, or one
+    that it slides on. The approach is exponential, as that to a saddle is, but the cycle then leaves at once."""
+    near = _distance(problem, cycle, cycle.mesh.points(cycle.u) - state) < _NEAR
+    leaves = np.roll(cycle.mesh.on_surface >= 0, -1) & near
+    speeds = np.linalg.norm(cycle.shape.velocities, axis=1)
+    return bool((speeds[leaves] < _NEAR * np.roll(speeds, -1)[leaves]).any())
 
 
 def _is_ghost(problem: Problem, state: Array, cycle: Cycle) -> bool:
     """Whether the cycle spends its time near this state, in a passage as slow as that past a saddle-node."""
     ranges = cycle.shape.ranges + tol.VISIBLE * problem.absolute_scales
-    near = abs((cycle.mesh.points(cycle.u) - state) / ranges).max(axis=1) < 10 * _NEAR
+    near = _distance(problem, cycle, cycle.mesh.points(cycle.u) - state) < 10 * _NEAR
     if cycle.durations[near].sum() < 0.5 * cycle.period:
         return False
-    jacobian = problem.field.evaluate(problem.inputs(state, cycle.mesh.free(cycle.u)))[1]
+    sides = cycle.mesh.sides[near][cycle.durations[near].argmax()]
+    jacobian = problem.field.evaluate(problem.inputs(state, cycle.mesh.free(cycle.u), sides))[1]
     rates = problem.exponents(jacobian[None], problem.size, 1 / ranges, False, 0.0)[0]
     return bool(abs(rates).min() * cycle.period < 30)
 

@@ -1,20 +1,26 @@
 """First guesses of a cycle: beside a Hopf point, and from samples such as a simulation gives."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bifkit.arrays import Array, Complex
+from bifkit.arrays import Array, Complex, Integers
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.linear_algebra import eigenvectors
+from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
+from bifkit.curves.cycles.itinerary import itinerary
 from bifkit.curves.cycles.log_coordinates import proportions_near_one
 from bifkit.curves.cycles.mesh import Mesh
+from bifkit.curves.cycles.rotation import turning_moments
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.geometry import unit
 
 FEW_INTERVALS = 150  # which suit a simple cycle
 _SAME_TIME = 1e-13  # of the period: samples on either side of a switching surface
+_SLIVER = 1e-8  # the same for the steps that a run takes back and forth before it slides
 
 
 def at_hopf(
@@ -39,12 +45,15 @@ def oscillation(mesh: Mesh, centre: Array, q: Complex) -> Array:
     return direction
 
 
-def sampled_signature(time: Array, points: Array, free: Array) -> Array:
+def sampled_signature(problem: Problem, time: Array, points: Array, free: Array) -> Array:
     """The `signature` that the cycle through these samples will have, roughly."""
-    parts = np.diff(time) / time[-1]
-    mean = parts @ (points[1:] + points[:-1]) / 2
+    parts, middles = np.diff(time) / time[-1], (points[1:] + points[:-1]) / 2
+    mean = parts @ middles
     before, after = points[:-1] - mean, points[1:] - mean
-    return np.concatenate([mean, np.sqrt(parts @ (before**2 + before * after + after**2) / 3), np.log(time[-1:]), free])
+    moments = np.array([mean, np.sqrt(parts @ (before**2 + before * after + after**2) / 3)])
+    if problem.angles and (rotating := problem.angles.nearest_turns(points[-1] - points[0]) != 0).any():
+        moments = turning_moments(problem, rotating, parts, middles, moments)
+    return np.concatenate([moments.ravel(), np.log(time[-1:]), free])
 
 
 def from_samples(
@@ -55,41 +64,47 @@ def from_samples(
     free: Array,
     singular: bool = False,
     intervals: int = FEW_INTERVALS,
+    resets: Integers | None = None,
 ) -> Cycle | None:
     """The cycle at these parameters near one period of samples, which must include each crossing of a surface.
 
     The `values` are in the coordinates `source`. A `singular` cycle may be a bifurcation point. The mesh has at most
-    so many `intervals`.
+    so many `intervals`. `resets` has the number of the reset, if any, that leads from each sample to the next.
     """
     problem, collocation = curve.problem, curve.collocation
-    distinct = np.append(np.diff(time) > _SAME_TIME * time[-1], True)
-    time, values = time[distinct] - time[distinct][0], values[distinct]
     coordinates = _coordinates_for(curve, values, source)
-    values = coordinates.converted(values, source)[0]
-    sides = np.array([problem.sides(point, free) for point in coordinates.states((values[1:] + values[:-1]) / 2)])
-    changes = sides != np.roll(sides, 1, axis=0)
-    on_surface = np.where(changes.any(axis=1), changes.argmax(axis=1) if changes.size else -1, -1)
+    values, field = coordinates.converted(values, source)[0], collocation.field(coordinates)
+    lasting = np.diff(time) > (_SLIVER if problem.sliding.surfaces else _SAME_TIME) * time[-1]
+    firsts, lasts, time = values[:-1][lasting], values[1:][lasting], np.append(time[:-1][lasting], time[-1])
+    modes = itinerary(problem, coordinates.states(firsts), coordinates.states(lasts), free, lasting, resets)
+    if modes is None:
+        return None
 
     # Hermite's cubic on each step, from the field on that step's side.
-    inputs = np.tile(problem.inputs(0.0, free), (len(sides), 1))
-    inputs[:, problem.size : problem.size + sides.shape[1]] = sides
-    slopes, steps, rises = [], np.diff(time)[:, None], np.diff(values, axis=0)
-    for ends in (values[:-1], values[1:]):
+    inputs = np.tile(problem.inputs(0.0, free), (len(firsts), 1))
+    inputs[:, problem.size : problem.size + field.surfaces] = modes.sides
+    slopes, steps, rises = [], np.diff(time)[:, None], lasts - firsts
+    for ends in (firsts, lasts):
         inputs[:, : problem.size] = ends
-        slope = steps * collocation.field(coordinates).function(inputs)[:, : problem.size]
+        slope = steps * field.function(inputs)[:, : problem.size]
         # On a stiff cycle the field at a sample can be far from its velocity.
         plausible = abs(slope - rises) <= 4 * abs(rises) + tol.VISIBLE * np.ptp(values, axis=0)
         slopes.append(np.where(plausible, slope, rises))
 
-    starts = np.flatnonzero((np.arange(len(sides)) % (1 + len(sides) // intervals) == 0) | (on_surface >= 0))
-    edges, field = np.append(time[starts], time[-1]), collocation.field(coordinates)
+    starts = np.flatnonzero((np.arange(len(steps)) % (1 + len(steps) // intervals) == 0) | (modes.on_surface >= 0))
+    edges = np.append(time[starts], time[-1])
     decays = abs(field.function(inputs)[:, problem.size + field.surfaces :][:, field.rows == field.columns]).sum(axis=1)
-    mesh = curve.mesh(sides[starts], on_surface[starts], coordinates, decays @ steps[:, 0] / len(starts))
-    times = mesh.times(edges).ravel()
-    step = np.minimum(np.searchsorted(time, times, side="right") - 1, len(steps) - 1)
-    t = (times - time[step])[:, None] / steps[step]
+    mesh = curve.mesh(modes.sides[starts], modes.on_surface[starts], coordinates, decays @ steps[:, 0] / len(starts))
+    if modes.resets is not None:
+        mesh = replace(mesh, resets=modes.resets[starts])
+    if (winding := problem.angles.winding(values[-1] - values[0])).any():
+        mesh = replace(mesh, winding=tuple(map(int, winding)), shift=winding @ problem.angles.turns)
+    times = mesh.times(edges)
+    step = np.searchsorted(time, times, side="right") - 1
+    step = np.minimum(step, np.append(starts[1:], len(steps))[:, None] - 1).ravel()
+    t = (times.ravel() - time[step])[:, None] / steps[step]
     bends = t * (1 - t) * ((1 - t) * slopes[0][step] - t * slopes[1][step])
-    u = mesh.packed(values[step] + t * t * (3 - 2 * t) * rises[step] + bends, edges, free)
+    u = mesh.packed(firsts[step] + t * t * (3 - 2 * t) * rises[step] + bends, edges, free)
     cycle = collocation.solve(mesh, u, np.eye(curve.free, len(u), len(u) - curve.free), patience=20)
     if singular and (cycle is None or abs(cycle.exponents).min() < tol.VISIBLE):
         # The parameter cannot be held at a fold or branch point, so a neighbour along the null vector is taken.
@@ -102,7 +117,7 @@ def from_samples(
 
 def _coordinates_for(curve: CycleCurve, values: Array, source: LogCoordinates) -> LogCoordinates:
     """Logarithms for the states that keep their sign and vary by more than e², and logits for proportions near one."""
-    states, invariant = source.states(values), curve.equilibria.subspaces.invariant
+    states, invariant = source.states(values), curve.equilibria.subspaces.invariant & (curve.problem.angles.sizes == 0)
     low, high = states.min(axis=0), states.max(axis=0)
     signed = LogCoordinates.of(source.mask | (invariant & ((low > 0) | (high < 0))), low < 0)
     wide = signed.mask & (np.ptp(signed.converted(values, source)[0], axis=0) > 2)

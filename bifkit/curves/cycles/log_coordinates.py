@@ -25,6 +25,8 @@ def with_logarithms(equilibria: EquilibriumCurve, cycle: Cycle) -> LogCoordinate
     problem, old, shape = equilibria.problem, cycle.mesh.coordinates, cycle.shape
     invariant, ratios, doubtful = equilibria.subspaces.invariant, {}, []
     for state, (low, high) in enumerate(zip(shape.minimum.tolist(), shape.maximum.tolist(), strict=True)):
+        if problem.angles.sizes[state]:
+            continue
         if high < 0 and invariant[state]:
             low, high = -high, -low
         if old.logarithmic[state]:
@@ -77,7 +79,7 @@ def unresolved_hyperplane(problem: Problem, before: Cycle, cycle: Cycle) -> tupl
         for side, extreme in enumerate((low, high)):
             rests = abs(extreme - earlier[side][state]) < tol.VISIBLE * span
             is_no_zero = tol.NEGLIGIBLE * abs(extreme) < span < abs(extreme) / _ROUGH_BELOW
-            if not (rests and is_no_zero) or state in cycle.mesh.coordinates.proportions:
+            if not (rests and is_no_zero) or state in cycle.mesh.coordinates.proportions or problem.system.resets:
                 continue
             points = cycle.mesh.points(cycle.u)
             level, second = sorted(points[:, state].tolist(), reverse=bool(side))[:2]

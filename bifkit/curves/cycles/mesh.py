@@ -7,11 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.coordinates import LogCoordinates
 from bifkit.kernels.continuation.collocation import EXTRAPOLATION, NODES
 from bifkit.kernels.continuation.piecewise import polynomials, sample
 from bifkit.kernels.continuation.remeshing import resample
+from bifkit.modes import NO_RESET
 
 #: An odd number of Radau points keeps the sign of a perturbation however fast it decays, and so a multiplier's.
 STIFF_DEGREE = 5
@@ -59,6 +60,9 @@ class Mesh:
     """The discretisation of a `Cycle`: how to read its unknowns.
 
     Interval j lies on the sides `sides[j]`, and starts on the surface `on_surface[j]`, or on none if that is -1.
+    `resets[j]` has those that fire there, in their order and filled up with NO_RESET. On a rotation the leading angles
+    make the turns in `winding`, which add `shift` to the state.
+
     A `stiff` mesh has Radau points in place of Gauss points. They cost one order, but damp a fast state's error in each
     interval, where Gauss points hand it on round the cycle (Hairer and Wanner 1996, IV.15).
     """
@@ -68,6 +72,9 @@ class Mesh:
     on_surface: Integers
     coordinates: LogCoordinates
     stiff: bool = False
+    resets: Integers | None = None
+    winding: tuple[int, ...] = ()
+    shift: Array | None = None
 
     @property
     def scheme(self) -> tuple[Array, Array]:
@@ -115,16 +122,46 @@ class Mesh:
     def packed(self, values: Array, edges: Array, free: Array) -> Array:
         return np.concatenate([values.ravel(), np.log(edges[1:] - edges[:-1]), free])
 
-    def moved(self, places: Array) -> Mesh:
-        """The mesh whose points are at these places, which span a period."""
-        if not self.sides.size:
-            return Mesh(
-                self.degree, np.empty((len(places) - 1, 0)), np.full(len(places) - 1, -1), self.coordinates, self.stiff
-            )
-        starts = np.floor(places[:-1]).astype(np.int64)
-        on_surface = np.where(places[:-1] == starts, self.on_surface[starts % len(self)], -1)
-        return Mesh(self.degree, self.sides[starts % len(self)], on_surface, self.coordinates, self.stiff)
+    def ends(self, u: Array) -> Array:
+        """The values at the end of each interval."""
+        return self.scheme[0][EXTRAPOLATION] @ self.values(u)
+
+    def jumps(self) -> Mask:
+        """The mesh points at which a reset fires."""
+        return np.zeros(len(self), dtype=bool) if self.resets is None else self.resets[:, 0] != NO_RESET
+
+    def rounds_on(self, u: Array, parts: int) -> tuple[Array, Array] | None:
+        """The places that the mesh points reach in one of so many equal rounds, and the values there less their turns.
+
+        None if the turns or the resets cannot be shared out. Resets keep in step with those of the next round.
+        """
+        count, edges, jumps = len(self), self.edges(u), self.jumps()
+        if any(turns % parts for turns in self.winding) or jumps.sum() % parts:
+            return None
+        times = (edges[:-1] + edges[-1] * np.arange(-1, 3)[:, None]).ravel()
+        later, pins, each = edges[:-1] + edges[-1] / parts, times[np.tile(jumps, 4)], jumps.sum() // parts
+        if each:
+            later = np.interp(edges[:-1], pins[:-each], pins[each:])
+        places = np.interp(later, times, np.arange(-count, 3 * count))
+        rounds, within = np.divmod(places, count)
+        powers = np.vander(within % 1 - 0.5, self.degree + 1, increasing=True)[:, None]
+        values = (powers @ polynomials(self.values(u), self.scheme[1])[within.astype(int)])[:, 0]
+        return places, values if self.shift is None else values + (rounds[:, None] - 1 / parts) * self.shift
+
+    def moved(self, places: Array, rounds: float = 1) -> Mesh:
+        """The mesh whose points are at these places, which span so many periods."""
+        count, resets = len(places) - 1, self.resets
+        sides, on_surface = np.empty((count, 0)), np.full(count, -1)
+        if self.sides.size:
+            starts = np.floor(places[:-1]).astype(np.int64)
+            kept, old = places[:-1] == starts, starts % len(self)
+            sides, on_surface = self.sides[old], np.where(kept, self.on_surface[old], -1)
+            resets = None if resets is None else np.where(kept[:, None], resets[old], NO_RESET)
+        winding = tuple(round(rounds * turns) for turns in self.winding)
+        shift = None if self.shift is None else rounds * self.shift
+        return Mesh(self.degree, sides, on_surface, self.coordinates, self.stiff, resets, winding, shift)
 
     def resampled(self, u: Array, places: Array) -> Array:
         """The unknowns on the mesh `moved` to these places."""
-        return resample(u, len(self), len(self.coordinates.logarithmic), *self.scheme, places)
+        shift = np.zeros(len(self.coordinates.logarithmic)) if self.shift is None else self.shift
+        return resample(u, len(self), shift, *self.scheme, places)

@@ -14,14 +14,17 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, Cause, Curve, CurveSolution, Limit, SpecialPoint, Termination
 from bifkit.curves.core.detection import real_crossings
 from bifkit.curves.core.linear_algebra import dense_solve
-from bifkit.curves.core.problem import FIRST_ANGLE, Problem
+from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.invariant_subspaces import InvariantSubspace, InvariantSubspaces
 from bifkit.curves.equilibria.stiff_spectrum import StiffSpectrum, is_stiff
 from bifkit.kernels.compilation import uncompiled
 from bifkit.kernels.continuation import equilibrium as newton
 from bifkit.kernels.continuation.geometry import norm
+from bifkit.model.structure.angles import FIRST_ANGLE
+from bifkit.modes import ESCAPING, SLIDING
 
 _MERGED = 2e-3  # the weighted distance between an orbit's halves at which it has as good as reached its parent
+_POLE = 1.25  # outside the unit circle, by so little that the tenth harmonic still has a tenth of the first
 _UNCOMPILED = uncompiled(newton.correct)
 _FAR = 1e3  # times its least size: a state that has grown so, while the parameter comes to rest, has a pole
 _AT_THE_END = 1e-13  # of a range; a parameter that is this near an end, and still moves, only tends to it
@@ -31,7 +34,8 @@ _AT_THE_END = 1e-13  # of a range; a parameter that is this near an end, and sti
 class SmoothRegion:
     """The discretisation of a `FixedPoint`: the `sides` of each of its points, and its invariant subspace.
 
-    `bounded` lists the unknowns that must not be negative, and `boundaries` names the boundary functions.
+    `bounded` lists the unknowns that must not be negative, and `boundaries` names the boundary functions. On a
+    switching surface, `across` is the eigenvalue that `with_sliding` has given the direction across it.
     """
 
     sides: Array
@@ -39,6 +43,7 @@ class SmoothRegion:
     metric: Array
     bounded: np.ndarray
     boundaries: tuple[BoundaryName, ...]
+    across: float = 0.0
 
 
 @dataclass(slots=True, eq=False)
@@ -54,7 +59,14 @@ class FixedPoint(CurveSolution):
     deflated: int = 0
 
     @property
+    def slides(self) -> bool:
+        return bool(self.region.across)
+
+    @property
     def spectrum(self) -> Complex:
+        if self.slides:  # Runs reach the surface in a finite time, forwards or backwards.
+            along = np.delete(self.exponents, abs(self.exponents - self.region.across).argmin())
+            return np.append(np.inf, along) if self.region.across > 0 else np.append(along, -np.inf)
         if not self.deflated:
             return self.exponents
         others = self.exponents[: -self.deflated]
@@ -118,22 +130,28 @@ class EquilibriumCurve(Curve[FixedPoint]):
             names = [BoundaryName(Limit.SURFACE, "", surface, point) for point, surface in np.ndindex(sides.shape)]
             names += [BoundaryName(Limit.ZERO, states[k % len(states)], 0, k // len(states)) for k in bounded.tolist()]
             names += [BoundaryName(Limit.ZERO, name) for name in self._eliminated]
-            for angle in problem.angles if period == 1 else ():
+            for angle in problem.angles.leaders if period == 1 else ():
                 names += [BoundaryName(Limit.TURN_START, states[angle]), BoundaryName(Limit.TURN_END, states[angle])]
-            self._regions[key] = SmoothRegion(sides, subspace, problem.metric(period), bounded, tuple(names))
+            across = problem.sliding.rate * (int(ESCAPING in sides) - int(SLIDING in sides))
+            self._regions[key] = SmoothRegion(sides, subspace, problem.metric(period), bounded, tuple(names), across)
         return self._regions[key]
 
     def beyond(self, region: SmoothRegion, boundary: BoundaryName) -> SmoothRegion:
-        """The region in which one point lies on the other side of one surface."""
+        """The region in which one point lies on the other side of one surface, or has left the one that it slid on."""
+        surface, side = self.problem.left_at(boundary.surface)
+        other = 1 - region.sides[boundary.point, surface] if side is None else side
+        return self._with_side(region, boundary._replace(surface=surface), other)
+
+    def _with_side(self, region: SmoothRegion, boundary: BoundaryName, side: float) -> SmoothRegion:
         sides = region.sides.copy()
-        sides[boundary.point, boundary.surface] = 1 - sides[boundary.point, boundary.surface]
+        sides[boundary.point, boundary.surface] = side
         return self.region(sides, region.subspace.zeroed)
 
     def starts(self, points: Array, free: Array, normals: Array | None = None) -> list[FixedPoint]:
         """The valid solutions near these points: one, or one for each region if they lie on a switching surface."""
         problem, found = self.problem, []
-        if len(problem.angles):
-            points = points - problem.whole_turns(points.mean(axis=0))
+        if problem.angles:
+            points = points - problem.angles.whole_turns(points)
         zeros = abs(points).max(axis=0) < tol.ON_SUBSPACE * problem.absolute_scales
         guess = np.concatenate([points.ravel(), free])
         if normals is None:
@@ -159,8 +177,8 @@ class EquilibriumCurve(Curve[FixedPoint]):
             guess = self.subspaces.hovering(subspace, guess, period)
         correct, solve = (newton.correct, None) if problem.solve is dense_solve else (_UNCOMPILED, problem.solve)
         residual, rows, values, jacobians = correct(
-            problem.field.layout, self._inputs, region.sides, subspace.zeroed, self.multiplicative, region.metric,
-            guess, normals, solve,
+            problem.field.layout, self._inputs, region.sides, subspace.zeroed, self.multiplicative,
+            problem.angles.sizes, region.metric, guess, normals, solve,
         )  # fmt: skip
         if residual == np.inf:
             return None
@@ -176,15 +194,28 @@ class EquilibriumCurve(Curve[FixedPoint]):
             exponents, errors = self._stiff_spectrum(u, region.sides[0], weights)
         deflated = _deflate(exponents, errors, len(subspace.idle)) if subspace.idle and period == 1 else 0
         boundaries = self._boundaries(region, u, weights, values, jacobians) if region.boundaries else {}
-        signature = u if period == 1 else np.concatenate([newton.moments(u, period, n), u[period * n :]])
+        signature = (
+            u if period == 1 else np.concatenate([self.moments(u[: period * n].reshape(-1, n)), u[period * n :]])
+        )
         return FixedPoint(
             u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, region, jacobians, deflated
         )
 
+    def moments(self, points: Array) -> Array:
+        """The mean of each state over a map's orbit, then its deviation. An angle has two numbers that repeat with it."""
+        found, sizes = newton.moments(points.ravel(), *points.shape), self.problem.angles.sizes
+        for angle in self.problem.angles.leaders.tolist():
+            # This has all harmonics, so that it changes even where evenly spread points turn together.
+            mean = sizes[angle] * np.mean(1 / (_POLE - np.exp(2j * np.pi * points[:, angle] / sizes[angle]))) / 4
+            found[angle :: len(sizes)] = mean.real, mean.imag
+        return found
+
     def derivative(self, u: Array, weights: Array, jacobians: Array, zeroed: Mask | None = None) -> Array:
         """The derivative of the weighted equations by the weighted unknowns, from the field's at each point."""
         zeroed, rows = np.zeros(self.problem.size, dtype=bool) if zeroed is None else zeroed, len(u) - self.free
-        matrix = newton.assemble(np.zeros(jacobians.shape[:2]), jacobians, u, weights, zeroed, self.multiplicative)
+        matrix = newton.assemble(
+            np.zeros(jacobians.shape[:2]), jacobians, u, weights, zeroed, self.multiplicative, self.problem.angles.sizes
+        )
         return weights[:rows, None] * matrix[:rows, : len(u)]
 
     def signature_weights(self, solution: FixedPoint) -> Array:
@@ -198,7 +229,17 @@ class EquilibriumCurve(Curve[FixedPoint]):
 
     def asymmetry(self, solution: FixedPoint) -> Array:
         """How the two halves of a periodic orbit differ, in weighted units."""
-        return newton.asymmetry(solution.u, solution.period, self.problem.absolute_scales)
+        problem = self.problem
+        if not problem.angles:
+            return newton.asymmetry(solution.u, solution.period, problem.absolute_scales)
+        return self.lagged(solution, solution.period // 2).ravel()
+
+    def lagged(self, solution: FixedPoint, steps: int) -> Array:
+        """How each point of an orbit differs from the one so many steps on, in weighted units."""
+        angles, points = self.problem.angles, solution.points
+        change = points - np.roll(points, -steps, axis=0)
+        sizes = np.where(angles.sizes > 0, angles.sizes / (2 * np.pi), abs(points) + self.problem.absolute_scales)
+        return (change - angles.nearest_turns(change)) / sizes
 
     def accepts(self, anchor: FixedPoint, solution: FixedPoint) -> bool:
         if self._turns_stiff(solution) or _passes_two_points(anchor, solution):
@@ -237,15 +278,31 @@ class EquilibriumCurve(Curve[FixedPoint]):
         if boundary.limit != Limit.SURFACE:
             return super().cross(solution, boundary)
         state, sides = solution.points[boundary.point], solution.region.sides[boundary.point]
-        if not solution.special and self.problem.switch_matters(
-            state, self.parameters(solution), sides, boundary.surface
-        ):
+        is_barrier = boundary.surface in self.problem.barriers
+        matters = is_barrier or self.problem.switch_matters(state, self.parameters(solution), sides, boundary.surface)
+        sequel = None if is_barrier else self._sequel(solution, boundary)
+        if matters and not solution.special:
             error = abs(solution.boundaries[boundary]) + solution.residual + 10 * self.precision
             solution.special = SpecialPoint("border_collision", solution, error / solution.weights.item(-self.free))
-        sequel = self.entering(self.beyond(solution.region, boundary), solution.u, boundary)
+            if sequel is not None and sequel.slides != solution.slides:
+                solution.special.form = "persistence" if sequel.slope * solution.slope > 0 else "non-smooth fold"
+        if is_barrier:
+            return Termination(Cause.SURFACE, "reaches the threshold of a reset, which no run gets beyond")
         return sequel or Termination(
             Cause.SURFACE, "meets a switching surface, and has no continuation on its other side"
         )
+
+    def _sequel(self, solution: FixedPoint, boundary: BoundaryName) -> FixedPoint | None:
+        """On the other side of the surface, or else on the surface itself (di Bernardo et al. 2008, section 5.1)."""
+        problem, region, (surface, left) = self.problem, solution.region, self.problem.left_at(boundary.surface)
+        sequel = self.entering(self.beyond(region, boundary), solution.u, boundary._replace(surface=surface))
+        if sequel is not None or left is not None or solution.slides or surface not in problem.sliding.surfaces:
+            return sequel
+        way_back = boundary._replace(surface=problem.exit(surface, region.sides[0, surface]))
+        held = (
+            self.entering(self._with_side(region, boundary, mode), solution.u, way_back) for mode in (SLIDING, ESCAPING)
+        )
+        return next((found for found in held if found is not None and not found.violated()), None)
 
     def _enters_a_subspace(self, solution: FixedPoint, name: str) -> bool:
         """An equilibrium that reaches an invariant subspace meets one that lies in it, which is a branch point.
@@ -306,7 +363,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         return not np.isfinite(self.problem.field.function(self.problem.inputs(state, free, sides))[:count]).all()
 
     def _touching(self, sides: Array, u: Array) -> list[Array]:
-        """The sides of each region that an equilibrium touches."""
+        """The sides of each region that an equilibrium touches, after those that slide on a surface nearby."""
         problem, n = self.problem, self.problem.size
         if not problem.field.surfaces or len(sides) > 1:
             return [sides]
@@ -314,10 +371,13 @@ class EquilibriumCurve(Curve[FixedPoint]):
         reach = abs(jacobians[0, n:, :n]) @ (abs(u[:n]) + problem.absolute_scales)
         touched = np.flatnonzero(~(abs(values[0, n:]) > tol.ON_SURFACE * reach))[:3]
         choices = []
+        for surface, mode in itertools.product(problem.sliding.surfaces, (SLIDING, ESCAPING)):
+            if abs(values[0, n + surface]) < tol.VISIBLE * reach[surface]:
+                choices.append(np.where(np.arange(sides.size) == surface, mode, sides))
         for flips in itertools.product([0, 1], repeat=len(touched)):
             choices.append(sides.copy())
             choices[-1][0, touched] = abs(sides[0, touched] - flips)
-        return choices
+        return [each for each in choices if all(each[0, k] == side for k, side in problem.barriers.items())]
 
     def _boundaries(
         self, region: SmoothRegion, u: Array, weights: Array, values: Array, jacobians: Array
@@ -326,14 +386,14 @@ class EquilibriumCurve(Curve[FixedPoint]):
         problem, n, count, found = self.problem, self.problem.size, len(u) - self.free, []
         if region.sides.size:
             reach = abs(jacobians[:, n:, :n]) @ (1 / weights[:n]) + abs(values[:, n:]) + TINY
-            heights = ((2 * region.sides - 1) * values[:, n:] / reach).ravel().tolist()
+            heights = np.where(region.sides < 0, 1.0, (2 * region.sides - 1) * values[:, n:] / reach).ravel().tolist()
             found += [0.0 if math.isnan(height) else height for height in heights]
         if len(region.bounded):
             found += (u * weights)[region.bounded].tolist()
         if self._eliminated:
             found += problem.reduction.margins(u[:count].reshape(-1, n), problem.named(u[count:])).min(axis=0).tolist()
-        for angle in problem.angles.tolist() if count == n else ():
-            part = u[angle] / problem.periods[angle] - FIRST_ANGLE
+        for angle in problem.angles.leaders.tolist() if count == n else ():
+            part = u[angle] / problem.angles.sizes[angle] - FIRST_ANGLE
             found += [part, 1 - part]
         return dict(zip(region.boundaries, found, strict=True))
 

@@ -14,6 +14,7 @@ from bifkit.curves.equilibria.invariant_subspaces import HOVER
 from bifkit.kernels.continuation.equilibrium import linearize
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.multistart import find_roots, first_of_each
+from bifkit.modes import SLIDING
 
 # Floating-point operations for one search, which limits the starts only for models with dozens of states.
 _WORK = 3e9
@@ -41,7 +42,10 @@ def slices(curve: EquilibriumCurve, count: int, inset: float = 0.4142) -> list[f
 
 def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: int = 0) -> tuple[Array, Array]:
     """Rows [states, free] of the equilibria reached at each row of `free`, and of those reached by `roaming` starts,
-    whose first parameter may move. `effort` is the number of starts for each row, beyond those on subspaces."""
+    whose first parameter may move. `effort` is the number of starts for each row, beyond those on subspaces.
+
+    Pseudo-equilibria are among them. A forcing is held still, at its start and a quarter of a period later.
+    """
     problem, n = curve.problem, curve.problem.size
     random = np.random.default_rng(2)
     subspaces = curve.subspaces.all()
@@ -75,18 +79,28 @@ def find_equilibria(curve: EquilibriumCurve, free: Array, effort: int, roaming: 
 
     kept = slice(max(int(_WORK / (10 * n**3)), 2 * len(free)))
     starts, looseness, masks = starts[kept], looseness[kept], np.array([zeroed[kept], positive[kept], factors[kept]])
-    arrived = _search(problem, starts, masks, looseness)
-    starts[:, :n][zeroed[kept]] = 0.0
-    starts[:, :n] -= problem.whole_turns(starts[:, :n])
+    zeroed = zeroed[kept]
+    if problem.phase is not None:
+        starts[:, problem.phase], masks[0, :, problem.phase] = np.arange(len(starts)) // len(free) % 2 / 4, True
+    modes = [None, *problem.sliding.surfaces]
+    found = [starts.copy() for _ in modes]
+    arrived = np.concatenate(
+        [_search(problem, rows, masks, looseness, k) for rows, k in zip(found, modes, strict=True)]
+    )
+    starts, looseness = np.concatenate(found), np.tile(looseness, len(modes))
+    starts[:, :n][np.tile(zeroed, (len(modes), 1))] = 0.0
+    starts[:, :n] -= problem.angles.whole_turns(starts[:, :n])
     arrived &= (abs(starts[:, :n]) < tol.UNBOUNDED / 10 * (problem.scales + abs(states[0]))).all(axis=1)
     arrived &= ((starts[:, n:] >= problem.low) & (starts[:, n:] <= problem.high)).all(axis=1)
     fixed = starts[arrived & (looseness == 0)]
     return fixed[first_of_each(fixed, problem.metric()[0], tol.SAME_POINT)], starts[arrived & (looseness > 0)]
 
 
-def _search(problem: Problem, starts: Array, masks: Mask, looseness: Array) -> Mask:
-    layout, discrete = problem.field.layout, problem.system.discrete
-    return find_roots(layout, problem.inputs(), discrete, problem.absolute_scales, starts, masks, looseness)
+def _search(problem: Problem, starts: Array, masks: Mask, looseness: Array, sliding: int | None = None) -> Mask:
+    layout, discrete, inputs = problem.field.layout, problem.system.discrete, problem.inputs()
+    if sliding is not None:
+        inputs[problem.size + sliding] = SLIDING
+    return find_roots(layout, inputs, discrete, problem.absolute_scales, starts, masks, looseness)
 
 
 def is_regular(curve: EquilibriumCurve, solution: FixedPoint) -> bool:
@@ -97,7 +111,12 @@ def is_regular(curve: EquilibriumCurve, solution: FixedPoint) -> bool:
     sizes = abs(solution.exponents)
     if solution.singular or abs(solution.slope) <= tol.VERTICAL:
         return False
-    return solution.periodic or sizes.min() > _NEXT_TO_NOTHING * sizes.max() or not lies_on_a_line(curve, solution.u)
+    return (
+        solution.periodic
+        or solution.slides
+        or sizes.min() > _NEXT_TO_NOTHING * sizes.max()
+        or not lies_on_a_line(curve, solution.u)
+    )
 
 
 def lies_on_a_line(curve: EquilibriumCurve, u: Array) -> bool:

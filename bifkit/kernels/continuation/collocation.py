@@ -13,6 +13,9 @@ stays there: g(x_j0, p) = 0. For any other, the correction is orthogonal to that
 
 This takes the place of a phase condition. It lets a front keep its mesh points while it moves, so that steps stay long
 on stiff cycles.
+
+Where angles turn, x_N0 = x_00 + whole turns. Where a reset R fires, the end e_j = Σ_k E_k x_jk of the interval before
+lies on the surface, and the mesh point is its image: g(e_j, p) = 0 and R(e_j, p) = x_(j+1)0.
 """
 
 from __future__ import annotations
@@ -31,17 +34,20 @@ from bifkit.kernels.field import (
     SURFACES,
     buffers,
     call,
+    choose_sides,
     evaluate,
     place_parameters,
     place_state,
 )
 from bifkit.kernels.linear_algebra.cyclic import solve_cyclic
 from bifkit.kernels.linear_algebra.dense import solve_in_place
+from bifkit.modes import EITHER_SIDE, FIRST_RESET, NO_RESET
 
 NODES, QUADRATURE, EXTRAPOLATION = -3, -2, -1
 
 # The weight of a relative change of duration, beside that of a change of state by its whole range.
 DURATION_WEIGHT = 0.5
+_TOGETHER = 1e-6  # the weighted distance within which two surfaces are reached at once, as a symmetry makes them
 
 
 class CycleEquations(NamedTuple):
@@ -49,7 +55,7 @@ class CycleEquations(NamedTuple):
 
     `scheme` is [m + 4, m + 1]: row i differentiates at node i, and the last three rows hold the nodes, the quadrature
     weights and E. `powers` is that of `piecewise`. `weights` are those of the states at each mesh point, and `scales`
-    the inverse weights of the free parameters.
+    the inverse weights of the free parameters. `shift` and `resets` are the mesh's, and `triggers` the field's resets.
     """
 
     layout: Integers
@@ -60,6 +66,87 @@ class CycleEquations(NamedTuple):
     on_surface: Integers
     weights: Array
     scales: Array
+    shift: Array
+    resets: Integers
+    triggers: Integers
+
+
+@kernel
+def is_reset(cycle: CycleEquations, j: int) -> bool:
+    return cycle.resets.shape[1] > 0 and cycle.resets[j, 0] != NO_RESET
+
+
+@kernel
+def end_of(scheme: Array, values: Array) -> Array:
+    """The state at the end of an interval that has these values."""
+    end = values[0].copy()
+    for node in range(1, values.shape[0]):
+        for i in range(end.size):
+            end[i] += scheme[EXTRAPOLATION, node] * (values[node, i] - values[0, i])
+    return end
+
+
+@kernel
+def through_resets(cycle: CycleEquations, j: int, arrival: Array) -> tuple[Array, Array, float]:
+    """The state after the resets at mesh point j, and its derivative by [arrival, free parameters].
+
+    Also the least weighted distance by which one of them has carried the state over the surface of the next.
+    """
+    layout, inputs, n = cycle.layout, cycle.inputs, arrival.size
+    outputs, jacobian = buffers(layout)
+    state, slopes, margin = arrival.copy(), np.zeros((n, n + layout[FREE])), 1.0
+    for i in range(n):
+        slopes[i, i] = 1.0
+    for order in range(cycle.resets.shape[1]):
+        reset = cycle.resets[j, order]
+        if reset == NO_RESET:
+            break
+        surface, side = cycle.triggers[reset]
+        place_state(layout, inputs, state, cycle.sides[j - 1])
+        if order:
+            choose_sides(layout, inputs, outputs)
+        inputs[n + surface] = FIRST_RESET + reset
+        evaluate(layout, inputs, outputs, jacobian)
+        if order and surface != cycle.triggers[cycle.resets[j, 0], 0] and side != EITHER_SIDE:
+            reach = abs(outputs[n + surface])
+            for i in range(n):
+                reach += abs(jacobian[n + surface, i]) / cycle.weights[j, i]
+            margin = min(margin, (2 * side - 1) * outputs[n + surface] / reach + _TOGETHER)
+        earlier = slopes.copy()
+        for i in range(n):
+            state[i] = outputs[i]
+            for c in range(slopes.shape[1]):
+                slopes[i, c] = jacobian[i, c] if c >= n else 0.0
+                for k in range(n):
+                    slopes[i, c] += jacobian[i, k] * earlier[k, c]
+    return state, slopes, margin
+
+
+@kernel
+def _add_reset(cycle: CycleEquations, values: Array, j: int, row: Array, following: int) -> None:
+    """Turn the rows of continuity after interval j into those of the reset there, and add that of its surface.
+
+    They hold the weighted change of the interval's end, with its constant part negated in the last block of columns.
+    """
+    layout, inputs, n, free = cycle.layout, cycle.inputs, values.shape[2], cycle.scales.size
+    after, b = (j + 1) % values.shape[0], row.shape[0]
+    weights, end, changes = cycle.weights[after], end_of(cycle.scheme, values[j]), row[:n].copy()
+    image, slopes, _ = through_resets(cycle, after, end)
+    outputs, jacobian = buffers(layout)
+    place_state(layout, inputs, end, cycle.sides[j])
+    evaluate(layout, inputs, outputs, jacobian)
+    for i in range(n + 1):
+        derivative, weight = (slopes[i], weights[i]) if i < n else (jacobian[n + cycle.on_surface[after]], 1.0)
+        for c in range(row.shape[1]):
+            row[i, c] = 0.0
+            for k in range(n):
+                row[i, c] += weight * derivative[k] / weights[k] * changes[k, c]
+        for a in range(free):
+            row[i, 2 * b + n + 1 + a] += weight * derivative[n + a] * cycle.scales[a]
+        if i < n:
+            row[i, following + i] -= 1.0
+            row[i, 3 * b] += weight * (values[after, 0, i] + (0.0 if after else cycle.shift[i]) - image[i])
+    row[n, 3 * b] -= outputs[n + cycle.on_surface[after]]
 
 
 @kernel
@@ -142,7 +229,7 @@ def newton_step(cycle: CycleEquations, u: Array, normals: Array, kick: float) ->
 
     A `kick` perturbs the equations, so that at a branch point the correction is the null vector.
     """
-    layout, inputs, scheme, _, sides, on_surface, weights, scales = cycle
+    layout, inputs, scheme, _, sides, on_surface, weights, scales, shift, _, _ = cycle
     count, m, n, free = on_surface.size, scheme.shape[1] - 1, layout[STATES], layout[FREE]
     total, b = count * (m + 1) * n, n + 1 + free
     values, durations = u[:total].reshape(count, m + 1, n), np.empty(count)
@@ -156,9 +243,11 @@ def newton_step(cycle: CycleEquations, u: Array, normals: Array, kick: float) ->
     parameters, right = 2 * b + n + 1, 3 * b
     for j in range(count):
         after = (j + 1) % count
+        jumps = is_reset(cycle, after)
         own, following, row = (0 if j else 2 * b), (b if after else 2 * b), rows[j]
         for i in range(n):
             ratio, gap = weights[after, i] / weights[j, i], values[after, 0, i] - values[j, 0, i]
+            gap += 0.0 if after else shift[i]
             for node in range(1, m + 1):
                 part = scheme[EXTRAPOLATION, node] * ratio
                 gap -= scheme[EXTRAPOLATION, node] * (values[j, node, i] - values[j, 0, i])
@@ -170,11 +259,15 @@ def newton_step(cycle: CycleEquations, u: Array, normals: Array, kick: float) ->
             row[i, own + i] += scheme[EXTRAPOLATION, 0] * ratio
             for c in range(n):
                 transitions[j, i, c] = row[i, own + c]
-            row[i, following + i] = -1.0
-            row[i, right] += gap * weights[after, i] + (kick * np.cos(1.0 + (j * n + i) ** 2) if kick else 0.0)
-        if on_surface[after] >= 0:
+            row[i, right] += kick * np.cos(1.0 + (j * n + i) ** 2) if kick else 0.0
+            if not jumps:
+                row[i, following + i] = -1.0
+                row[i, right] += gap * weights[after, i]
+        if jumps:
+            _add_reset(cycle, values, j, row, following)
+        elif on_surface[after] >= 0:
             surface = n + on_surface[after]
-            place_state(layout, inputs, values[after, 0], sides[after])
+            place_state(layout, inputs, values[after, 0], sides[j])
             evaluate(layout, inputs, outputs, jacobian)
             for i in range(n):
                 row[n, following + i] = jacobian[surface, i] / weights[after, i]

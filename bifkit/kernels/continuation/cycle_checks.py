@@ -1,4 +1,4 @@
-"""What the field says about a computed cycle: its error, its distance from switching surfaces, its linearisation."""
+"""What the field says about a computed cycle: its error and its linearisation."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import numpy as np
 from bifkit.arrays import TINY, Array
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES, QUADRATURE, CycleEquations
-from bifkit.kernels.continuation.piecewise import lowest_near, polynomials
 from bifkit.kernels.field import ENTRIES, HEADER, SURFACES, buffers, call, evaluate, place_state
 from bifkit.kernels.linear_algebra.dense import multiply, triangularize
 
@@ -18,7 +17,7 @@ _ERROR_PER_DEFECT = 0.03
 @kernel
 def defects(cycle: CycleEquations, values: Array, durations: Array) -> tuple[Array, Array]:
     """Each interval's estimated weighted error, and the weighted velocity at its start."""
-    layout, inputs, scheme, _, sides, _, weights, _ = cycle
+    layout, inputs, scheme, sides, weights = cycle.layout, cycle.inputs, cycle.scheme, cycle.sides, cycle.weights
     count, nodes, n = values.shape
     outputs, jacobian = buffers(layout)
     errors, velocities = np.zeros(count), np.empty((count, n))
@@ -44,7 +43,7 @@ def divergence(cycle: CycleEquations, values: Array, durations: Array) -> Array:
     A mesh that resolves the field may miss a spike in its derivative. That shows in the highest Legendre coefficient,
     which is a sum with the barycentric weights of the Gauss points (Wang and Xiang 2012).
     """
-    layout, inputs, scheme, _, sides, _, _, _ = cycle
+    layout, inputs, scheme, sides = cycle.layout, cycle.inputs, cycle.scheme, cycle.sides
     count, nodes, n = values.shape
     outputs, surfaces, entries = buffers(layout)[0], layout[SURFACES], layout[ENTRIES]
     traces, highest = np.empty(nodes), np.empty(nodes)
@@ -72,77 +71,6 @@ def divergence(cycle: CycleEquations, values: Array, durations: Array) -> Array:
         total += durations[j] * mean
         error += durations[j] * rough**2 / (spread + TINY)
     return np.array([total, sizes, error])
-
-
-@kernel
-def clearances(cycle: CycleEquations, values: Array) -> Array:
-    """For each surface: the orbit's closest approach without crossing, relative to its farthest, and where it is."""
-    layout, inputs, scheme, powers, sides, on_surface, _, _ = cycle
-    count, nodes, n = values.shape
-    surfaces, outputs = layout[SURFACES], buffers(layout)[0]
-    heights = np.empty((count, nodes, surfaces))
-    for j in range(count):
-        for node in range(nodes):
-            place_state(layout, inputs, values[j, node], sides[j])
-            call(layout, inputs, outputs)
-            for k in range(surfaces):
-                heights[j, node, k] = (2 * sides[j, k] - 1) * outputs[n + k]
-    coefficients = polynomials(heights, powers)
-    flat, size = heights.reshape(count * nodes, surfaces), count * nodes
-    closest = np.ones((2, surfaces))
-    for k in range(surfaces):
-        farthest = TINY
-        for q in range(size):
-            farthest = max(farthest, abs(flat[q, k]))
-        for q in range(size):
-            j, node, height = q // nodes, q % nodes, flat[q, k]
-            before, after = flat[(q - 1) % size, k], flat[(q + 1) % size, k]
-            if (node == 0 and on_surface[j] == k) or height > before or height > after:
-                continue
-            # The depth of a dip is judged beside its own surroundings, which may be far smaller than the farthest.
-            reach = TINY
-            for other in range(q - 2 * nodes, q + 2 * nodes):
-                reach = max(reach, abs(flat[other % size, k]))
-            lowest = lowest_near(coefficients, scheme, j, node, k, 1.0)
-            clearance = lowest[0] / (farthest if reach > 1e-6 * farthest else reach)
-            if reach > 1e-200 and clearance < closest[0, k]:
-                closest[0, k], closest[1, k] = clearance, lowest[1]
-    return closest
-
-
-@kernel
-def apply_saltations(cycle: CycleEquations, values: Array, transitions: Array) -> tuple[float, float]:
-    """Multiply the transition into each crossing by its saltation matrix (di Bernardo et al. 2008, section 2.5).
-
-    That is I + (f⁺ - f⁻) ∇gᵀ / (∇gᵀ f⁻), for the fields f⁻ before and f⁺ after the surface g = 0. Returns the logarithm
-    of the determinants' product, and a boundary function that is negative if some crossing would slide.
-    """
-    layout, inputs, _, _, sides, on_surface, weights, _ = cycle
-    count, _, n = values.shape
-    (before, jacobian), after = buffers(layout), buffers(layout)[0]
-    logarithm, clearance = 0.0, 1.0
-    for j in range(count):
-        if on_surface[j] < 0:
-            continue
-        last, surface = (j - 1) % count, n + on_surface[j]
-        place_state(layout, inputs, values[j, 0], sides[last])
-        evaluate(layout, inputs, before, jacobian)
-        place_state(layout, inputs, values[j, 0], sides[j])
-        evaluate(layout, inputs, after, jacobian)
-        arriving = leaving = 0.0
-        for i in range(n):
-            arriving += jacobian[surface, i] * before[i]
-            leaving += jacobian[surface, i] * after[i]
-        heading = (2 * sides[j, on_surface[j]] - 1) / max(abs(arriving), abs(leaving))
-        clearance = min(clearance, heading * arriving, heading * leaving)
-        logarithm += np.log(abs(leaving / arriving))
-        for c in range(n):
-            delay = 0.0
-            for i in range(n):
-                delay += jacobian[surface, i] / weights[j, i] * transitions[last, i, c] / arriving
-            for i in range(n):
-                transitions[last, i, c] += weights[j, i] * (after[i] - before[i]) * delay
-    return logarithm, clearance
 
 
 @kernel

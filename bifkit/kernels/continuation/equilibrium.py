@@ -42,10 +42,12 @@ def linearize(layout: Integers, inputs: Array, sides: Array, u: Array) -> tuple[
 
 
 @kernel
-def assemble(values: Array, jacobians: Array, u: Array, weights: Array, zeroed: Mask, discrete: bool) -> Array:
+def assemble(
+    values: Array, jacobians: Array, u: Array, weights: Array, zeroed: Mask, discrete: bool, turns: Array
+) -> Array:
     """Newton's matrix for the weighted unknowns, with -F in the next column and room for the border.
 
-    F is f(x) for a flow and f(x_j) - x_(j+1) for a map. A zeroed state keeps its value.
+    F is f(x) for a flow and f(x_j) - x_(j+1) for a map, up to whole `turns` of an angle. A zeroed state keeps its value.
     """
     points, n, size = values.shape[0], zeroed.size, u.size
     free = size - points * n
@@ -66,6 +68,8 @@ def assemble(values: Array, jacobians: Array, u: Array, weights: Array, zeroed: 
                 image = (row + n) % (points * n)
                 matrix[row, image] -= 1.0 / weights[image]
                 matrix[row, size] += u[image]
+                if turns[i]:
+                    matrix[row, size] -= turns[i] * np.round(matrix[row, size] / turns[i])
     return matrix
 
 
@@ -76,6 +80,7 @@ def correct(
     sides: Array,
     zeroed: Mask,
     discrete: bool,
+    turns: Array,
     metric: Array,
     guess: Array,
     normals: Array,
@@ -109,7 +114,7 @@ def correct(
             return change, rows, values, jacobians
         if iteration > 2 and not change < 0.9 * previous:
             break
-        matrix = assemble(values, jacobians, u, weights, zeroed, discrete)
+        matrix = assemble(values, jacobians, u, weights, zeroed, discrete, turns)
         for a in range(free):
             for j in range(size):
                 matrix[size - free + a, j] = normals[a, j] / weights[j]

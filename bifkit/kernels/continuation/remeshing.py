@@ -10,7 +10,7 @@ import numpy as np
 from bifkit.arrays import Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES
-from bifkit.kernels.continuation.piecewise import polynomials, sample
+from bifkit.kernels.continuation.piecewise import polynomials
 
 # The logarithm of the most that a perturbation may grow in one interval.
 _MOST_GROWTH = 4.5
@@ -54,26 +54,31 @@ def equidistribute(wanted: Array, on_surface: Integers, factor: float) -> Array:
 
 
 @kernel
-def resample(u: Array, count: int, n: int, scheme: Array, powers: Array, places: Array) -> Array:
-    """The unknowns of a mesh of `count` intervals, on the mesh whose points are at these places."""
-    nodes, fresh = scheme.shape[1], places.size - 1
+def resample(u: Array, count: int, shift: Array, scheme: Array, powers: Array, places: Array) -> Array:
+    """The unknowns of a mesh of `count` intervals, on the mesh whose points are at these places.
+
+    Each round adds the `shift`. A new interval takes its values only from the old ones that it covers, so that none
+    comes from the far side of a reset.
+    """
+    nodes, fresh, n = scheme.shape[1], places.size - 1, shift.size
     total, free = count * nodes * n, u.size - count * (nodes * n + 1)
-    coefficients = polynomials(u[:total].reshape(count, nodes, n), powers)
-    edges, times = np.zeros(count + 1), np.empty(fresh + 1)
-    for j in range(count):
-        edges[j + 1] = edges[j] + np.exp(u[total + j])
-    for k in range(fresh + 1):
-        whole = int(np.floor(places[k]))
-        j = whole % count
-        times[k] = (whole // count) * edges[count] + edges[j] + (places[k] - whole) * (edges[j + 1] - edges[j])
-    moved, inner = np.empty(fresh * (nodes * n + 1) + free), np.empty(fresh * nodes)
+    coefficients, durations = polynomials(u[:total].reshape(count, nodes, n), powers), np.exp(u[total : total + count])
+    moved = np.empty(fresh * (nodes * n + 1) + free)
     for k in range(fresh):
-        moved[fresh * nodes * n + k] = np.log(times[k + 1] - times[k])
+        j, last = int(np.floor(places[k])), int(np.ceil(places[k + 1])) - 1
+        length = 0.0
+        for old in range(j, last + 1):
+            length += (min(places[k + 1], old + 1.0) - max(places[k], float(old))) * durations[old % count]
+        moved[fresh * nodes * n + k], start = np.log(length), (places[k] - j) * durations[j % count]
         for node in range(nodes):
-            inner[k * nodes + node] = times[k] + scheme[NODES, node] * (times[k + 1] - times[k])
-    values = sample(coefficients, edges, inner)
-    for k in range(values.size):
-        moved[k] = values[k // n, k % n]
+            while j < last and start + scheme[NODES, node] * length >= durations[j % count]:
+                j, start = j + 1, start - durations[j % count]
+            local = (start + scheme[NODES, node] * length) / durations[j % count] - 0.5
+            for i in range(n):
+                value = 0.0
+                for power in range(nodes - 1, -1, -1):
+                    value = value * local + coefficients[j % count, power, i]
+                moved[(k * nodes + node) * n + i] = value + (j // count) * shift[i]
     for a in range(free):
         moved[moved.size - 1 - a] = u[u.size - 1 - a]
     return moved

@@ -14,6 +14,8 @@ from bifkit.kernels.linear_algebra.spectrum import eigenvalues, product_exponent
 
 # Gauss collocation gets neither the size nor the sign of a multiplier with a lower logarithm right.
 _NEGLIGIBLE = -15.0
+#: The exponent of a multiplier that is zero: finite, but with an exponential that underflows.
+SUPERSTABLE = -800.0
 # An interval is stiff if it lasts this many of its shortest decay times.
 STIFF = 100.0
 # An eigenvalue's error has a part of its own size, from Newton's method, and a part of the largest, from rounding.
@@ -46,13 +48,16 @@ def point_exponents(jacobians: Array, n: int, weights: Array, discrete: bool, re
 
 @kernel
 def floquet_exponents(
-    transitions: Array, velocities: Array, divergence: Array, error: float, lag: float
+    transitions: Array, velocities: Array, divergence: Array, error: float, lag: float, oriented: bool
 ) -> tuple[Complex, Array]:
     """The logarithms of a cycle's non-trivial multipliers. The `transitions` are those at a distance `lag`.
 
     Their errors add up those of the mesh (`error`), of that lag, and of the trivial multiplier, which must be one.
+    A flow is `oriented` unless it has resets. A cycle of one state has no such multiplier, and is given one of zero.
     """
     count = velocities.shape[1] - 1
+    if count == 0:
+        return np.full(1, complex(SUPERSTABLE)), np.zeros(1)
     exponents, errors = np.zeros(count, np.complex128), np.empty(count)
     if count == 1:
         # Liouville's formula gives the only one, however stiff the cycle is.
@@ -67,7 +72,7 @@ def floquet_exponents(
         misfit = misfit if abs(found[i]) < np.inf else np.inf
         negative ^= found[i].imag == np.pi
     # A flow keeps orientation, so negative multipliers come in pairs.
-    if negative:
+    if negative and oriented:
         least = exponents[count - 1]
         if least.real < _NEGLIGIBLE and (least.imag == 0.0 or least.imag == np.pi):
             exponents[count - 1] = complex(least.real, np.pi - least.imag)

@@ -7,16 +7,18 @@ import numpy as np
 from bifkit.arrays import EPSILON, Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ENTRIES, HEADER, STATES, SURFACES, call, choose_sides
-from bifkit.kernels.integration import workspace as w
+from bifkit.kernels.integration import resets, workspace as w
 from bifkit.kernels.integration.crossings import SAMPLES, UNRESOLVED, first_crossing
 from bifkit.kernels.integration.explicit import explicit_step
 from bifkit.kernels.integration.implicit import SYSTEMS, Systems, fastest_rate, implicit_step
 from bifkit.kernels.integration.tableaux import POINTS, RADAU_NODES, STAGES, TERMS
 from bifkit.kernels.integration.workspace import evaluate_within, size, turning_value, value_at
+from bifkit.modes import NO_RESET
 
 _EXPLICIT_BELOW = 8.0  # step * |fastest rate|; an implicit step costs as much as several explicit ones
 _MOST_TINY_STEPS = 600
 _MOST_CHATTER = 6
+_MOST_OF_A_TURN = 0.17  # in one step, so that none passes over a season in which the others happen to move
 _REST = 1e4  # a run is at rest once it has kept still for this many times as long as it moved
 _CREEP = 1e12  # the same, while a slope does not die away
 _LOG_HUGE = float(np.log(w.HUGE))
@@ -121,7 +123,7 @@ def _accept(work: w.Components, clock: w.Clock, n: int, stillness: float) -> int
         if logarithm and work[i].grain == w.FINEST > abs(value):
             # Rounding would give the distance from one a random sign.
             value, work[i].value, work[i].grain = 0.0, 0.0, 1.0
-        if (value if logarithm else abs(value)) > work[i].largest:
+        if (value if logarithm else abs(value)) > work[i].largest and not work[i].turn:
             work[i].largest = value if logarithm else abs(value)
             if (np.exp(value) if logarithm else abs(value)) > work[i].ceiling:
                 status, clock.culprit = w.OVERFLOWED, i
@@ -171,6 +173,7 @@ def integrate(
     inputs: Array,
     work: w.Components,
     clock: w.Clock,
+    triggers: resets.Triggers,
     end: float,
     longest: float,
     tolerance: float,
@@ -178,13 +181,14 @@ def integrate(
     times: Array,
     values: Array,
     polynomials: Array,
+    fired: Integers,
 ) -> tuple[int, int]:
     """Step towards the time `end`, and return the number of steps and the reason for handing back.
 
     After a step with the error e, as a part of that allowed, the next is 0.9 e^(-1/q) times as long, where q is the
     order of the estimate. Step k has polynomials[k] and ends at times[k + 1] and values[k + 1]. `derivatives` is the
     layout of the field with its Jacobian, and may be empty until that is asked for. With `stillness`, smaller changes
-    count as rest.
+    count as rest. A reset is a step that takes no time, whose number is put into `fired`.
     """
     n, width = layout[STATES], work.size
     dense = n if derivatives.size else 0
@@ -199,7 +203,24 @@ def integrate(
         time, stiff = clock.now, clock.stiff
         if stiff and not dense:
             return count, w.NEEDS_JACOBIAN
-        finite = _evaluate_slopes(layout, inputs, outputs, work, clock, anew)
+        if anew and triggers.size:
+            due = resets.next_due(layout, inputs, outputs, work, clock, triggers)
+            if due != NO_RESET:
+                status = resets.jump(layout, inputs, outputs, work, clock, triggers, due)
+                if status != w.FULL:
+                    return count, status
+                polynomials[count].fill(0.0)
+                for i in range(n):
+                    polynomials[count, 0, i], polynomials[count, 1, i] = work[i].value, work[i].next - work[i].value
+                    values[count + 1, i] = work[i].next
+                times[count + 1], fired[count] = time, due
+                status = _accept(work, clock, n, stillness)
+                if status != w.FULL:
+                    return count + 1, status
+                continue
+            if resets.settle(layout, inputs, outputs, work, clock, triggers) and work[width - 1].role == w.EXIT:
+                return count, w.LEAVING
+        finite = _evaluate_slopes(layout, inputs, outputs, work, clock, anew and not triggers.size)
         for k in range(n, width):
             if work[k].role == w.EXIT and inputs[k] == 0.0:
                 return count, w.LEAVING
@@ -213,6 +234,8 @@ def integrate(
         for i in range(n):
             if work[i].role == w.LOGARITHM and work[i].slope > 0.0:
                 clock.step = min(clock.step, (_LOG_HUGE + 10.0 - work[i].value) / work[i].slope)
+            if work[i].turn:
+                clock.step = min(clock.step, _MOST_OF_A_TURN * work[i].turn / abs(work[i].slope))
         rejections, misfit, fraction, crossed = 0, False, 1.0, -1
         while True:
             step = min(clock.step, longest, end - time)
@@ -242,6 +265,8 @@ def integrate(
             clock.step = step * min(factor, 1.0 if rejections else max(6.0 * fraction, 0.5))
 
         anew, last_step = crossed >= 0, step
+        if triggers.size:
+            resets.note_heights(attempt, fraction, triggers)
         if anew:
             evaluate_within(attempt, fraction)
             for i in range(n):
@@ -252,6 +277,8 @@ def integrate(
         if dwindling >= 0:
             clock.culprit = dwindling
             return count, w.DWINDLED
+        for r in range(triggers.size):
+            triggers[r].held = False
 
         arrived = fraction * step >= end - time
         times[count + 1] = clock.now = end if arrived else time + fraction * step

@@ -13,6 +13,7 @@ from bifkit.kernels.linear_algebra.polynomials import bracketed_root
 WANDERS, SPIRALS, REPEATS = range(3)
 
 _MOST_PASSES = 128  # by one section, in two periods of a flow
+_NEAR_SIDE = 0.21  # of a turn: less than the way to the cut, by more than a step
 _QUIET = 0.01  # a state that moves less than this part of the liveliest one is held to that part
 
 
@@ -28,11 +29,12 @@ def widen_to_extremes(polynomials: Array, low: Array, high: Array) -> None:
 
 
 @kernel
-def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, passes: Array) -> int:
+def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array, turns: Array, passes: Array) -> int:
     """Find where the run crossed the plane through its end, across its path, in the same direction as there.
 
     Fills rows of `passes` with [time, distance, differences], latest first, and returns their number. The differences
-    are those of each state from the end, times its weight, and the distance is the largest of them.
+    are those of each state from the end, times its weight, and the distance is the largest of them. A reset is no pass, and
+    nor is one on the far side of an angle with the period in `turns`, where its values are cut.
     """
     last, count = polynomials.shape[0] - 1, 0
     normal = weights.copy()
@@ -43,7 +45,7 @@ def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array,
         earlier = 0.0
         for i in range(end.size):
             earlier += normal[i] * (polynomials[k, 0, i] - end[i])
-        if earlier < 0.0 <= later and count < passes.shape[0]:
+        if earlier < 0.0 <= later and count < passes.shape[0] and times[k] < times[k + 1]:
             polynomial = polynomials[k]
             heights = np.full(polynomial.shape[0], earlier)
             for power in range(1, heights.size):
@@ -52,10 +54,13 @@ def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array,
                     heights[power] += normal[i] * polynomial[power, i]
             fraction = bracketed_root(heights, 0.0, 1.0, earlier / (earlier - later), True)
             passes[count, 0], passes[count, 1] = times[k] + fraction * (times[k + 1] - times[k]), 0.0
+            near = True
             for i in range(end.size):
-                passes[count, 2 + i] = weights[i] * (value_at(polynomial, i, fraction) - end[i])
+                difference = value_at(polynomial, i, fraction) - end[i]
+                near = near and not 0.0 < _NEAR_SIDE * turns[i] < abs(difference)
+                passes[count, 2 + i] = weights[i] * difference
                 passes[count, 1] = max(passes[count, 1], abs(passes[count, 2 + i]))
-            count += 1
+            count += near
         later = earlier
     return count
 
@@ -186,7 +191,9 @@ def flow_period(
     """
     n, last = values.shape[1], times.size - 1
     weights, shortcut, ranges, passes = np.empty(n), np.zeros(n), np.empty(n), np.empty((_MOST_PASSES, 2 + n))
+    turns = np.empty(n)
     for i in range(n):
+        turns[i] = work[i].turn
         resolved = work[i].role != w.FREE or work[i].floor == 0.0
         weights[i] = 0.0 if resolved and _fading(times, values, work, i, stillness) else 1.0
         work[i].fineness = 1.0
@@ -199,7 +206,7 @@ def flow_period(
         for i in range(n):
             ranges[i] = max(ranges[i], _QUIET * amplitude)
             weights[i] /= ranges[i]
-        count = earlier_passes(times, polynomials, values[last], weights, passes)
+        count = earlier_passes(times, polynomials, values[last], weights, turns, passes)
         if forced:
             count = _compare_approaches(times, polynomials, weights, passes, count)
         returns = _closing(passes, count, stillness)

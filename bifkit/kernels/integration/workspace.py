@@ -29,6 +29,7 @@ COMPONENT = np.dtype(
         ("grain", float),  # the size down to which errors of a logarithm are relative: 1, but FINEST for a proportion
         ("anchor", float),  # where the state was when it last moved
         ("pace", float),  # the time times the size of the slope, a step ago
+        ("turn", float),  # the period of an angle, which is its size however far it has turned; 0 for other states
         ("role", int),
         ("declared", bool),  # whether the model says that the state is never negative
     ],
@@ -52,7 +53,7 @@ NEGATIVE, FREE, POSITIVE, BOUNDED, LOGARITHM = range(-1, 4)
 # A surface's role, if not FREE. A STAIR is crossed at each whole number, and a run is LEAVING once an EXIT is negative.
 STAIR, EXIT = 4, 5
 # Why the integrator handed back.
-FULL, ARRIVED, RESTING, DWINDLED, SLIDING, LEAVING, NEEDS_JACOBIAN, STUCK, OVERFLOWED = range(9)
+FULL, ARRIVED, RESTING, DWINDLED, SLIDING, LEAVING, NEEDS_JACOBIAN, STUCK, OVERFLOWED, CHATTERING, NO_IMAGE = range(11)
 
 DWINDLING = 1e-3  # of a state's largest size
 HUGE, FINEST = 1e150, 1e-280  # the sizes between which a state can be squared, or multiplied by a tolerance
@@ -76,7 +77,8 @@ def size(work: Components, i: int, value: float) -> float:
     if work[i].role == LOGARITHM:
         return 1.0
     floor = work[i].depth if abs(work[i].role) == POSITIVE else work[i].floor
-    return max(abs(value), abs(work[i].value), floor * work[i].largest, FINEST)
+    own = max(abs(value), abs(work[i].value), floor * work[i].largest, FINEST)
+    return min(own, work[i].turn) if work[i].turn else own
 
 
 @kernel
@@ -91,6 +93,8 @@ def place(work: Components, clock: Clock, values: Array, logarithmic: Mask, disc
         else:
             work[i].role = POSITIVE if work[i].declared or value >= 0.0 else FREE if discrete else NEGATIVE
             work[i].largest = max(largest, abs(value))
+        if work[i].turn:
+            work[i].role, work[i].largest = FREE, work[i].turn
     clock.step = clock.moved_at = clock.votes = clock.patience = 0.0
     clock.chatter, clock.tiny_steps, clock.stiff = 0, 0, False
 

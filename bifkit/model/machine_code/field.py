@@ -15,7 +15,9 @@ from bifkit.arrays import Array
 from bifkit.coordinates import LogCoordinates, Names
 from bifkit.errors import ModelError
 from bifkit.model.language.expressions import TIME, Expr, derivative, symbols
+from bifkit.model.resets import Reset
 from bifkit.model.rewriting.logarithms import in_logarithms, mirrored
+from bifkit.model.rewriting.modes import Sliding, with_resets, with_sliding
 from bifkit.model.rewriting.proportions import in_logits
 from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.saturation import with_finite_derivatives, with_limits_at_zero
@@ -53,12 +55,19 @@ class Compiled:
         return outputs
 
 
+@lru_cache(maxsize=128)
+def compiled(inputs: tuple[str, ...], outputs: tuple[Expr, ...]) -> Compiled:
+    """The outputs as a function of the symbols with these names. It is compiled once."""
+    return Compiled(symbols(inputs), outputs)
+
+
 class Field:
     """A compiled right-hand side f with its switching surfaces g, and their sparse first derivatives.
 
     Inputs are [states, sides, parameters, time]. Outputs are [f, g, entries]; entry e is the derivative of row
     `rows[e]` of [f, g] by variable `columns[e]` of [states, free]. Kernels take all of this as the one array
     `layout`, which is only valid while the Field lives. The side of a surface among the `stairs` is floor(g).
+    `resets` has a row for each reset: its surface, and the side that a crossing must lead to.
     """
 
     def __init__(
@@ -83,6 +92,7 @@ class Field:
         self.states = len(states)
         self.surfaces = len(smooth.surfaces)
         self.free = len(free or ())
+        self.resets = np.array([reset[:2] for reset in smooth.resets], dtype=np.int64).reshape(-1, 2)
         self.rows = np.array([row for row, _, _ in entries], dtype=np.int64)
         self.columns = np.array([column for _, column, _ in entries], dtype=np.int64)
         header = [*self.function.code, self.states, self.surfaces, self.free, len(entries)]
@@ -100,26 +110,34 @@ class Field:
         return outputs[:count], jacobian
 
 
-def compile_field(system: System, free: Sequence[str] = (), coordinates: LogCoordinates | None = None) -> Field:
+def compile_field(
+    system: System, free: Sequence[str] = (), coordinates: LogCoordinates | None = None, sliding: Sliding | None = None
+) -> Field:
     """The system's Field, with derivatives by the states and the `free` parameters (`TIME.name` for time).
 
-    A flow may be written in other `coordinates`. Code is compiled once for a set of equations, whatever the values of
-    the parameters.
+    A flow may be written in other `coordinates`, and may have modes for `sliding`. Code is compiled once for a set of
+    equations, whatever the values of the parameters.
     """
     coordinates = coordinates or LogCoordinates((False,) * len(system.states))
-    return _field(system.equations, system.states, tuple(system.parameters), tuple(free), coordinates)
+    names = system.states, tuple(system.parameters), tuple(free)
+    return _field(system.equations, system.resets, *names, coordinates, sliding or Sliding())
 
 
 @lru_cache(maxsize=256)
 def _field(
-    equations: tuple[Expr, ...], states: Names, parameters: Names, free: Names, coordinates: LogCoordinates
+    equations: tuple[Expr, ...],
+    resets: tuple[Reset, ...],
+    states: Names,
+    parameters: Names,
+    free: Names,
+    coordinates: LogCoordinates,
+    sliding: Sliding,
 ) -> Field:
-    lowered = switched(equations, states)
+    lowered, variables = switched(equations, states, resets), symbols(states)
     finite = (with_finite_derivatives(without_removable_singularities(value)) for value in lowered.equations)
     regular = replace(lowered, equations=tuple(finite))
     others = [chosen and index not in coordinates.proportions for index, chosen in enumerate(coordinates.logarithmic)]
-    smooth = in_logits(
-        mirrored(regular, symbols(states), coordinates.negative), symbols(states), coordinates.proportions
-    )
-    smooth = in_logarithms(smooth, symbols(states), others)
-    return Field(smooth, symbols(states), symbols(parameters), symbols(free))
+    smooth = in_logits(mirrored(regular, variables, coordinates.negative), variables, coordinates.proportions)
+    smooth = with_sliding(in_logarithms(smooth, variables, others), variables, sliding)
+    smooth = with_resets(smooth, lowered.resets, variables, coordinates)
+    return Field(smooth, variables, symbols(parameters), symbols(free))

@@ -9,9 +9,11 @@ from functools import cached_property, lru_cache
 import symengine as se
 
 from bifkit.coordinates import LogCoordinates
-from bifkit.model.language.expressions import TIME, Expr, derivative, is_autonomous, rewriter, symbols, terms
+from bifkit.model.language.expressions import TIME, Expr, is_autonomous, rewriter, symbols, terms
 from bifkit.model.machine_code.field import Field
-from bifkit.model.rewriting.logarithms import exponentiated, in_logarithms
+from bifkit.model.resets import Reset
+from bifkit.model.rewriting.logarithms import in_logarithms, map_in_logarithms
+from bifkit.model.rewriting.modes import Filippov, with_resets
 from bifkit.model.rewriting.proportions import in_fine_logarithms, proportions_of
 from bifkit.model.rewriting.ratios import with_safe_quotients, with_same_sign
 from bifkit.model.rewriting.removable import without_removable_singularities
@@ -33,6 +35,7 @@ class RightHandSide:
     def __init__(
         self,
         equations: tuple[Expr, ...],
+        resets: tuple[Reset, ...],
         states: tuple[str, ...],
         parameters: tuple[str, ...],
         discrete: bool,
@@ -42,7 +45,8 @@ class RightHandSide:
         ready: Field | None,
     ) -> None:
         self._states, self._parameters = symbols(states), symbols(parameters)
-        self.autonomous, self.coordinates = is_autonomous(equations), LogCoordinates(logarithmic)
+        self.autonomous = is_autonomous((*equations, *(formula for reset in resets for formula in reset.formulas)))
+        self.coordinates = LogCoordinates(logarithmic)
         unfit = not ready or any(logarithmic) or sliding or _has_stairs(ready.smooth) or (discrete and ready.surfaces)
         self.proportions: list[int] = []
         self.ready = ready = None if unfit else ready
@@ -57,15 +61,15 @@ class RightHandSide:
             equations = tuple(map(_accurate_near_zero(small, set(symbols(zeros))), equations))
         if discrete:
             self.written, self.stairs = Switched(equations, (), ()), range(0)
-            smooth = Switched(_map_in_logarithms(equations, self._states, logarithmic), (), ())
+            smooth = Switched(map_in_logarithms(equations, self._states, logarithmic), (), ())
         else:
-            self.written, self.stairs = _with_stairs(switched(equations, states), {*self._states, TIME})
+            self.written, self.stairs = _with_stairs(switched(equations, states, resets), {*self._states, TIME})
             smooth = self.written
             for surface in sliding:
                 smooth = _sliding(smooth, surface, self._states, len(self.written.surfaces))
             self.proportions = (
                 [k for k in proportions_of(equations, states) if logarithmic[k] and not sliding]
-                if any(logarithmic)
+                if any(logarithmic) and not resets
                 else []
             )
             others = [chosen and k not in self.proportions for k, chosen in enumerate(logarithmic)]
@@ -74,7 +78,9 @@ class RightHandSide:
             if sum(logarithmic) > 1:
                 rates = tuple(map(with_safe_quotients, rates))
                 surfaces = tuple(g if k in self.stairs else with_same_sign(g) for k, g in enumerate(surfaces))
-            smooth = Switched(rates, surfaces, smooth.sides)
+            smooth = with_resets(
+                Switched(rates, surfaces, smooth.sides), self.written.resets, self._states, self.coordinates
+            )
         self.first_exit = len(self.written.surfaces)
         self.field = Field(smooth, self._states, self._parameters, None, self.stairs)
 
@@ -105,7 +111,7 @@ def right_hand_side(
     names = system.states, tuple(system.parameters)
     offsets = _offsets(system.equations, *names) if any(logarithmic) else ()
     zeros = tuple(name for name in offsets if parameters[name] == 0)
-    return _cached(system.equations, *names, system.discrete, tuple(logarithmic), sliding, zeros, ready)
+    return _cached(system.equations, system.resets, *names, system.discrete, tuple(logarithmic), sliding, zeros, ready)
 
 
 @lru_cache(maxsize=64)
@@ -156,51 +162,17 @@ def _with_stairs(flow: Switched, moving: set[Expr]) -> tuple[Switched, range]:
     rewrite = rewriter(lower)
     equations, surfaces = tuple(map(rewrite, flow.equations)), tuple(map(rewrite, flow.surfaces))
     stairs = range(len(surfaces), len(surfaces) + len(levels))
-    return Switched(equations, (*surfaces, *levels), (*flow.sides, *levels.values())), stairs
+    return Switched(equations, (*surfaces, *levels), (*flow.sides, *levels.values()), flow.resets), stairs
 
 
 def _sliding(flow: Switched, index: int, states: Sequence[Expr], first_exit: int) -> Switched:
-    """The mixture of the two sides' fields that keeps to a surface, with two new surfaces for where one lets go.
-
-    Filippov, Differential Equations with Discontinuous Righthand Sides, section 4.
-    """
-    surface, side = flow.surfaces[index], flow.sides[index]
-    above, below = ([equation.subs({side: value}) for equation in flow.equations] for value in (1, 0))
-    gradient = [derivative(surface, state) for state in states]
-    rise_above, rise_below = (
-        se.Add(derivative(surface, TIME), *(slope * rate for slope, rate in zip(gradient, rates, strict=True)))
-        for rates in (above, below)
-    )
-    weight = rise_below / (rise_below - rise_above)
-    equations = tuple(low + weight * (high - low) for high, low in zip(above, below, strict=True))
+    """The mixture of the two sides' fields that keeps to a surface, with two new surfaces for where one lets go."""
+    side, fields = flow.sides[index], Filippov.at(flow, index, states)
+    weight = fields.weight()
     surfaces = [se.Integer(1) if k == index else other for k, other in enumerate(flow.surfaces)]
     # Whether another surface lets go depends on this mixture too.
     for k in range(first_exit, len(surfaces)):
         high, low = (surfaces[k].subs({side: value}) for value in (1, 0))
         surfaces[k] = low + weight * (high - low)
     exits = symbols([f"%above{index}", f"%below{index}"])
-    return Switched(equations, (*surfaces, -rise_above, rise_below), (*flow.sides, *exits))
-
-
-def _map_in_logarithms(
-    equations: tuple[Expr, ...], states: Sequence[Expr], logarithmic: Sequence[bool]
-) -> tuple[Expr, ...]:
-    if not any(logarithmic):
-        return tuple(map(without_removable_singularities, equations))
-    substitute = exponentiated([state for state, chosen in zip(states, logarithmic, strict=True) if chosen])
-    return tuple(
-        _logarithm_of_sum(list(map(substitute, terms(equation)))) if chosen else substitute(equation)
-        for equation, chosen in zip(equations, logarithmic, strict=True)
-    )
-
-
-def _logarithm_of_sum(summands: Sequence[Expr]) -> Expr:
-    """log Σ c exp(e), with the largest e taken out first so that the sum cannot underflow."""
-    factors = [summand.args if summand.is_Mul else (summand,) for summand in summands]
-    exponents = [se.Add(*(f.args[1] for f in group if f.is_Pow and f.args[0] == se.E)) for group in factors]
-    largest = se.Max(*exponents)
-    scaled = (
-        summand * se.exp(-exponent) * se.exp(exponent - largest)
-        for summand, exponent in zip(summands, exponents, strict=True)
-    )
-    return largest + se.log(se.Add(*scaled))
+    return Switched(fields.mixture(weight), (*surfaces, -fields.rise_above, fields.rise_below), (*flow.sides, *exits))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import symengine as se
 
 from bifkit.model.language.expressions import Expr, rewriter, terms
+from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import Switched
 
 # An equation with k sides is written out once for each of its 2^k regions.
@@ -31,6 +32,31 @@ def in_logarithms(flow: Switched, states: Sequence[Expr], logarithmic: Sequence[
         for state, equation, chosen in zip(states, flow.equations, logarithmic, strict=True)
     )
     return Switched(equations, tuple(map(substitute, flow.surfaces)), flow.sides)
+
+
+def map_in_logarithms(
+    equations: tuple[Expr, ...], states: Sequence[Expr], logarithmic: Sequence[bool]
+) -> tuple[Expr, ...]:
+    """The same as `in_logarithms` for a map: u -> log f(exp u)."""
+    if not any(logarithmic):
+        return tuple(map(without_removable_singularities, equations))
+    substitute = exponentiated([state for state, chosen in zip(states, logarithmic, strict=True) if chosen])
+    return tuple(
+        _logarithm_of_sum(list(map(substitute, terms(equation)))) if chosen else substitute(equation)
+        for equation, chosen in zip(equations, logarithmic, strict=True)
+    )
+
+
+def _logarithm_of_sum(summands: Sequence[Expr]) -> Expr:
+    """log Σ c exp(e), with the largest e taken out first so that the sum cannot underflow."""
+    factors = [summand.args if summand.is_Mul else (summand,) for summand in summands]
+    exponents = [se.Add(*(f.args[1] for f in group if f.is_Pow and f.args[0] == se.E)) for group in factors]
+    largest = se.Max(*exponents)
+    scaled = (
+        summand * se.exp(-exponent) * se.exp(exponent - largest)
+        for summand, exponent in zip(summands, exponents, strict=True)
+    )
+    return largest + se.log(se.Add(*scaled))
 
 
 def mirrored(flow: Switched, states: Sequence[Expr], negative: Sequence[int]) -> Switched:

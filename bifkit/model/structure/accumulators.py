@@ -12,16 +12,17 @@ import symengine as se
 from bifkit.model.language.expressions import symbols
 from bifkit.model.language.operations import exact
 from bifkit.model.structure.linear_relations import changes, linear_relations
-from bifkit.model.system import System
+from bifkit.model.system import System, without_states
 
 
 def accumulators(system: System, free: Collection[str]) -> list[str]:
     """The states that feed back on no equation, unless it is that of another such state."""
     zeros = {se.Symbol(name): se.S.Zero for name, value in system.parameters.items() if not value and name not in free}
     needs = {name: (rate.xreplace(zeros) if zeros else rate).free_symbols for name, rate in changes(system).items()}
+    watched = {symbol for reset in system.resets for symbol in reset.condition.free_symbols}
     found: list[str] = []
     while True:
-        needed = set().union(*needs.values())
+        needed = watched.union(*needs.values())
         unused = [name for name in needs if se.Symbol(name) not in needed]
         if not unused:
             return sorted(found, key=system.states.index) if needs else []
@@ -38,17 +39,10 @@ def without_accumulators(system: System, free: Collection[str]) -> System:
         {name: rates[name] for name in sorted(rates, key=idle.__contains__)}, system.parameters, free
     )
     gone = {name for name in idle if name not in tied or not tied[name].keys().isdisjoint(idle)}
-    kept = {name: value for name, value in zip(system.states, system.equations, strict=True) if name not in gone}
     # They may still stand in terms that a parameter of zero switches off, and in the formulas of initial values.
     starts = {se.Symbol(name): exact(system.initial[name]) for name in gone}
+    kept = {name: value for name, value in system.auxiliary.items() if value.free_symbols.isdisjoint(symbols(gone))}
     return replace(
-        system,
-        states=tuple(kept),
-        equations=tuple(value.xreplace(starts) for value in kept.values()),
-        nonnegative=system.nonnegative - gone,
-        auxiliary={
-            name: value for name, value in system.auxiliary.items() if value.free_symbols.isdisjoint(symbols(gone))
-        },
-        consumer=None if system.consumer in gone else system.consumer,
+        without_states(replace(system, auxiliary=kept), {symbol.name: start for symbol, start in starts.items()}),
         derived={name: value.xreplace(starts) for name, value in system.derived.items() if name not in gone},
     )

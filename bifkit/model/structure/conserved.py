@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import symengine as se
@@ -21,10 +21,11 @@ from bifkit.arrays import TINY, Array
 from bifkit.model.language.derived import followers
 from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.language.multiprecision import Precise
-from bifkit.model.machine_code.field import Compiled, compile_field
+from bifkit.model.machine_code.field import Compiled, compile_field, compiled
+from bifkit.model.rewriting.forcing import PHASE
 from bifkit.model.structure.accumulators import accumulators
 from bifkit.model.structure.linear_relations import Relations, changes, fraction, linear_relations
-from bifkit.model.system import System
+from bifkit.model.system import System, without_states
 
 _ROUNDING = 1e-11  # what least squares leave of a sum of sampled rates that is zero, as a part of its terms
 _DIGITS, _CONFIRMATIONS = 50, 8  # in which, and at how many states, such a sum must vanish
@@ -51,13 +52,23 @@ class Reduction:
             for name, value in self.eliminated.items()
         ]
 
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The original ones, without the phase that stands for the time of a forcing."""
+        return tuple(name for name in self.original.states if name != PHASE)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of all that `observe` gives."""
+        return list(dict.fromkeys([*self.states, *self.system.auxiliary]))
+
     def observe(self, states: Array, free: Mapping[str, Array | float]) -> dict[str, Array]:
         """All original states and auxiliary quantities, from an array whose last axis holds the remaining states."""
         columns = {name: states[..., i] for i, name in enumerate(self.system.states)}
         if derived := {**self.system.auxiliary, **self.eliminated}:
             values = self._derived(self._inputs(states, free))
             columns = {name: values[..., i] for i, name in enumerate(derived)} | columns
-        return {name: columns[name] for name in [*self.original.states, *self.system.auxiliary]}
+        return {name: columns[name] for name in self.names}
 
     @cached_property
     def bounded(self) -> list[str]:
@@ -101,7 +112,7 @@ class Reduction:
         return inputs
 
     def _function(self, outputs: Iterable[Expr]) -> Compiled:
-        return _compiled((*self.system.states, *self.system.parameters, TIME.name), tuple(outputs))
+        return compiled((*self.system.states, *self.system.parameters, TIME.name), tuple(outputs))
 
     @cached_property
     def _derived(self) -> Compiled:
@@ -130,22 +141,15 @@ def reduce_by_totals(
         rates, idle = changes(system), accumulators(system, typical)
         order = sorted(rates, key=lambda name: (name in idle, sizes[name] if sizes else 0.0))
         relations = linear_relations({name: rates[name] for name in order}, system.parameters, typical)
-        relations = relations or _hidden_relations(system, typical, states, sampled)
+        if not (relations or system.resets):
+            relations = _hidden_relations(system, typical, states, sampled)
         eliminated = _rests_of_totals(system, relations, typical)
-    if not relations and not system.discrete and len(states) > n and _is_singular(sampled / states):
+    if not (relations or system.discrete or system.resets) and len(states) > n and _is_singular(sampled / states):
         eliminated = _fixed_ratios(system, typical)
     if not eliminated or len(eliminated) == n:
         return Reduction(system, system, scales)
-    values = dict(zip(symbols(eliminated), eliminated.values(), strict=True))
     kept = [i for i, name in enumerate(system.states) if name not in eliminated]
-    smaller = replace(
-        system,
-        states=tuple(system.states[i] for i in kept),
-        equations=tuple(system.equations[i].xreplace(values) for i in kept),
-        nonnegative=system.nonnegative - eliminated.keys(),
-        auxiliary={name: expression.xreplace(values) for name, expression in system.auxiliary.items()},
-        derived={},
-    )
+    smaller = replace(without_states(system, eliminated), derived={}, consumer=system.consumer)
     # A total gives a size to states whose equations alone leave it open.
     typical_sizes = np.where(start[kept] != 0, np.maximum(abs(start[kept]), scales[kept]), scales[kept])
     return Reduction(system, smaller, typical_sizes, eliminated)
@@ -206,18 +210,18 @@ def _hidden_relations(system: System, typical: Mapping[str, float], states: Arra
 
 def _sampled_changes(system: System, typical: Mapping[str, float], scales: Array) -> tuple[Array, Array]:
     """Random positive states, and the rate or step of each."""
-    n, compiled = len(system.states), compile_field(system, tuple(typical))
+    n, rates = len(system.states), compile_field(system, tuple(typical))
     random = np.random.default_rng(0)
-    count, reach = (2 * n + 100, 4) if compiled.surfaces else (2 * n + 12, 1.5)
+    count, reach = (2 * n + 100, 4) if rates.surfaces else (2 * n + 12, 1.5)
     states = scales * np.exp(random.uniform(-reach, reach, (count, n)) - 0.5)
     parameters = np.array([typical.get(name, value) for name, value in system.parameters.items()])
     varied = np.array([name in typical for name in system.parameters])
     parameters = parameters * np.where(varied, random.uniform(0.7, 1.3, (count, len(varied))), 1.0)
-    inputs = np.hstack([states, np.zeros((count, compiled.surfaces)), parameters, np.zeros((count, 1))])
-    sides = slice(n, n + compiled.surfaces)
+    inputs = np.hstack([states, np.zeros((count, rates.surfaces)), parameters, np.zeros((count, 1))])
+    sides = slice(n, n + rates.surfaces)
     # A surface may depend on other sides, so each pass settles at least one more.
-    for _ in range(compiled.surfaces + 1):
-        outputs = compiled.function(inputs)
+    for _ in range(rates.surfaces + 1):
+        outputs = rates.function(inputs)
         if (inputs[:, sides] == (outputs[:, sides] >= 0)).all():
             break
         inputs[:, sides] = outputs[:, sides] >= 0
@@ -262,8 +266,3 @@ def _written(formula: Expr) -> str:
 
 def _rational(value: Fraction) -> Expr:
     return se.Rational(value.numerator, value.denominator)
-
-
-@lru_cache(maxsize=64)
-def _compiled(inputs: tuple[str, ...], outputs: tuple[Expr, ...]) -> Compiled:
-    return Compiled(symbols(inputs), outputs)

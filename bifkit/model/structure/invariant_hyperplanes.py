@@ -30,7 +30,9 @@ class InvariantHyperplane:
 
 def hyperplane_levels(system: System, parameters: Mapping[str, float]) -> dict[InvariantHyperplane, float]:
     """Each invariant hyperplane of the system with its level at these parameters."""
-    planes = () if system.discrete else _hyperplanes(system.equations, system.states, tuple(parameters))
+    planes = (
+        () if system.discrete or system.resets else _hyperplanes(system.equations, system.states, tuple(parameters))
+    )
     values = {}
     for plane in planes:
         point = {symbol: se.Float(parameters[symbol.name]) for symbol in plane.value.free_symbols}

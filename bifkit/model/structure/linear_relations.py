@@ -24,9 +24,13 @@ _MOST_TERMS, _HIGHEST_POWER = 512, 16  # that are worked out
 
 
 def changes(system: System) -> dict[str, Expr]:
-    """The rate of each state, or its step in a map."""
+    """The rate of each state, or its step in a map. Each reset adds its jump, times a symbol for how often it fires."""
     pairs = zip(system.states, system.equations, strict=True)
-    return {name: value - se.Symbol(name) if system.discrete else value for name, value in pairs}
+    found = {name: value - se.Symbol(name) if system.discrete else value for name, value in pairs}
+    for number, reset in enumerate(system.resets):
+        for name, value in reset.assignments:
+            found[name] += se.Symbol(f"%firing{number}") * (value - se.Symbol(name))
+    return found
 
 
 def fraction(value: float) -> Fraction:

@@ -60,6 +60,10 @@ class _Balance:
         for state, equation in enumerate(system.equations):
             if (size := self.size(equation)) is not None:
                 self.conditions.append(size - self.unit[state] + (0 if system.discrete else self.unit[n]))
+        for reset in system.resets:
+            self.size(reset.condition)
+            for name, value in reset.assignments:
+                self.alike((se.Symbol(name), value))
         hints = np.array([math.log(abs(value)) if value else 0.0 for value in system.initial.values()] + [0.0])
         rows = np.reshape(self.conditions, (-1, n + 2))
         matrix, ridge = rows[:, :-1], _WEIGHT_OF_INITIAL_STATE**2

@@ -100,7 +100,7 @@ class _Scan:
             values.append(value)
             lower.append(np.min([least for least, _ in seen], axis=0))
             upper.append(np.max([most for _, most in seen], axis=0))
-        names = list(dict.fromkeys([*problem.reduction.original.states, *problem.system.auxiliary]))
+        names = problem.reduction.names
         below, above = (dict(zip(names, np.array(rows).T.copy(), strict=True)) for rows in (lower, upper))
         minimum, maximum = {k: float(v.min()) for k, v in below.items()}, {k: float(v.max()) for k, v in above.items()}
         return Band(low, high, minimum, maximum, np.array(values), below, above)

@@ -256,6 +256,9 @@ class OneParameterDriver(Driver):
             for solution in inner:
                 self._follow(Start(solution))
             junction = match(branch.curve, last, self.special_points(kind))
+        if junction is None and shrinks:
+            kind = "border_collision"
+            junction = end_points.boundary_equilibrium_inside(branch.curve, last, self.special_points(kind))
         if junction is None:
             return 0
         self._reached.add(junction)

@@ -86,7 +86,9 @@ def _returning(driver: OneParameterDriver, hints: list[_End], bound: float, far:
     """The cycles on the bound of a small diagram outside the range."""
     inner = driver.problem
     ranges = {inner.names[0]: (bound, far)}
-    problem = Problem(inner.reduction.original, ranges, inner.tolerance, 0.3 * inner.effort, inner.sizes, inner.centres)
+    problem = Problem(
+        inner.reduction.original, ranges, inner.tolerance, 0.3 * inner.effort, inner.sizes, inner.centres, inner.sliding
+    )
     if problem.system.states != inner.system.states:
         return []
     # The cycles of a supercritical point head away from where the equilibrium is stable.

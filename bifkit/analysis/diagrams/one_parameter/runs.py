@@ -12,7 +12,7 @@ from bifkit.analysis.attractors.attractor import Attractor, examined
 from bifkit.analysis.attractors.close_returns import close_returns, is_stationary
 from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
-from bifkit.analysis.diagrams.one_parameter.guesses import cycle_near, orbit_near, statistics, within_one_turn
+from bifkit.analysis.diagrams.one_parameter.guesses import cycle_near, orbit_near, statistics
 from bifkit.analysis.simulation.dense_output import DenseOutput
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import TINY, Array, Mask
@@ -37,7 +37,6 @@ _FEW_TURNS = 4  # after which a run that nearly closes is spiralling, and not ir
 _MOST_WITH_LOGARITHMS = 8  # states; in larger systems only populations get them
 _MOST_ROUNDS = 32  # of a flow, after which a close return is still tried
 _SHORT_PERIODS = (2, 3)
-_MOST_TURNS = 30  # of an angle, after which it rotates
 _LONGEST_ORBIT = 64  # of a map, that is traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
 _SAG, _FINE_SAG, _SLACK = 0.15, 0.04, 0.02
@@ -81,8 +80,6 @@ class Runner:
     def __init__(self, driver: OneParameterDriver) -> None:
         self.driver, self.problem = driver, driver.problem
         self.work, self.among_many, self.reach = 0.0, False, driver.problem.scales
-        # A flow in the plane has no irregular attractor (Poincaré–Bendixson), and no run wanders there for long.
-        self._planar = self.problem.size < 3 and not self.problem.system.discrete
 
     @cached_property
     def _populations(self) -> Mask:
@@ -110,13 +107,14 @@ class Runner:
             if fate == Fate.IRREGULAR:
                 enough = look >= looks
             else:  # Without a known attractor here, the run is the only way to one.
-                enough = known and (look >= looks or self._planar or _drifts(end))
+                enough = known and (look >= looks or self.problem.planar or _drifts(end))
             if enough or not self.driver.with_cycles:
                 break
         self.driver.finish()
         if fate != Fate.IRREGULAR:
             return Outcome(fate, value, end.state, reason)
-        states = end.orbit.coordinates.states(within_one_turn(self.problem, end.orbit))
+        states, rotating = end.orbit.states(), end.orbit.rotating()
+        states[:, rotating] %= self.problem.angles.sizes[rotating]
         seen = np.array(list(self.problem.reduction.observe(states, {self.problem.names[0]: value}).values()))
         return Outcome(fate, value, end.state, reason, (seen.min(axis=1), seen.max(axis=1)))
 
@@ -128,11 +126,11 @@ class Runner:
             self.driver.finish()
 
     def _started(self, state: Array, value: float, escape: float = _ESCAPE) -> Integrator | None:
-        problem, angles = self.problem, self.problem.angles
+        problem = self.problem
         bounds = escape * (abs(state) + np.maximum(problem.scales, self.reach))
-        bounds[angles] = abs(state[angles]) + _MOST_TURNS * problem.periods[angles]
+        state = state - problem.angles.whole_turns(state)
         try:
-            run = rough_run(problem.system, {problem.names[0]: value}, state, _ACCURACY, problem.field)
+            run = rough_run(problem.system, {problem.names[0]: value}, state, _ACCURACY, problem.flow, problem.angles)
         except SettingError:  # The user's initial state is negative where it may not be.
             return None
         run.limit_sizes(bounds)
@@ -151,18 +149,15 @@ class Runner:
         if run.outcome == "unresolved":
             return Fate.UNDECIDED, ""
         if end.kind in ("unbounded", "stopped"):
-            turns = abs(end.state - end.orbit.states()[0]) > problem.periods
-            if end.kind == "unbounded" and len(problem.angles) and turns[problem.angles].any():
-                return Fate.MISSING, "An angle keeps turning. Such rotations are not traced."
             return Fate.ENDS, end.reason
         if problem.reduction.bounded and problem.reduction.margins(end.state, problem.named(free)).min() < -tol.VISIBLE:
             return Fate.ENDS, "a state that a total determines becomes negative"
         if (problem.nonnegative & (end.state < -tol.VISIBLE * problem.absolute_scales)).any():
             return Fate.ENDS, "a state is exhausted"
         if end.kind == "equilibrium":
-            if run.sliding:
-                return Fate.MISSING, "Runs come to rest on a switching surface. Such equilibria are not traced."
-            return self._at_rest(end.state - problem.whole_turns(end.state), free)
+            if len(run.sliding) > 1:
+                return Fate.MISSING, "Runs come to rest on two switching surfaces at once. That is not traced."
+            return self._at_rest(end.state, free)
         if not self.driver.with_cycles:
             return Fate.UNDECIDED, ""
         if end.kind == "cycle":
@@ -170,6 +165,7 @@ class Runner:
         return self._unsettled(end, free, asked)
 
     def _at_rest(self, state: Array, free: Array) -> tuple[Fate, str]:
+        state = state - self.problem.angles.whole_turns(state)
         driver, u = self.driver, np.append(state, free)
         weights = np.append(1 / (abs(state) + self.problem.absolute_scales), self.problem.parameter_weights(free))
         if any_stable(driver.index.nearby("equilibrium", u, weights, _FINE_SAG, tol.VISIBLE)):
@@ -185,7 +181,9 @@ class Runner:
         if stable := [solution for solution in near if solution.stable and solution in traceable]:
             return self._on_the_diagram(stable[0], "A stable equilibrium")
         repelling = any(solution.exponents[0].real > solution.exponent_errors[0] for solution in near)
-        if not repelling and self._is_on_an_attracting_line(near[0].u if near else u):
+        if not (repelling or any(at.slides for at in near)) and self._is_on_an_attracting_line(
+            near[0].u if near else u
+        ):
             driver.note(NOT_ISOLATED)
             return Fate.MISSING, ON_A_LINE
         return Fate.UNDECIDED, ""
@@ -211,7 +209,7 @@ class Runner:
         return int(np.count_nonzero(abs(exponents) < 10 * errors)) > 1 or lies_on_a_line(self.driver.equilibria, u)
 
     def _periodic(self, orbit: DenseOutput, free: Array, asked: bool) -> tuple[Fate, str]:
-        driver, (signature, weights) = self.driver, statistics(self.problem, orbit, free)
+        driver, (signature, weights) = self.driver, statistics(self.driver.equilibria, orbit, free)
         family = orbit.steps if self.problem.system.discrete else "cycle"
         chords = driver.index.nearby(family, signature, weights, _FINE_SAG if self.among_many else _SAG, _SLACK)
         if not asked and any_stable(_passing(chords, free)):
@@ -264,7 +262,7 @@ class Runner:
             return self._at_rest(end.state, free)
         if examined(end).kind != "unsettled":
             return Fate.DRAWN if self._at_rest(end.state, free)[0] == Fate.DRAWN else Fate.UNDECIDED, ""
-        signature, weights = statistics(self.problem, orbit, free)
+        signature, weights = statistics(self.driver.equilibria, orbit, free)
         if problem.system.discrete:
             self._trace_short_orbits(orbit, free)
         else:
@@ -281,21 +279,21 @@ class Runner:
             if cycle.periodic and norm(cycle.signature - signature, weights) < _SHADOWED:
                 return self._traced(cycle)
             self._traced(cycle)
-        if self._planar or close_returns(orbit, _FEW_TURNS, _SETTLING):
+        if self.problem.planar or close_returns(orbit, _FEW_TURNS, _SETTLING):
             return Fate.UNDECIDED, ""
         return Fate.IRREGULAR if is_stationary(orbit) else Fate.UNDECIDED, ""
 
     def _trace_short_orbits(self, orbit: DenseOutput, free: Array) -> None:
         """The shortest periodic orbits that a map's chaotic run comes near, whose windows matter however narrow."""
-        points = orbit.states()
+        points = orbit.folded().states()
         ranges = np.ptp(points, axis=0) + tol.VISIBLE * self.problem.absolute_scales
         step = abs((points[1:] - points[:-1]) / ranges).max(axis=1)
         for period in _SHORT_PERIODS:
             gaps = abs((points[period:] - points[:-period]) / ranges).max(axis=1) / (step[: 1 - period] + TINY)
             if len(gaps) and gaps[first := int(gaps.argmin())] < _SHADOWED:
                 orbits = self.driver.equilibria.starts(points[first : first + period], free)
-                moving = [found for found in orbits if (np.ptp(found.points, axis=0) > tol.VISIBLE * ranges).any()]
-                self.driver.add(moving, doublings=period == 2)
+                moving = [found for found in orbits if abs(self.driver.equilibria.lagged(found, 1)).max() > tol.VISIBLE]
+                self.driver.add(moving, doublings=period == 2 and not self.problem.angles)
 
     def _solved(self, orbit: DenseOutput, free: Array, persist: bool = True) -> CurveSolution | None:
         driver, work = self.driver, self.driver.cycles.work

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
+from bifkit.analysis.diagrams.one_parameter.guesses import from_orbit, response_near
 from bifkit.analysis.diagrams.one_parameter.runs import NOT_ISOLATED, Runner
 from bifkit.arrays import Array
-from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.cycles.initial_guess import from_samples
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
@@ -20,6 +20,7 @@ from bifkit.results.orbit import Orbit
 UserStart = Mapping[str, float] | Point | Solution | Orbit
 
 _SEARCHED_SLICES = 12
+_FEWER_SLICES, _MOST_ROOTS = 3, 60  # under forcing, where each root costs a cycle: every so many, and the roots tried
 _ROOT_SAG = 0.06  # how far a root of the search may be from a traced chord, as a part of its length
 
 
@@ -29,12 +30,29 @@ def start_from_roots(driver: OneParameterDriver, also_at: Sequence[float] = ()) 
     default = problem.system.parameters[problem.names[0]]
     chosen = [value for value in (default, *also_at) if problem.low[0] < value < problem.high[0]]
     values = np.array([*slices(driver.equilibria, _SEARCHED_SLICES), *chosen, problem.low[0], problem.high[0]])
+    if problem.phase is not None:
+        return _start_from_frozen_forcing(driver, values[::_FEWER_SLICES])
     starts = math.ceil(problem.effort * (10 + 5 * problem.size))
     fixed, roamed = find_equilibria(driver.equilibria, values[:, None], starts, math.ceil(problem.effort * 40))
     if problem.size > 8:
         fixed = fixed[sorted(range(len(fixed)), key=lambda k: _obscurity(fixed[k, :-1] / problem.absolute_scales))]
     _from_roots(driver, fixed, exact=True)
     _from_roots(driver, roamed, exact=False)
+    return driver.finish()
+
+
+def _start_from_frozen_forcing(driver: OneParameterDriver, values: Array) -> None:
+    """A weak forcing makes a response of each equilibrium. Newton's method finds the unstable ones too."""
+    problem = driver.problem
+    if problem.system.discrete or not driver.with_cycles:
+        return
+    roots = find_equilibria(driver.equilibria, values[:, None], math.ceil(problem.effort * (10 + 5 * problem.size)))[0]
+    for root in roots[(roots[:, :-1][:, problem.nonnegative] >= 0).all(axis=1)][
+        : math.ceil(problem.effort * _MOST_ROOTS)
+    ]:
+        cycle = response_near(driver.cycles, root[:-1], root[-1:])
+        if cycle is not None and not cycle.singular and driver.chord_of(cycle) is None:
+            driver.add([cycle])
     driver.finish()
 
 
@@ -54,13 +72,12 @@ def start_from_user(driver: OneParameterDriver, start: UserStart) -> None:
         raise SettingError(f"the start is at {problem.place(free)}, outside the range; set {name} to the start's value")
     start = (start.orbit or start) if isinstance(start, Point | Solution) else start
     if isinstance(start, Orbit):
-        if start.states != original.states:
+        if start.states != problem.reduction.states:
             raise SettingError(f"the orbit has the states {', '.join(start.states)}, which are not the model's")
-        values = start.values[:, [start.states.index(state) for state in problem.system.states]]
-        coordinates = LogCoordinates.named(problem.system.states, start.logarithmic, start.negative, start.shares)
+        values, coordinates, resets = from_orbit(problem, start, free)
         if problem.system.discrete:
             driver.add(_regular_near(driver.equilibria, coordinates.states(values[:-1]), free))
-        elif cycle := from_samples(driver.cycles, start.time, values, coordinates, free, singular=True):
+        elif cycle := from_samples(driver.cycles, start.time, values, coordinates, free, True, resets=resets):
             driver.add([driver.cycles.adapted(cycle)])
     else:
         given = start if isinstance(start, Mapping) else {k: v for k, v in start.state.items() if k in original.states}

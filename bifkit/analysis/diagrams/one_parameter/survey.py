@@ -153,8 +153,10 @@ class Survey:
     def _is_rich(self) -> bool:
         """Whether there is a sign of chaos, of resonance, or of cycles that belong to no Hopf point."""
         problem = self.problem
-        if not self.driver.with_cycles or (problem.size < 3 and not problem.system.discrete):
+        if not self.driver.with_cycles or problem.planar:
             return False
+        if problem.phase is not None or problem.system.resets or problem.angles:
+            return True
         points = self.driver.special_points("period_doubling", "torus", "cycle_fold", "cycle_branch_point")
         return self.runner.among_many or bool(points)
 
@@ -243,7 +245,7 @@ class Survey:
         problem, n = self.problem, self.problem.size
         state = solution.mesh.points(solution.u)[0] if isinstance(solution, Cycle) else solution.u[:n]
         state = np.where(problem.nonnegative, abs(state), state)
-        noise = self._random.standard_normal(n)
+        state, noise = state - problem.angles.whole_turns(state), self._random.standard_normal(n)
         moved = state * (1 + _NUDGE * noise.clip(-3, 3)) + _NUDGE * abs(
             noise
         ) * problem.absolute_scales * self._is_lifted(state)
@@ -271,6 +273,7 @@ class Survey:
             if not (beyond := self._domain.beyond(state)).any():
                 break
             state = np.where(beyond, (state + self._initial) / 2, state)
+        state = self.problem.within_barriers(state, free)
         if reduction.bounded and reduction.margins(state, named).min() < 0:
             return reduction.within_totals(state[None], named)[0]
         return state
@@ -295,6 +298,8 @@ class Survey:
                 signed = signed | ((mean - swing < -tol.VISIBLE * problem.absolute_scales) & (stable | ~invariant)).any(
                     axis=0
                 )
+            angles = problem.angles.sizes
+            reach, signed = np.where(angles > 0, angles / 2, reach), signed | (angles > 0)
             self.runner.reach = reach
             self._hull = len(branches), reach, signed & ~problem.nonnegative
         return self._hull[1:]

@@ -45,7 +45,9 @@ class Slice(OneParameterDriver):
             max(whole.tolerance, _SLICE_TOLERANCE),
         )
         super().__init__(
-            Problem(system, ranges, tolerance, whole.effort, None, whole.centres), cycles, plane.max_doublings
+            Problem(system, ranges, tolerance, whole.effort, None, whole.centres, whole.sliding),
+            cycles,
+            plane.max_doublings,
         )
         self.plane, self.held, self.value = plane, held, float(value)
         self.allowances = {purpose: part * work for purpose, work in self.allowances.items()}
