@@ -30,6 +30,7 @@ _STARTS_IN_A_CELL, _PROBES = 3, 6  # the probes are from each solution that ring
 _RINGING = -0.5  # the logarithm of the size of a complex multiplier that is weakly damped
 _MOST_HALVINGS = 12  # of the way from the initial state to a start that lies beyond a pole
 _NUDGE = 0.02  # of a state, by which a run starts beside a solution
+_JUST_PAST = 0.02  # weighted: how far from a boundary equilibrium the attractors that it gives off are sought
 _WORK = 2.5e8  # for the runs of each stage; about two seconds
 
 
@@ -65,6 +66,7 @@ class Survey:
             # On a bound the model is often degenerate.
             if value not in (self.low, self.high) and (number < 2 or self.has_work):
                 self._visit(value, looks, with_initial=value not in chosen and number % 2 == 0)
+        self._beside_boundary_equilibria(looks)
 
     def complete(self) -> None:
         """Runs past the end of each attractor, between neighbouring points, and all along if dynamics are rich."""
@@ -125,6 +127,21 @@ class Survey:
                     self._visit(low + 0.5142 * (high - low), 2, with_initial=True)
             if count == len(self.driver.branches):
                 break
+
+    def _beside_boundary_equilibria(self, looks: int) -> None:
+        """Where the field jumps, an equilibrium on the surface can give off an attractor whose size, and whose basin,
+        are in proportion to the parameter's distance. Runs reach it from right beside the unstable equilibria."""
+        problem, n = self.problem, self.problem.size
+        if not (self.driver.with_cycles and (problem.sliding.surfaces or problem.system.resets)):
+            return
+        points = [point.solution.u for point in self.driver.special_points("border_collision")]
+        for u, heading in itertools.product(points[:_MOST_INTERVALS], (-1, 1)):
+            free = u[n:] + heading * _JUST_PAST / problem.parameter_weights(u[n:])
+            sides = (problem.within_barriers(u[:n] + sign * tol.ALIKE * problem.absolute_scales, free) for sign in (-1, 1))
+            near = [at for state in sides for at in self.driver.equilibria.starts(state[None], free) if not at.stable]
+            starts = [at.u[:n] + _NUDGE * (u - at.u)[:n] * self._random.uniform(0.5, 1, n) for at in near]
+            for state in [*starts, u[:n]] if problem.holds(free) else ():
+                self.run(problem.within_barriers(state, free), free.item(), min(looks, 1))
 
     def _is_visible(self, low: float, high: float) -> bool:
         return bool((high - low) * self.problem.parameter_weights(np.array([low]))[0] > 5 * tol.VISIBLE)
