@@ -10,6 +10,7 @@ from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, 
 from bifkit.curves.core.known_branches import BranchIndex
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.pseudo_arclength import extend, trace_both_ways
+from bifkit.curves.cycles.collocation import Cycle
 from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 from bifkit.results.audit import Gap
@@ -41,8 +42,12 @@ class Driver:
         self.gaps: list[Gap] = []
 
     @cached_property
-    def symmetries(self) -> list[Symmetry]:
+    def _symmetries(self) -> list[Symmetry]:
         return symmetries(self.problem)
+
+    def symmetries(self, branch: TracedBranch) -> list[Symmetry]:
+        """Those that give the branch's images. That of an angle's equilibria would be cut at other places."""
+        return [] if self.problem.angles and not isinstance(branch.solutions[0], Cycle) else self._symmetries
 
     def note(self, text: str) -> None:
         self.notes[text] = None

@@ -165,7 +165,7 @@ class DenseOutput:
         if not self.angles:
             return self
         return self._less(
-            self.angles.whole_turns(self.values - self.values[-1]) + self.angles.whole_turns(self.values[-1])
+            self.angles.around_zero(self.values - self.values[-1]) + self.angles.whole_turns(self.values[-1])
         )
 
     def without_rotation(self) -> DenseOutput:

@@ -7,6 +7,7 @@ import numpy as np
 from bifkit.arrays import Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Cause, Curve, CurveSolution, SpecialPoint, Termination, TracedBranch
+from bifkit.curves.core.known_branches import BranchIndex
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.kernels.continuation.geometry import norm
 
@@ -54,6 +55,28 @@ def end_at_branch_point(branch: TracedBranch, side: int, points: list[SpecialPoi
         while len(solutions) > 1 and norm(solutions[-side].u - point.u, point.weights) < tol.NEARBY:
             del solutions[-side]
         branch.ends[side] = Termination(Cause.JUNCTION, "ends at a branch point", junction)
+
+
+def cut_where_it_slips(branch: TracedBranch, start: CurveSolution, known: BranchIndex, points: list[SpecialPoint]) -> None:
+    """End a new curve of cycles at a branch point beyond which it runs along a `known` one.
+
+    A mesh breaks a cycle's symmetry a little. That opens a pitchfork, and leads one of its arms on to its handle.
+    """
+    curve, points = branch.curve, [point for point in points if point not in branch.special_points()]
+    for side in (0, 1) if points and start in branch.solutions else ():
+        outwards = branch.solutions[branch.solutions.index(start) :: 1 if side else -1]
+        passed: tuple[int, SpecialPoint] | None = None
+        for count, solution in enumerate(outwards, 1):
+            if point := _nearest(curve, solution, {point: point.solution.signature for point in points}, tol.NEARBY):
+                passed = passed or (count, point)
+            elif passed and known.chord_of(curve, solution, tol.ALIKE):
+                gone = len(outwards) - passed[0]
+                branch.solutions = branch.solutions[:-gone] if side else branch.solutions[gone:]
+                branch.solutions[0].joined = False
+                branch.ends[side] = Termination(Cause.JUNCTION, "ends at a branch point", passed[1])
+                break
+            else:
+                passed = None
 
 
 def saddle_node_on(snic: SpecialPoint, folds: list[SpecialPoint]) -> None:

@@ -16,6 +16,7 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core.curve import CurveSolution, SpecialPoint, TracedBranch
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
+from bifkit.curves.cycles.rotation import describe_angles
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 
 # The symmetries that are used, and the trials in the search for them. Images under any others are traced.
@@ -35,8 +36,8 @@ class Symmetry(NamedTuple):
 
 
 def symmetries(problem: Problem) -> list[Symmetry]:
-    """Those other than the identity, by a backtracking search. It passes over switches, angles and totals."""
-    if problem.field.surfaces or len(problem.angles) or problem.reduction.eliminated:
+    """Those other than the identity, by a backtracking search. It passes over switches and totals."""
+    if problem.field.surfaces or problem.reduction.eliminated:
         return []
     found = (s for s in _Search(problem).completions([], []) if (s.signs < 0).any() or (np.diff(s.source) < 0).any())
     return list(islice(found, _MOST_SYMMETRIES))
@@ -126,6 +127,11 @@ def image_of(curve: EquilibriumCurve, solution: CurveSolution, symmetry: Symmetr
     if solution.periodic:
         mean, deviation, rest = np.split(solution.signature, [n, 2 * n])
         image.signature = np.concatenate([symmetry(mean), deviation[source], rest])
+    if isinstance(image, Cycle) and (angles := curve.problem.angles):
+        if image.mesh.shift is not None:
+            shift = symmetry(image.mesh.shift)
+            image.mesh = replace(image.mesh, winding=tuple(map(int, angles.winding(shift))), shift=shift)
+        describe_angles(curve.problem, image.mesh, image.u, image.shape.summary, image.signature)
     return image
 
 

@@ -12,7 +12,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import BoundaryName, CurveSolution, Limit
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.mesh import STIFF_DEGREE, Mesh, gauss_to_radau, radau_scheme
-from bifkit.curves.cycles.rotation import turning_moments
+from bifkit.curves.cycles.rotation import describe_angles
 from bifkit.kernels.continuation import collocation, cycle_solution, junctions
 from bifkit.kernels.continuation.geometry import norm, normal_to, unit
 from bifkit.kernels.continuation.stability import STIFF, SUPERSTABLE, damp_stiff_transitions, floquet_exponents
@@ -22,7 +22,7 @@ from bifkit.modes import ESCAPING
 CYCLE_PRECISION = 1e-9  # the weighted error that rounding leaves in a cycle, through its many unknowns
 _CONVERGED = 1e-7  # the weighted size of Newton's last correction, whose square is left
 _MOST_ITERATIONS = 10
-_ONE_TURN = np.array([0.5, 12**-0.5, 0.0, 1.0, 0.0, 1.0])  # the summary of an angle that turns evenly from 0 to 1
+
 
 
 @dataclass(slots=True)
@@ -140,7 +140,9 @@ class Collocation:
             _convert_statistics(mesh, u, shape)
             signature[: 2 * n] = shape.summary[:2].ravel()
         if mesh.resets is not None or mesh.shift is not None:
-            self._measure_with_jumps(mesh, u, equations.weights, shape, signature)
+            self._measure_with_jumps(mesh, u, equations.weights, shape)
+        if self.problem.angles:
+            describe_angles(self.problem, mesh, u, shape.summary, signature)
         shape.stiffness = divergence[1] / len(mesh.on_surface)
         if n > 2 and shape.stiffness > STIFF / 2 and not mesh.stiff:
             radau, interpolation = radau_scheme(STIFF_DEGREE)[0], gauss_to_radau(mesh.degree)
@@ -186,9 +188,9 @@ class Collocation:
         across = abs(exponents + self.problem.sliding.rate * period).argmin() if all_the_way else -1
         return np.append(np.delete(exponents, across), SUPERSTABLE)
 
-    def _measure_with_jumps(self, mesh: Mesh, u: Array, weights: Array, shape: Shape, signature: Array) -> None:
+    def _measure_with_jumps(self, mesh: Mesh, u: Array, weights: Array, shape: Shape) -> None:
         """Mend what the kernel has measured as if the cycle were continuous, and closed without any turn."""
-        values, n = mesh.values(u), self.problem.size
+        values = mesh.values(u)
         if (later := mesh.rounds_on(u, 2)) is None:
             shape.asymmetries[1], shape.doubling = shape.asymmetries[0], shape.amplitude
         else:
@@ -198,12 +200,6 @@ class Collocation:
             ends = np.vstack([mesh.ends(u), shape.summary[4:]])
             shape.summary[4:] = ends.min(axis=0), ends.max(axis=0)
             shape.summary[2:4] = np.sort(mesh.coordinates.states(shape.summary[4:]), axis=0)
-        if mesh.shift is not None:
-            rotating, points = mesh.shift != 0, mesh.coordinates.states(values).reshape(-1, n)
-            shares = np.outer(np.exp(mesh.log_durations(u)) / shape.period, mesh.scheme[0][collocation.QUADRATURE])
-            moments = turning_moments(self.problem, rotating, shares.ravel(), points, shape.summary[:2])
-            signature[: 2 * n] = moments.ravel()
-            shape.summary[:, rotating] = np.outer(_ONE_TURN, self.problem.angles.sizes[rotating])
 
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:
         """At a branch point, the other curve's direction within normals @ du = 0: a step of inverse iteration."""

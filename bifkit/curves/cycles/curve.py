@@ -123,7 +123,15 @@ class CycleCurve(Curve[Cycle]):
             later = mesh.rounds_on(cycle.u, parts)
             if later is not None and (abs(mesh.coordinates.states(later[1]) - mesh.points(cycle.u)) < allowed).all():
                 return next((self.once_round(shorter) for shorter in self.halved(cycle, parts)), None)
-        return cycle
+        return self.in_first_turn(cycle)
+
+    def in_first_turn(self, cycle: Cycle) -> Cycle | None:
+        """The same cycle, with the mean of each angle that swings to and fro in its first turn."""
+        if not (turns := self.problem.angles.whole_turns(cycle.shape.mean)).any():
+            return cycle
+        u = cycle.u.copy()
+        cycle.mesh.values(u)[:] -= turns
+        return self.correct(cycle, u, np.eye(self.free, len(u), len(u) - self.free))
 
     def step_limit(self, cycle: Cycle) -> float:
         stretch = max(map(abs, cycle.mesh.log_durations(cycle.tangent).tolist()))

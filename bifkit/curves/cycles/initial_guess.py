@@ -14,9 +14,9 @@ from bifkit.curves.cycles.curve import CycleCurve
 from bifkit.curves.cycles.itinerary import itinerary
 from bifkit.curves.cycles.log_coordinates import proportions_near_one
 from bifkit.curves.cycles.mesh import Mesh
-from bifkit.curves.cycles.rotation import turning_moments
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.geometry import unit
+from bifkit.kernels.continuation.piecewise import turning_moments
 
 FEW_INTERVALS = 150  # which suit a simple cycle
 _SAME_TIME = 1e-13  # of the period: samples on either side of a switching surface
@@ -52,7 +52,7 @@ def sampled_signature(problem: Problem, time: Array, points: Array, free: Array)
     before, after = points[:-1] - mean, points[1:] - mean
     moments = np.array([mean, np.sqrt(parts @ (before**2 + before * after + after**2) / 3)])
     if problem.angles and (rotating := problem.angles.nearest_turns(points[-1] - points[0]) != 0).any():
-        moments = turning_moments(problem, rotating, parts, middles, moments)
+        moments = turning_moments(middles, parts, moments, problem.angles.sizes * rotating, problem.absolute_scales)
     return np.concatenate([moments.ravel(), np.log(time[-1:]), free])
 
 

@@ -1,27 +1,24 @@
-"""The signature of a cycle whose angles turn."""
+"""The summary and the signature of a cycle that has angles."""
 
 import numpy as np
 
-from bifkit.arrays import Array, Mask
+from bifkit.arrays import Array
 from bifkit.curves.core.problem import Problem
+from bifkit.curves.cycles.mesh import Mesh
+from bifkit.kernels.continuation.collocation import QUADRATURE
+from bifkit.kernels.continuation.piecewise import turning_moments
 
-_OFFSET = 0.05  # of a state's size: a swing below this counts for less, as it does in the weights of a cycle
+_ONE_TURN = np.array([0.5, 12**-0.5, 0.0, 1.0, 0.0, 1.0])[:, None]  # the summary of an angle that turns evenly
 
 
-def turning_moments(problem: Problem, rotating: Mask, shares: Array, points: Array, moments: Array) -> Array:
-    """The mean and the deviation of each state, with two other numbers for each `rotating` one.
-
-    The mean of an angle φ that turns depends on where the cycle starts. So it gives way to the mean of exp(z + iφ),
-    where z mixes the other states. That also tells apart responses that differ only in their phase to the forcing, as
-    the stable and the unstable one in an Arnold tongue do, whichever harmonic locks. The `points` have these `shares`
-    of the period.
-    """
-    sizes, (mean, deviation) = problem.angles.sizes[rotating], moments
-    waves = np.exp(2j * np.pi * points[:, rotating] / sizes)
-    mixed = (points - mean) / (deviation + _OFFSET * (abs(mean) + problem.absolute_scales))
-    mixed[:, rotating] = waves.real
-    # Uneven weights, so that mirror images differ; and a bound, so that a spike does not rule the mean.
-    weights = np.exp(2 * np.tanh(mixed @ np.cos(np.arange(problem.size) ** 2) / 2)) * shares
-    turned, found = weights @ waves / weights.sum() * sizes, moments.copy()
-    found[:, rotating] = turned.real, turned.imag
-    return found
+def describe_angles(problem: Problem, mesh: Mesh, u: Array, summary: Array, signature: Array) -> None:
+    """Make both the same for all copies of the cycle that differ by whole turns, wherever on it they start."""
+    moments = summary[:2]
+    if mesh.shift is not None:
+        turns = problem.angles.sizes * (mesh.shift != 0)
+        shares = np.exp(mesh.log_durations(u))[:, None] * mesh.scheme[0][QUADRATURE]
+        points = mesh.coordinates.states(mesh.values(u)).reshape(-1, problem.size)
+        moments = turning_moments(points, shares.ravel(), moments, turns, problem.absolute_scales)
+        np.multiply(_ONE_TURN, turns, out=summary, where=turns > 0)
+    signature[: moments.size] = moments.ravel()
+    signature[: problem.size] -= problem.angles.whole_turns(summary[0])

@@ -20,7 +20,6 @@ from bifkit.curves.equilibria.stiff_spectrum import StiffSpectrum, is_stiff
 from bifkit.kernels.compilation import uncompiled
 from bifkit.kernels.continuation import equilibrium as newton
 from bifkit.kernels.continuation.geometry import norm
-from bifkit.model.structure.angles import FIRST_ANGLE
 from bifkit.modes import ESCAPING, SLIDING
 
 _MERGED = 2e-3  # the weighted distance between an orbit's halves at which it has as good as reached its parent
@@ -392,8 +391,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
             found += (u * weights)[region.bounded].tolist()
         if self._eliminated:
             found += problem.reduction.margins(u[:count].reshape(-1, n), problem.named(u[count:])).min(axis=0).tolist()
-        for angle in problem.angles.leaders.tolist() if count == n else ():
-            part = u[angle] / problem.angles.sizes[angle] - FIRST_ANGLE
+        for part in problem.angles.parts(u[:n]).tolist() if problem.angles and count == n else ():
             found += [part, 1 - part]
         return dict(zip(region.boundaries, found, strict=True))
 

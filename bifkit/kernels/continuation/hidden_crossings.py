@@ -9,10 +9,17 @@ from bifkit.kernels.compilation import kernel
 
 
 @kernel
+def _is_real(exponent: complex) -> bool:
+    """Of the eigenvalue or the multiplier."""
+    return exponent.imag == 0.0 or exponent.imag == np.pi
+
+
+@kernel
 def may_dip(exponents: Complex, errors: Array, lengths: Array) -> Mask:
     """The steps in which a rate of one sign at both ends may reach zero between them. Some have no length.
 
-    Around a minimum its size is convex, and so lies above the secants of the steps before and after.
+    Around a minimum its size is convex, and so lies above the secants of the steps before and after. It is not
+    where a complex pair becomes real, so the secant on the real side is then enough.
     """
     dips = np.zeros(lengths.size, np.bool_)
     for step in range(lengths.size):
@@ -26,14 +33,16 @@ def may_dip(exponents: Complex, errors: Array, lengths: Array) -> Mask:
             if not (first * last > 0 and abs(first) > errors[step, i] and abs(last) > errors[step + 1, i]):
                 continue
             # How far from each end the secant reaches zero; at the curve's ends nothing is known, so at once.
-            reach = 0.0
+            forth = back = 0.0
             if before >= 0:
                 slope = (exponents[before, i].real - exponents[before + 1, i].real) / lengths[before]
-                reach += first / slope if first * slope > 0 else np.inf
+                forth = first / slope if first * slope > 0 else np.inf
             if after < lengths.size:
                 slope = (exponents[after + 1, i].real - exponents[after, i].real) / lengths[after]
-                reach += last / slope if last * slope > 0 else np.inf
-            dips[step] |= reach < 1.3 * lengths[step]
+                back = last / slope if last * slope > 0 else np.inf
+            dips[step] |= forth + back < 1.3 * lengths[step]
+            if _is_real(exponents[step, i]) != _is_real(exponents[step + 1, i]):
+                dips[step] |= 0.0 < (forth if _is_real(exponents[step, i]) else back) < lengths[step]
     return dips
 
 

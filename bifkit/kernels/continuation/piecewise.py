@@ -125,3 +125,34 @@ def asymmetries(values: Array, coefficients: Array, durations: Array, weights: A
             rows[0, j * n + i] = (values[j, 0, i] - mean) * weight
             rows[1, j * n + i] = (values[j, 0, i] - opposite[j, i]) * weight
     return rows
+
+
+@kernel
+def turning_moments(points: Array, shares: Array, moments: Array, turns: Array, absolute_scales: Array) -> Array:
+    """The `moments`, each state's mean and deviation, with two other numbers for each angle that makes `turns`.
+
+    The mean of an angle φ that turns depends on where the cycle starts. So it gives way to the mean of exp(iφ), weighted
+    by a function of all states. That also tells apart responses that differ only in their phase to the forcing, as the
+    stable and the unstable one in an Arnold tongue do, whichever harmonic locks. The `points` last for their `shares`.
+    """
+    n, found, total = turns.size, moments.copy(), 0.0
+    waves, sums, factors = np.zeros((2, n)), np.zeros((2, n)), np.empty(n)
+    for i in range(n):
+        # Uneven factors, so that mirror images differ. A small swing counts for less, as it does in a cycle's weights.
+        size = 1.0 if turns[i] else moments[1, i] + 0.05 * (abs(moments[0, i]) + absolute_scales[i])
+        factors[i] = np.cos(float(i * i)) / size
+    for k in range(shares.size):
+        mixture = 0.0
+        for i in range(n):
+            if turns[i]:
+                angle = 2 * np.pi * points[k, i] / turns[i]
+                waves[0, i], waves[1, i] = np.cos(angle), np.sin(angle)
+            mixture += factors[i] * (waves[0, i] if turns[i] else points[k, i] - moments[0, i])
+        weight = shares[k] * (1.2 + mixture / np.sqrt(1.0 + mixture**2))  # bounded, so that no spike rules the mean
+        total += weight
+        for i in range(n):
+            sums[0, i], sums[1, i] = sums[0, i] + weight * waves[0, i], sums[1, i] + weight * waves[1, i]
+    for i in range(n):
+        if turns[i]:
+            found[0, i], found[1, i] = turns[i] * sums[0, i] / total, turns[i] * sums[1, i] / total
+    return found

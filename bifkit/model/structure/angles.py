@@ -18,8 +18,9 @@ from bifkit.model.rewriting.switches import switched
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, formulas_of
 
-#: Angles are kept within one turn from this part of a turn on. It is no round number, and leaves 0 and π inside.
-FIRST_ANGLE = -0.4471
+# An angle's first turn starts at this part of a turn. It is no round number, and leaves 0 and π inside. A map that takes
+# the angle mod its period keeps it in a turn of its own, which 0 is only just inside.
+_START, _START_UNDER_MOD = -0.4471, -0.0004471
 _MULTIPLES = (1, 2, 3, 4, 5, 6)  # of the slowest wave's period, that are tried as the angle's
 _TRIALS = 6  # random states at which the equations must repeat
 _ROUNDED = 1e-10  # of a formula's size: the change that rounding alone makes in it, a turn further on
@@ -27,10 +28,14 @@ _ROUNDED = 1e-10  # of a formula's size: the change that rounding alone makes in
 
 @dataclass(frozen=True, eq=False)
 class Angles:
-    """Adding a row of `turns` to a state gives the same state again. It turns its own leader once, and no other."""
+    """Adding a row of `turns` to a state gives the same state again. It turns its own leader once, and no other.
+
+    The first turn of each leader begins at the part of a turn in `starts`.
+    """
 
     leaders: Integers
     turns: Array
+    starts: Array
 
     def __len__(self) -> int:
         return len(self.leaders)
@@ -55,17 +60,27 @@ class Angles:
 
     def whole_turns(self, state: Array) -> Array:
         """What to subtract from a state to bring its angles into their turn."""
-        return np.floor(state[..., self.leaders] / self.periods - FIRST_ANGLE) @ self.turns
+        return np.floor(self.parts(state)) @ self.turns
+
+    def parts(self, state: Array) -> Array:
+        """How far each leader is into its first turn."""
+        return state[..., self.leaders] / self.periods - self.starts
+
+    def around_zero(self, change: Array) -> Array:
+        """As `nearest_turns`, but cut a little off the half turn, at which points often lie."""
+        return np.floor(change[..., self.leaders] / self.periods - _START) @ self.turns
 
 
 def angles_of(system: System, free: Collection[str] = ()) -> Angles:
     """Those that are declared, and those that waves suggest and evaluation confirms, whatever the `free` parameters."""
     if not may_have_angles(system):
-        return Angles(np.empty(0, dtype=np.int64), np.empty((0, len(system.states))))
+        return Angles(np.empty(0, dtype=np.int64), np.empty((0, len(system.states))), np.empty(0))
+    moduli = _moduli(system.equations) if system.discrete else {}
     with np.errstate(all="ignore"):
-        search = _Search(system, free, _slopes_of_waves(formulas_of(system), system.states))
-        found = search.turns(_moduli(system.equations) if system.discrete else {})
-    return Angles(np.array(list(found), dtype=np.int64), np.reshape(list(found.values()), (-1, len(system.states))))
+        found = _Search(system, free, _slopes_of_waves(formulas_of(system), system.states)).turns(moduli)
+    turns = np.reshape(list(found.values()), (-1, len(system.states)))
+    starts = np.array([_START_UNDER_MOD if leader in moduli else _START for leader in found])
+    return Angles(np.array(list(found), dtype=np.int64), turns, starts)
 
 
 def may_have_angles(system: System) -> bool:

@@ -9,7 +9,7 @@ from bifkit.analysis.diagrams.assembly import coincide
 from bifkit.analysis.diagrams.audit.turns import unexplained_turns
 from bifkit.analysis.diagrams.one_parameter.driver import OneParameterDriver
 from bifkit.curves.core import tolerances as tol
-from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, TracedBranch
+from bifkit.curves.core.curve import Cause, CurveSolution, Solutions, SpecialPoint, Termination, TracedBranch
 from bifkit.curves.core.detection import detect_crossings
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.results.words import in_words
@@ -71,7 +71,7 @@ def report_imbalances(driver: OneParameterDriver) -> None:
             if point.barren and not _is_met(driver, branch, point):
                 driver.gap(f"No cycle could be started from the {in_words(point.kind)} point.", point.solution.u[-1])
         for end, last in zip(branch.ends, (branch.solutions[0], branch.solutions[-1]), strict=True):
-            unmatched = end.cause in _UNMATCHED and end.junction is None and not driver.problem.field.surfaces
+            unmatched = end.cause in _UNMATCHED and end.junction is None and not _is_at_a_surface(driver, end, last)
             if end.cause in _UNFINISHED:
                 driver.gap(f"Branch {number} is unfinished ({end.reason}).", last.u[-1])
             elif unmatched and not driver.problem.is_at_edge(last.u, tol.VISIBLE):
@@ -85,6 +85,14 @@ def report_imbalances(driver: OneParameterDriver) -> None:
             kind = "cycles" if periodic else "equilibria"
             advice = "raise the effort or narrow the range"
             driver.gap(f"More branches of {kind} exist than the budget allows; {advice}.", *values)
+
+
+def _is_at_a_surface(driver: OneParameterDriver, end: Termination, last: CurveSolution) -> bool:
+    """Whether a cycle may have shrunk, or merged with that of half its period, for a cause that is not smooth."""
+    if not driver.problem.field.surfaces or end.cause == Cause.SHRINKS:
+        return bool(driver.problem.field.surfaces)
+    values = (point.solution.u[-1] for point in driver.special_points("grazing", "border_collision"))
+    return any(abs(value - last.u[-1]) * last.weights[-1] < tol.NEARBY for value in values)
 
 
 def _is_on_a_ray(solution: CurveSolution) -> bool:

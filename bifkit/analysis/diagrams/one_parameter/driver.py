@@ -183,6 +183,8 @@ class OneParameterDriver(Driver):
         curve.thrifty_from = work + allowed - spent if spent <= _THRIFTY * allowed else 0.0
         birth = Termination(Cause.JUNCTION, f"starts at a {_WORDS[origin.kind]}", origin) if origin else None
         branch = self.trace(curve, solution, birth)
+        if curve is self.cycles:
+            end_points.cut_where_it_slips(branch, solution, self.index, self.special_points("cycle_branch_point"))
         self.detect(branch)
         if curve is self.cycles:
             self._drop_unconfirmed(branch)
@@ -202,7 +204,7 @@ class OneParameterDriver(Driver):
     def _add_images(self, branch: TracedBranch) -> None:
         """The images of what branches off follow in their turn, so nothing is started from an image's points."""
         ordinary = [solution for solution in branch.solutions if not solution.special]
-        for symmetry in self.symmetries if ordinary else ():
+        for symmetry in self.symmetries(branch) if ordinary else ():
             if self.index.holds(branch.curve, image_of(self.equilibria, ordinary[len(ordinary) // 2], symmetry)):
                 continue
             self.branches.append(image := image_of_branch(self.equilibria, branch, symmetry))

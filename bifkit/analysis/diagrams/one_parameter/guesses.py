@@ -81,7 +81,7 @@ def response_near(curve: CycleCurve, state: Array, free: Array) -> Cycle | None:
     logarithmic = curve.equilibria.subspaces.invariant & (state > 0) & (problem.angles.sizes == 0)
     values[:, logarithmic] = np.log(state[logarithmic])
     cycle = from_samples(curve, time, values, LogCoordinates.of(logarithmic), free, intervals=_FIRST_INTERVALS)
-    cycle = cycle and curve.adapted(cycle)
+    cycle = cycle and curve.in_first_turn(curve.adapted(cycle))
     return cycle if cycle and cycle.shape.worst < 10 * curve.mesh_tolerance and not cycle.violated() else None
 
 

@@ -263,7 +263,7 @@ class TwoParameterDriver(Driver):
 
     def _add_images(self, curve: BifurcationCurve, branch: TracedBranch) -> None:
         """The images of what branches off follow in their turn, so nothing is started from an image's points."""
-        for symmetry in self.symmetries:
+        for symmetry in self.symmetries(branch):
             spread = [image_of(self.equilibria, at, symmetry) for at in _spread(branch.solutions)]
             for solution in spread:
                 curve.complete(solution)
