@@ -172,6 +172,15 @@ class _ResetPrinter(_OdePrinter):
         self.quantities.append(f"{call}={text}")
         return call
 
+    def _sum(self, terms: tuple[Expr, ...]) -> Piece:
+        """A long sum in parts, since XPPAUT miscalculates a function that is too long for it."""
+        text, holds = super()._sum(terms)
+        if len(text) <= self.longest:
+            return text, holds
+        ordered = sorted(terms, key=str)
+        halves = (self.text(se.Add(*half), PRODUCT) for half in (ordered[::2], ordered[1::2]))
+        return " + ".join(half if len(half) < self.longest / 2 else self.abbreviation(half) for half in halves), SUM
+
     def lines(self, reset: Reset) -> list[str]:
         rest = f"{{{self._formula(reset.condition)}}} {{{'; '.join(self._assignments(reset))}}}"
         if reset.direction:

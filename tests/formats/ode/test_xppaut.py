@@ -99,5 +99,5 @@ def test_xppaut_runs_the_resets_that_we_write(when, assignments, tmp_path):
 
 def test_xppaut_runs_a_reset_that_fires_either_way(tmp_path):
     with pytest.warns(bk.BifkitWarning, match="changes sign"):
-        system = bk.parse(CLOCK + "global 0 cos(4*c) {x=x+1}")
+        system = bk.parse(CLOCK + "global 0 abs(c-1)-0.61234 {x=x+1}")
     assert_same_run(system, run_by_xppaut(to_ode(system), STEPS, tmp_path))
