@@ -36,7 +36,7 @@ class Extensions:
     consumer: str | None = None
     angles: dict[str, float] = field(default_factory=dict)
     period: SourceLine | None = None  # with the formula as its text
-    either: list[SourceLine] = field(default_factory=list)  # each before two `global` lines that are one reset
+    either: list[SourceLine] = field(default_factory=list)  # each before `global` lines that are one reset
     scratch: dict[str, SourceLine] = field(default_factory=dict)  # states that only hold a value during a reset
 
     def public(self, name: str) -> str:

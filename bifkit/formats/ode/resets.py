@@ -6,6 +6,7 @@ It still sees the old values of parameters and of named quantities.
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -28,9 +29,9 @@ _EXACTLY_ZERO = "XPPAUT does so only if a step ends where the condition is exact
 
 
 def with_globals(system: System, lines: Sequence[Global], either: Sequence[SourceLine], namespace: Namespace) -> System:
-    """`either` has the comments which say that the next two lines are one reset."""
-    resets: dict[int, Reset] = {}
-    for index, statement in enumerate(lines):
+    """`either` has the comments which say that the next lines are one reset."""
+    resets = []
+    for statement, either_way in _joined(lines, either):
         with statement.line:
             condition, jump = namespace.evaluate(statement.condition, {}), _jump(statement, namespace)
             if not jump:
@@ -42,17 +43,25 @@ def with_globals(system: System, lines: Sequence[Global], either: Sequence[Sourc
                     continue
             if system.discrete:
                 raise ModelError("a map has no resets (global); write the jump with if(...)then(...)else(...)")
-            resets[index] = _as_meant(reset, system, statement.line)
+            resets.append(replace(reset, direction=0) if either_way else _as_meant(reset, system, statement.line))
+    return with_resets(system, resets)
+
+
+def _joined(lines: Sequence[Global], either: Sequence[SourceLine]) -> list[tuple[Global, bool]]:
+    """The first line of each reset, and whether it is followed by copies with the sign -1 and perhaps 0."""
+    firsts, copies = set(), set()
     for comment in either:
-        first = next((k for k, statement in enumerate(lines) if statement.line.number > comment.number), len(lines))
-        upwards, downwards = resets.get(first), resets.pop(first + 1, None)
-        if upwards is None or upwards.direction != 1 or replace(upwards, direction=-1) != downwards:
+        k = bisect.bisect(lines, comment.number, key=lambda statement: statement.line.number)
+        group = [(each.sign, each.condition, each.assignments) for each in lines[k : k + 3]]
+        wanted = [(sign, *group[0][1:]) for sign in (1, -1, 0)] if group else []
+        if not group or group[:2] != wanted[:2]:
             raise ModelError(
                 f"'{EXTENSION} either way' must precede 'global 1' and 'global -1' with the same formulas",
                 comment.number,
             )
-        resets[first] = replace(upwards, direction=0)
-    return with_resets(system, resets.values())
+        firsts.add(k)
+        copies |= {k + 1, k + 2} if group == wanted else {k + 1}
+    return [(statement, k in firsts) for k, statement in enumerate(lines) if k not in copies]
 
 
 def _jump(statement: Global, namespace: Namespace) -> dict[str, Expr]:

@@ -187,7 +187,11 @@ class _ResetPrinter(_OdePrinter):
             return [f"global {reset.direction} {rest}"]
         # XPPAUT's own sign 0 waits for a step that ends where the condition is exactly zero.
         lines = [f"{EXTENSION} either way", f"global 1 {rest}", f"global -1 {rest}"]
-        if any(se.Symbol(name) in reset.condition.free_symbols for name, _ in reset.assignments):
+        assigned = {se.Symbol(name) for name, _ in reset.assignments}
+        if all(assigned.isdisjoint(value.free_symbols) for _, value in reset.assignments):
+            # It does no harm twice. Only the sign 0 notices a jump past zero in a step that would have got there too.
+            lines.append(f"global 0 {rest}")
+        elif not assigned.isdisjoint(reset.condition.free_symbols):
             lines.insert(0, "# XPPAUT fires both of these lines if the jump of one takes the condition back past zero.")
         return lines
 
