@@ -126,3 +126,9 @@ def test_auto_and_pycont_say_what_they_cannot_hold(system, feature, tmp_path):
         bk.to_auto(system, {"c": (1, 2)}, tmp_path)
     with pytest.raises(ModelError, match=f"PyCont engine cannot hold {feature}"):
         pycont_diagram(system, {"c": (1, 2)})
+
+
+def test_a_cycle_is_continued_through_strict_and_other_comparisons():
+    cell = bk.parse("par i=2\nv'=i-v").with_reset("v > 1 and v <= 5", {"v": 0})
+    diagram = bk.diagram(cell, {"i": (1.2, 3)})
+    assert ([branch.kind for branch in diagram.branches], diagram.gaps) == (["cycle"], ())

@@ -14,14 +14,16 @@ import symengine as se
 
 from bifkit.errors import ModelError
 from bifkit.model.language.expressions import TIME, Expr, derivative
-from bifkit.model.language.operations import choice, exact, indicator, truth
+from bifkit.model.language.operations import choice, indicator, truth
 from bifkit.model.language.parser import Evaluator
 from bifkit.model.language.python_syntax import PythonReader
 from bifkit.model.language.syntax import Node, plain
 
 _MOST_CASES = 4  # Piecewise parts of one comparison that are taken apart; each doubles its length
 _HOLDS, _FAILS = se.S.One, se.S.NegativeOne
-_JUST_FAILS = exact(-1e-300)  # the margin of a < b where a = b, as for a species that stays at zero
+# By how much a < b fails where a = b, as for a species that stays at zero. As a plain number, 2e-300, it would count
+# as a typical size of a and b.
+_JUST = se.exp(-690)
 
 
 class _Logic(Evaluator):
@@ -98,5 +100,7 @@ def _margin(condition: Expr, moving: Set[Expr]) -> Expr:
     if kind == "LessThan":
         return parts[1] - parts[0]
     if kind == "StrictLessThan":
-        return choice(se.Eq(*parts), _JUST_FAILS, parts[1] - parts[0])
+        # The tanh keeps the slope that Newton's method needs there, and keeps _JUST from being lost in the sum.
+        margin = parts[1] - parts[0]
+        return choice(se.Eq(margin, 0), se.tanh(margin) - _JUST, margin)
     raise ModelError("a test for equality of a quantity that changes continuously is not supported; use < or >")
