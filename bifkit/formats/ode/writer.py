@@ -172,13 +172,26 @@ class _ResetPrinter(_OdePrinter):
         self.quantities.append(f"{call}={text}")
         return call
 
+    def _sum(self, terms: tuple[Expr, ...]) -> Piece:
+        """A long sum in parts, since XPPAUT miscalculates a function that is too long for it."""
+        text, holds = super()._sum(terms)
+        if len(text) <= self.longest:
+            return text, holds
+        ordered = sorted(terms, key=str)
+        halves = (self.text(se.Add(*half), PRODUCT) for half in (ordered[::2], ordered[1::2]))
+        return " + ".join(half if len(half) < self.longest / 2 else self.abbreviation(half) for half in halves), SUM
+
     def lines(self, reset: Reset) -> list[str]:
         rest = f"{{{self._formula(reset.condition)}}} {{{'; '.join(self._assignments(reset))}}}"
         if reset.direction:
             return [f"global {reset.direction} {rest}"]
         # XPPAUT's own sign 0 waits for a step that ends where the condition is exactly zero.
         lines = [f"{EXTENSION} either way", f"global 1 {rest}", f"global -1 {rest}"]
-        if any(se.Symbol(name) in reset.condition.free_symbols for name, _ in reset.assignments):
+        assigned = {se.Symbol(name) for name, _ in reset.assignments}
+        if all(assigned.isdisjoint(value.free_symbols) for _, value in reset.assignments):
+            # It does no harm twice. Only the sign 0 notices a jump past zero in a step that would have got there too.
+            lines.append(f"global 0 {rest}")
+        elif not assigned.isdisjoint(reset.condition.free_symbols):
             lines.insert(0, "# XPPAUT fires both of these lines if the jump of one takes the condition back past zero.")
         return lines
 
