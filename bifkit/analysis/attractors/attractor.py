@@ -35,6 +35,7 @@ class Attractor:
     the time `elapsed`. A state that dies out is exactly zero on an equilibrium or a cycle. `outcome` is that of a run
     that has stopped, or "undefined" if the equations have no value at its start. `phases` tell mirror images apart.
     A `neutral` equilibrium lies on a line or surface of others. `origin` is the caller's name for the run's start.
+    `winding` has the turns that each leading angle makes in a period, or in one that the run nearly has.
     """
 
     kind: Kind
@@ -50,6 +51,7 @@ class Attractor:
     neutral: bool = False
     unstable: bool = False
     origin: str = ""
+    winding: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def at_rest(cls, state: Array, error: Array, accuracy: float) -> Self:
@@ -148,8 +150,8 @@ def examined(end: Attractor) -> Attractor:
     )
     leader = points[:, [moving.argmax()]]
     products = np.trapezoid(points * leader, time, axis=0) / time[-1]
-    winding = end.orbit.angles.winding(values[-1] - values[0]) if end.orbit.angles else np.empty(0)
-    return replace(end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0), winding]))
+    winding = end.orbit.winding()
+    return replace(end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0), winding]), winding=winding)
 
 
 def _points(*states: Array) -> DenseOutput:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from bifkit.analysis.attractors.attractor import LONGEST_MAP_PERIOD, Attractor, examined
-from bifkit.analysis.attractors.close_returns import trend
+from bifkit.analysis.attractors.close_returns import close_returns, trend
 from bifkit.analysis.attractors.omega_limit import follow, start
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.arrays import Array, Mask
@@ -66,12 +66,21 @@ class AttractorClassifier:
             if end.kind == "irregular" and look + 1 >= looks:
                 break
         self.steps += run.steps // (10 if discrete else 1)
-        if self.problem.names and discrete and (end.period or 0) > LONGEST_MAP_PERIOD:
+        if end.kind in ("widening", "narrowing") and end.orbit.angles:
+            returns = close_returns(end.orbit, LONGEST_MAP_PERIOD)
+            end = replace(end, winding=returns[0].winding()) if returns else end
+        if self.problem.names and (self.rounds(end) or 0) > LONGEST_MAP_PERIOD:
             end = replace(end, kind="irregular")  # A map gathers these, but a single set of parameters need not.
         if end.outcome == "singular" and (not run.steps or self._outside(values, state)):
             end = replace(end, outcome="undefined")
         # Runs must agree with the search for equilibria on what is zero.
         return replace(end, least_error=np.maximum(end.least_error, tol.ON_SUBSPACE * self.scales)).without_orbit()
+
+    def rounds(self, end: Attractor) -> int | None:
+        """The steps of a map's periodic orbit, or the forcing periods of a response."""
+        if self.system.discrete:
+            return round(end.period) if end.period else None
+        return round(end.winding[-1]) if self.problem.phase is not None and len(end.winding) else None
 
     def run_inside(self, values: Array, state: Array, inside: Array, looks: int = 2) -> Attractor:
         """As `run`, but a start outside the equations' domain moves towards `inside`, as far as the domain's edge."""
@@ -88,13 +97,17 @@ class AttractorClassifier:
         low, high = np.where(end.absent, 0.0, [end.minimum, end.maximum]).tolist()
         if end.kind in ("equilibrium", "drifting"):
             return "rest at " + cell(dict(zip(self.states[:4], high, strict=False))) + ", ..." * (len(high) > 4)
-        moving = int(np.argmax(np.subtract(high, low) > 0))
+        moving = int(np.argmax(np.subtract(high, low)[: self.problem.phase] > 0))
         what = "irregular motion" if end.kind == "irregular" else "a spiral that has not yet closed,"
         what = f"a cycle of period {end.period:.5g}" if end.period else what
+        for leader, turns in zip(self.problem.angles.leaders, end.winding, strict=False):
+            if turns and leader != self.problem.phase and not self.system.discrete:
+                return f"{what} on which {self.problem.system.states[leader]} makes {turns:.0f} turn{'s' * int(abs(turns) > 1)}"
         return f"{what} with {self.states[moving]} from {low[moving]:.4g} to {high[moving]:.4g}"
 
     def _new_run(self, values: Array, state: Array) -> Integrator:
         """The state is shrunk until it leaves something of each total for the state that was eliminated."""
+        state = self.problem.within_barriers(state, values)
         shrunk = (self._whole(values, factor * state) for factor in 0.7 ** np.arange(30))
         whole = next((whole for whole in shrunk if (whole[self._positive] > 0).all()), self._whole(values, state))
         return start(self.system, self.problem.named(values), whole, accuracy=_ACCURACY, rescaled=True)

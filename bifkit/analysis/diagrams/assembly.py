@@ -20,7 +20,7 @@ from bifkit.curves.cycles.mesh import Mesh
 from bifkit.curves.equilibria.curve import FixedPoint
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.remeshing import knots
-from bifkit.model.rewriting.forcing import PHASE
+from bifkit.model.language.expressions import PHASE
 from bifkit.model.structure.angles import map_winding
 from bifkit.results.branch import Branch, Point
 from bifkit.results.orbit import Orbit

@@ -35,7 +35,7 @@ from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import ModelError, SettingError, interruptible
 from bifkit.formats.record import record
-from bifkit.model.ranges import Range, Ranges, check_system, checked_ranges, require_autonomous, without_scales
+from bifkit.model.ranges import Range, Ranges, check_system, checked_ranges, without_scales
 from bifkit.model.system import System
 from bifkit.results.audit import Band, Gap
 from bifkit.results.diagram import Diagram
@@ -79,7 +79,6 @@ def diagram(
     if engine == "pycont":
         if start is not None or values:
             raise SettingError("the pycont engine takes no start, and gives no solutions at chosen values")
-        require_autonomous(system)
         from bifkit.analysis.diagrams.pycont import pycont_diagram
 
         return replace(pycont_diagram(system, ranges, progress), logarithmic=logarithmic)

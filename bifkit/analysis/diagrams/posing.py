@@ -9,9 +9,9 @@ from bifkit.analysis.attractors.omega_limit import follow, rough_run
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.core.tolerances import DEFAULT_TOLERANCE
 from bifkit.errors import SettingError
+from bifkit.model.forcing import clocks, with_phase, without_clocks
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
-from bifkit.model.rewriting.forcing import clocks, with_phase, without_clocks
 from bifkit.model.rewriting.logarithmic_parameters import logarithm, with_logarithmic_parameters
 from bifkit.model.structure.accumulators import without_accumulators
 from bifkit.model.structure.scales import natural_scales

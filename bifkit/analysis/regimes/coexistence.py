@@ -20,10 +20,11 @@ from bifkit.curves.core.curve import CurveSolution
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.curves.equilibria.multistart import find_equilibria
+from bifkit.model.forcing import with_phase, without_clocks
 from bifkit.model.ranges import Ranges
 from bifkit.model.structure.populations import populations
 from bifkit.model.structure.positivity import kept_nonnegative
-from bifkit.model.system import System
+from bifkit.model.system import System, with_followers_written_out
 
 EXTINCTION = "extinction"
 INITIAL = "initial"  # the origin of the run from the model's own initial state
@@ -45,29 +46,30 @@ class CoexistingAttractors:
     """
 
     def __init__(self, system: System, consumer: str | None, ranges: Ranges, chosen: Sequence[str] | None) -> None:
+        system = without_clocks(system, ranges)
         if chosen is None:
             mortal, self.assumed = populations(system, consumer, ranges)
         else:
             mortal, self.assumed = [*chosen, *system.nonnegative], list(chosen)
         self.system = system.with_nonnegative(*self.assumed) if self.assumed else system
-        self.problem = Problem(self.system, ranges)
+        self.problem = Problem(with_phase(with_followers_written_out(self.system, ranges), ranges), ranges)
         self.curve, self.classifier = EquilibriumCurve(self.problem), AttractorClassifier(self.problem)
-        self.states, self.discrete = system.states, system.discrete
+        self.states, self.discrete = self.classifier.states, system.discrete
         self.initial = np.array(list(self.problem.system.initial.values()))
         self.consumer = np.array([name == consumer for name in self.states])
         self.populations = np.array([name in mortal for name in self.states])
         #: For two populations whose equations are 0/0 at extinction: its stability is that of the rays into it.
         self.finder = None
         at_origin = self.problem.field.function(self.problem.inputs(0.0, self.problem.high))
-        if self.populations.tolist() == [True, True] and self.problem.size == 2 and not np.isfinite(at_origin).all():
+        if self.populations.tolist() == [True, True] and self.problem.size == 2 and not np.isfinite(at_origin).all() and not system.resets:
             with np.errstate(all="ignore"):
                 self.finder = Finder(PerCapita(system, consumer or self.states[0], ranges))
 
     @property
     def assumption(self) -> str:
         """What a map or a label says about negative states."""
-        kept = [name for name in self.states if name in self.system.nonnegative]
-        free = ", ".join(name for name in self.states if name not in kept)
+        kept = [name for name in self.system.states if name in self.system.nonnegative]
+        free = ", ".join(name for name in self.system.states if name not in kept)
         words = f"Taken as populations, which cannot be negative: {', '.join(kept)}." if kept else ""
         return f"{words} Negative values count for {free}.".strip() if free else words
 
@@ -128,6 +130,8 @@ class CoexistingAttractors:
     def _beside(self, end: Attractor) -> Array:
         """A neighbour's attractor may lie on an invariant subspace, and attracts here only if none can invade."""
         scales = self.classifier.scales
+        if len(end.state) < len(scales):  # It comes from an orbit of a diagram, which starts at the phase zero.
+            end = replace(end, state=np.append(end.state, 0.0))
         absent = self.populations & ((end.state == 0) | (end.state < 0) & (end.state > -tol.VISIBLE * scales))
         return np.where(absent, _RARE * scales, end.state)[self.classifier.kept]
 
@@ -159,16 +163,19 @@ class CoexistingAttractors:
         """Those of a lone equilibrium or cycle, in units of the states' sizes."""
         if len(found) != 1 or self._name(found[0]).split(" without ")[0] not in ("equilibrium", "fixed point", "cycle"):
             return None
-        return np.array([found[0].minimum, found[0].maximum]) / self.classifier.scales
+        shown = len(self.system.states)
+        return np.array([found[0].minimum, found[0].maximum])[:, :shown] / self.classifier.scales[:shown]
 
     def _equilibria(self, free: Array) -> Iterator[list[FixedPoint]]:
         """The solutions for each equilibrium that a search finds, with only a few of a line of them."""
         n, degenerate = self.problem.size, Counter[bytes]()
+        if self.problem.phase is not None:
+            return
         for root in find_equilibria(self.curve, free[None], 30 + 15 * n)[0][:, :n]:
             zeros = (abs(root) < tol.ON_SUBSPACE * self.problem.absolute_scales).tobytes()
             if degenerate[zeros] < _MOST_DEGENERATE and (group := self.curve.starts(root[None], free)):
                 degenerate[zeros] += any(at.singular for at in group)
-                yield group
+                yield group[:1] if group[0].slides else group
 
     def _origin_attracts(self, free: Array) -> bool:
         """Whether both populations shrink in a direction that attracts, however narrow its basin."""
@@ -197,7 +204,8 @@ class CoexistingAttractors:
         elif end.kind == "irregular" or (self.discrete and not end.period):
             name = "irregular"
         else:
-            name = f"period {end.period:.0f}" if self.discrete else "cycle"
+            rounds = self.classifier.rounds(end) or 1
+            name = f"period {rounds}" if self.discrete or rounds > 1 else "cycle"
         missing = ", ".join(state for state, absent in zip(self.states, gone, strict=True) if absent)
         return f"{name} without {missing}" if missing else name
 
@@ -268,7 +276,7 @@ class CoexistingAttractors:
             for moved in [state + offset, state - offset][: 1 + divides]:
                 origin = f"beside {number}" if number else INITIAL
                 yield origin, np.where(problem.nonnegative | (positive & (state >= 0)), abs(moved), moved)
-        sizes = np.vstack([problem.scales, abs(points)]).max(axis=0)
+        sizes = np.vstack([problem.scales, abs(points), problem.angles.sizes / 2]).max(axis=0)
         for index in range(_RANDOM_STARTS):
             spread = random.uniform(-8, 1, n) if index > 2 else random.uniform(-1.5, 0 if self.discrete else 1.2, n)
             signs = np.where(problem.nonnegative | positive, 1, random.choice([-1, 1], n))

@@ -24,7 +24,7 @@ from bifkit.analysis.regimes.geometry.partition import Partition, Verdict
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
-from bifkit.model.ranges import Range, check_system, checked_ranges, require_autonomous, without_scales
+from bifkit.model.ranges import Range, check_system, checked_ranges, without_scales
 from bifkit.model.system import System
 from bifkit.results.diagram import Diagram
 from bifkit.results.regimes import Regime, RegimeMap
@@ -118,7 +118,8 @@ def _checked(system: System, by: str | Classifier, consumer: str | None) -> str:
         return "a classifier" if name in ("", "lambda", *_BUILT_IN) else name
     if not isinstance(by, str) or by not in _BUILT_IN:
         raise SettingError(f"regimes cannot be told apart by {by!r}{suggestion(str(by), _BUILT_IN)}")
-    require_autonomous(system)
+    if by == "cases" and (system.resets or not system.autonomous):
+        raise SettingError("the cases are those of a model without forcing and resets; tell its regimes by attractors")
     return by
 
 

@@ -145,6 +145,10 @@ class DenseOutput:
         step = self.steps - 1 - int(np.diff(self.time[-_LAST_STEPS - 1 :])[::-1].argmax())
         return self.until((self.time[step] + self.time[step + 1]) / 2)
 
+    def winding(self) -> Array:
+        """The turns of each leading angle from the start to the end."""
+        return self.angles.winding(self.values[-1] - self.values[0]) if self.angles else np.empty(0)
+
     def rotating(self) -> Mask:
         """The states that keep turning: those that have turned at the end of a cycle, or twice on any way."""
         if not self.angles:

@@ -20,7 +20,6 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.errors import SettingError, suggestion
 from bifkit.formats.record import record
 from bifkit.model.ranges import check_system
-from bifkit.model.rewriting.folds import with_folds
 from bifkit.model.system import System
 from bifkit.modes import NO_RESET
 from bifkit.results.trajectory import Event, Outcome, Trajectory
@@ -75,7 +74,7 @@ def simulate(
     `samples` is a number of evenly spaced times or a list of times; by default they follow the integrator's steps.
     `tolerance` bounds the error of one step, relative to each state's size. A flow takes at most `steps` steps.
     A run that cannot go on is returned as far as it came, and its `outcome` and `reason` say why. Each reset is
-    one of its `events`. An angle that the model declares is kept between zero and its period.
+    one of its `events`. An angle keeps growing as it turns.
     """
     check_system(system)
     end = _end(system, time)
@@ -85,8 +84,8 @@ def simulate(
         raise SettingError(f"steps must be a positive number, not {steps!r}")
     # Forcing may be a brief pulse, which long steps through a quiet spell would miss.
     longest_step = math.inf if system.autonomous else end / 500 or math.inf
-    run = Integrator(with_folds(system), tolerance=float(tolerance), longest_step=longest_step, timed=True)
-    log = _Log(system, run, end, _sample_times(system, end, samples), _listed(thresholds))
+    run = Integrator(system, tolerance=float(tolerance), longest_step=longest_step, timed=True)
+    log = _Log(run, end, _sample_times(system, end, samples), _listed(thresholds))
     budget = math.inf if system.discrete else steps
     for intervention in (*_checked(system, end, _listed(interventions)), None):
         until = end if intervention is None else intervention.time
@@ -111,9 +110,9 @@ class _Log:
     """What is kept of a run."""
 
     def __init__(
-        self, system: System, run: Integrator, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]
+        self, run: Integrator, end: float, wanted: Array | None, thresholds: Iterable[Threshold | str]
     ) -> None:
-        self.run, self.system, self.end, self.wanted = run, system, end, wanted
+        self.run, self.system, self.end, self.wanted = run, run.system, end, wanted
         self.thresholds = [item if isinstance(item, Threshold) else Threshold(item) for item in thresholds]
         self.detectors = [
             EventDetector(run.system, run.parameters, t.condition, run.tolerance) for t in self.thresholds
@@ -192,10 +191,9 @@ class _Log:
         )
 
     def _note_resets(self, output: DenseOutput) -> None:
-        """Those beyond the system's own only bring an angle back into its turn."""
         if output.resets is None:
             return
-        for step in np.flatnonzero((output.resets != NO_RESET) & (output.resets < len(self.system.resets))).tolist():
+        for step in np.flatnonzero(output.resets != NO_RESET).tolist():
             names = ", ".join(name for name, _ in self.system.resets[output.resets[step]].assignments)
             state = self._named(output.coordinates.states(output.values[step + 1]))
             self.events.append(Event("reset", f"reset of {names}", output.time.item(step), state))

@@ -57,7 +57,9 @@ def end_at_branch_point(branch: TracedBranch, side: int, points: list[SpecialPoi
         branch.ends[side] = Termination(Cause.JUNCTION, "ends at a branch point", junction)
 
 
-def cut_where_it_slips(branch: TracedBranch, start: CurveSolution, known: BranchIndex, points: list[SpecialPoint]) -> None:
+def cut_where_it_slips(
+    branch: TracedBranch, start: CurveSolution, known: BranchIndex, points: list[SpecialPoint]
+) -> None:
     """End a new curve of cycles at a branch point beyond which it runs along a `known` one.
 
     A mesh breaks a cycle's symmetry a little. That opens a pitchfork, and leads one of its arms on to its handle.

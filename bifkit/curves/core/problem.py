@@ -13,9 +13,9 @@ from bifkit.curves.core.linear_algebra import Eigensolver, LinearSolver, dense_s
 from bifkit.curves.core.surfaces import SurfaceTrials
 from bifkit.kernels.continuation.stability import point_exponents
 from bifkit.kernels.field import choose_sides, outputs_at
+from bifkit.model.language.expressions import PHASE
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.ranges import Ranges
-from bifkit.model.rewriting.forcing import PHASE
 from bifkit.model.rewriting.logarithmic_parameters import logarithm
 from bifkit.model.rewriting.modes import Sliding
 from bifkit.model.rewriting.proportions import proportions_of
@@ -100,7 +100,7 @@ class Problem:
 
     @cached_property
     def barriers(self) -> dict[int, int]:
-        """The surfaces of resets that no run from the initial state gets beyond, each with the side that it stays on."""
+        """The surfaces of resets that no run from the initial state gets beyond, each with its own side."""
         if not self.system.resets:
             return {}
         start = np.array(list(self.system.initial.values()))

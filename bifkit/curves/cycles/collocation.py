@@ -24,7 +24,6 @@ _CONVERGED = 1e-7  # the weighted size of Newton's last correction, whose square
 _MOST_ITERATIONS = 10
 
 
-
 @dataclass(slots=True)
 class Shape:
     """What is measured on a cycle. `summary` and `asymmetries` are those of `kernels.continuation.piecewise`.
@@ -32,7 +31,8 @@ class Shape:
     `amplitude` is the weighted distance from the cycle's mean, and `doubling` that from itself half a period later.
     `errors` has each interval's estimated error, relative to the amplitude, and `worst` the largest of them. `growths`
     has the logarithm of the most that a perturbation grows in each. `closest` is the place in the mesh of the closest
-    approach to each surface, and `tightest` the junction that is nearest to a tangent. `stiffness` is the mean length of an interval in decay times of the states.
+    approach to each surface, and `tightest` the junction that is nearest to a tangent. `stiffness`
+    is the mean length of an interval in decay times of the states.
     """
 
     period: float

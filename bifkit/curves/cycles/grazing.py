@@ -363,12 +363,12 @@ def _mark_grazing(curve: Curve[Cycle], cycle: Cycle, boundary: BoundaryName, oth
     clearance = partial(boundary_value, boundary)
     root = Root(cycle, 0.0, curve.precision, slope_along(curve, cycle, clearance))
     cycle.special = SpecialPoint(
-        "grazing", *polish(curve, root, clearance), other and _form(problem, cycle, boundary, other)
+        "grazing", *polish(curve, root, clearance), _form(problem, cycle, boundary, other)
     )
 
 
-def _form(problem: Problem, cycle: Cycle, boundary: BoundaryName, other: Cycle) -> str | None:
-    if not other.slides:
+def _form(problem: Problem, cycle: Cycle, boundary: BoundaryName, other: Cycle | None) -> str | None:
+    if other is None or not other.slides:
         return None
     if boundary == _TANGENT:
         return None if cycle.mesh.jumps()[cycle.shape.tightest] else "crossing-sliding"

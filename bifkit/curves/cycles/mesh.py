@@ -11,7 +11,7 @@ from bifkit.arrays import Array, Integers, Mask
 from bifkit.coordinates import LogCoordinates
 from bifkit.kernels.continuation.collocation import EXTRAPOLATION, NODES
 from bifkit.kernels.continuation.piecewise import polynomials, sample
-from bifkit.kernels.continuation.remeshing import resample
+from bifkit.kernels.continuation.remeshing import resample, round_on
 from bifkit.modes import NO_RESET
 
 #: An odd number of Radau points keeps the sign of a perturbation however fast it decays, and so a multiplier's.
@@ -135,18 +135,11 @@ class Mesh:
 
         None if the turns or the resets cannot be shared out. Resets keep in step with those of the next round.
         """
-        count, edges, jumps = len(self), self.edges(u), self.jumps()
-        if any(turns % parts for turns in self.winding) or jumps.sum() % parts:
+        jumps = self.jumps()
+        if any(turns % parts for turns in self.winding) or np.count_nonzero(jumps) % parts:
             return None
-        times = (edges[:-1] + edges[-1] * np.arange(-1, 3)[:, None]).ravel()
-        later, pins, each = edges[:-1] + edges[-1] / parts, times[np.tile(jumps, 4)], jumps.sum() // parts
-        if each:
-            later = np.interp(edges[:-1], pins[:-each], pins[each:])
-        places = np.interp(later, times, np.arange(-count, 3 * count))
-        rounds, within = np.divmod(places, count)
-        powers = np.vander(within % 1 - 0.5, self.degree + 1, increasing=True)[:, None]
-        values = (powers @ polynomials(self.values(u), self.scheme[1])[within.astype(int)])[:, 0]
-        return places, values if self.shift is None else values + (rounds[:, None] - 1 / parts) * self.shift
+        shift = np.zeros(len(self.coordinates.logarithmic)) if self.shift is None else self.shift
+        return round_on(polynomials(self.values(u), self.scheme[1]), self.edges(u), jumps, shift, parts)
 
     def moved(self, places: Array, rounds: float = 1) -> Mesh:
         """The mesh whose points are at these places, which span so many periods."""

@@ -201,7 +201,7 @@ class EquilibriumCurve(Curve[FixedPoint]):
         )
 
     def moments(self, points: Array) -> Array:
-        """The mean of each state over a map's orbit, then its deviation. An angle has two numbers that repeat with it."""
+        """The mean of each state over a map's orbit, then its deviation. An angle gets two periodic numbers."""
         found, sizes = newton.moments(points.ravel(), *points.shape), self.problem.angles.sizes
         for angle in self.problem.angles.leaders.tolist():
             # This has all harmonics, so that it changes even where evenly spread points turn together.

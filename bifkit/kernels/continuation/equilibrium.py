@@ -47,7 +47,8 @@ def assemble(
 ) -> Array:
     """Newton's matrix for the weighted unknowns, with -F in the next column and room for the border.
 
-    F is f(x) for a flow and f(x_j) - x_(j+1) for a map, up to whole `turns` of an angle. A zeroed state keeps its value.
+    F is f(x) for a flow and f(x_j) - x_(j+1) for a map, up to whole `turns` of an angle. A zeroed state keeps
+    its value.
     """
     points, n, size = values.shape[0], zeroed.size, u.size
     free = size - points * n

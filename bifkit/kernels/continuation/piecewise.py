@@ -131,9 +131,10 @@ def asymmetries(values: Array, coefficients: Array, durations: Array, weights: A
 def turning_moments(points: Array, shares: Array, moments: Array, turns: Array, absolute_scales: Array) -> Array:
     """The `moments`, each state's mean and deviation, with two other numbers for each angle that makes `turns`.
 
-    The mean of an angle φ that turns depends on where the cycle starts. So it gives way to the mean of exp(iφ), weighted
-    by a function of all states. That also tells apart responses that differ only in their phase to the forcing, as the
-    stable and the unstable one in an Arnold tongue do, whichever harmonic locks. The `points` last for their `shares`.
+    The mean of an angle φ that turns depends on where the cycle starts. So it gives way to the mean of exp(iφ),
+    weighted by a function of all states. That also tells apart responses that differ only in their phase to the
+    forcing, as the stable and the unstable one in an Arnold tongue do, whichever harmonic locks. The `points` last for
+    their `shares`.
     """
     n, found, total = turns.size, moments.copy(), 0.0
     waves, sums, factors = np.zeros((2, n)), np.zeros((2, n)), np.empty(n)

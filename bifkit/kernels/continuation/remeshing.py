@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifkit.arrays import Array, Integers
+from bifkit.arrays import Array, Integers, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES
 from bifkit.kernels.continuation.piecewise import polynomials
@@ -82,6 +82,39 @@ def resample(u: Array, count: int, shift: Array, scheme: Array, powers: Array, p
     for a in range(free):
         moved[moved.size - 1 - a] = u[u.size - 1 - a]
     return moved
+
+
+@kernel
+def round_on(coefficients: Array, edges: Array, jumps: Mask, shift: Array, parts: int) -> tuple[Array, Array]:
+    """The place that each mesh point reaches in one of so many rounds, and the values there less that round's shift.
+
+    If some mesh points are `jumps`, time is stretched between them so that each meets its like in the next round.
+    """
+    count, nodes, n = coefficients.shape
+    times, pins, found = np.empty(4 * count + 1), np.empty(4 * count), 0
+    for k in range(4 * count + 1):
+        times[k] = edges[k % count] + (k // count - 1) * edges[count]
+        if k < 4 * count and jumps[k % count]:
+            pins[found], found = times[k], found + 1
+    each, places, values = found // (4 * parts), np.empty(count), np.empty((count, n))
+    pin = k = 0
+    for j in range(count):
+        later = edges[j] + edges[count] / parts
+        if each:
+            while pins[pin + 1] <= edges[j]:
+                pin += 1
+            stretch = (pins[pin + each + 1] - pins[pin + each]) / (pins[pin + 1] - pins[pin])
+            later = pins[pin + each] + stretch * (edges[j] - pins[pin])
+        while times[k + 1] <= later:
+            k += 1
+        within = (later - times[k]) / (times[k + 1] - times[k])
+        places[j] = k - count + within
+        for i in range(n):
+            value = 0.0
+            for power in range(nodes - 1, -1, -1):
+                value = value * (within - 0.5) + coefficients[k % count, power, i]
+            values[j, i] = value + (k // count - 1 - 1 / parts) * shift[i]
+    return places, values
 
 
 @kernel

@@ -33,8 +33,8 @@ def earlier_passes(times: Array, polynomials: Array, end: Array, weights: Array,
     """Find where the run crossed the plane through its end, across its path, in the same direction as there.
 
     Fills rows of `passes` with [time, distance, differences], latest first, and returns their number. The differences
-    are those of each state from the end, times its weight, and the distance is the largest of them. A reset is no pass, and
-    nor is one on the far side of an angle with the period in `turns`, where its values are cut.
+    are those of each state from the end, times its weight, and the distance is the largest of them. A reset is no
+    pass, and nor is one on the far side of an angle with the period in `turns`, where its values are cut.
     """
     last, count = polynomials.shape[0] - 1, 0
     normal = weights.copy()

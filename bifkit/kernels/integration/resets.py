@@ -50,7 +50,7 @@ def triggers(table: Integers, earlier: Triggers) -> Triggers:
 @kernel
 def leads_to(side: int, before: float, after: float) -> bool:
     """Whether a change of side fires a reset that waits for this `side`."""
-    return before + after == 1.0 and (side == EITHER_SIDE or side == after)
+    return before + after == 1.0 and side != 1 - after
 
 
 @kernel
@@ -114,7 +114,7 @@ def settle(
     """Once `next_due` has found no more: make the sides in `inputs` those to go on with. Returns whether any fired.
 
     A reset may leave the run on a surface, as an impact does. Rounding must not decide its side then. It is the one
-    that the run heads for; if it heads for neither, it is the one from which the reset fires, so as not to slip through.
+    that the run heads for; if it heads for neither, the one from which the reset fires, so as not to slip through.
     """
     n, fired = layout[STATES], False
     for r in range(triggers.size):

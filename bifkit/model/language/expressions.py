@@ -12,6 +12,7 @@ Expr = Any  # SymEngine ships no types.
 
 # No model can spell this name, so a state or parameter called "t" never clashes with time.
 TIME = se.Symbol("%t")
+PHASE = "%phase"  # the name of the state that stands for the time of a periodic forcing
 
 
 def symbols(names: Iterable[str]) -> list[Expr]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,15 +12,15 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import TINY, Array, Integers
-from bifkit.errors import ModelError
+from bifkit.errors import BifkitWarning
 from bifkit.model.language.expressions import TIME, Expr, derivative, symbols
 from bifkit.model.machine_code.field import Compiled, compiled
 from bifkit.model.rewriting.switches import switched
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, formulas_of
 
-# An angle's first turn starts at this part of a turn. It is no round number, and leaves 0 and π inside. A map that takes
-# the angle mod its period keeps it in a turn of its own, which 0 is only just inside.
+# An angle's first turn starts at this part of a turn. It is no round number, and leaves 0 and π inside. A map that
+# takes the angle mod its period keeps it in a turn of its own, which 0 is only just inside.
 _START, _START_UNDER_MOD = -0.4471, -0.0004471
 _MULTIPLES = (1, 2, 3, 4, 5, 6)  # of the slowest wave's period, that are tried as the angle's
 _TRIALS = 6  # random states at which the equations must repeat
@@ -77,7 +78,8 @@ def angles_of(system: System, free: Collection[str] = ()) -> Angles:
         return Angles(np.empty(0, dtype=np.int64), np.empty((0, len(system.states))), np.empty(0))
     moduli = _moduli(system.equations) if system.discrete else {}
     with np.errstate(all="ignore"):
-        found = _Search(system, free, _slopes_of_waves(formulas_of(system), system.states)).turns(moduli)
+        search = _Search(system, free, _slopes_of_waves(formulas_of(system), system.states))
+        found = dict(sorted(search.turns(moduli).items()))
     turns = np.reshape(list(found.values()), (-1, len(system.states)))
     starts = np.array([_START_UNDER_MOD if leader in moduli else _START for leader in found])
     return Angles(np.array(list(found), dtype=np.int64), turns, starts)
@@ -118,26 +120,22 @@ class _Search:
 
     def turns(self, moduli: dict[int, Expr]) -> dict[int, Array]:
         """The turn of each leader."""
-        found, alone = {}, np.eye(len(self.system.states))
-        for index, name in enumerate(self.system.states):
-            if name in self.system.angles:
-                turn = self.system.angles[name] * alone[index]
-                found |= {index: turn} if self.repeats(turn) or self.repeats(turn, degree=0) else {}
-            elif index in moduli:
-                turn = abs(self.number(moduli[index])) * alone[index]
-                found |= {index: turn} if turn[index] > 0 and self.repeats(turn, degree=0) else {}
-            else:
+        system, alone = self.system, np.eye(len(self.system.states))
+        found: dict[int, Array] = {}
+        for index, name in enumerate(system.states):
+            turn = (abs(self.number(moduli[index])) if index in moduli else system.angles.get(name, 0.0)) * alone[index]
+            if turn[index] > 0 and (self.repeats(turn, degree=0) if index in moduli else self.repeats(turn)):
+                found[index] = turn
+            elif index not in moduli:
                 found |= dict(self.along(index, alone[index]))
         others = [index for index in range(len(alone)) if index not in found]
-        if len(others) > 1 and self.slopes[:, others].any() and not self.system.discrete:
+        if len(others) > 1 and self.slopes[:, others].any() and not system.discrete:
             for leader, direction in self.joint_shifts(others):
                 found |= dict(self.along(leader, direction))
-        for name, period in self.system.angles.items():
-            if not any(math.isclose(abs(turn[self.system.states.index(name)]), period) for turn in found.values()):
-                raise ModelError(
-                    f"'{name}' is declared an angle, but the equations change when it grows by {period:.10g}; "
-                    "give the exact period, or write the jump as a reset"
-                )
+        for name in system.angles:
+            if not any(turn[system.states.index(name)] for turn in found.values()):
+                what = f"'{name}' is declared an angle, but the equations do not repeat when it grows by its period"
+                warnings.warn(f"{what}, so it is taken for an ordinary state", BifkitWarning, stacklevel=2)
         return found
 
     def along(self, leader: int, direction: Array) -> Iterator[tuple[int, Array]]:

@@ -19,10 +19,9 @@ import symengine as se
 
 from bifkit.arrays import TINY, Array
 from bifkit.model.language.derived import followers
-from bifkit.model.language.expressions import TIME, Expr, symbols
+from bifkit.model.language.expressions import PHASE, TIME, Expr, symbols
 from bifkit.model.language.multiprecision import Precise
 from bifkit.model.machine_code.field import Compiled, compile_field, compiled
-from bifkit.model.rewriting.forcing import PHASE
 from bifkit.model.structure.accumulators import accumulators
 from bifkit.model.structure.linear_relations import Relations, changes, fraction, linear_relations
 from bifkit.model.system import System, without_states

@@ -89,6 +89,7 @@ class OneParameterDriver(Driver):
         self._images: dict[SpecialPoint, list[SpecialPoint]] = {}
         self._waiting: list[tuple[tuple[bool, bool, int, float], int, Start]] = []
         self._arrivals = itertools.count()
+        self._finished = 0  # the number of branches when their ends were last tied
 
     def assembled(self) -> tuple[tuple[Point, ...], tuple[Branch, ...]]:
         return points_of(self.branches), (*map(branch_of, self.branches), *self.simulated)
@@ -104,6 +105,9 @@ class OneParameterDriver(Driver):
         """Trace everything that is waiting."""
         while self._waiting:
             self._follow(heapq.heappop(self._waiting)[-1])
+        if self._finished == len(self.branches):
+            return
+        self._finished = len(self.branches)
         for branch, side in itertools.product(self.branches, (0, 1)):
             if branch.ends[side].cause == Cause.FAILED:
                 points = [

@@ -13,7 +13,7 @@ from bifkit.curves.cycles.curve import CycleCurve, signature_weights
 from bifkit.curves.cycles.initial_guess import FEW_INTERVALS, from_samples, sampled_signature
 from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 from bifkit.kernels.continuation.piecewise import polynomials, sample
-from bifkit.model.rewriting.forcing import PHASE
+from bifkit.model.language.expressions import PHASE
 from bifkit.modes import FIRST_RESET, NO_RESET
 from bifkit.results.orbit import Orbit
 
@@ -111,10 +111,10 @@ def from_orbit(problem: Problem, orbit: Orbit, free: Array) -> tuple[Array, LogC
 
 def amplified(curve: CycleCurve, cycle: Cycle, reach: Array, lag: float) -> Cycle | None:
     """The cycle near this one's response, made so large that some state has its `reach`, and later by this part of
-    the period. The states that drive the others, as a forcing does, stay as they are."""
+    the period. The states that drive the others, as a forcing does, stay as they are. A response that
+    jumps or turns has no size to change."""
     mesh, u, driven = cycle.mesh, cycle.u.copy(), _driven(curve.problem)
-    driven &= mesh.shift is None or mesh.shift == 0
-    if mesh.resets is not None or not driven.any():
+    if mesh.resets is not None or (mesh.shift is not None and mesh.shift[driven].any()):
         return None
     edges, values = mesh.edges(u), mesh.values(u)
     powers = polynomials(values, mesh.scheme[1])

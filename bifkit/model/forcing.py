@@ -15,7 +15,7 @@ import numpy as np
 import symengine as se
 
 from bifkit.errors import ModelError, SettingError
-from bifkit.model.language.expressions import TIME, Expr, derivative, rewriter, symbols, terms
+from bifkit.model.language.expressions import PHASE, TIME, Expr, derivative, rewriter, symbols, terms
 from bifkit.model.language.operations import exact, value_at
 from bifkit.model.machine_code.field import compiled
 from bifkit.model.ranges import Ranges
@@ -23,8 +23,6 @@ from bifkit.model.resets import Reset
 from bifkit.model.rewriting.switches import switched
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, formulas_of, without_states
-
-PHASE = "%phase"  # No model can spell this name.
 
 _MOST_PERIODS = 64  # of one term in the common period; frequencies that need more count as incommensurate
 _ROUNDED_RATIO = 1e-13  # of two frequencies: how far rounding takes it from a fraction
