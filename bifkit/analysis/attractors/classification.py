@@ -107,7 +107,7 @@ class AttractorClassifier:
 
     def _new_run(self, values: Array, state: Array) -> Integrator:
         """The state is shrunk until it leaves something of each total for the state that was eliminated."""
-        state = self.problem.within_barriers(state, values)
+        state = self.problem.reachable(state, values)
         shrunk = (self._whole(values, factor * state) for factor in 0.7 ** np.arange(30))
         whole = next((whole for whole in shrunk if (whole[self._positive] > 0).all()), self._whole(values, state))
         return start(self.system, self.problem.named(values), whole, accuracy=_ACCURACY, rescaled=True)

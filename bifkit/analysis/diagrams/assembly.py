@@ -12,7 +12,7 @@ from bifkit.arrays import Array, Complex
 from bifkit.coordinates import LogCoordinates
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.core.curve import Curve, CurveSolution, Solutions, SpecialPoint, TracedBranch
-from bifkit.curves.core.known_branches import same_within
+from bifkit.curves.core.known_branches import leaps, same_within
 from bifkit.curves.core.linear_algebra import multipliers
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Cycle
@@ -261,11 +261,7 @@ def _distinct(curve: Curve, solutions: Solutions) -> Solutions:
     kept = solutions[:1]
     for new in solutions[1:]:
         last = kept[-1]
-        # A new segment between switching surfaces starts with some length.
-        may_move = new.joined and curve.problem.field.surfaces
-        if not new.joined or (
-            may_move and norm(new.signature - last.signature, curve.signature_weights(new)) > tol.ALIKE
-        ):
+        if not new.joined or leaps(curve, last, new):
             kept.append(new)
         elif last.special is None:
             clearer, finer = last.stability_is_hidden and not new.stability_is_hidden, len(new.u) > 1.9 * len(last.u)

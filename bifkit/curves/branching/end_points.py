@@ -82,7 +82,8 @@ def cut_where_it_slips(
 
 
 def saddle_node_on(snic: SpecialPoint, folds: list[SpecialPoint]) -> None:
-    """Move the end of a curve of cycles to the fold that lies on it, whose place is known far better."""
+    """Move the end of a curve of cycles to the fold or the border collision that lies on it, whose place is known
+    far better."""
     for fold in folds:
         point = fold.solution
         near = snic.state is not None and norm(point.u[:-1] - snic.state, point.weights[:-1]) < tol.NEARBY

@@ -21,6 +21,11 @@ def same_within(curve: Curve) -> float:
     return tol.SAME_POINT + _SIGNATURE_ERROR * curve.precision
 
 
+def leaps(curve: Curve, a: CurveSolution, b: CurveSolution) -> bool:
+    """Whether a solution that is joined to another has moved on from it, as a new segment that has some length does."""
+    return bool(curve.problem.field.surfaces and norm(b.signature - a.signature, curve.signature_weights(b)) > tol.ALIKE)
+
+
 def passes_through(
     curve: Curve, first: CurveSolution, last: CurveSolution, sought: CurveSolution, same: float | None = None
 ) -> CurveSolution | None:
@@ -36,6 +41,8 @@ def passes_through(
             return end
     if not 0 < fraction < 1:
         return None
+    if last.joined:  # Nothing can be solved for between the two, and the way is short.
+        return first
     direction = (last.signature - first.signature) * weights**2 / length**2
     arc = Localisation(curve, first, last)
     root = arc.root(lambda at: direction.dot(at.signature - signature), 0.1 * same / length)
@@ -51,9 +58,8 @@ class BranchIndex:
 
     def add(self, branch: TracedBranch) -> None:
         solutions, family = branch.solutions, branch.curve.family(branch.solutions[0])
-        new = [
-            (branch.curve, a, b) for a, b in zip(solutions, solutions[1:] or solutions, strict=False) if not b.joined
-        ]
+        pairs = zip(solutions, solutions[1:] or solutions, strict=False)
+        new = [(branch.curve, a, b) for a, b in pairs if not b.joined or leaps(branch.curve, a, b)]
         if new:
             starts, ends = np.array([a.signature for _, a, _ in new]), np.array([b.signature for _, _, b in new])
             old_starts, old_ends = self._signatures.get(family, (starts[:0], ends[:0]))

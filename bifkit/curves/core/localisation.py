@@ -175,8 +175,14 @@ def insert_values(branch: TracedBranch, values: Sequence[float]) -> None:
             a, b = solutions[k - 1 : k + 1]
             if (a.u[slot] - value) * (b.u[slot] - value) >= 0:
                 continue
-            new = hold_parameter(curve, a, 0, value) if b.joined else Localisation(curve, a, b).at_parameter(0, value)
+            new = _between_joined(curve, a, b, value) if b.joined else Localisation(curve, a, b).at_parameter(0, value)
             if new is not None:
                 fine = sharply_held(curve, new, 0)
                 fine.joined = fine is not new
                 solutions[k:k] = [new, fine, replace(new, joined=True)] if fine.joined else [new]
+
+
+def _between_joined(curve: Curve, a: CurveSolution, b: CurveSolution, value: float) -> CurveSolution | None:
+    """The two may have different segments, and the value then belongs to those of one of them."""
+    found = [near for end in (a, b) if (near := hold_parameter(curve, end, 0, value)) is not None]
+    return next((near for near in found if not near.violated()), found[0] if found else None)

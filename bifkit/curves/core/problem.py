@@ -111,14 +111,26 @@ class Problem:
             if (2 * side - 1) * heights[surface] <= 0 and self._trials().is_barrier(reset)
         }
 
-    def within_barriers(self, state: Array, free: Array) -> Array:
-        """The state, mirrored in each barrier that it lies beyond."""
+    def reachable(self, state: Array, free: Array) -> Array:
+        """A state like this one that the resets allow: mirrored in each barrier that it lies beyond, and with one of
+        its own values for each state that only resets change, as they do that of an on-off switch."""
+        for index, values in self._settings.items():
+            state = np.where(np.arange(self.size) == index, values[abs(values - state[index]).argmin()], state)
         for surface, side in self.barriers.items():
             values, jacobian = self.field.evaluate(self.inputs(state, free))
             height, gradient = values[self.size + surface], jacobian[self.size + surface, : self.size]
             if (2 * side - 1) * height < 0:
                 state = state - 2 * height * gradient * self.scales**2 / (gradient**2 @ self.scales**2 + TINY)
         return state
+
+    @cached_property
+    def _settings(self) -> dict[int, Array]:
+        system, found = self.system, {}
+        for index, name in enumerate(system.states if system.resets else ()):
+            values = [value for reset in system.resets for target, value in reset.assignments if target == name]
+            if system.equations[index] == 0 and not any(value.free_symbols for value in values):
+                found[index] = np.array([system.initial[name], *map(float, values)])
+        return found
 
     def exit(self, surface: int, side: float) -> int:
         """The surface that is reached where sliding along this one ends, and the motion goes on on this side."""

@@ -201,6 +201,11 @@ class Collocation:
             shape.summary[4:] = ends.min(axis=0), ends.max(axis=0)
             shape.summary[2:4] = np.sort(mesh.coordinates.states(shape.summary[4:]), axis=0)
 
+    def linear_response(self, mesh: Mesh, u: Array) -> Array:
+        """The unknowns after one step of Newton's method at these parameters, however long it is."""
+        free = len(self.problem.names)
+        return u + collocation.newton_step(self._equations(mesh, u), u, np.eye(free, len(u), len(u) - free), 0.0)[0][0]
+
     def null_vector(self, mesh: Mesh, u: Array, normals: Array) -> Array:
         """At a branch point, the other curve's direction within normals @ du = 0: a step of inverse iteration."""
         return collocation.newton_step(self._equations(mesh, u), u, normals, 1.0)[0][0]

@@ -16,7 +16,7 @@ A cycle that grazes the surface of a reset goes on only if the jump vanishes the
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,8 @@ from bifkit.modes import FIRST_RESET, NO_RESET, SLIDING
 _SHORT = 4e-3  # of the cycle's amplitude: the length of a new segment and of a vanishing one, whose depth is its square
 _LONGER = (1.0, 3.0, 8.0)  # times that, for a new segment whose depth is lost in the mesh's error
 _AT_A_JUNCTION = 0.1  # times that, since the parameter moves as far as such a segment is long
+_CLEARED = 0.1  # of an interval: a mesh point this near a new segment gives way to it
+_MOST_AT_ONCE = 8  # segments that appear together
 _TWINS = 0.02  # the relative difference of the durations of segments that a symmetry makes alike
 _TANGENT = BoundaryName(Limit.SLIDING)
 
@@ -43,57 +45,102 @@ _CEASES_AT_A_RESET = Termination(Cause.SURFACE, "grazes the threshold of a reset
 _LOST = Termination(Cause.SLIDING, "changes the order in which it meets the surfaces, and was not followed beyond")
 
 
+class _Guess(NamedTuple):
+    """A cycle with other segments. Its `interval` is a new segment, or else its `boundary` is near zero."""
+
+    mesh: Mesh
+    u: Array
+    basis: Array
+    interval: int
+    boundary: BoundaryName | None = None
+
+
 def cross_surface(
     curve: Curve[Cycle], collocation: Collocation, cycle: Cycle, boundary: BoundaryName
 ) -> Cycle | Termination:
-    """At a grazing point: the cycle just beyond it, which has a short segment more."""
-    problem, mesh = curve.problem, cycle.mesh
-    if boundary == _TANGENT:
-        return _at_a_tangent(curve, collocation, cycle)
-    place, (surface, _) = cycle.shape.closest[boundary.surface], problem.left_at(boundary.surface)
-    junction = round(place) % len(mesh)
-    at_junction = abs(place - round(place)) < 2 * JUST_BEFORE and mesh.on_surface[junction] >= 0
-    resets = np.flatnonzero(problem.field.resets[:, 0] == boundary.surface).tolist()
-    beyond: Cycle | None = None
-    if resets and at_junction:
-        end = _LOST
-    elif resets:
-        end = _CEASES_AT_A_RESET
-        if len(resets) == 1 and _is_soft(problem, cycle, resets[0], place):
-            beyond, end = _with_impact(collocation, cycle, resets[0], place), _LOST
-    elif at_junction:
-        sides = mesh.sides[int(place) % len(mesh)]
-        modes = _modes_beyond(problem, sides, boundary.surface)
-        tried = (_beside_junction(collocation, cycle, junction, place % 1 == 0, surface, mode) for mode in modes)
-        beyond = next(filter(None, tried), None)
-        arrives = mesh.on_surface[junction] == surface and modes == [mesh.sides[junction - 1, surface]]
-        end = _CEASES if arrives else _LOST
+    """At a grazing point: the cycle just beyond it, which has a short segment more, or an impact more or less."""
+    problem, mesh, junction = curve.problem, cycle.mesh, _junction(cycle, boundary)
+    if boundary != _TANGENT:
+        resets = np.flatnonzero(problem.field.resets[:, 0] == boundary.surface).tolist()
     else:
-        beyond = _grazed(collocation, cycle, boundary.surface)
-        end = _CEASES if _is_repelled(problem, cycle, boundary.surface) else _LOST
+        resets = [] if mesh.resets is None else [reset for reset in mesh.resets[junction].tolist() if reset != NO_RESET]
+    beyond, end = None, _LOST
+    if not resets:
+        beyond = _with_segment(collocation, cycle, boundary, _MOST_AT_ONCE)
+        end = _CEASES if beyond is None and _is_catastrophic(problem, cycle, boundary) else _LOST
+    elif len(resets) == 1 and (junction is None or boundary == _TANGENT):
+        place = cycle.shape.closest[boundary.surface] if junction is None else junction
+        if not _is_soft(problem, cycle, resets[0], place):
+            end = _CEASES_AT_A_RESET
+        elif junction is None:
+            beyond = _with_impact(collocation, cycle, resets[0], place)
+        else:
+            beyond = _without_impact(curve, collocation, cycle, junction)
     _mark_grazing(curve, cycle, boundary, beyond)
+    if boundary == _TANGENT:  # A multiplier is zero or infinite there, and has either sign.
+        cycle.exponent_errors = np.full(len(cycle.exponents), np.inf)
     return beyond or end
 
 
-def _at_a_tangent(curve: Curve[Cycle], collocation: Collocation, cycle: Cycle) -> Cycle | Termination:
-    """The cycle leaves a surface that it crosses at a tangent, or arrives at one so."""
-    problem, mesh, junction = curve.problem, cycle.mesh, cycle.shape.tightest
-    surface, beyond, end = mesh.on_surface.item(junction), None, _CEASES
-    if mesh.resets is not None and mesh.jumps()[junction]:
-        is_single = np.count_nonzero(mesh.resets[junction] != NO_RESET) == 1
-        end = _CEASES_AT_A_RESET if is_single else _LOST
-        if is_single and _is_soft(problem, cycle, mesh.resets.item(junction, 0), junction):
-            beyond, end = _without_impact(curve, collocation, cycle, junction), _LOST
+def _junction(cycle: Cycle, boundary: BoundaryName) -> int | None:
+    """The junction at which a boundary function has its value, or None if that is within a segment."""
+    if boundary == _TANGENT:
+        return cycle.shape.tightest
+    place = cycle.shape.closest.item(boundary.surface)
+    point = round(place) % len(cycle.mesh)
+    return point if abs(place - round(place)) < 2 * JUST_BEFORE and cycle.mesh.on_surface[point] >= 0 else None
+
+
+def _is_catastrophic(problem: Problem, cycle: Cycle, boundary: BoundaryName) -> bool:
+    """Whether the runs just beyond this point leave the cycle: they miss a surface, or its far side takes them away."""
+    mesh, junction = cycle.mesh, _junction(cycle, boundary)
+    if junction is None:
+        place, surface = cycle.shape.closest[boundary.surface], boundary.surface
+        sides = mesh.sides[int(place) % len(mesh)].copy()
+        sides[surface] = 1 - sides[surface]
+        can_jump = surface in problem.sliding.surfaces
+        return can_jump and (2 * sides[surface] - 1) * _rise(problem, cycle, place, sides, surface) > 0
+    surface = mesh.on_surface.item(junction)
+    if boundary != _TANGENT:
+        return problem.left_at(boundary.surface) == (surface, mesh.sides[junction - 1, surface])
+    arriving, leaving = (_rise(problem, cycle, junction, mesh.sides[k], surface) for k in (junction - 1, junction))
+    return abs(arriving) < abs(leaving)
+
+
+def _with_segment(collocation: Collocation, cycle: Cycle, boundary: BoundaryName, most: int) -> Cycle | None:
+    """A symmetric cycle has like points elsewhere, which then need their segments too: at `most` so many in all."""
+    for guess in _insertions(collocation, cycle, boundary):
+        found = _growing(collocation, guess)
+        if found is not None and (violated := found.violated()):
+            twin = min(violated, key=found.boundaries.__getitem__)
+            # The segment itself is wrong if the cycle fails within it, or right beside it.
+            place = found.shape.tightest if twin == _TANGENT else found.shape.closest[twin.surface]
+            is_elsewhere = twin.limit != Limit.ZERO and 1.5 < (place - guess.interval + 0.25) % len(found.mesh)
+            found = _with_segment(collocation, found, twin, most - 1) if most > 1 and is_elsewhere else None
+        if found is not None:
+            return found
+    return None
+
+
+def _insertions(collocation: Collocation, cycle: Cycle, boundary: BoundaryName) -> Iterator[_Guess]:
+    """The cycle with a short segment where a boundary function is zero, in each mode and length that may do."""
+    problem, mesh, junction = collocation.problem, cycle.mesh, _junction(cycle, boundary)
+    if boundary == _TANGENT:
+        place, surface, modes = float(cycle.shape.tightest), mesh.on_surface.item(cycle.shape.tightest), [SLIDING]
+        if surface not in problem.sliding.surfaces or mesh.jumps()[junction] or mesh.sides[junction].min() < 0:
+            return
+    elif boundary.surface in problem.field.resets[:, 0]:
+        return
     else:
-        arriving, leaving = (
-            abs(_rise(problem, cycle, junction, mesh.sides[k], surface)) for k in (junction - 1, junction)
-        )
-        if leaving < arriving:
-            beyond, end = _beside_junction(collocation, cycle, junction, True, surface, SLIDING), _LOST
-    _mark_grazing(curve, cycle, _TANGENT, beyond)
-    # A multiplier is zero or infinite there, and has either sign.
-    cycle.exponent_errors = np.full(len(cycle.exponents), np.inf)
-    return beyond or end
+        place, surface = cycle.shape.closest.item(boundary.surface), problem.left_at(boundary.surface)[0]
+        modes = _modes_beyond(problem, mesh.sides[int(place) % len(mesh)], boundary.surface)
+    half = _half_lengths(cycle)[int(place) % len(mesh)]
+    if junction is None:
+        for factor, mode in product(_LONGER, modes):
+            yield from _within_segment(collocation, cycle, place, factor * half, surface, mode)
+    else:
+        for factor, mode in product((_AT_A_JUNCTION, *_LONGER), modes):
+            yield _beside_junction(collocation, cycle, junction, place % 1 == 0, 2 * factor * half, surface, mode)
 
 
 def _modes_beyond(problem: Problem, sides: Array, surface: int) -> list[float]:
@@ -108,72 +155,45 @@ def _pin(problem: Problem, surface: int, before: float, after: float) -> int:
     return -1 if before == after else problem.exit(surface, after) if before < 0 else surface
 
 
-def _grazed(collocation: Collocation, cycle: Cycle, surface: int) -> Cycle | None:
-    """A symmetric cycle grazes several surfaces at once, and gets a segment at each."""
-    problem, mesh = collocation.problem, cycle.mesh
-    touched = [name for name, value in cycle.boundaries.items() if name.limit == Limit.SURFACE and value < _SHORT**2]
-    others = [name.surface for name in touched if name.surface != surface]
-    for factor in _LONGER:
-        for surfaces in [[surface], [surface, *others]] if others else [[surface]]:
-            rows = mesh.sides[cycle.shape.closest[surfaces].astype(int) % len(mesh)]
-            choices = [_modes_beyond(problem, sides, k) for sides, k in zip(rows, surfaces, strict=True)]
-            for modes in zip(*choices, strict=False):
-                if beyond := _with_segments(collocation, cycle, surfaces, modes, factor):
-                    return beyond
-    return None
+def _cleared(mesh: Mesh, place: float) -> Array:
+    """The places of the mesh points in the period after this place, without the free ones right beside it."""
+    inner = np.arange(np.floor(place) + 1, place + len(mesh))
+    apart = np.minimum(inner - place, place + len(mesh) - inner) > _CLEARED
+    return inner[apart | (mesh.on_surface[inner.astype(int) % len(mesh)] >= 0)]
 
 
-def _with_segments(
-    collocation: Collocation, cycle: Cycle, surfaces: list[int], modes: tuple[float, ...], factor: float
-) -> Cycle | None:
-    problem, mesh, count, middles = collocation.problem, cycle.mesh, len(cycle.mesh), cycle.shape.closest[surfaces]
-    halves = factor * _half_lengths(cycle)[middles.astype(int) % count]
-    offsets = np.arange(count)[:, None] - middles
-    kept = np.flatnonzero((mesh.on_surface >= 0) | (np.minimum(offsets % count, -offsets % count) > 0.1).all(axis=1))
-    origin = middles[0] - halves[0]
-    places = np.concatenate([middles - halves, middles + halves, kept])
-    places -= count * np.floor((places - origin) / count)
-    order = np.argsort(places)
-    moved, u, basis = collocation.moved(cycle, np.append(places[order], origin + count))
-    moved.sides[:] = mesh.sides[np.concatenate([middles, middles, kept]).astype(int) % count][order]
-    for k, mode in enumerate(modes):
-        first, surface = int(np.flatnonzero(order == k)[0]), problem.left_at(surfaces[k])[0]
-        if order[last := (first + 1) % len(order)] != k + len(surfaces):
-            return None
-        old, moved.sides[first, surface] = moved.sides[first, surface], mode
-        moved.on_surface[[first, last]] = _pin(problem, surface, old, mode), _pin(problem, surface, mode, old)
-    return _with_growing_segment(collocation, moved, u, basis, 0)
+def _within_segment(
+    collocation: Collocation, cycle: Cycle, place: float, half: float, surface: int, mode: float
+) -> Iterator[_Guess]:
+    """The new segment reaches so far on either side of the place, unless a junction is in its way."""
+    problem, count = collocation.problem, len(cycle.mesh)
+    places = np.concatenate([[place - half, place + half], _cleared(cycle.mesh, place), [place - half + count]])
+    if (np.diff(places) > 0).all():
+        mesh, u, basis = collocation.moved(cycle, places)
+        old, mesh.sides[0, surface] = mesh.sides[0, surface], mode
+        mesh.on_surface[:2] = _pin(problem, surface, old, mode), _pin(problem, surface, mode, old)
+        yield _Guess(mesh, u, basis, 0)
 
 
 def _beside_junction(
-    collocation: Collocation, cycle: Cycle, junction: int, after: bool, surface: int, mode: float
-) -> Cycle | None:
-    """The cycle with a short segment of this mode just after a junction, or just before it."""
-    problem, count = collocation.problem, len(cycle.mesh)
+    collocation: Collocation, cycle: Cycle, junction: int, after: bool, length: float, surface: int, mode: float
+) -> _Guess:
+    """The new segment lies just after a junction, or just before it."""
+    count = len(cycle.mesh)
     interval = junction if after else (junction - 1) % count
-    if mode == SLIDING and surface not in problem.sliding.surfaces:
-        return None
-    for factor in (_AT_A_JUNCTION, *_LONGER):
-        length = 2 * factor * _half_lengths(cycle)[interval]
-        places = np.insert(np.arange(count + 1.0), interval + 1, interval + (length if after else 1 - length))
-        mesh, u, basis = collocation.moved(cycle, places)
-        new, old = interval + (not after), mesh.sides[interval, surface]
-        mesh.sides[new, surface] = mode
-        mesh.on_surface[interval + 1] = _pin(problem, surface, *((mode, old) if after else (old, mode)))
-        if beyond := _with_growing_segment(collocation, mesh, u, basis, new):
-            return beyond
-    return None
+    places = np.insert(np.arange(count + 1.0), interval + 1, interval + (length if after else 1 - length))
+    mesh, u, basis = collocation.moved(cycle, places)
+    new, old = interval + (not after), mesh.sides[interval, surface]
+    mesh.sides[new, surface] = mode
+    mesh.on_surface[interval + 1] = _pin(collocation.problem, surface, *((mode, old) if after else (old, mode)))
+    return _Guess(mesh, u, basis, new)
 
 
 def _with_impact(collocation: Collocation, cycle: Cycle, reset: int, place: float) -> Cycle | None:
     """The cycle with a slow impact where it grazes: the turn between the way in and the way out is cut out."""
     problem, n, count = collocation.problem, collocation.problem.size, len(cycle.mesh)
     surface, half = problem.field.resets.item(reset, 0), _AT_A_JUNCTION * _half_lengths(cycle)[int(place) % count]
-    inner = np.arange(np.floor(place) + 1, place + count)
-    inner = inner[
-        (cycle.mesh.on_surface[inner.astype(int) % count] >= 0) | (abs(inner - place - count / 2) < count / 2 - 0.1)
-    ]
-    places = np.concatenate([[place + half], inner, [place + count - half]])
+    places = np.concatenate([[place + half], _cleared(cycle.mesh, place), [place + count - half]])
     mesh, u, basis = collocation.moved(cycle, places)
     resets = np.full((len(mesh), 1), NO_RESET) if mesh.resets is None else mesh.resets
     mesh.on_surface[0], resets[0, 0] = surface, reset
@@ -182,7 +202,7 @@ def _with_impact(collocation: Collocation, cycle: Cycle, reset: int, place: floa
     jacobian = collocation.field(mesh.coordinates).evaluate(inputs)[1]
     # The speed at which it leaves the surface is held, and is to grow.
     normals[0], normals[0, :n] = 0.0, (2 * mesh.sides[0, surface] - 1) * jacobian[n + surface, :n] @ jacobian[:n, :n]
-    return _if_nearby(collocation.solve(mesh, u, normals), u)
+    return _if_valid(_if_nearby(collocation.solve(mesh, u, normals), u))
 
 
 def _without_impact(curve: Curve[Cycle], collocation: Collocation, cycle: Cycle, junction: int) -> Cycle | None:
@@ -191,17 +211,7 @@ def _without_impact(curve: Curve[Cycle], collocation: Collocation, cycle: Cycle,
     boundary = BoundaryName(Limit.SURFACE, "", mesh.on_surface.item(junction))
     mesh.on_surface[junction], mesh.resets[junction] = -1, NO_RESET
     mesh = mesh if mesh.jumps().any() else replace(mesh, resets=None)
-    return _touching(curve, collocation, cycle, _Rearranged(mesh, u, basis, junction, boundary), marked=False)
-
-
-class _Rearranged(NamedTuple):
-    """A guess without some segments. It has the `interval` in place of the first, or else the `boundary` near zero."""
-
-    mesh: Mesh
-    u: Array
-    basis: Array
-    interval: int
-    boundary: BoundaryName | None = None
+    return _touching(curve, collocation, cycle, _Guess(mesh, u, basis, junction, boundary), marked=False)
 
 
 def drop_vanishing_segment(curve: Curve[Cycle], collocation: Collocation, cycle: Cycle) -> Cycle | Termination | None:
@@ -226,7 +236,7 @@ def drop_vanishing_segment(curve: Curve[Cycle], collocation: Collocation, cycle:
         for chosen in [alike, [(first, last)]] if len(alike) > 1 else [alike]:
             for guess in _rearranged(collocation, cycle, chosen):
                 if guess.boundary is None:
-                    beyond = _with_growing_segment(collocation, *guess[:4])
+                    beyond = _if_valid(_growing(collocation, guess))
                 else:
                     beyond = _touching(curve, collocation, cycle, guess)
                 if beyond is not None:
@@ -236,7 +246,7 @@ def drop_vanishing_segment(curve: Curve[Cycle], collocation: Collocation, cycle:
     return None
 
 
-def _rearranged(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, int]]) -> Iterator[_Rearranged]:
+def _rearranged(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, int]]) -> Iterator[_Guess]:
     """The ways in which the cycle may go on without these segments, the likeliest first."""
     problem, mesh, count = collocation.problem, cycle.mesh, len(cycle.mesh)
     first, last = segments[0][0], segments[0][1] % count
@@ -255,16 +265,16 @@ def _rearranged(collocation: Collocation, cycle: Cycle, segments: list[tuple[int
             )
 
 
-def _kept(collocation: Collocation, cycle: Cycle, changed: Mesh, kept: np.ndarray, first: int) -> _Rearranged:
+def _kept(collocation: Collocation, cycle: Cycle, changed: Mesh, kept: np.ndarray, first: int) -> _Guess:
     """The cycle on the `kept` points of a mesh whose modes are `changed`."""
     starts = np.flatnonzero(kept)
     places = np.append(starts, starts[0] + len(kept)).astype(float)
-    return _Rearranged(
+    return _Guess(
         *collocation.moved(cycle, places, changed.moved(places)), int(np.searchsorted(starts, first)) % len(starts)
     )
 
 
-def _merged(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, int]]) -> _Rearranged:
+def _merged(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, int]]) -> _Guess:
     problem, mesh, count = collocation.problem, cycle.mesh, len(cycle.mesh)
     changed, kept, boundaries = mesh.moved(np.arange(count + 1.0)), np.ones(count, dtype=bool), []
     for first, last in segments:
@@ -283,7 +293,7 @@ def _merged(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, in
     return _kept(collocation, cycle, changed, kept, segments[0][0])._replace(boundary=boundaries[0])
 
 
-def _swapped(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, int]]) -> _Rearranged:
+def _swapped(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, int]]) -> _Guess:
     mesh, count = cycle.mesh, len(cycle.mesh)
     changed, kept = mesh.moved(np.arange(count + 1.0)), np.ones(count, dtype=bool)
     for first, last in segments:
@@ -307,7 +317,7 @@ def _swapped(collocation: Collocation, cycle: Cycle, segments: list[tuple[int, i
     return guess
 
 
-def _swallowed(collocation: Collocation, cycle: Cycle, segment: tuple[int, int], by_last: bool) -> _Rearranged:
+def _swallowed(collocation: Collocation, cycle: Cycle, segment: tuple[int, int], by_last: bool) -> _Guess:
     """Of the segment's two junctions, only the first or the last is left."""
     mesh, count, (first, last) = cycle.mesh, len(cycle.mesh), segment
     changed, kept = mesh.moved(np.arange(count + 1.0)), np.ones(count, dtype=bool)
@@ -318,7 +328,7 @@ def _swallowed(collocation: Collocation, cycle: Cycle, segment: tuple[int, int],
 
 
 def _touching(
-    curve: Curve[Cycle], collocation: Collocation, old: Cycle, guess: _Rearranged, marked: bool = True
+    curve: Curve[Cycle], collocation: Collocation, old: Cycle, guess: _Guess, marked: bool = True
 ) -> Cycle | None:
     """The cycle near the guess at which its boundary function is zero, heading to where that grows."""
     assert guess.boundary is not None
@@ -338,16 +348,20 @@ def _touching(
     return touching
 
 
-def _with_growing_segment(collocation: Collocation, mesh: Mesh, u: Array, basis: Array, interval: int) -> Cycle | None:
-    """The cycle on which this interval has its present duration, heading to where it lasts longer."""
-    normals = collocation.across(mesh, u, basis)
+def _growing(collocation: Collocation, guess: _Guess) -> Cycle | None:
+    """The cycle on which the guess's interval has its present duration, heading to where it lasts longer."""
+    normals = collocation.across(guess.mesh, guess.u, guess.basis)
     normals[0] = 0.0
-    mesh.log_durations(normals[0])[interval] = 1.0
-    return _if_nearby(collocation.solve(mesh, u, normals), u)
+    guess.mesh.log_durations(normals[0])[guess.interval] = 1.0
+    return _if_nearby(collocation.solve(guess.mesh, guess.u, normals), guess.u)
 
 
 def _if_nearby(cycle: Cycle | None, u: Array) -> Cycle | None:
-    return None if cycle is None or cycle.violated() or norm(cycle.u - u, cycle.weights) > 2 * tol.NEARBY else cycle
+    return None if cycle is None or norm(cycle.u - u, cycle.weights) > 2 * tol.NEARBY else cycle
+
+
+def _if_valid(cycle: Cycle | None) -> Cycle | None:
+    return None if cycle is None or cycle.violated() else cycle
 
 
 def _mark_grazing(curve: Curve[Cycle], cycle: Cycle, boundary: BoundaryName, other: Cycle | None) -> None:
@@ -372,27 +386,15 @@ def _form(problem: Problem, cycle: Cycle, boundary: BoundaryName, other: Cycle |
         return None
     if boundary == _TANGENT:
         return None if cycle.mesh.jumps()[cycle.shape.tightest] else "crossing-sliding"
-    place, (surface, side) = cycle.shape.closest[boundary.surface], problem.left_at(boundary.surface)
-    if abs(place - round(place)) < 2 * JUST_BEFORE:
-        enters = cycle.mesh.on_surface[round(place) % len(cycle.mesh)] == surface
-        return "switching-sliding" if enters and side is not None else None
+    junction, (surface, side) = _junction(cycle, boundary), problem.left_at(boundary.surface)
+    if junction is not None:
+        return "switching-sliding" if cycle.mesh.on_surface[junction] == surface and side is not None else None
     if side is not None:
         return "adding-sliding"
     entries = [
         np.count_nonzero((at.mesh.on_surface == surface) & (at.mesh.sides[:, surface] < 0)) for at in (cycle, other)
     ]
     return "grazing-sliding" if entries[1] > entries[0] else None
-
-
-def _is_repelled(problem: Problem, cycle: Cycle, surface: int) -> bool:
-    """Whether the field beyond a surface that the cycle touches leads away from it, so that nothing comes back."""
-    place = cycle.shape.closest[surface]
-    sides = cycle.mesh.sides[int(place) % len(cycle.mesh)].copy()
-    sides[surface] = 1 - sides[surface]
-    return (
-        surface in problem.sliding.surfaces
-        and (2 * sides[surface] - 1) * _rise(problem, cycle, place, sides, surface) > 0
-    )
 
 
 def _rise(problem: Problem, cycle: Cycle, place: float, sides: Array, surface: int) -> float:

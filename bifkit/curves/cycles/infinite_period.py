@@ -19,6 +19,9 @@ from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 
 # How close the cycle must come to an equilibrium, as a part of its range. A canard comes near one too, but not so.
 _NEAR = 3e-3
+# Of the parameter: how near such an end a cycle is followed that comes to rest at a surface. Any nearer, the mesh's error
+# would take it across too early.
+_AT_A_SURFACE = 1e-4
 _SLOWING = 1e4  # times the tolerance: a parameter that moves more in one step is not about to rest
 _ENDLESS = 1e3  # times the shortest period of the curve: a period that is infinite even where no equilibrium is seen
 # Of the parameter: what happens this near the end cannot be told from it. Outside the plane that starts sooner,
@@ -30,7 +33,7 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
     """If the last cycle is, within the tolerance on the parameter, an orbit of infinite period: mark it, and say so."""
     last, value = cycles[-1], cycles[-1].u.item(-1)
     scale = max(abs(value), 1 / last.weights.item(-1))
-    allowed = tolerance * scale
+    allowed = (max(tolerance, _AT_A_SURFACE) if _rests_at_a_surface(equilibria.problem, last) else tolerance) * scale
     if len(cycles) < 2 or abs(value - cycles[-2].u.item(-1)) > _SLOWING * allowed:
         return None
     if last.period < 1.5 * (shortest := min(cycle.period for cycle in cycles)):
@@ -67,7 +70,7 @@ def orbit_form(equilibria: EquilibriumCurve, cycle: Cycle) -> tuple[str | None, 
         if len(saddles) > 1 or _leaves_a_subspace(equilibria, cycle, state):
             return "heteroclinic", state
         return "pseudo-saddle loop" if saddles[0].slides else "saddle loop", state
-    if _is_on_a_surface(equilibria.problem, slowest[0], cycle):
+    if _rests_at_a_surface(equilibria.problem, cycle):
         return "boundary equilibrium", slowest[0]
     return "SNIC" if _is_ghost(equilibria.problem, slowest[0], cycle) else None, slowest[0]
 
@@ -115,13 +118,13 @@ def _distance(problem: Problem, cycle: Cycle, differences: Array) -> Array:
     return abs((differences - problem.angles.nearest_turns(differences)) / ranges).max(axis=-1)
 
 
-def _is_on_a_surface(problem: Problem, state: Array, cycle: Cycle) -> bool:
-    """Whether the cycle spends its time where an equilibrium is about to come through the surface of a reset, or one
-    that it slides on. The approach is exponential, as that to a saddle is, but the cycle then leaves at once."""
-    near = _distance(problem, cycle, cycle.mesh.points(cycle.u) - state) < _NEAR
-    leaves = np.roll(cycle.mesh.on_surface >= 0, -1) & near
+def _rests_at_a_surface(problem: Problem, cycle: Cycle) -> bool:
+    """Whether the cycle all but stops at a junction, and then leaves at once: an equilibrium is about to come through
+    that surface. The approach is exponential, as that to a saddle is."""
+    if not (problem.system.resets or problem.sliding.surfaces):
+        return False
     speeds = np.linalg.norm(cycle.shape.velocities, axis=1)
-    return bool((speeds[leaves] < _NEAR * np.roll(speeds, -1)[leaves]).any())
+    return bool((np.roll(speeds, 1) < _NEAR * speeds)[cycle.mesh.on_surface >= 0].any())
 
 
 def _is_ghost(problem: Problem, state: Array, cycle: Cycle) -> bool:

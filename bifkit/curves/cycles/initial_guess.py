@@ -65,11 +65,13 @@ def from_samples(
     singular: bool = False,
     intervals: int = FEW_INTERVALS,
     resets: Integers | None = None,
+    still: bool = False,
 ) -> Cycle | None:
     """The cycle at these parameters near one period of samples, which must include each crossing of a surface.
 
     The `values` are in the coordinates `source`. A `singular` cycle may be a bifurcation point. The mesh has at most
-    so many `intervals`. `resets` has the number of the reset, if any, that leads from each sample to the next.
+    so many `intervals`. `resets` has the number of the reset, if any, that leads from each sample to the next. If
+    the samples keep `still` under a forcing, they have no swing by which to judge Newton's first step.
     """
     problem, collocation = curve.problem, curve.collocation
     coordinates = _coordinates_for(curve, values, source)
@@ -105,6 +107,7 @@ def from_samples(
     t = (times.ravel() - time[step])[:, None] / steps[step]
     bends = t * (1 - t) * ((1 - t) * slopes[0][step] - t * slopes[1][step])
     u = mesh.packed(firsts[step] + t * t * (3 - 2 * t) * rises[step] + bends, edges, free)
+    u = collocation.linear_response(mesh, u) if still else u
     cycle = collocation.solve(mesh, u, np.eye(curve.free, len(u), len(u) - curve.free), patience=20)
     if singular and (cycle is None or abs(cycle.exponents).min() < tol.VISIBLE):
         # The parameter cannot be held at a fold or branch point, so a neighbour along the null vector is taken.

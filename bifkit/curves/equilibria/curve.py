@@ -235,10 +235,11 @@ class EquilibriumCurve(Curve[FixedPoint]):
 
     def lagged(self, solution: FixedPoint, steps: int) -> Array:
         """How each point of an orbit differs from the one so many steps on, in weighted units."""
-        angles, points = self.problem.angles, solution.points
-        change = points - np.roll(points, -steps, axis=0)
-        sizes = np.where(angles.sizes > 0, angles.sizes / (2 * np.pi), abs(points) + self.problem.absolute_scales)
-        return (change - angles.nearest_turns(change)) / sizes
+        turns, points = self.problem.angles.sizes, solution.points
+        # An angle is a point on a circle, so that the difference is smooth also at half a turn.
+        on_circle = np.exp(2j * np.pi * points / np.where(turns > 0, turns, np.inf))
+        change = (points - np.roll(points, -steps, axis=0)) / (abs(points) + self.problem.absolute_scales)
+        return np.where(turns > 0, on_circle - np.roll(on_circle, -steps, axis=0), change).view(float)
 
     def accepts(self, anchor: FixedPoint, solution: FixedPoint) -> bool:
         if self._turns_stiff(solution) or _passes_two_points(anchor, solution):

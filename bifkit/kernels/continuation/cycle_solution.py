@@ -11,6 +11,7 @@ from bifkit.kernels.continuation.cycle_checks import defects, divergence
 from bifkit.kernels.continuation.equilibrium import has_converged
 from bifkit.kernels.continuation.geometry import norm, weight
 from bifkit.kernels.continuation.piecewise import asymmetries, polynomials, statistics
+from bifkit.kernels.field import place_parameters
 
 # Near a singular point rounding keeps the corrections from shrinking; up to this size they are accepted.
 _STAGNATED = 1e-5
@@ -47,6 +48,7 @@ def converge(
                 continue
             size = np.inf
         residual = size * min(1.0, 3 * size / previous) if previous < np.inf else size * 1e-3
+        place_parameters(cycle.layout, cycle.inputs, u)  # for what is measured next
         rows, length = np.empty((1 + len(changes), u.size)), norm(changes[1], metric)
         for k in range(u.size):
             rows[0, k], rows[1, k] = metric[k], changes[1, k] / length

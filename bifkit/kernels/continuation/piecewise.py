@@ -139,8 +139,8 @@ def turning_moments(points: Array, shares: Array, moments: Array, turns: Array, 
     n, found, total = turns.size, moments.copy(), 0.0
     waves, sums, factors = np.zeros((2, n)), np.zeros((2, n)), np.empty(n)
     for i in range(n):
-        # Uneven factors, so that mirror images differ. A small swing counts for less, as it does in a cycle's weights.
-        size = 1.0 if turns[i] else moments[1, i] + 0.05 * (abs(moments[0, i]) + absolute_scales[i])
+        # Uneven factors, so that mirror images differ. A swing that may be only an error counts for little.
+        size = 1.0 if turns[i] else moments[1, i] + 0.1 * absolute_scales[i]
         factors[i] = np.cos(float(i * i)) / size
     for k in range(shares.size):
         mixture = 0.0

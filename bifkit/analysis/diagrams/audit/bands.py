@@ -12,6 +12,7 @@ from bifkit.curves.core import tolerances as tol
 from bifkit.results.audit import Band
 
 _LONG = 3  # the looks of a run that confirms a band
+_ONE_CELL_BETWEEN = 2.5  # cells from one run to another
 _BISECTIONS = 3  # of a cell, which place an edge to a thousandth of the range
 
 
@@ -67,13 +68,16 @@ class _Scan:
     def groups(self) -> list[list[Outcome]]:
         """The irregular runs, parted where one was lost between them, and by the traced windows."""
         cascades = {run.value for run in self.survey.outcomes if run.fate == Fate.CASCADE}
+        undecided = {run.value for run in self.survey.outcomes if run.fate == Fate.UNDECIDED}
         stretches = stable_spans(self.driver.branches)
         groups: list[list[Outcome]] = []
         for value, runs in self.irregular.items():
             last = groups[-1][-1].value if groups else None
+            # Beside a narrow resonance a run on a torus all but closes, and is neither irregular nor periodic.
+            passed = cascades | undecided if last is not None and value - last < _ONE_CELL_BETWEEN * self.step else cascades
             if (
                 last is None
-                or any(last < place < value for place in self.lost - cascades)
+                or any(last < place < value for place in self.lost - passed)
                 or any(
                     last < low and high < value and high - low > self.step / 2**_BISECTIONS for low, high in stretches
                 )

@@ -40,6 +40,7 @@ _FOR_ATTRACTORS, _FOR_REPELLERS, _SMALL = 2.0, 0.25, 8
 # of them can use up the work of another.
 _ALLOWANCES = {"attractors": 3.0, "cascades": 1.0, "others": 2.0}
 _THRIFTY = 0.4  # the part of an allowance after which unstable cycles are no longer followed far
+_ON_THE_CYCLE = {"SNIC": "fold", "boundary equilibrium": "border_collision"}  # the point that such an end lies on
 _WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}
 
 
@@ -248,8 +249,8 @@ class OneParameterDriver(Driver):
     def _join(self, branch: TracedBranch, side: int) -> int:
         """Tie an end to the point of another curve that it runs into. Returns the doublings that lead to this curve."""
         end, last = branch.ends[side], branch.solutions[-side]
-        if end.cause == Cause.HOMOCLINIC and last.special is not None and last.special.form == "SNIC":
-            end_points.saddle_node_on(last.special, self.special_points("fold"))
+        if end.cause == Cause.HOMOCLINIC and last.special is not None and last.special.form in _ON_THE_CYCLE:
+            end_points.saddle_node_on(last.special, self.special_points(_ON_THE_CYCLE[last.special.form]))
         if end.cause not in (Cause.SHRINKS, Cause.HALVES):
             return 0
         shrinks, n = end.cause == Cause.SHRINKS, self.problem.size

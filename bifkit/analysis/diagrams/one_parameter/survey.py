@@ -138,12 +138,12 @@ class Survey:
         for u, heading in itertools.product(points[:_MOST_INTERVALS], (-1, 1)):
             free = u[n:] + heading * _JUST_PAST / problem.parameter_weights(u[n:])
             sides = (
-                problem.within_barriers(u[:n] + sign * tol.ALIKE * problem.absolute_scales, free) for sign in (-1, 1)
+                problem.reachable(u[:n] + sign * tol.ALIKE * problem.absolute_scales, free) for sign in (-1, 1)
             )
             near = [at for state in sides for at in self.driver.equilibria.starts(state[None], free) if not at.stable]
             starts = [at.u[:n] + _NUDGE * (u - at.u)[:n] * self._random.uniform(0.5, 1, n) for at in near]
             for state in [*starts, u[:n]] if problem.holds(free) else ():
-                self.run(problem.within_barriers(state, free), free.item(), min(looks, 1))
+                self.run(problem.reachable(state, free), free.item(), min(looks, 1))
 
     def _is_visible(self, low: float, high: float) -> bool:
         return bool((high - low) * self.problem.parameter_weights(np.array([low]))[0] > 5 * tol.VISIBLE)
@@ -292,7 +292,7 @@ class Survey:
             if not (beyond := self._domain.beyond(state)).any():
                 break
             state = np.where(beyond, (state + self._initial) / 2, state)
-        state = self.problem.within_barriers(state, free)
+        state = self.problem.reachable(state, free)
         if reduction.bounded and reduction.margins(state, named).min() < 0:
             return reduction.within_totals(state[None], named)[0]
         return state
