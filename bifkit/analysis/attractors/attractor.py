@@ -151,7 +151,9 @@ def examined(end: Attractor) -> Attractor:
     leader = points[:, [moving.argmax()]]
     products = np.trapezoid(points * leader, time, axis=0) / time[-1]
     winding = end.orbit.winding()
-    return replace(end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0), winding]), winding=winding)
+    return replace(
+        end, phases=np.concatenate([products, np.trapezoid(points, leader, axis=0), winding]), winding=winding
+    )
 
 
 def _points(*states: Array) -> DenseOutput:

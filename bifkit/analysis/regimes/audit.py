@@ -15,6 +15,7 @@ _FRESH = 32  # samples; a region of a tenth of the plane escapes them all with a
 _STRIDES = np.array([0.7548776662, 0.5698402910])  # of the sequence that fills a square most evenly (Roberts 2018)
 _VISIBLE = 0.03  # in places: the length of a boundary or a strip that a reader would notice
 _RESTING, _MOVING = ("equilibri", "fixed point"), ("cycle", "period", "irregular")
+_ON_A_CYCLE = "SNIC", "boundary equilibrium"
 _CONTINUA = "many", "neutral"
 _OF_EQUILIBRIA = ("fold", "branch_point", "hopf", "period_doubling", "torus")
 
@@ -29,8 +30,8 @@ def report_omissions(plane: Plane, partition: Partition) -> None:
     labels = partition.labels(odd)
     for label in dict.fromkeys(labels):
         plane.gap(f"Samples are labelled '{label}' in parts too fine to be drawn", odd[labels == label])
-    # A saddle-node on a cycle is traced twice, as a fold and as an orbit of infinite period.
-    twice = {face for line, _, *faces in partition.neighbours() if line.form == "SNIC" for face in faces}
+    # A saddle-node or a border collision on a cycle is traced twice, as itself and as an orbit of infinite period.
+    twice = {face for line, _, *faces in partition.neighbours() if line.form in _ON_A_CYCLE for face in faces}
     thin = [face for face in partition.faces if not face.is_wide(partition.effort) and face not in twice]
     thin = [face for face in thin if face.polygon.length > 2 * _VISIBLE]
     if thin:

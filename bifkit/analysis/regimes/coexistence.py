@@ -61,7 +61,12 @@ class CoexistingAttractors:
         #: For two populations whose equations are 0/0 at extinction: its stability is that of the rays into it.
         self.finder = None
         at_origin = self.problem.field.function(self.problem.inputs(0.0, self.problem.high))
-        if self.populations.tolist() == [True, True] and self.problem.size == 2 and not np.isfinite(at_origin).all() and not system.resets:
+        if (
+            self.populations.tolist() == [True, True]
+            and self.problem.size == 2
+            and not np.isfinite(at_origin).all()
+            and not system.resets
+        ):
             with np.errstate(all="ignore"):
                 self.finder = Finder(PerCapita(system, consumer or self.states[0], ranges))
 

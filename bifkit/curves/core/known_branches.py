@@ -23,7 +23,9 @@ def same_within(curve: Curve) -> float:
 
 def leaps(curve: Curve, a: CurveSolution, b: CurveSolution) -> bool:
     """Whether a solution that is joined to another has moved on from it, as a new segment that has some length does."""
-    return bool(curve.problem.field.surfaces and norm(b.signature - a.signature, curve.signature_weights(b)) > tol.ALIKE)
+    return bool(
+        curve.problem.field.surfaces and norm(b.signature - a.signature, curve.signature_weights(b)) > tol.ALIKE
+    )
 
 
 def passes_through(

@@ -152,8 +152,9 @@ class Problem:
         random, shape = np.random.default_rng(3), (_TRIALS, self.size)
         signs = np.where(self.nonnegative | (random.random(shape) < 0.7), 1.0, -1.0)
         states = self.scales * 10 ** random.uniform(-1, 0.5, shape) * signs
-        parameters = [*{**self.system.parameters, **self.typical}.values(), 0.0]
-        starts = np.hstack([states, np.zeros((_TRIALS, self.flow.surfaces)), [parameters] * _TRIALS])
+        values = {name: np.full(_TRIALS, value) for name, value in self.system.parameters.items()}
+        values |= {name: random.uniform(self.low[k], self.high[k], _TRIALS) for k, name in enumerate(self.names)}
+        starts = np.column_stack([states, np.zeros((_TRIALS, self.flow.surfaces)), *values.values(), np.zeros(_TRIALS)])
         return SurfaceTrials(self.flow, starts, self.scales)
 
     def inputs(self, state: Array | float = 0.0, free: Array | float = 0.0, sides: Array | None = None) -> Array:

@@ -32,14 +32,14 @@ class SurfaceTrials:
     def is_barrier(self, reset: int) -> bool:
         """Whether a reset sends every run that reaches its surface back, so that none gets beyond it."""
         surface, side = self.field.resets[reset].tolist()
-        returns = []
+        returns: tuple[list[bool], list[bool]] = [], []  # of the points from which runs leave, and at which they arrive
         for inputs, gradient in () if side == EITHER_SIDE else self._points_on(surface):
-            if (gradient @ self._rates(inputs, surface, 1.0 - side) > 0) == side:
-                inputs[: self.n] = self._rates(inputs, surface, FIRST_RESET + reset)
-                rates = self._evaluate(inputs)[0][: self.n]
-                inputs[: self.n] += _AHEAD * rates / (abs(rates / self.sizes).max() + TINY)
-                returns.append((self._evaluate(inputs)[0][self.n + surface] > 0) != side)
-        return bool(returns) and all(returns)
+            arrives = bool(gradient @ self._rates(inputs, surface, 1.0 - side) > 0) == side
+            inputs[: self.n] = self._rates(inputs, surface, FIRST_RESET + reset)
+            rates = self._evaluate(inputs)[0][: self.n]
+            inputs[: self.n] += _AHEAD * rates / (abs(rates / self.sizes).max() + TINY)
+            returns[arrives].append((self._evaluate(inputs)[0][self.n + surface] > 0) != side)
+        return all(returns[True] or returns[False] or [False])
 
     def _points_on(self, surface: int) -> Iterator[tuple[Array, Array]]:
         """The inputs there, and the surface's gradient."""

@@ -376,9 +376,7 @@ def _mark_grazing(curve: Curve[Cycle], cycle: Cycle, boundary: BoundaryName, oth
             return
     clearance = partial(boundary_value, boundary)
     root = Root(cycle, 0.0, curve.precision, slope_along(curve, cycle, clearance))
-    cycle.special = SpecialPoint(
-        "grazing", *polish(curve, root, clearance), _form(problem, cycle, boundary, other)
-    )
+    cycle.special = SpecialPoint("grazing", *polish(curve, root, clearance), _form(problem, cycle, boundary, other))
 
 
 def _form(problem: Problem, cycle: Cycle, boundary: BoundaryName, other: Cycle | None) -> str | None:

@@ -13,7 +13,7 @@ import numpy as np
 import symengine as se
 
 from bifkit.arrays import Array
-from bifkit.model.language.expressions import Expr, symbols
+from bifkit.model.language.expressions import TIME, Expr, symbols
 from bifkit.model.machine_code.field import Compiled
 from bifkit.model.ranges import Ranges
 from bifkit.model.structure.positivity import kept_nonnegative
@@ -85,10 +85,11 @@ class _Samples:
     """The equations at a few positive states, with one state changed."""
 
     def __init__(self, system: System, typical: Mapping[str, float]) -> None:
-        self._system, self._values = system, {**system.parameters, **typical}
+        scales = natural_scales(system, typical)
+        self._system, self._values = system, {**system.parameters, **typical, TIME.name: _TYPICAL * scales.time}
         self._function = Compiled(symbols([*system.states, *self._values]), system.equations)
         spread = np.random.default_rng(6).uniform(-2, 1, (8, len(system.states)))
-        self._states = natural_scales(system, typical).states * np.exp(spread)
+        self._states = scales.states * np.exp(spread)
         self._usual = self._rates(system.states[0], 1.0)
 
     def is_mirrored(self, name: str) -> bool:

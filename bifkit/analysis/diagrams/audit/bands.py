@@ -74,7 +74,9 @@ class _Scan:
         for value, runs in self.irregular.items():
             last = groups[-1][-1].value if groups else None
             # Beside a narrow resonance a run on a torus all but closes, and is neither irregular nor periodic.
-            passed = cascades | undecided if last is not None and value - last < _ONE_CELL_BETWEEN * self.step else cascades
+            passed = (
+                cascades | undecided if last is not None and value - last < _ONE_CELL_BETWEEN * self.step else cascades
+            )
             if (
                 last is None
                 or any(last < place < value for place in self.lost - passed)

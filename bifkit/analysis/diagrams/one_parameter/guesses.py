@@ -80,7 +80,9 @@ def response_near(curve: CycleCurve, state: Array, free: Array) -> Cycle | None:
     time = (phases - phases[0]) / problem.rates(values[:1], free)[0, problem.phase]
     logarithmic = curve.equilibria.subspaces.invariant & (state > 0) & (problem.angles.sizes == 0)
     values[:, logarithmic] = np.log(state[logarithmic])
-    cycle = from_samples(curve, time, values, LogCoordinates.of(logarithmic), free, intervals=_FIRST_INTERVALS, still=True)
+    cycle = from_samples(
+        curve, time, values, LogCoordinates.of(logarithmic), free, intervals=_FIRST_INTERVALS, still=True
+    )
     cycle = cycle and curve.in_first_turn(curve.adapted(cycle))
     return cycle if cycle and cycle.shape.worst < 10 * curve.mesh_tolerance and not cycle.violated() else None
 

@@ -137,9 +137,7 @@ class Survey:
         points = [point.solution.u for point in self.driver.special_points("border_collision")]
         for u, heading in itertools.product(points[:_MOST_INTERVALS], (-1, 1)):
             free = u[n:] + heading * _JUST_PAST / problem.parameter_weights(u[n:])
-            sides = (
-                problem.reachable(u[:n] + sign * tol.ALIKE * problem.absolute_scales, free) for sign in (-1, 1)
-            )
+            sides = (problem.reachable(u[:n] + sign * tol.ALIKE * problem.absolute_scales, free) for sign in (-1, 1))
             near = [at for state in sides for at in self.driver.equilibria.starts(state[None], free) if not at.stable]
             starts = [at.u[:n] + _NUDGE * (u - at.u)[:n] * self._random.uniform(0.5, 1, n) for at in near]
             for state in [*starts, u[:n]] if problem.holds(free) else ():

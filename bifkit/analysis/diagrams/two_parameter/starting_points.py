@@ -86,7 +86,9 @@ class Slice(OneParameterDriver):
         point, around = special.solution, branch.solutions[max(index - 2, 0) : index + 3]
         period = 2 * min(at.period for at in branch.solutions) if special.kind == "homoclinic" else point.period
         attracts = any(near.stable and not near.special for near in around)
-        if special.kind == "homoclinic":  # Stability is lost in rounding near the end, and chaos may end there too.
+        # Stability is lost in rounding near a homoclinic end, and chaos may end there too. An unstable equilibrium
+        # can give off a stable cycle as it meets a surface.
+        if special.kind == "homoclinic" or special.form == "non-smooth fold":
             attracts |= self.plane.attractors_only
         # A branch point is regular within an invariant subspace, so its curve is best started there.
         rank = period if point.periodic or point.on_subspace else _AFTER_SUBSPACES

@@ -156,13 +156,14 @@ class Plane:
         """A line for each part of one criticality and form on which an attractor can change."""
         places = self.places_of(branch.parameters)
         attracting = branch.stable[:-1] | branch.stable[1:] | (branch.kind == "homoclinic")
+        attracting |= "non-smooth fold" in branch.form  # It can give off a stable cycle, whatever the equilibria are.
         last = 0
         for ((criticality, form), matters), steps in groupby(zip(step_words(branch), attracting, strict=True)):
             first, last = last, last + len(list(steps))
             part = places[first : last + 1]
             vertices, error = _smoothed(part[np.isfinite(part).all(axis=1)])
-            # A cycle that merely touches a switching surface stays what it is.
-            if matters and len(vertices) > 1 and branch.kind != "grazing":
+            # A cycle that merely touches a switching surface stays what it is, unless that resets it.
+            if matters and len(vertices) > 1 and (branch.kind != "grazing" or self.system.resets):
                 for inside in shapely.get_parts(shapely.clip_by_rect(shapely.LineString(vertices), *_ROOM)):
                     vertices = shapely.get_coordinates(inside)
                     yield Line(branch.kind, vertices, error, criticality, None, form, bool(branch.orbits))
