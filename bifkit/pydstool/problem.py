@@ -13,6 +13,7 @@ from bifkit.arrays import Array
 from bifkit.curves.core.problem import Problem
 from bifkit.model.language.expressions import Expr, derivative, symbols
 from bifkit.model.rewriting.removable import without_removable_singularities
+from bifkit.model.rewriting.modes import Sliding
 from bifkit.model.rewriting.switches import switched
 from bifkit.model.system import System
 from bifkit.pydstool.compat import PyDSTool
@@ -31,7 +32,7 @@ class PyContProblem:
     """A position is [states, varied parameters]. PyCont sees each as u in origin + scale*(u - 1)."""
 
     def __init__(self, system: System, ranges: Mapping[str, tuple[float, float]]) -> None:
-        self.model = Problem(system, ranges)
+        self.model = Problem(system, ranges, sliding=Sliding())
         self.system = self.model.system  # without the states that conserved totals determine
         self.ranges = ranges
         self.typical = self.model.scales

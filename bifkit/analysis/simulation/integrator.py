@@ -455,6 +455,9 @@ class Integrator:
         gradient = jacobian[self.size + surface]
         direction = gradient * self.sizes() ** 2
         change = direction / (gradient @ direction) * outputs[self.size + surface]
+        # The first steps onto a surface may take next to no time, and say nothing about how long a rest must last.
+        if (pace := abs(outputs[: self.size] / self.sizes()).max()) > 0:
+            self._clock["moved_at"] = max(self._clock["moved_at"], 1 / pace)
         if np.isfinite(change).all():
             landed = self.values - change
             self.values[:] = np.where(abs(landed) <= 2 * ROUNDING * abs(change), 0.0, landed)

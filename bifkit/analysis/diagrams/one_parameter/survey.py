@@ -43,6 +43,8 @@ class Survey:
         self.outcomes: list[Outcome] = []
         self._random, self._limit = np.random.default_rng(4), 0.0
         self._initial = np.array(list(self.problem.system.initial.values()))
+        #: Whether the initial state is worth a run. Zero is mostly an equilibrium, unless something drives the model.
+        self._moves = self._initial.any() or self.problem.phase is not None or bool(self.problem.system.resets)
         self._domain = Domain(self.problem.system, self.problem.typical)
         self._values: list[float] = []
         self._left: set[CurveSolution] = set()
@@ -59,7 +61,7 @@ class Survey:
         self.allow_work(part)
         self.runner.among_many = self._is_rich()
         for value in chosen:
-            self._run_from([self._initial] * bool(self._initial.any() or looks), value, looks)
+            self._run_from([self._initial] * bool(self._moves or looks), value, looks)
         for number, value in enumerate(
             [*chosen, *inner, self.low + _INSET * self.width, self.high - _INSET * self.width]
         ):
@@ -215,7 +217,7 @@ class Survey:
         """Runs from beside the unstable equilibria and from a scattered state, and more if none attracts."""
         bisect.insort(self._values, value)
         problem, starts = self.problem, self._beside_repellers(value)
-        if self._initial.any() and (with_initial or not (starts or problem.size <= 2)):
+        if self._moves and (with_initial or not (starts or problem.size <= 2)):
             starts.insert(0, self._initial)
         starts += [self._scattered(far=True), *(self._scattered() for _ in range(looks and min(problem.size - 1, 2)))]
         known = len(self.driver.branches)
