@@ -27,7 +27,7 @@ def draw(result: Basins, ax: Axes, *, log_x: bool = False, log_y: bool = False, 
     finish(ax, *[*names, ""][:2], log_x=log_x, log_y=log_y)
     entries = paint(result, ax, [caption(fate, result.attractors) for fate in result.attractors])
     for fate in result.attractors:
-        if fate.kind == "equilibrium":
+        if fate.kind == "equilibrium" and result.axes.keys() <= fate.state.keys():
             x, y, *_ = *(fate.state[name] for name in result.axes), 0.5
             look: dict[str, Any] = {"color": BLACK, "markerfacecolor": "white" if fate.unstable else BLACK}
             inside = all(values[0] <= fate.state[name] <= values[-1] for name, values in result.axes.items())

@@ -12,20 +12,34 @@ from matplotlib.lines import Line2D
 from bifkit.arrays import Array
 from bifkit.errors import SettingError, suggestion
 from bifkit.plot.audit import mark_gaps, shade_bands
+from bifkit.plot.circle import on_circle, turn_of
 from bifkit.plot.coordinates import Coordinate, is_logarithmic
 from bifkit.plot.curves import draw_curves
 from bifkit.plot.labels import label
 from bifkit.plot.lines import PARTS, draw_steps, smoothed
 from bifkit.plot.names import Names
 from bifkit.plot.points import mark_points
-from bifkit.plot.style import BLACK, BLUE, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
-from bifkit.results.branch import Branch, Point, step_words
+from bifkit.plot.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    DASHED,
+    GREEN,
+    GREY,
+    LINE_WIDTH,
+    PURPLE,
+    VERMILION,
+    add_legend,
+    finish,
+)
+from bifkit.results.branch import Branch, Point, sliding_steps, step_words
 from bifkit.results.diagram import Diagram
 from bifkit.results.essentials import Essentials
 from bifkit.results.record import ModelRecord
-from bifkit.results.words import curve_in_words, in_words
+from bifkit.results.words import curve_in_words, cycle_in_words, in_words
 
 _DOTTED = (0, (1, 1.4))
+_HALO: dict[str, Any] = {"linewidth": 6.0, "alpha": 0.3, "zorder": 1.8, "solid_capstyle": "butt", "gid": "sliding"}
 _VISIBLE = 0.01  # of the x axis: how wide a stable stretch of a large diagram is if the y axis must hold it
 
 
@@ -61,6 +75,8 @@ def draw(
         if result.branches and not any(np.isfinite(rows).any() for rows in heights):
             missing = "no positive values for a logarithmic axis" if log_y else "no values"
             raise SettingError(f"'{name}' has {missing} on this diagram")
+        if turn := None if log_y else turn_of(result, name):
+            heights = [on_circle(rows, turn) for rows in heights]
         finish(ax, across.label, label(name, result.model.labels), log_x=log_x, log_y=log_y)
         essentials = Essentials(result.ranges, result.points, result.branches, result.irregular)
         brief = essentials.is_large and not full
@@ -70,6 +86,9 @@ def draw(
         marked = essentials.points if brief else result.points
         marked = [*marked, *(point for point, _ in named if not any(point is other for other in marked))]
         places = _places(result, marked, across, heights)
+        if turn:
+            places = [(point, x, ys[(ys >= 0) & (ys < turn)]) for point, x, ys in places]
+            ax.set_ylim(0, turn)
         bounded = [place for place in places if name != "period" or place[0].kind != "homoclinic"]
         _limit_escapes(result, ax, across, heights, bounded, name, brief)
         if name == "period":
@@ -108,9 +127,9 @@ def check_axes(
 
 
 def _quantity(diagram: Diagram, name: str | None) -> str:
-    """What goes on the y axis: by default the first state that is not the same everywhere."""
+    """What goes on the y axis: by default the first state that is not the same everywhere, and does not rotate."""
     if name is None:
-        for state in diagram.model.states:
+        for state in sorted(diagram.model.states, key=lambda s: any(s in each.winding for each in diagram.branches)):
             values = [branch.maximum[state] for branch in diagram.branches]
             if not values or np.ptp(np.concatenate(values)) > 0:
                 return state
@@ -149,10 +168,12 @@ def _draw_branches(
     diagram: Diagram, ax: Axes, across: Coordinate, heights: list[Array], shaded: bool, brief: bool
 ) -> list[Line2D]:
     entries: dict[tuple[int, str, str], dict[str, Any]] = {}
+    halos: dict[str, Line2D] = {}
+    lockings = sorted({count for branch in diagram.branches if (count := _locking(branch, diagram.model.discrete))})
     for branch, exact in zip(diagram.branches, heights, strict=True):
         x, *rows = _smooth_on(ax, across(branch.parameters), exact)
         stable = np.repeat(branch.stable[:-1] & branch.stable[1:], PARTS)
-        order, name, colour = _family(branch, diagram.model.discrete)
+        order, name, colour = _family(branch, diagram.model.discrete, lockings)
         solid: dict[str, Any] = {"color": colour, "linewidth": LINE_WIDTH * (1 if order else 1.25), "zorder": 3}
         # Filled gaps keep dashed lines that lie on one another from adding up to a solid one.
         dashed = {"color": colour, "linewidth": 1.1, "zorder": 2, "linestyle": DASHED, "gapcolor": ax.get_facecolor()}
@@ -164,10 +185,14 @@ def _draw_branches(
             drawn = faint if brief and look is dashed and (order or not stable.any()) else look
             if sum(draw_steps(ax, x, row, steps, **drawn) for row in rows):
                 entries[order, name, word] = look
+        what, tint = ("sliding cycle", PURPLE) if branch.kind == "cycle" else ("pseudo-equilibrium", GREEN)
+        slides = np.repeat(sliding_steps(branch, diagram.points), PARTS)
+        if sum(draw_steps(ax, x, row, slides, color=tint, **_HALO) for row in rows):
+            halos[what] = Line2D([], [], label=what, color=tint, **_HALO)
         if shaded and branch.kind == "cycle" and not diagram.model.discrete:
             inside = np.append(stable, False) | np.append(False, stable)
             ax.fill_between(x, rows[0], rows[-1], where=inside.tolist(), color=colour, alpha=0.08, linewidth=0)
-    return _legend(dict(sorted(entries.items())))
+    return _legend(dict(sorted(entries.items()))) + [halos[what] for what in sorted(halos)]
 
 
 def _smooth_on(ax: Axes, x: Array, rows: Array) -> Array:
@@ -193,12 +218,22 @@ def _legend(looks: Mapping[tuple[int, str, str], dict[str, Any]]) -> list[Line2D
     ]
 
 
-def _family(branch: Branch, discrete: bool) -> tuple[int, str, str]:
-    """A branch's place in the legend, its name there, and its colour."""
+def _locking(branch: Branch, discrete: bool) -> int | None:
+    """The forcing periods of a response, or the steps of a map's rotation. Unlike doublings, these take any values."""
+    rotates = discrete and branch.kind == "cycle" and branch.winding
+    return branch.forcing_periods or (round(branch.period[0]) if rotates else None)
+
+
+def _family(branch: Branch, discrete: bool, lockings: list[int]) -> tuple[int, str, str]:
+    """A branch's place in the legend, its name there, and its colour. `lockings` has those of all the branches."""
+    if count := _locking(branch, discrete):
+        if (rank := lockings.index(count)) >= len(COLOURS) - 1:
+            return lockings[-1], "longer periods", GREY
+        return count, cycle_in_words(count, {}) if branch.forcing_periods else f"period {count}", COLOURS[rank]
     if branch.kind != "cycle":
         return 0, "fixed point" if discrete else "equilibrium", BLACK
     if not discrete:
-        return 1, "cycle", BLUE
+        return (2, "rotation", VERMILION) if branch.winding else (1, "cycle", BLUE)
     period = round(branch.period[0])
     return period, f"period {period}", COLOURS[((period - 1).bit_length() - 1) % len(COLOURS)]
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bifkit.arrays import Array, Mask
 
 PARTS = 4
+JUMP: dict[str, Any] = {"linestyle": (0, (1, 1.6)), "linewidth": 0.9, "gid": "reset"}
 
 
 def draw_steps(ax: Axes, x: NDArray[Any], y: NDArray[Any], chosen: Mask, **look: Any) -> bool:
@@ -19,6 +20,20 @@ def draw_steps(ax: Axes, x: NDArray[Any], y: NDArray[Any], chosen: Mask, **look:
     for start, stop in np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2):
         ax.plot(x[start : stop + 1], y[start : stop + 1], **look)
     return bool(chosen.any())
+
+
+def broken(values: Array, jumps: Mask) -> Array:
+    """The vertices of a line, with a NaN in each step that is one of the `jumps`."""
+    return np.insert(values.astype(float), np.flatnonzero(jumps) + 1, np.nan)
+
+
+def draw_jumps(ax: Axes, x: Array, y: Array, jumps: Mask, colour: str) -> bool:
+    """Draw these steps as dotted lines, and say whether any can be seen."""
+    steps = np.flatnonzero(jumps & ((np.diff(x) != 0) | (np.diff(y) != 0)))
+    if steps.size:
+        ends = (np.column_stack([z[steps], z[steps + 1], np.full(len(steps), np.nan)]).ravel() for z in (x, y))
+        ax.plot(*ends, color=colour, **JUMP)
+    return bool(steps.size)
 
 
 def smoothed(rows: Array) -> Array:

@@ -10,7 +10,11 @@ from bifkit.errors import SettingError, suggestion
 from bifkit.plot.labels import text, typeset
 from bifkit.results.branch import CODIMENSION_ONE, CODIMENSION_TWO
 
-_FORMS = ("transcritical", "pitchfork", "saddle loop", "heteroclinic", "SNIC")
+_FORMS = (
+    *("transcritical", "pitchfork", "saddle loop", "heteroclinic", "SNIC"),
+    *("pseudo-saddle loop", "boundary equilibrium", "persistence", "non-smooth fold"),
+    *("grazing-sliding", "crossing-sliding", "switching-sliding", "adding-sliding"),
+)
 
 
 class Names:

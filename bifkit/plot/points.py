@@ -79,7 +79,7 @@ def mark_points(
         look: dict[str, Any] = {"markersize": size, "mfc": colour, "mec": BLACK, "mew": 0.7}
         ax.plot([x] * len(heights), heights, shape, zorder=layer, gid=f"{point.kind}-{len(written)}", **look)
         entries[kind] = Line2D([], [], marker=shape, linestyle="none", label=kind, **look)
-        form = point.form if point.kind in ("branch_point", "homoclinic") else None
+        form = point.form if point.kind in ("branch_point", "homoclinic", "grazing", "border_collision") else None
         name = next((name for other, name in named if other is point), None) or names.own(form, point.kind)
         written.append((name or (text(form) if form else kind.removesuffix(" resonance")), x, heights[-1]))
         own += written[-1:] if name else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from bifkit.arrays import Array
 from bifkit.model.system import System
 from bifkit.plot.labels import label
+from bifkit.plot.lines import JUMP
 from bifkit.plot.style import (
     BLACK,
     BLUE,
@@ -62,7 +64,7 @@ def phase_portrait(
 
 
 def draw(result: Portrait, ax: Axes) -> None:
-    """Draw a portrait. Stable equilibria are filled, and unstable ones open."""
+    """Draw a portrait. Stable equilibria are filled, and unstable ones open. Pseudo-equilibria are squares."""
     labels = result.model.labels
     for (name, curves), colour in zip(result.nullclines.items(), (GREEN, ORANGE), strict=False):
         _curves(ax, curves, f"{label(name, labels)} nullcline", color=colour, linestyle=DASHED, linewidth=1.1)
@@ -71,13 +73,16 @@ def draw(result: Portrait, ax: Axes) -> None:
         _curves(ax, result.trajectories, "iterates", color=GREY, linestyle="none", marker="o", markersize=1.5)
     else:
         _orbits(result, ax)
+        jumps = [np.vstack([jump, np.full(2, np.nan)]) for jump in result.resets]
+        _curves(ax, (np.vstack(jumps),) if jumps else (), "reset", color=GREY, **JUMP)
     (left, right), (bottom, top) = result.window
-    for stable, name in ((True, "stable"), (False, "unstable")):
-        points = [(item.state[result.x], item.state[result.y]) for item in result.equilibria if item.stable == stable]
+    for sliding, (stable, name) in product((False, True), ((True, "stable"), (False, "unstable"))):
+        items = [item for item in result.equilibria if (item.stable, item.sliding) == (stable, sliding)]
+        points = [(item.state[result.x], item.state[result.y]) for item in items]
         if shown := [(x, y) for x, y in points if left <= x <= right and bottom <= y <= top]:
-            what = "fixed point" if result.model.discrete else "equilibrium"
+            what = "fixed point" if result.model.discrete else "pseudo-equilibrium" if sliding else "equilibrium"
             style: dict[str, Any] = {"color": BLACK, "markerfacecolor": BLACK if stable else "white", "clip_on": False}
-            ax.plot(*np.transpose(shown), "o", zorder=5, label=f"{name} {what}", **style)
+            ax.plot(*np.transpose(shown), "s" if sliding else "o", zorder=5, label=f"{name} {what}", **style)
     ax.set(xlim=(left, right), ylim=(bottom, top))
     finish(ax, label(result.x, labels), label(result.y, labels))
     add_legend(ax, columns=4)
@@ -99,7 +104,8 @@ def _orbits(result: Portrait, ax: Axes) -> None:
     ):
         seen = own = 0
         for curve in curves:
-            chords = _chords((curve - corner) / size)
+            parts = np.split((curve - corner) / size, np.flatnonzero(np.isnan(curve[:, 0])))
+            chords = np.concatenate([_chords(part) for part in parts])
             free = chords[_apart(chords, taken)]
             taken = np.concatenate([taken, chords])
             seen, own = seen + len(chords), own + len(free)

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bifkit.plot.labels import label, text
+from bifkit.plot.lines import JUMP, broken, draw_jumps
 from bifkit.plot.style import BLACK, COLOURS, DASHED, GREY, LINE_WIDTH, add_legend, finish
-from bifkit.results.trajectory import Trajectory
+from bifkit.results.trajectory import Trajectory, jumps_of
 
 _MOST_NAMED = 14  # curves in the legend
 
@@ -26,7 +27,7 @@ def draw(
     log_x: bool = False,
     log_y: bool = False,
 ) -> None:
-    """Draw the states, or the states and auxiliary quantities `y`, against time or against `x`."""
+    """Draw the states, or the states and auxiliary quantities `y`, against time or against `x`. Resets are dotted."""
     others = [name for name in result.model.states if name != x] or list(result.model.states)
     names = y.replace(",", " ").split() if isinstance(y, str) else list(y or (others[:1] if x else others))
     labels = result.model.labels
@@ -39,13 +40,16 @@ def draw(
     # The patches of a large network share a colour for each of their states.
     groups = names if len(names) <= _MOST_NAMED else [name.rstrip("0123456789_") or name for name in names]
     order = list(dict.fromkeys(groups))
+    (resets, folds), jumped = jumps_of(result), False
 
     for position, (name, group) in enumerate(zip(names, groups, strict=True)):
         index, named = order.index(group), len(names) > 1 and len(order) <= _MOST_NAMED
         values = result.log(name) / math.log(10) if deep_y else result[name]
+        values = np.where(values > 0, values, np.nan) if log_y and not deep_y else values
+        jumped |= draw_jumps(ax, across, values, resets, COLOURS[index % len(COLOURS)])
         ax.plot(
-            across,
-            np.where(values > 0, values, np.nan) if log_y and not deep_y else values,
+            broken(across, resets | folds),
+            broken(values, resets | folds),
             color=COLOURS[index % len(COLOURS)],
             linestyle="none" if points and x else DASHED if index // len(COLOURS) % 2 else "-",
             linewidth=LINE_WIDTH if len(across) < 5000 and not points else LINE_WIDTH / 2,
@@ -53,6 +57,8 @@ def draw(
             markersize=3 if len(across) < 300 else 1,
             label=label(group, labels) if named and groups.index(group) == position else None,
         )
+    if jumped:
+        ax.plot([], [], color=GREY, label="reset", **JUMP)
     if x is None:
         _mark_events(result, ax)
     time = "step" if result.model.discrete else "time"

@@ -13,6 +13,7 @@ from bifkit.results.base import Result, joined
 from bifkit.results.grid import Axes, coordinates, describe, misfit
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table
+from bifkit.results.words import cycle_in_words, turns_in_words
 
 _MOST_STATES = 4  # in a label
 
@@ -24,7 +25,8 @@ class Fate:
     `kind` is "equilibrium", "cycle", "equilibria" or "cycles" (a continuum of them), "unsettled" (chaotic,
     quasiperiodic or a slow spiral), "drifting" (still moving one way), "unbounded", "stopped" or "failed". The last
     three have only a `reason`; for the others `state` is one point, and `minimum` and `maximum` are the extremes. An
-    `unstable` equilibrium is reached only from special states, such as those on an axis.
+    `unstable` equilibrium is reached only from special states, such as those on an axis. A cycle has the `winding`
+    and the `forcing_periods` that a Branch has.
     """
 
     kind: str
@@ -34,6 +36,8 @@ class Fate:
     maximum: Mapping[str, float] = field(default_factory=dict)
     period: float | None = None
     unstable: bool = False
+    winding: Mapping[str, int] = field(default_factory=dict)
+    forcing_periods: int | None = None
 
     def _fault(self) -> str | None:
         return None if self.state.keys() == self.minimum.keys() == self.maximum.keys() else "the states differ"
@@ -41,9 +45,10 @@ class Fate:
     @property
     def name(self) -> str:
         """What it is, in a few words."""
+        cycle = cycle_in_words(self.forcing_periods, self.winding)
         names = {
             "equilibrium": "unstable equilibrium" if self.unstable else "equilibrium",
-            "cycle": f"cycle of period {self.period or 0:.5g}",
+            "cycle": cycle if self.forcing_periods else f"{cycle} of period {self.period or 0:.5g}",
             "equilibria": "a continuum of equilibria",
             "cycles": "a continuum of cycles",
             "unsettled": "not settled",
@@ -61,6 +66,8 @@ class Fate:
         return f"{self.name} ({', '.join(places)})" if places else self.name
 
     def _place(self, name: str) -> str:
+        if name in self.winding:
+            return turns_in_words({name: self.winding[name]})
         low, high = f"{self.minimum[name]:.4g}", f"{self.maximum[name]:.4g}"
         if self.kind == "equilibrium" or low == high:
             return f"{name} = {self.state[name]:.5g}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -54,7 +54,8 @@ class Point:
     it is one point of `orbit`, and at a homoclinic end the equilibrium that the orbit tends to. `period` is 2π/ω at
     a Hopf point, and None at other equilibria and at a map's fixed points. `criticality` is "supercritical",
     "subcritical", "degenerate" or None, and `form` says more, in words: "transcritical", "pitchfork", "saddle loop",
-    "SNIC", "heteroclinic". `branch` is the index in `Diagram.branches` of the branch that it was found on.
+    "SNIC", "heteroclinic", or at a sliding surface such as "non-smooth fold" and "grazing-sliding". `branch` is the
+    index in `Diagram.branches` of the branch that it was found on.
     """
 
     kind: str
@@ -197,3 +198,11 @@ def step_words(branch: Branch) -> list[tuple[str | None, str | None]]:
     words, forms = (items or (None,) * len(branch) for items in (branch.criticality, branch.form))
     decided = [a if a in ("subcritical", "supercritical") or not b else b for a, b in pairwise(words)]
     return list(zip(decided, forms, strict=False))
+
+
+def sliding_steps(branch: Branch, points: Iterable[Point]) -> NDArray[np.bool_]:
+    """Whether each step along a branch slides. One of the `points` at which sliding sets in goes with both sides."""
+    slides = np.array(branch.sliding or (False,) * len(branch))
+    name, values = next(iter(branch.parameters.items()))
+    edge = np.isin(values, [p.parameters[name] for p in points if p.kind in ("border_collision", "grazing")])
+    return (slides | edge)[:-1] & (slides | edge)[1:] & (slides[:-1] | slides[1:])

@@ -145,5 +145,11 @@ def _columns(diagram: Diagram) -> dict[str, Iterable[Any]]:
     }
     if any(branch.criticality for branch in branches):
         labels["criticality"] = stacked(branch.criticality or [None] * len(branch) for branch in branches)
+    if any(branch.sliding for branch in branches):
+        labels["sliding"] = stacked(branch.sliding or [False] * len(branch) for branch in branches)
+    if any(branch.forcing_periods for branch in branches):
+        labels["forcing_periods"] = stacked([branch.forcing_periods] * len(branch) for branch in branches)
+    for name in dict.fromkeys(stacked(branch.winding for branch in branches)):
+        labels[f"{name}_turns"] = stacked([branch.winding.get(name, 0)] * len(branch) for branch in branches)
     values = named("parameters", "{}"), named("state", "{}"), named("minimum", "{}_min"), named("maximum", "{}_max")
     return joined(labels, *values)

@@ -9,15 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifkit.arrays import Mask
 from bifkit.results.audit import Band, Gap
-from bifkit.results.branch import Branch, Point, Solution
+from bifkit.results.branch import Branch, Point, Solution, sliding_steps
 from bifkit.results.essentials import Essentials, Stretch
 from bifkit.results.record import ModelRecord
 from bifkit.results.table import Table, cell, spectrum, supported
-from bifkit.results.words import curve_in_words, in_words
+from bifkit.results.words import curve_in_words, cycle_in_words, in_words, turns_in_words
 
 _MOST_STATES, _MOST_STATES_AT_ENDS = 6, 3
 _MOST_ALIKE = 3  # gaps of one sort, and branches of one kind in a stretch, that are each named
+_SAME_END = 1e-3  # of a stretch: a step that reaches less far into it only shares its end
 _NOISE = 1e-10  # of a state's or parameter's size along its branch
 
 
@@ -41,6 +43,8 @@ class DiagramTables:
         """The gaps, the attractors, the points, the branches, the `solutions` that were asked for, and the notes."""
         ranges = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in self.ranges.items())
         blocks: list[str | Table] = [f"{self.model.name}: {ranges}"]
+        if any(branch.forcing_periods for branch in self.branches):
+            blocks.append("The forcing is periodic, and a period-k response lasts k forcing periods.")
         if settings.get("interrupted"):
             blocks.append("Interrupted: this diagram is incomplete.")
         if gaps:
@@ -106,7 +110,7 @@ def _what_attracts(diagram: DiagramTables, stretch: Stretch) -> str:
     by_kind: dict[str, list[int]] = {}
     for index in stretch.branches:
         branch = diagram.branches[index]
-        by_kind.setdefault(_kind(diagram, branch.kind, branch.period[0]), []).append(index)
+        by_kind.setdefault(_kind(diagram, branch[0], _sliding_within(diagram, branch, stretch)), []).append(index)
     parts = []
     for kind, indices in by_kind.items():
         numbers = list(Counter(indices))
@@ -115,6 +119,15 @@ def _what_attracts(diagram: DiagramTables, stretch: Stretch) -> str:
         parts.append(f"{kind}{count} (branch{'es' * (len(numbers) > 1)} {listed})")
     text = "; ".join(parts + ["irregular"] * stretch.irregular) or "nothing was found"
     return f"in {stretch.mixed} narrow stretches: {text}" if stretch.mixed else text
+
+
+def _sliding_within(diagram: DiagramTables, branch: Branch, stretch: Stretch) -> list[bool]:
+    """Whether each stable step that reaches into the stretch slides."""
+    values = next(iter(branch.parameters.values()))
+    low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+    margin = _SAME_END * (stretch.high - stretch.low)
+    inside = (high > stretch.low + margin) & (low < stretch.high - margin) & branch.stable[:-1] & branch.stable[1:]
+    return sliding_steps(branch, diagram.points)[inside].tolist()
 
 
 def _bands(diagram: DiagramTables, bands: Sequence[Band]) -> Table:
@@ -130,7 +143,7 @@ def _points(diagram: DiagramTables, points: Sequence[Point], title: str) -> Tabl
             supported(point.parameters[first], point.error),
             *(_second(diagram, point, name) for name in others),
             f"{point.error:.0e}",
-            ", ".join(filter(None, (point.form, point.criticality))),
+            ", ".join(filter(None, (point.form, point.criticality, _solution_at(diagram, point)))),
             None if point.kind == "homoclinic" else point.period,
             point.branch,
             _state_of_point(diagram, point),
@@ -138,6 +151,17 @@ def _points(diagram: DiagramTables, points: Sequence[Point], title: str) -> Tabl
         for point in points
     ]
     return Table(("point", *diagram.ranges, "error", "type", "period", "branch", "state"), rows, title)
+
+
+def _solution_at(diagram: DiagramTables, point: Point) -> str:
+    """What the point lies on, if that is a response to forcing or slides. The forms at surfaces say it themselves."""
+    if point.branch is None:
+        return ""
+    branch = diagram.branches[point.branch]
+    slides = branch[branch.nearest(point)].sliding and point.kind not in ("grazing", "border_collision", "homoclinic")
+    if branch.forcing_periods:
+        return "sliding " * slides + cycle_in_words(branch.forcing_periods, branch.winding)
+    return ("sliding cycle" if point.orbit else "pseudo-equilibrium") if slides else ""
 
 
 def _state_of_point(diagram: DiagramTables, point: Point) -> str:
@@ -169,14 +193,17 @@ def _branches(diagram: DiagramTables, shown: Sequence[int], title: str) -> Table
     for index in shown:
         branch = diagram.branches[index]
         stable = _stable_parts(branch) if len(diagram.ranges) == 1 else ("", "")
-        kind = _kind(diagram, branch.kind, branch.period[0])
+        steps = sliding_steps(branch, diagram.points)
+        kind = _kind(diagram, branch[0], steps.tolist())
         if branch.form:
-            kind = ", ".join(dict.fromkeys(curve_in_words(branch.kind, None, form) for form in branch.form))
-        names = (index, kind), ("", "")
+            words = ", ".join(dict.fromkeys(curve_in_words(branch.kind, None, form) for form in branch.form))
+            kind = kind.replace(in_words(branch.kind, discrete=diagram.model.discrete), words, 1)
+        slides = _sliding_parts(branch, steps) if len(diagram.ranges) == 1 and not steps.all() else ""
+        names = (index, kind, slides), ("", "", "")
         for end, name, part, reason in zip((0, -1), names, stable, branch.ends, strict=True):
             place = [branch.parameters[parameter][end] for parameter in diagram.ranges]
             rows.append((*name, part, *place, _landmark(diagram, branch, end), _without_place(diagram, reason)))
-    header = ("branch", "kind", "stable", *(f"ends at {name}" for name in diagram.ranges), "with", "because")
+    header = ("branch", "kind", "slides", "stable", *(f"ends at {name}" for name in diagram.ranges), "with", "because")
     return Table(header, rows, title)
 
 
@@ -184,18 +211,28 @@ def _stable_parts(branch: Branch) -> tuple[str, str]:
     """Where the branch is stable, for its two rows."""
     if branch.neutral:
         return "neutral", ""
+    parts = _intervals(branch, branch.stable_stretches())
+    if branch.stable.all() or not 0 < len(parts) <= 2:
+        return "everywhere" if branch.stable.all() else f"in {len(parts)} parts" if parts else "nowhere", ""
+    return parts[0], "".join(parts[1:])
+
+
+def _sliding_parts(branch: Branch, steps: Mask) -> str:
+    parts = _intervals(branch, [slice(k, k + 2) for k in np.flatnonzero(steps).tolist()])
+    return " and ".join(parts) if len(parts) <= 2 else f"in {len(parts)} parts"
+
+
+def _intervals(branch: Branch, stretches: Sequence[slice]) -> list[str]:
+    """The ranges of the parameter that these stretches cover together."""
     values = next(iter(branch.parameters.values()))
     values = np.where(abs(values) < _NOISE * abs(values).max(), 0.0, values)
     spans: list[list[float]] = []
-    for low, high in sorted((values[part].min(), values[part].max()) for part in branch.stable_stretches()):
+    for low, high in sorted((values[part].min(), values[part].max()) for part in stretches):
         if spans and low <= spans[-1][1]:
             spans[-1][1] = max(spans[-1][1], high)
         else:
             spans.append([low, high])
-    parts = [_interval(*span) for span in spans]
-    if branch.stable.all() or not 0 < len(parts) <= 2:
-        return "everywhere" if branch.stable.all() else f"in {len(parts)} parts" if parts else "nowhere", ""
-    return parts[0], "".join(parts[1:])
+    return [_interval(*span) for span in spans]
 
 
 def _interval(low: float, high: float) -> str:
@@ -223,11 +260,11 @@ def _without_place(diagram: DiagramTables, reason: str) -> str:
 def _solutions(diagram: DiagramTables, solutions: Sequence[Solution], title: str) -> Table:
     rows = [
         (
-            _kind(diagram, found.kind, found.period),
+            _kind(diagram, found, [found.sliding]),
             *list(found.parameters.values())[1:],
             found.stable,
             found.period,
-            _state(diagram, _extremes(found) if found.kind == "cycle" else found.state),
+            _state(diagram, _extremes(found) | _turning(diagram, found) if found.kind == "cycle" else found.state),
             spectrum(found.eigenvalues, diagram.model.discrete or "cycle" in found.kind or found.orbit is not None),
         )
         for found in solutions
@@ -236,10 +273,26 @@ def _solutions(diagram: DiagramTables, solutions: Sequence[Solution], title: str
     return Table(header, rows, title)
 
 
-def _kind(diagram: DiagramTables, kind: str, period: float | None) -> str:
-    if diagram.model.discrete and kind in ("equilibrium", "cycle"):
-        return "fixed point" if kind == "equilibrium" else f"period {cell(period)}"
-    return in_words(kind, discrete=diagram.model.discrete)
+def _kind(diagram: DiagramTables, solution: Solution, sliding: Sequence[bool]) -> str:
+    """What this solution and its like are. `sliding` says of each of them whether it slides."""
+    kind, discrete = solution.kind, diagram.model.discrete
+    turns = f" ({turns_in_words(solution.winding)})" if solution.winding else ""
+    some, every = any(sliding), any(sliding) and all(sliding)
+    if kind not in ("equilibrium", "cycle"):
+        response = cycle_in_words(solution.forcing_periods, solution.winding)
+        on = f" on a {response}{turns}" if solution.forcing_periods or solution.winding else ""
+        return in_words(kind, discrete=discrete) + on + (", sliding" if every else ", sliding in part" if some else "")
+    if discrete and not solution.forcing_periods:
+        return ("fixed point" if kind == "equilibrium" else f"period {cell(solution.period)}") + turns
+    if kind == "equilibrium" and not solution.forcing_periods:
+        return "pseudo-equilibrium" if every else "equilibrium and pseudo-equilibrium" if some else "equilibrium"
+    words = cycle_in_words(solution.forcing_periods, solution.winding) + turns
+    return f"sliding {words}" if every else f"{words}, sliding in part" if some else words
+
+
+def _turning(diagram: DiagramTables, solution: Solution) -> dict[str, str]:
+    """The extremes of a flow's rotating angle are only the ends of a turn."""
+    return {} if diagram.model.discrete else dict.fromkeys(solution.winding, "all angles")
 
 
 def _extremes(solution: Solution | Band) -> dict[str, str]:

@@ -44,6 +44,8 @@ class Equilibria(Result):
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
         labels: dict[str, list[Any]] = {"kind": [item.kind for item in self], "stable": [item.stable for item in self]}
+        if any(item.sliding for item in self):
+            labels["sliding"] = [item.sliding for item in self]
         return joined(labels, {name: [item.state[name] for item in self] for name in self.model.states})
 
     def _report(self) -> Sequence[str | Table]:

@@ -13,6 +13,8 @@ from bifkit.coordinates import LogCoordinates
 from bifkit.results.base import Result, joined
 from bifkit.results.table import Table, cell, spectrum
 
+_ROUNDED = 1e-9  # of a value's size: an orbit whose ends differ by less closes
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit(Result):
@@ -46,22 +48,30 @@ class Orbit(Result):
         return self._named(self.values)
 
     def at(self, time: ArrayLike) -> dict[str, NDArray[np.float64]]:
-        """Each state at any times."""
-        times = np.asarray(time, dtype=float) % self.period
+        """Each state at any times. A rotation keeps turning, and at the moment of a reset the jump is past."""
+        rounds, times = np.divmod(np.asarray(time, dtype=float), self.period)
         if self.degree == 0:
             return self._named(self.values[times.astype(int)])
-        starts = self.time[: -1 : self.degree]
-        rows = (np.searchsorted(starts, times, side="right") - 1)[..., None] * self.degree + np.arange(self.degree + 1)
+        firsts = self.degree * np.flatnonzero(np.diff(self.time[:: self.degree]) > 0)  # Resets take no time.
+        pieces = np.maximum(np.searchsorted(self.time[firsts], times, side="right") - 1, 0)
+        rows = firsts[pieces][..., None] + np.arange(self.degree + 1)
         nodes = self.time[rows]
         basis = np.ones(nodes.shape)
         for i in range(self.degree + 1):
             for j in range(self.degree + 1):
                 if i != j:
                     basis[..., i] *= (times - nodes[..., j]) / (nodes[..., i] - nodes[..., j])
-        return self._named((basis[..., None] * self.values[rows]).sum(axis=-2))
+        return self._named((basis[..., None] * self.values[rows]).sum(axis=-2) + rounds[..., None] * self._advance)
 
     def to_columns(self) -> Mapping[str, Iterable[Any]]:
         return joined({"time": self.time}, self.state)
+
+    @property
+    def _advance(self) -> NDArray[np.float64]:
+        """What each value gains in a period, which is zero but for the angles of a rotation."""
+        with np.errstate(invalid="ignore"):
+            change = self.values[-1] - self.values[0]
+        return np.where(abs(change) > _ROUNDED * abs(self.values).max(axis=0), change, 0.0)
 
     def _fault(self) -> str | None:
         rows = self.time.size
@@ -72,8 +82,13 @@ class Orbit(Result):
     def _report(self) -> Sequence[str | Table]:
         multipliers = f", with multipliers {spectrum(self.multipliers, True)}" if len(self.multipliers) else ""
         dense = self.at(np.linspace(self.time[:-1], self.time[1:], 32, endpoint=False))  # Extremes lie between rows.
-        rows = [(name, f"{values.min():.4g}", f"{values.max():.4g}") for name, values in dense.items()]
-        return [f"An orbit of period {cell(self.period)}{multipliers}", Table(("state", "minimum", "maximum"), rows)]
+        rows = []
+        for (name, knots), advance in zip(self.state.items(), self._advance, strict=True):
+            values = np.append(dense[name], knots)
+            least, most = f"{values.min():.4g}", f"{values.max():.4g}"
+            rows.append((name, "", "", f"{advance:.4g}") if advance else (name, least, most, ""))
+        table = Table(("state", "minimum", "maximum", "turns by"), rows)
+        return [f"An orbit of period {cell(self.period)}{multipliers}", table]
 
     def _named(self, values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         coordinates = LogCoordinates.named(self.states, self.logarithmic, self.negative, self.shares)

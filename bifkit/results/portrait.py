@@ -18,7 +18,10 @@ Curves = tuple[NDArray[np.float64], ...]
 
 @dataclass(frozen=True, eq=False)
 class Portrait(Result):
-    """A plane of state space. Each curve has a row of (x, y) for each of its points, in the order of time."""
+    """A plane of state space. Each curve has a row of (x, y) for each of its points, in the order of time.
+
+    A row of NaN parts a curve at a reset, or where an angle leaves the window. `resets` has the two ends of each jump.
+    """
 
     model: ModelRecord
     x: str
@@ -29,6 +32,7 @@ class Portrait(Result):
     stable_manifolds: Curves
     unstable_manifolds: Curves
     trajectories: Curves
+    resets: Curves = ()
 
     def _report(self) -> Sequence[str | Table]:
         rows = [(item.kind, cell(item.state)) for item in self.equilibria]

@@ -79,4 +79,4 @@ def spectrum(values: np.ndarray, multipliers: bool, *, most: int = 4) -> str:
     upper = [complex(value) for value in values if not np.isnan(value) and value.imag >= 0]
     upper.sort(key=lambda value: -abs(value) if multipliers else -value.real)
     texts = [f"{value.real + 0.0:.4g}" + (f" ± {value.imag:.4g}i" if value.imag else "") for value in upper]
-    return ", ".join(texts[:most] + ["..."] * (len(texts) > most))
+    return ", ".join(texts[:most] + ["..."] * (len(texts) > most)).replace("inf", "∞")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 _WORDS = {
     "hopf": "Hopf",
     "cycle_fold": "fold of cycles",
@@ -30,11 +32,21 @@ def in_words(kind: str, *, discrete: bool = False) -> str:
     return _WORDS.get(kind, kind.replace("_", " "))
 
 
+def cycle_in_words(forcing_periods: int | None, winding: Mapping[str, int]) -> str:
+    """A flow's cycle, or a response to forcing. A period-k response lasts k forcing periods."""
+    noun = "rotation" if winding else "cycle" if forcing_periods is None else "response"
+    return noun if forcing_periods is None else f"period-{forcing_periods} {noun}"
+
+
+def turns_in_words(winding: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} turns {turns:+d}" for name, turns in winding.items())
+
+
 def curve_in_words(kind: str, criticality: str | None, form: str | None, *, discrete: bool = False) -> str:
     """A curve or a part of one, by the name that a diagram in one parameter gives its points."""
     name = in_words(kind, discrete=discrete)
     if form in ("transcritical", "pitchfork"):
         name, criticality = form + " of cycles" * kind.startswith("cycle"), criticality if form == "pitchfork" else None
-    elif form in ("heteroclinic", "SNIC"):
+    elif form in ("heteroclinic", "SNIC") or (form and kind == "grazing"):
         name = form
     return f"{criticality or ''} {name}".strip()
