@@ -11,7 +11,7 @@ from bifkit.cli import executors, options, output
 def configure(parser: ArgumentParser) -> None:
     options.add_model(parser)
     options.add_vary(parser)
-    parser.add_argument("--state", metavar="NAME", help="the state to show (default: the consumer, or the first)")
+    parser.add_argument("--state", metavar="NAME", help="the state to show, or 'interval' for the time between resets")
     parser.add_argument("--grid", type=int, default=400, metavar="N", help="values of the parameter (default 400)")
     parser.add_argument("--points", type=int, default=200, metavar="N", help="points of a run that does not settle")
     parser.add_argument("--steps", type=int, default=10_000, metavar="N", help="the most steps of one run")

@@ -16,7 +16,9 @@ import numpy as np
 import symengine as se
 from numpy.typing import ArrayLike
 
+from bifkit.analysis.attractors.attractor import Attractor
 from bifkit.analysis.attractors.omega_limit import chosen_state, follow, start
+from bifkit.analysis.attractors.responses import as_response, in_phase, phased, turned_by
 from bifkit.analysis.measures.averages import (
     STEPS as _STEPS,
     chosen_quantity,
@@ -25,10 +27,11 @@ from bifkit.analysis.measures.averages import (
     minimum,
     relative_amplitude,
 )
+from bifkit.analysis.measures.durations import duration
 from bifkit.analysis.measures.long_run import long_run
 from bifkit.analysis.measures.lyapunov import lyapunov_exponent
 from bifkit.analysis.simulation.dense_output import DenseOutput
-from bifkit.analysis.simulation.events import EventDetector, event_function
+from bifkit.analysis.simulation.events import EventDetector, event_function, observe
 from bifkit.errors import SettingError, suggestion
 from bifkit.model.language.expressions import Expr
 from bifkit.model.ranges import check_system
@@ -55,9 +58,9 @@ _TIMING_STEPS = _TIMING_ACCURACY / 10  # the roughest tolerance of a run with th
 
 
 def period(system: System, *, steps: int = _STEPS) -> Measurement:
-    """The least period of the cycle on which the run settles."""
+    """The least period of the cycle on which the run settles. Under forcing, a whole number of forcing periods."""
     check_system(system)
-    end = long_run(system, steps, _TIMING_ACCURACY)
+    end = long_run(phased(system), steps, _TIMING_ACCURACY)
     return Measurement("period", end.period, end.reason)
 
 
@@ -73,17 +76,15 @@ def phase_durations(
         raise SettingError("give each phase a name and a condition, as in {'famine': 'x > w'}")
     state = chosen_state(system, None)
     phases = {"growth": f"{state}' > 0", "decline": f"{state}' < 0"} if phases is None else phases
-    detectors = {name: EventDetector(system, system.parameters, text, _TIMING_STEPS) for name, text in phases.items()}
-    end = long_run(system, steps, _TIMING_ACCURACY)
-    durations = {}
-    for name, detector in detectors.items():
-        duration = None
-        if end.period is not None:
-            detector.changes(end.orbit)  # A first turn tells whether it holds at the start, where that may be in doubt.
-            times, begins = detector.changes(end.orbit)
-            duration = float(times[~begins].sum() - times[begins].sum() + end.period * bool(detector.holds))
-        durations[name] = Measurement(f"duration of {name}", duration, end.reason)
-    return durations
+    for condition in phases.values():
+        event_function(system, condition)
+    posed = phased(system)
+    end = long_run(posed, steps, _TIMING_ACCURACY)
+    lengths = {
+        name: None if end.period is None else duration(system, posed, end.orbit, condition, _TIMING_STEPS)
+        for name, condition in phases.items()
+    }
+    return {name: Measurement(f"duration of {name}", length, end.reason) for name, length in lengths.items()}
 
 
 def collapse_time(
@@ -99,7 +100,9 @@ def collapse_time(
         if not (isinstance(level, Real) and math.isfinite(level)):
             raise SettingError(f"the level must be a finite number, not {level!r}")
         return _passage("collapse time", system, float(level) - se.Symbol(name), steps)
-    run, index = start(system, accuracy=_TIMING_ACCURACY, timed=True), system.states.index(name)
+    posed = phased(system)
+    posed = posed if name in posed.states else system
+    run, index = start(posed, accuracy=_TIMING_ACCURACY, timed=True), posed.states.index(name)
     emptied: list[float] = []
 
     def reaches_zero(output: DenseOutput) -> bool:
@@ -197,8 +200,11 @@ def _visit(
     system: System, condition: str | Expr, count: int, steps: int, end: float = math.inf
 ) -> tuple[list[float], str]:
     """The first `count` times at which the run enters and leaves where a condition holds, or why fewer."""
-    run = start(system, accuracy=_TIMING_ACCURACY, timed=True)
-    detector = EventDetector(system, system.parameters, condition, run.tolerance)
+    margin = condition if isinstance(condition, se.Basic) else event_function(system, condition)
+    posed = phased(system)
+    run = start(posed, accuracy=_TIMING_ACCURACY, timed=True)
+    detector = EventDetector(system, posed.parameters, condition, run.tolerance)
+    detector.system, detector.function = posed, in_phase(margin, system, posed)
     times: list[float] = []
 
     def enough(output: DenseOutput) -> bool:
@@ -206,7 +212,17 @@ def _visit(
         times.extend([0.0, *changes] if detector.held_at_start and not times else changes)
         return len(times) >= count or output.time[-1] >= end
 
-    reason = follow(run, steps, enough).reason
+    def moved_by_turns(found: Attractor) -> bool:
+        quantity = partial(observe, posed, posed.parameters, (detector.function,), coordinates=found.orbit.coordinates)
+        return turned_by(found, posed, quantity) is not None
+
+    found = as_response(run, follow(run, steps, enough))
+    reason = found.reason
+    if moved_by_turns(found):
+        # The motion repeats, but the condition does not: it counts turns, or periods of the forcing.
+        while not run.outcome and run.steps < steps:
+            follow(run, steps, enough)
+        reason = f"the condition does not hold in {steps} steps, up to t = {run.time:.6g}"
     early = [time for time in times[:count] if time <= end]
     return early, f"the condition does not hold by t = {end:g}" if run.time >= end else reason
 

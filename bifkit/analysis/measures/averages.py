@@ -11,6 +11,7 @@ import symengine as se
 
 from bifkit.analysis.attractors.attractor import Attractor
 from bifkit.analysis.attractors.omega_limit import chosen_state
+from bifkit.analysis.attractors.responses import phased, turned_by
 from bifkit.analysis.measures.long_run import long_run
 from bifkit.analysis.simulation.events import observe
 from bifkit.arrays import Array
@@ -31,7 +32,7 @@ def mean(system: System, state: str | None = None, *, steps: int = STEPS) -> Mea
     A run that never repeats, but whose mean and spread do not drift, gives its average with a standard error.
     """
     course = _course(system, state, steps)
-    if course.end.kind == "unsettled" and (irregular := _irregular_mean(course)):
+    if course.end.kind == "unsettled" and not course.endless and (irregular := _irregular_mean(course)):
         return irregular
     return course.measured("mean", course.mean)
 
@@ -63,9 +64,14 @@ def chosen_quantity(system: System, name: str | None) -> str:
     """The auxiliary quantity of this name, or else the `chosen_state`."""
     if name is None or name in system.states or name not in system.auxiliary:
         return chosen_state(system, name)
-    if TIME in se.sympify(system.auxiliary[name]).free_symbols:
+    if TIME in se.sympify(system.auxiliary[name]).free_symbols and not _repeats_with_forcing(system, name):
         raise SettingError(f"'{name}' depends on t itself, so it has no long run that the states would show")
     return name
+
+
+def _repeats_with_forcing(system: System, name: str) -> bool:
+    posed = phased(system)
+    return posed is not system and name in posed.auxiliary
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +81,11 @@ class _Course:
     system: System
     name: str
     end: Attractor
+    endless: str = ""  # why the quantity has no long run, although the run may have one
 
     def measured(self, measure: str, read: Callable[[], float | str]) -> Measurement:
         """In place of a number, `read` may give the reason why there is none."""
-        value = read() if self.end.kind in ("equilibrium", "cycle") else self.end.reason
+        value = self.endless or (read() if self.end.kind in ("equilibrium", "cycle") else self.end.reason)
         if not isinstance(value, str) and math.isnan(value):
             value = "it has no value"
         if isinstance(value, str):
@@ -103,7 +110,7 @@ class _Course:
     def mean(self) -> float:
         if self.end.period is None:
             return self.extreme(1)
-        return float(self.by_step(4) @ np.diff(self.end.orbit.time)) / self.end.period
+        return float(self.by_step(4) @ np.diff(self.end.orbit.time)) / self.end.orbit.time.item(-1)
 
     def extreme(self, sign: int) -> float:
         """The maximum for the sign 1, and the minimum for -1."""
@@ -120,10 +127,22 @@ class _Course:
 def _course(system: System, state: str | None, steps: int) -> _Course:
     check_system(system)
     name = chosen_quantity(system, state)
-    end = long_run(system, steps)
-    if end.kind == "unbounded" and name in system.states:
-        end = _seen_by(end, system.states.index(name))
-    return _Course(system, name, end)
+    posed = phased(system)
+    end = long_run(posed, steps)
+    if name not in (*posed.states, *posed.auxiliary):
+        return _Course(posed, name, end, f"{name} grows with the time of the forcing")
+    if end.kind == "unbounded" and name in posed.states:
+        end = _seen_by(end, posed.states.index(name))
+    course = _Course(posed, name, end)
+    return replace(course, endless=_turning(course))
+
+
+def _turning(course: _Course) -> str:
+    """The reason, if the quantity is an angle that keeps turning, or changes with each turn of one."""
+    angle = turned_by(course.end, course.system, course.at)
+    if angle and course.name in course.system.states:
+        return f"{course.name} is an angle that keeps turning; measure its rate, or its sine"
+    return f"{course.name} changes with every turn of the angle {angle}, which keeps turning" if angle else ""
 
 
 def _seen_by(end: Attractor, index: int) -> Attractor:

@@ -13,12 +13,14 @@ import numpy as np
 
 from bifkit.analysis.attractors.clustering import check_runs
 from bifkit.analysis.attractors.omega_limit import follow, start
+from bifkit.analysis.attractors.responses import phased
 from bifkit.analysis.simulation.integrator import Integrator
 from bifkit.analysis.simulation.orthant import upright
 from bifkit.arrays import TINY, Array
 from bifkit.curves.core import tolerances as tol
 from bifkit.errors import SettingError
 from bifkit.kernels.field import choose_sides
+from bifkit.model.forcing import without_clocks
 from bifkit.model.machine_code.field import compile_field
 from bifkit.model.system import System
 from bifkit.results.measurement import Measurement
@@ -38,6 +40,8 @@ def lyapunov_exponent(system: System, *, steps: int = 100_000) -> Measurement:
     check_runs(system, steps)
     if steps < 50 * _BATCHES:
         raise SettingError(f"a Lyapunov exponent needs at least {50 * _BATCHES} steps")
+    if phased(system) is not system:
+        system = without_clocks(system, ())  # A clock would add an exponent of zero that the forced model lacks.
     return _exponent(start(upright(system)[0]), steps, tries=2)
 
 

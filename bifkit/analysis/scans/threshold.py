@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from bifkit.analysis.attractors.clustering import check_runs, end_of, fate
 from bifkit.analysis.attractors.omega_limit import ACCURACY, start
+from bifkit.analysis.attractors.responses import phased
 from bifkit.analysis.batch.executors import Failure, Progress, map_cells
 from bifkit.analysis.batch.grid import grid_axes
 from bifkit.analysis.measures import passage_time
@@ -39,6 +40,7 @@ class _Sample(NamedTuple):
     marks: Array = np.empty(0)
     period: float = 1.0
     settled: bool = True
+    turns: Array = np.zeros(1)  # the period of each state that is an angle, or 0
 
 
 def threshold(
@@ -113,14 +115,17 @@ def _sample(
     if outcome is not None:
         holds = passage_time(system, outcome, time=time, steps=steps).value is not None
         return _Sample(value, holds, f"{outcome} {'comes' if holds else 'does not come'} to hold")
-    end = end_of(start(system, accuracy=accuracy, rescaled=True), steps)
+    end = end_of(start(phased(system), accuracy=accuracy, rescaled=True), steps)
     kind = "unsettled" if end.kind == "drifting" else end.kind
     # At a bifurcation, stability is a matter of rounding.
-    label = fate([replace(end, unstable=False)], system.states, kind).label
+    label = fate([replace(end, unstable=False)], kind).label
     if end.kind not in ("equilibrium", "cycle"):
         return _Sample(value, kind, label, settled=kind != "unsettled")
     marks = np.where(end.absent, 0.0, [end.minimum, end.maximum])
-    return _Sample(value, (end.kind, *end.absent), label, marks, end.period or 1.0)
+    if system.discrete and end.kind == "cycle":
+        marks[:, end.turns > 0] = 0.0  # An angle's extremes jump when a point of the orbit passes the end of the turn.
+    likeness = end.kind, *(end.absent & (end.turns == 0)), *end.turned.items()
+    return _Sample(value, likeness, label, marks, end.period or 1.0, turns=end.turns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +140,9 @@ class _Bisection:
         if not one.marks.size:
             return 0.0
         sizes = np.maximum(np.maximum(abs(one.marks), abs(other.marks)), self.sizes).max(axis=0)
-        shift = abs(one.marks - other.marks) / np.where(sizes > 0, sizes, 1.0)
+        change = one.marks - other.marks
+        change -= one.turns * np.round(change[0] / np.where(one.turns > 0, one.turns, 1.0))
+        shift = abs(change) / np.where(sizes > 0, sizes, 1.0)
         return max(float(shift.max()), abs(math.log(one.period / other.period)))
 
     def brackets(self, left: _Sample, end: _Sample) -> Iterator[tuple[_Sample, _Sample]]:

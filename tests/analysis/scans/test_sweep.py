@@ -57,8 +57,8 @@ def test_a_failed_cell_keeps_its_reason_and_the_rest_go_on():
         assert words in reason
 
 
-def test_a_forced_model_is_swept_with_a_note_for_its_curves():
-    result = bk.sweep(bk.parse("par a=1\nx' = a*sin(t)"), {"a": (1, 2)}, lambda s: bk.simulate(s, math.pi).final["x"])
+def test_a_model_with_a_ramp_is_swept_with_a_note_for_its_curves():
+    result = bk.sweep(bk.parse("par a=1\nx' = a*t"), {"a": (1, 2)}, lambda s: bk.simulate(s, 2).final["x"])
     assert result.values == pytest.approx(2 * result.axes["a"])
     assert result.diagram is None and "depend on the time" in result.notes[0]
 
