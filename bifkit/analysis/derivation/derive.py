@@ -18,15 +18,16 @@ from bifkit.analysis.derivation.functions import NoClosedForm
 from bifkit.analysis.derivation.nudging import Nudged, Nudger
 from bifkit.analysis.derivation.polynomials import TooLarge
 from bifkit.analysis.diagrams.diagram import check_effort
+from bifkit.analysis.diagrams.posing import essential
 from bifkit.analysis.verification.comparison import LEAST_DIGITS, Comparer
 from bifkit.analysis.verification.expectation import ANY_KIND, Expectation, Value
 from bifkit.analysis.verification.verify import TRIALS, check, holding
-from bifkit.errors import SettingError
+from bifkit.errors import ModelError, SettingError
 from bifkit.formats.ode.writer import formula_text
 from bifkit.formats.record import record
 from bifkit.model.language.expressions import Expr
 from bifkit.model.language.latex import formula_latex
-from bifkit.model.ranges import Range, Ranges, check_system, checked_ranges, require_autonomous, without_scales
+from bifkit.model.ranges import Range, Ranges, check_system, checked_ranges, without_scales
 from bifkit.model.system import System
 from bifkit.results.branch import Point
 from bifkit.results.derivation import Derivation, Formula
@@ -58,7 +59,11 @@ def derive(
     ranges = checked_ranges(system, plain)
     if len(ranges) != 1:
         raise SettingError("derive varies one parameter; its formulas contain the others")
-    require_autonomous(system)
+    if not essential(system, ranges).autonomous:
+        raise ModelError(
+            "the equations depend on time, so they have no equilibria for which to derive formulas; under periodic "
+            "forcing, diagram locates the bifurcations of the responses, and verify checks a formula for them"
+        )
     check_effort(effort)
     system, free = holding(system, ranges, hold)
     with closing(_Deriver(system, ranges, logarithmic, free, effort, progress)) as deriver:

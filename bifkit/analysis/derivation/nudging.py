@@ -17,7 +17,6 @@ from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.extended_systems import Imperfect, Resolved, resolve
 from bifkit.model.language.expressions import Expr, rewriter, symbols
 from bifkit.model.language.multiprecision import Precise, written_fraction
-from bifkit.model.rewriting.switches import switched
 from bifkit.model.structure.conserved import reduce_by_totals
 from bifkit.model.structure.scales import natural_scales
 from bifkit.model.system import System, with_followers_written_out
@@ -112,8 +111,8 @@ class Nudger:
             oscillation = resolved.eigenvalue.real if system.discrete else resolved.eigenvalue.imag**2
             values[OSCILLATION], sizes[OSCILLATION] = as_fraction(oscillation), float(system.discrete)
         given = {se.Symbol(name): system.parameters[name] for name in changes}
-        smooth, here = switched(system.equations, system.states), _Region(self._precise, resolved, fixed, values)
-        rates = [here(f) - state * int(system.discrete) for state, f in zip(states, smooth.equations, strict=True)]
+        here = _Region(self._precise, resolved, fixed, values)
+        rates = [here(f) - state * int(system.discrete) for state, f in zip(states, resolved.equations, strict=True)]
         special = {se.Symbol(name): rest for name, rest in self._problem.reduction.eliminated.items()}
         totals = {se.Symbol(name): rest.xreplace(special) for name, rest in self._eliminated.items()} | special
         return Task(
@@ -121,7 +120,7 @@ class Nudger:
             discrete=system.discrete,
             parameter=parameter,
             rates=dict(zip(states, rates, strict=True)),
-            surfaces=list(map(here, smooth.surfaces)),
+            surfaces=list(map(here, resolved.surfaces)),
             totals={state: here(rest) for state, rest in totals.items()},
             vanishing=[states[index] for index in resolved.vanishing],
             values=values,

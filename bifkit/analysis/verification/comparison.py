@@ -9,17 +9,19 @@ from functools import cached_property
 import numpy as np
 import symengine as se
 
+from bifkit.analysis.attractors.responses import phased
 from bifkit.analysis.batch.executors import Progress
 from bifkit.analysis.diagrams.diagram import diagram
-from bifkit.analysis.diagrams.posing import posed
+from bifkit.analysis.diagrams.posing import essential, posed
 from bifkit.analysis.verification.expectation import ANY_KIND, Expectation, Place
 from bifkit.curves.core import tolerances as tol
 from bifkit.curves.equilibria.extended_systems import Imperfect, can_resolve, resolve
-from bifkit.errors import ModelError
+from bifkit.errors import ModelError, SettingError
+from bifkit.model.forcing import PHASE
 from bifkit.model.language.multiprecision import Number, Precise, as_written
 from bifkit.model.language.operations import as_float, exact
 from bifkit.model.ranges import Ranges, with_scales
-from bifkit.model.system import System
+from bifkit.model.system import System, formulas_of
 from bifkit.results.branch import Point
 from bifkit.results.diagram import Diagram
 from bifkit.results.table import supported
@@ -55,6 +57,7 @@ class Comparer:
     # At the given values: where each point is expected, and which states are absent there if that tells points apart.
     _places: dict[Expectation, dict[str, float]] = field(default_factory=dict)
     _absent: dict[Expectation, set[str]] = field(default_factory=dict)
+    _present: dict[Expectation, set[str]] = field(default_factory=dict)  # the states that are plainly not zero there
 
     @cached_property
     def precise(self) -> Precise:
@@ -63,14 +66,15 @@ class Comparer:
     def diagram(self, kind: str, changes: Changes, ranges: Ranges) -> Diagram | None:
         """The diagram that can hold such a point. None if, with these changes, there is not even an equilibrium."""
         cycles = self.cycles and kind not in _ON_EQUILIBRIA and (self.system.discrete or kind != "border_collision")
+        system = self.system.with_parameters(changes)
+        cycles = cycles or (self.cycles and PHASE in phased(essential(system, ranges), ranges).states)
         key = (*changes.items(), *ranges.values(), cycles)
         if key not in self._diagrams:
-            system = self.system.with_parameters(changes)
             vary = with_scales(ranges, [name for name in self.logarithmic if ranges[name][0] > 0])
             try:
                 doublings = 6 if system.discrete and len(ranges) == 1 else 3
                 found = diagram(system, vary, cycles=cycles, max_doublings=doublings, progress=self.progress)
-            except ModelError:
+            except (ModelError, SettingError):  # A wider range may reach a forcing frequency of zero.
                 if not changes and ranges == self.ranges:
                     raise
                 found = None
@@ -106,10 +110,14 @@ class Comparer:
         absent = [_absent_states(point, found) for point in points] if found else []
         if expected and not changes:
             self._places[expectation] = {name: float(value) for name, value in expected.items()}
-            if any(states != absent[0] for states in absent):
-                distances = [_distance(point, expected, ranges) for point in points]
-                self._absent[expectation] = absent[distances.index(min(distances))]
-        count = sum(states == self._absent.get(expectation, states) for states in absent)
+            if found and points:
+                meant = min(points, key=lambda point: _distance(point, expected, ranges))
+                self._present[expectation] = _present_states(meant, found) - _absent_states(meant, found)
+                if any(states != absent[0] for states in absent):
+                    self._absent[expectation] = _absent_states(meant, found)
+        # A wider range can bring in points of another sort, as where a threshold passes the state of extinction.
+        present = self._present.get(expectation, set())
+        count = sum(states == self._absent.get(expectation, states) and not states & present for states in absent)
         if expected is None or first.digits >= 6 or first.agrees or not _is_within(expected, ranges):
             return first, count
         # Before a formula is called wrong, look closely where it points: a narrow window may have been stepped over.
@@ -207,12 +215,12 @@ class Comparer:
 
     def _finest(self, system: System, expectation: Expectation) -> Number:
         """What was asked, unless the model holds a number that is known only to a double's digits."""
-        used = {symbol.name for equation in system.equations for symbol in equation.free_symbols}
+        used = {symbol.name for equation in formulas_of(system) for symbol in equation.free_symbols}
         names = (used & system.parameters.keys()) - expectation.parameters - self.ranges.keys()
         rounded = [
             f"{name} = {system.parameters[name]!r}" for name in sorted(names) if _is_long(system.parameters[name])
         ]
-        for number in {number for equation in system.equations for number in equation.atoms(se.Rational)}:
+        for number in {number for equation in formulas_of(system) for number in equation.atoms(se.Rational)}:
             if exact(as_float(number)) == number and _is_long(as_float(number)):
                 rounded.append(repr(as_float(number)))
         if not rounded or self._asked(expectation) >= _ROUNDED_CONSTANTS:
@@ -229,6 +237,12 @@ def _absent_states(point: Point, found: Diagram) -> set[str]:
     """Those that are zero at the point, to the accuracy of a branch point beside their size at the other points."""
     sizes = {name: max(abs(other.state[name]) for other in found.points) for name in point.state}
     return {name for name, value in point.state.items() if abs(value) <= tol.SAME_SINGULAR_POINT * sizes[name]}
+
+
+def _present_states(point: Point, found: Diagram) -> set[str]:
+    """Those that are not zero at the point, beside their size anywhere on the diagram."""
+    sizes = {name: max(abs(branch.maximum[name]).max() for branch in found.branches) for name in found.model.states}
+    return {name for name, size in sizes.items() if abs(point.state.get(name, 0.0)) > tol.SAME_SINGULAR_POINT * size}
 
 
 def _distance(point: Point, place: Place, ranges: Ranges) -> float:

@@ -57,7 +57,9 @@ class Expectation:
         return self.values[name].rounding if name in self.values else 0.0
 
     def suits(self, point: Point) -> bool:
-        return self.kind in (point.kind, ANY_KIND) and (self.form is None or point.form in (None, self.form))
+        # At a switching surface, a point has no form if it is of none. Elsewhere its form may only be unknown.
+        unknown = point.form is None and point.kind not in ("grazing", "border_collision")
+        return self.kind in (point.kind, ANY_KIND) and (unknown or self.form in (None, point.form))
 
     def place(
         self, precise: Precise, parameters: Mapping[str, float], near: Mapping[str, float], ranges: Ranges

@@ -12,7 +12,7 @@ from bifkit.analysis.verification.formulas import Expect, read_expectations
 from bifkit.analysis.verification.random_trials import Trials
 from bifkit.errors import SettingError
 from bifkit.formats.record import record
-from bifkit.model.ranges import Range, check_system, checked_ranges, require_autonomous, without_scales
+from bifkit.model.ranges import Range, check_system, checked_ranges, without_scales
 from bifkit.model.system import System
 from bifkit.results.table import cell
 from bifkit.results.verification import Check, Comparison, Verification, listed
@@ -46,7 +46,6 @@ def verify(
     check_system(system)
     plain, logarithmic = without_scales(vary, system.parameter_name)
     ranges = checked_ranges(system, plain)
-    require_autonomous(system)
     if digits is not None and not (isinstance(digits, Integral) and 1 <= digits <= _MOST_DIGITS):
         raise SettingError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
     if not (isinstance(trials, Integral) and 0 <= trials <= _MOST_TRIALS):

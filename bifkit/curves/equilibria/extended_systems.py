@@ -2,7 +2,7 @@
 
 The unknowns u are the orbit's points and then the parameter. F(u) = 0 says that they form an equilibrium or an orbit,
 and each kind of point adds equations of its own (Govaerts 2000, Numerical Methods for Bifurcations of Dynamical
-Equilibria).
+Equilibria). At a pseudo-equilibrium F is Filippov's field, and a map's orbit closes but for whole turns of its angles.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import lru_cache, partial
 
 import numpy as np
@@ -22,7 +23,9 @@ from bifkit.curves.core.problem import Problem
 from bifkit.curves.equilibria.multiprecision_newton import solve
 from bifkit.model.language.expressions import Expr, derivative, symbols
 from bifkit.model.language.multiprecision import Number, Precise
-from bifkit.model.rewriting.switches import switched
+from bifkit.model.language.operations import exact
+from bifkit.model.rewriting.modes import Filippov
+from bifkit.model.rewriting.switches import Switched, switched
 from bifkit.results.branch import Point, Solution
 from bifkit.results.diagram import Diagram
 
@@ -30,6 +33,7 @@ Entries = list[tuple[int, int, Number]]
 Ties = Sequence[tuple[int, int | None]]  # unknowns that equal an earlier one, or else zero
 
 _SPARE_DIGITS = 6
+_SIMPLE, _ROUNDED_TURN = 10_000, 1e-14  # the largest denominator of an exact turn, and its relative rounding error
 
 
 class Imperfect(Exception):
@@ -45,6 +49,7 @@ def can_resolve(point: Point, discrete: bool) -> bool:
 class Resolved:
     """A point to many digits. `unknowns` are the orbit's points and then the parameter, and `sizes` are their scales.
 
+    `equations` are those that were solved, less the whole turns of the first point, and `surfaces` the switches.
     `sides` has, for each point, the value of each side's symbol in the smooth region that the equations were taken
     from. The unknowns in `vanishing` tend to zero where the equations may be 0/0, and only their ratios have a meaning.
     `eigenvalue` is the critical one of a fold, a Hopf point, a doubling or a torus point.
@@ -52,6 +57,8 @@ class Resolved:
 
     unknowns: Sequence[Number]
     sizes: Sequence[float]
+    equations: Sequence[Expr]
+    surfaces: Sequence[Expr]
     sides: Sequence[Mapping[Expr, float]]
     vanishing: Sequence[int] = ()
     eigenvalue: Number | None = None
@@ -69,17 +76,43 @@ def resolve(
     `changes` are other values of parameters, which differ from the problem's by less than a double can show.
     Raises Imperfect for a branch point that proves to be none.
     """
+    if problem.phase is not None:
+        return None  # A forced map's orbits are saved without their phases.
     value = point.parameters[problem.names[0]]
     reach = 100 * point.error + tol.NEGLIGIBLE * (abs(value) + tol.VISIBLE * problem.width[0])
     u = _unknowns(problem, point)
     beside = [v for v in (_unknowns(problem, other) for other in _neighbours(diagram, point)) if len(v) == len(u)]
-    region = partial(_Orbit, problem, changes or {}, digits + _SPARE_DIGITS, u)
+    smooth = switched(problem.system.equations, problem.system.states, problem.system.resets)
+    if point.kind != "border_collision" and _slides(diagram, point):
+        smooth = _on_sliding_surface(problem, smooth, u)
+    try:
+        turns = _whole_turns(problem, u)
+    except ArithmeticError:
+        return None
+    region = partial(_Orbit, problem, smooth, turns, changes or {}, digits + _SPARE_DIGITS, u)
     for attempt in _attempts(region, point, u, beside, bool(problem.field.surfaces)):
         with suppress(ArithmeticError, np.linalg.LinAlgError):
             found = attempt()
-            if abs(found.parameter - value) <= reach:
+            # Each side of a sliding surface has equilibria of its own, which may share the parameter's value.
+            moved = max(abs(new - old) / size for new, old, size in zip(found.unknowns, u, found.sizes, strict=True))
+            if abs(found.parameter - value) <= reach and (moved < tol.VISIBLE or not problem.sliding.surfaces):
                 return found
     return None
+
+
+def _slides(diagram: Diagram, point: Point) -> bool:
+    return point.branch is not None and (branch := diagram.branches[point.branch])[branch.nearest(point)].sliding
+
+
+def _on_sliding_surface(problem: Problem, smooth: Switched, u: list[float]) -> Switched:
+    """With Filippov's field of the nearest surface g = 0, made to give g' = -κ g, which isolates its equilibria."""
+    n = problem.size
+    heights, slopes = problem.field.evaluate(problem.inputs(np.array(u[:n]), np.array(u[n:])))
+    index = min(problem.sliding.surfaces, key=lambda k: abs(heights[n + k]) / (abs(slopes[n + k, :n]) @ problem.scales))
+    fields = Filippov.at(smooth, index, symbols(problem.system.states))
+    return replace(
+        smooth, equations=fields.mixture(fields.weight(-exact(problem.sliding.rate) * smooth.surfaces[index]))
+    )
 
 
 def _attempts(
@@ -106,7 +139,14 @@ class _Orbit:
     """F and its derivatives, in the smooth region that holds the solution `inside`."""
 
     def __init__(
-        self, problem: Problem, changes: Mapping[str, Number], digits: int, u: list[float], inside: list[float]
+        self,
+        problem: Problem,
+        smooth: Switched,
+        turns: list[Expr],
+        changes: Mapping[str, Number],
+        digits: int,
+        u: list[float],
+        inside: list[float],
     ) -> None:
         system, n = problem.system, problem.size
         self.precise, self.digits = Precise(2 * digits + 40), digits
@@ -114,7 +154,7 @@ class _Orbit:
         self.n, self.count, self.discrete, self.start = n, len(u) - 1, system.discrete, u
         self.sizes = [abs(x) + problem.absolute_scales[i % n] for i, x in enumerate(u[:-1])]
         self.sizes.append(abs(u[-1]) + tol.VISIBLE * problem.width[0])
-        self.smooth = switched(system.equations, system.states)
+        self.smooth = smooth
         self.variables = symbols([*system.states, *problem.names])
         self.places = [
             (row, column)
@@ -126,8 +166,9 @@ class _Orbit:
         fixed = {se.Symbol(name): self.precise.number(value) for name, value in system.parameters.items()}
         fixed |= {se.Symbol(name): self.precise.mp.mpf(value) for name, value in changes.items()}
         sides = [problem.sides(np.array(inside[j : j + n]), np.array(inside[-1:])) for j in range(0, self.count, n)]
-        self.sides = [dict(zip(self.smooth.sides, each.tolist(), strict=True)) for each in sides]
+        self.sides = [dict(zip(smooth.sides, each[: len(smooth.sides)].tolist(), strict=True)) for each in sides]
         self.fixed = [fixed | each for each in self.sides]
+        self.turns, self.offsets = turns, self.precise.evaluate(turns, {})
         self.linearised = lru_cache(maxsize=2)(self._linearised)
 
     def _each_point(self, expressions: Sequence[object], u: Sequence[Number]) -> Iterator[list[Number]]:
@@ -138,7 +179,9 @@ class _Orbit:
     def residual(self, u: Sequence[Number]) -> list[Number]:
         """F. For a map, row j is the image of the point before j, less point j."""
         images = [value for image in self._each_point(self.smooth.equations, u) for value in image]
-        return [images[i - self.n] - u[i] for i in range(self.count)] if self.discrete else images
+        if not self.discrete:
+            return images
+        return [images[i - self.n] - self.offsets[i] - u[i] for i in range(self.count)]
 
     def _linearised(self, u: tuple[Number, ...]) -> Entries:
         """The derivative of F by u, without a map's "less point j". A map's multipliers are its eigenvalues' powers."""
@@ -166,7 +209,8 @@ class _Orbit:
         return []
 
     def resolved(self, root: Sequence[Number]) -> Resolved:
-        return Resolved(root[: self.count + 1], self.sizes, self.sides)
+        equations = [equation - turn for equation, turn in zip(self.smooth.equations, self.turns, strict=False)]
+        return Resolved(root[: self.count + 1], self.sizes, equations, self.smooth.surfaces, self.sides)
 
     def solve(self, residual: Callable[[list[Number]], list[Number]], more: Sequence[float] = ()) -> list[Number]:
         """The root of a system in u and more unknowns, which are of size one.
@@ -179,6 +223,24 @@ class _Orbit:
         if abs(solve(self.precise, residual, aside, sizes, self.digits)[at] - root[at]) > self.least * sizes[at]:
             raise ArithmeticError("the equations do not determine the parameter")
         return root
+
+
+def _whole_turns(problem: Problem, u: list[float]) -> list[Expr]:
+    """By how much the image of the point before exceeds each point of a map's orbit, exactly."""
+    points = np.reshape(u[:-1], (-1, problem.size))
+    if not (problem.system.discrete and problem.angles):
+        return [se.S.Zero] * points.size
+    gaps = np.roll(problem.rates(points, np.array(u[-1:])), 1, axis=0) - points
+    return [_exact_turn(turn) for turn in problem.angles.nearest_turns(gaps).ravel().tolist()]
+
+
+def _exact_turn(turn: float) -> Expr:
+    """A simple number or multiple of π. Raises ArithmeticError for any other."""
+    for unit, value in ((se.S.One, turn), (se.pi, turn / math.pi)):
+        fraction = Fraction(value).limit_denominator(_SIMPLE)
+        if math.isclose(fraction, value, rel_tol=_ROUNDED_TURN):
+            return se.Rational(fraction.numerator, fraction.denominator) * unit
+    raise ArithmeticError("the period of an angle is known only as a double")
 
 
 def _neutral_eigenvalue(orbit: _Orbit, point: Point, ties: Ties = ()) -> Resolved:
