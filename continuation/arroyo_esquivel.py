@@ -10,7 +10,7 @@ from bifkit_systems.arroyo_esquivel import CITATION
 import bifkit as bk
 from bifkit import measures
 
-from . import arroyo_esquivel_figures as figures, arroyo_esquivel_points as points
+from . import arroyo_esquivel_figures as figures, arroyo_esquivel_points as points, arroyo_esquivel_pulses as pulses
 from .arroyo_esquivel_runs import (
     DISTANCES,
     EPSILONS,
@@ -213,6 +213,8 @@ PAPER = bk.Paper(
     "arroyo-esquivel",
     CITATION,
     claims=[
+        pulses.stroboscopic_map,
+        pulses.invasion,
         points.rescaling,
         points.bifurcations,
         points.without_consumer,
@@ -231,7 +233,6 @@ PAPER = bk.Paper(
         "7": figures.figure_7,
     },
     missing={
-        "The impulsive model (1)": "its pulses of reproduction are resets of the state, which bifkit's models lack",
         "Theorem 2": "that a compact, connected global attractor exists is a matter of proof, which no run can check",
         "The steps of the derivations in Appendices A to D": "they are algebra, not computed results; what they "
         "conclude is judged, and so is the term of (24) on which the kind of bifurcation rests",

@@ -1,5 +1,6 @@
 """A consumer and a resource that defends itself in groups, after Arroyo-Esquivel and others (2022)."""
 
+import math
 from dataclasses import replace
 
 import bifkit as bk
@@ -46,6 +47,33 @@ def dimensional() -> bk.System:
         description="A map of a consumer P and a resource N with group defence, before rescaling",
         citation=CITATION,
         labels={name: "\\" + name for name in system.parameters if name != "R"},
+        ranges={"gamma_P": (0.1, 4.0)},
+        duration=200.0,
+        consumer="P",
+    )
+
+
+def impulsive() -> bk.System:
+    """The impulsive model (1), with a pulse at t = 1, 2, ... and the values that `dimensional` has.
+
+    The map (4) approximates it, and is not its stroboscopic map: there, recruits are spared their first season's
+    losses, and consumption keeps one rate through the season.
+    """
+    text = """
+        par gamma_P=1, d_P=1, sigma_N=2.67, d_N=1, gamma_N=1, R=2, gamma_S=1, beta=1
+        P' = -d_P*P
+        N' = -gamma_N*P*N/(1 + sigma_N*N^2) - d_N*N
+        init P=10, N=1
+    """
+    recruited = {"P": "P + gamma_P*P*N/(1 + sigma_N*N^2)", "N": "N + R*exp(-gamma_S*P)*N/(1 + beta*N)"}
+    system, of_map = bk.parse(text).with_nonnegative(), dimensional().parameters
+    rates = {"d_P": -math.log(of_map["delta_P"]), "d_N": -math.log(of_map["delta_N"]), "gamma_N": of_map["gamma_N"]}
+    return replace(
+        system.with_parameters(rates).with_reset("sin(2*pi*t) >= 0", recruited),
+        name="arroyo-esquivel-impulsive",
+        description="A consumer P and a resource N with group defence, which reproduce in yearly pulses",
+        citation=CITATION,
+        labels={name: "\\" * (name[0] != "d") + name for name in system.parameters if name != "R"},
         ranges={"gamma_P": (0.1, 4.0)},
         duration=200.0,
         consumer="P",

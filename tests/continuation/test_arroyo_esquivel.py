@@ -105,6 +105,7 @@ def test_a_plain_loop_escapes_below_the_crisis_and_not_above(claims):
 
 def test_what_differs(claims):
     assert {name for name, claim in claims.items() if claim.verdict == "differs"} == {
+        "The map (4) as the stroboscopic map of the impulsive model (1)",
         "Coefficient of xμ in the expansion at γ_p*",
         "Kinds of the lower and the upper fixed point",
         "Escape from (0, n*) with the γ_p = 1 of Figure 4's caption",
@@ -123,3 +124,10 @@ def test_figures(drawn, name, count):
     axes = drawn(driver.PAPER, name)
     assert len(axes) == count
     assert all(ax.has_data() and ax.get_xlabel() and ax.get_ylabel() for ax in axes)
+
+
+def test_the_map_is_that_of_the_impulsive_model_only_with_frozen_rates_and_late_recruits(claims):
+    assert claims["The stroboscopic map of (1) with those two changes"].words == "(4)"
+    assert claims["The stroboscopic map of (1) itself"].words.startswith("(4) with")
+    invasion = claims["γ_P above which the consumer invades in (1)"]
+    assert invasion.computed == pytest.approx((1 + 2.67 * 49) / 63, abs=1e-6)

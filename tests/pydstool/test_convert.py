@@ -19,7 +19,8 @@ from bifkit.model.machine_code.field import Compiled
 from bifkit.pydstool.compat import PyDSTool as dst
 from bifkit.pydstool.writing import safe_names
 
-REGISTERED = sorted(entry_points(group="bifkit.systems").names)
+# A Generator has no place for resets.
+REGISTERED = sorted(name for name in entry_points(group="bifkit.systems").names if not bk.load(name).resets)
 COLLAPSES = {"dockstader": 287.77749, "dockstader-outliving": 287.77749, "dockstader-ten": 157.50642}
 ERROR = 1e-6  # of a state's largest size, at every sample
 RELATIVE_ERROR = 1e-5  # of a population's own size, however small
