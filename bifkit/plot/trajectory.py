@@ -40,7 +40,7 @@ def draw(
     # The patches of a large network share a colour for each of their states.
     groups = names if len(names) <= _MOST_NAMED else [name.rstrip("0123456789_") or name for name in names]
     order = list(dict.fromkeys(groups))
-    (resets, folds), jumped = jumps_of(result), False
+    resets, jumped = jumps_of(result), False
 
     for position, (name, group) in enumerate(zip(names, groups, strict=True)):
         index, named = order.index(group), len(names) > 1 and len(order) <= _MOST_NAMED
@@ -48,8 +48,8 @@ def draw(
         values = np.where(values > 0, values, np.nan) if log_y and not deep_y else values
         jumped |= draw_jumps(ax, across, values, resets, COLOURS[index % len(COLOURS)])
         ax.plot(
-            broken(across, resets | folds),
-            broken(values, resets | folds),
+            broken(across, resets),
+            broken(values, resets),
             color=COLOURS[index % len(COLOURS)],
             linestyle="none" if points and x else DASHED if index // len(COLOURS) % 2 else "-",
             linewidth=LINE_WIDTH if len(across) < 5000 and not points else LINE_WIDTH / 2,

@@ -86,14 +86,10 @@ class Trajectory(Result):
         return final or _written(last), least or _written(logarithms.min())
 
 
-def jumps_of(trajectory: Trajectory) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which steps from one sample to the next are resets, and which only bring an angle back into its turn."""
-    instant, times = np.diff(trajectory.times) == 0, trajectory.times[1:]
-    resets, interventions = (
-        np.isin(times, [event.time for event in trajectory.events if event.kind == kind])
-        for kind in ("reset", "intervention")
-    )
-    return instant & resets, instant & ~resets & ~interventions
+def jumps_of(trajectory: Trajectory) -> NDArray[np.bool_]:
+    """Which steps from one sample to the next are resets."""
+    resets = [event.time for event in trajectory.events if event.kind == "reset"]
+    return (np.diff(trajectory.times) == 0) & np.isin(trajectory.times[1:], resets)
 
 
 def _written(logarithm: float) -> float | str:

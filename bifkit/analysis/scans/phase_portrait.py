@@ -85,21 +85,20 @@ def portrait(
 
 
 class _Path(NamedTuple):
-    """States in the order of a run. Some steps between them are `jumps`, and some `folds` of an angle into its turn."""
+    """States in the order of a run. Some steps between them are the `jumps` of resets."""
 
     states: Array
     jumps: Mask
-    folds: Mask | bool = False
 
     def line(self) -> Array:
-        return np.insert(self.states, np.flatnonzero(self.jumps | self.folds) + 1, np.nan, axis=0)
+        return np.insert(self.states, np.flatnonzero(self.jumps) + 1, np.nan, axis=0)
 
     def resets(self) -> list[Array]:
         return [self.states[step : step + 2] for step in np.flatnonzero(self.jumps)]
 
 
 def _path_of(trajectory: Trajectory, system: System) -> _Path:
-    return _Path(np.column_stack([trajectory[name] for name in system.states]), *jumps_of(trajectory))
+    return _Path(np.column_stack([trajectory[name] for name in system.states]), jumps_of(trajectory))
 
 
 def _plane(system: System, x: str | None, y: str | None) -> tuple[str, str]:
