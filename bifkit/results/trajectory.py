@@ -86,6 +86,12 @@ class Trajectory(Result):
         return final or _written(last), least or _written(logarithms.min())
 
 
+def jumps_of(trajectory: Trajectory) -> NDArray[np.bool_]:
+    """Which steps from one sample to the next are resets."""
+    resets = [event.time for event in trajectory.events if event.kind == "reset"]
+    return (np.diff(trajectory.times) == 0) & np.isin(trajectory.times[1:], resets)
+
+
 def _written(logarithm: float) -> float | str:
     if not math.isfinite(logarithm):
         return 0.0
