@@ -23,7 +23,7 @@ from bifkit.kernels.continuation.geometry import norm
 from bifkit.modes import ESCAPING, SLIDING
 
 _MERGED = 2e-3  # the weighted distance between an orbit's halves at which it has as good as reached its parent
-_POLE = 1.25  # outside the unit circle, by so little that the tenth harmonic still has a tenth of the first
+_STEPS_IN_A_LOOP = 12  # so many chords keep close enough to a loop for a solution on it to be recognised
 _UNCOMPILED = uncompiled(newton.correct)
 _FAR = 1e3  # times its least size: a state that has grown so, while the parameter comes to rest, has a pole
 _AT_THE_END = 1e-13  # of a range; a parameter that is this near an end, and still moves, only tends to it
@@ -204,8 +204,9 @@ class EquilibriumCurve(Curve[FixedPoint]):
         """The mean of each state over a map's orbit, then its deviation. An angle gets two periodic numbers."""
         found, sizes = newton.moments(points.ravel(), *points.shape), self.problem.angles.sizes
         for angle in self.problem.angles.leaders.tolist():
-            # This has all harmonics, so that it changes even where evenly spread points turn together.
-            mean = sizes[angle] * np.mean(1 / (_POLE - np.exp(2j * np.pi * points[:, angle] / sizes[angle]))) / 4
+            # The product changes even where evenly spread points turn together.
+            on_circle = np.exp(2j * np.pi * points[:, angle] / sizes[angle])
+            mean = sizes[angle] * (on_circle.prod() + on_circle.mean() / 2) / 8
             found[angle :: len(sizes)] = mean.real, mean.imag
         return found
 
@@ -222,6 +223,14 @@ class EquilibriumCurve(Curve[FixedPoint]):
             return solution.weights
         states = 1 / (abs(solution.points).max(axis=0) + self.problem.absolute_scales)
         return np.concatenate([states, states, solution.weights[-self.free :]])
+
+    def step_limit(self, solution: FixedPoint) -> float:
+        limit, angles, period = super().step_limit(solution), self.problem.angles, solution.period
+        if period == 1 or not angles:
+            return limit
+        # The orbit may be itself again when its points have turned by 1 / period, and its signature has made a loop.
+        rates = solution.tangent[: solution.points.size].reshape(period, -1)[:, angles.leaders] / angles.periods
+        return min(limit, 1 / (_STEPS_IN_A_LOOP * abs(rates).sum(axis=0).max() + TINY))
 
     def halved(self, solution: FixedPoint) -> list[FixedPoint]:
         return self.starts(solution.points[: solution.period // 2], self.parameters(solution))

@@ -9,9 +9,12 @@ from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import NODES, QUADRATURE, CycleEquations
 from bifkit.kernels.field import ENTRIES, HEADER, SURFACES, buffers, call, evaluate, place_state
 from bifkit.kernels.linear_algebra.dense import multiply, triangularize
+from bifkit.kernels.linear_algebra.spectrum import eigenvalues
 
 # A defect d at an interval's start goes with an error of about this times h d inside it.
 _ERROR_PER_DEFECT = 0.03
+#: The logarithm of the growth in one interval from which on collocation shows less the more there is.
+HIDDEN_GROWTH = 8.0
 
 
 @kernel
@@ -34,6 +37,31 @@ def defects(cycle: CycleEquations, values: Array, durations: Array) -> tuple[Arr
             errors[j] = max(errors[j], error) if error < np.inf else np.inf
             velocities[j, i] = weights[j, i] * (slope / durations[j] if damping > 2.0 else outputs[i])
     return errors, velocities
+
+
+@kernel
+def frozen_growths(cycle: CycleEquations, values: Array, durations: Array) -> Array:
+    """For each interval, the logarithm of a perturbation's growth under the Jacobian at its middle, if that is large.
+
+    Collocation takes a growth that is far too fast for its interval for none at all, and with Radau points for a decay.
+    """
+    count, nodes, n = values.shape
+    outputs, jacobian = buffers(cycle.layout)
+    growths, scaled = np.zeros(count), np.empty((n, n))
+    for j in range(count):
+        place_state(cycle.layout, cycle.inputs, values[j, nodes // 2], cycle.sides[j])
+        evaluate(cycle.layout, cycle.inputs, outputs, jacobian)
+        bound = 0.0  # Gershgorin's, on the real parts of the eigenvalues
+        for i in range(n):
+            reach = 0.0
+            for k in range(n):
+                scaled[i, k] = durations[j] * jacobian[i, k] * cycle.weights[j, i] / cycle.weights[j, k]
+                reach += scaled[i, k] if i == k else abs(scaled[i, k])
+            bound = max(bound, reach)
+        if HIDDEN_GROWTH < bound < np.inf:
+            growth = eigenvalues(scaled)[0].real
+            growths[j] = growth if growth > HIDDEN_GROWTH else 0.0
+    return growths
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from bifkit.arrays import Array, Mask
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.continuation.collocation import CycleEquations, apply_correction, newton_step, state_weights
-from bifkit.kernels.continuation.cycle_checks import defects, divergence
+from bifkit.kernels.continuation.cycle_checks import defects, divergence, frozen_growths
 from bifkit.kernels.continuation.equilibrium import has_converged
 from bifkit.kernels.continuation.geometry import norm, weight
 from bifkit.kernels.continuation.piecewise import asymmetries, polynomials, statistics
@@ -76,15 +76,16 @@ def measure(
     for k in range(count * n):
         whole, halves = whole + differences[0, k] ** 2, halves + differences[1, k] ** 2
     errors, velocities = defects(cycle, values, durations)
-    growths = np.zeros(count)
+    # In the plane the multiplier does not come from the transitions.
+    growths = frozen_growths(cycle, values, durations) if n > 2 else np.zeros(count)
     for j in range(count):
         errors[j] /= min(1.0, 2.5 * np.sqrt(whole))
         worst = max(worst, errors[j])
-        # In the plane the multiplier does not come from the transitions.
+        largest = 1.0
         for i in range(n if n > 2 else 0):
             for k in range(n):
-                growths[j] = max(growths[j], abs(transitions[j, i, k]))
-        growths[j] = np.log(growths[j]) if growths[j] > 1.0 else 0.0
+                largest = max(largest, abs(transitions[j, i, k]))
+        growths[j] = max(growths[j], np.log(largest))
     signature = np.empty(2 * n + 1 + free)
     for i in range(n):
         signature[i], signature[n + i] = summary[0, i], summary[1, i]
