@@ -22,6 +22,7 @@ from bifkit.modes import ESCAPING
 CYCLE_PRECISION = 1e-9  # the weighted error that rounding leaves in a cycle, through its many unknowns
 _CONVERGED = 1e-7  # the weighted size of Newton's last correction, whose square is left
 _MOST_ITERATIONS = 10
+_ROUNDING = 1e-12  # of its scale: what Newton's method leaves of a state that is zero
 
 
 @dataclass(slots=True)
@@ -132,6 +133,8 @@ class Collocation:
         self.work += iterations * len(mesh.on_surface) * (mesh.degree * n + 4) ** 2
         if correction == math.inf:
             return None
+        if mesh.sides.size:
+            self._clear_vanished(mesh, u)
         measured = cycle_solution.measure(equations, mesh.coordinates.mask, transitions, u)
         shape, (signature, divergence) = Shape(*measured[:9]), measured[9:]
         if not (shape.amplitude > tol.VANISHED and shape.worst < math.inf):
@@ -174,6 +177,12 @@ class Collocation:
         weights, tangent, basis = rows[0], rows[1], rows[2:]
         boundaries = dict(zip(self._boundaries, heights, strict=True)) if heights else {}
         return Cycle(u, tangent, basis, weights, exponents, errors, boundaries, signature, residual, mesh, shape)
+
+    def _clear_vanished(self, mesh: Mesh, u: Array) -> None:
+        """A cycle without some states may lie in a surface, which their rounding errors would seem to cross."""
+        values = mesh.values(u)
+        vanished = abs(values).max(axis=(0, 1)) < _ROUNDING * self.problem.absolute_scales
+        values[..., vanished & ~mesh.coordinates.mask] = 0.0
 
     def _watched(self, mesh: Mesh) -> Mask:
         """For each interval, the surfaces that it could reach: the exits of one that it slides on, in place of that."""

@@ -27,6 +27,7 @@ from bifkit.curves.core.curve import BoundaryName, Cause, Curve, Limit, SpecialP
 from bifkit.curves.core.localisation import Root, boundary_value, polish, secant_root, slope_along
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import Collocation, Cycle
+from bifkit.curves.cycles.itinerary import relative_heights
 from bifkit.curves.cycles.mesh import Mesh
 from bifkit.kernels.continuation.geometry import norm
 from bifkit.kernels.continuation.junctions import JUST_BEFORE
@@ -42,6 +43,7 @@ _TANGENT = BoundaryName(Limit.SLIDING)
 
 _CEASES = Termination(Cause.SURFACE, "grazes a switching surface, and beyond that ceases to exist")
 _CEASES_AT_A_RESET = Termination(Cause.SURFACE, "grazes the threshold of a reset, and beyond that ceases to exist")
+_FLATTENS = Termination(Cause.SURFACE, "comes to lie in a switching surface, and has no continuation on its other side")
 _LOST = Termination(Cause.SLIDING, "changes the order in which it meets the surfaces, and was not followed beyond")
 
 
@@ -60,6 +62,8 @@ def cross_surface(
 ) -> Cycle | Termination:
     """At a grazing point: the cycle just beyond it, which has a short segment more, or an impact more or less."""
     problem, mesh, junction = curve.problem, cycle.mesh, _junction(cycle, boundary)
+    if boundary != _TANGENT and _lies_in(problem, cycle, boundary.surface):
+        return _FLATTENS
     if boundary != _TANGENT:
         resets = np.flatnonzero(problem.field.resets[:, 0] == boundary.surface).tolist()
     else:
@@ -80,6 +84,13 @@ def cross_surface(
     if boundary == _TANGENT:  # A multiplier is zero or infinite there, and has either sign.
         cycle.exponent_errors = np.full(len(cycle.exponents), np.inf)
     return beyond or end
+
+
+def _lies_in(problem: Problem, cycle: Cycle, surface: int) -> bool:
+    """Whether the whole cycle reaches the surface at once, as it does where its populations die out."""
+    mesh, sizes = cycle.mesh, cycle.shape.ranges + problem.absolute_scales
+    heights = relative_heights(problem, mesh.points(cycle.u), mesh.sides, mesh.free(cycle.u), sizes)
+    return bool(not cycle.slides and abs(heights[:, surface]).max() < tol.SAME_SINGULAR_POINT)
 
 
 def _junction(cycle: Cycle, boundary: BoundaryName) -> int | None:

@@ -33,8 +33,12 @@ def itinerary(
     sizes = np.ptp(firsts, axis=0) + problem.absolute_scales
     for surface in problem.sliding.surfaces:
         held = np.where(np.arange(sides.shape[1]) == surface, SLIDING, sides)
-        exits = _heights(problem, middles, held, free, sizes)[:, [problem.exit(surface, side) for side in (0, 1)]]
-        apart = np.maximum(*(abs(_heights(problem, ends, sides, free, sizes)[:, surface]) for ends in (firsts, lasts)))
+        exits = relative_heights(problem, middles, held, free, sizes)[
+            :, [problem.exit(surface, side) for side in (0, 1)]
+        ]
+        apart = np.maximum(
+            *(abs(relative_heights(problem, ends, sides, free, sizes)[:, surface]) for ends in (firsts, lasts))
+        )
         sides[(apart < _DRIFT) & (exits > 0).all(axis=1), surface] = SLIDING
     if ((sides < 0).sum(axis=1) > 1).any():
         return None
@@ -47,7 +51,9 @@ def itinerary(
             return None
     on_surface, steps = np.full(len(sides), -1), np.flatnonzero((sides != before).any(axis=1) | jumps)
     # Several sides change at once where one surface's value jumps at another. The one that is reached has the value 0.
-    for step, heights in zip(steps, abs(_heights(problem, lasts[steps - 1], before[steps], free, sizes)), strict=True):
+    for step, heights in zip(
+        steps, abs(relative_heights(problem, lasts[steps - 1], before[steps], free, sizes)), strict=True
+    ):
         changed = np.flatnonzero(sides[step] != before[step]).tolist()
         reached = [problem.exit(k, sides[step, k]) if before[step, k] < 0 else k for k in changed]
         if resets is not None and jumps[step]:
@@ -56,7 +62,7 @@ def itinerary(
     return Itinerary(sides, on_surface, resets)
 
 
-def _heights(problem: Problem, points: Array, sides: Array, free: Array, sizes: Array) -> Array:
+def relative_heights(problem: Problem, points: Array, sides: Array, free: Array, sizes: Array) -> Array:
     """The value of each surface at each point, as a part of what changes of these sizes would make of it."""
     field, n = problem.field, problem.size
     inputs = np.tile(problem.inputs(0.0, free), (len(points), 1))
