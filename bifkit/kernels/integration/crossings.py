@@ -92,3 +92,10 @@ def first_crossing(step: Attempt, samples: Array) -> tuple[float, int]:
             inside = fraction
         fraction = 0.5 * (inside + outside)
     return outside, crossed
+
+
+@kernel
+def keeps_to(step: Attempt, k: int, fraction: float) -> bool:
+    """Whether only rounding has taken the step off surface k on the way to its crossing at this fraction."""
+    evaluate_within(step, 0.5 * fraction)
+    return _clearance(step.work, k, step.inputs[k], step.outputs[k]) < 4.0 * step.work[k].rounding

@@ -8,7 +8,7 @@ from bifkit.arrays import EPSILON, Array, Integers
 from bifkit.kernels.compilation import kernel
 from bifkit.kernels.field import ENTRIES, HEADER, STATES, SURFACES, call, choose_sides
 from bifkit.kernels.integration import resets, workspace as w
-from bifkit.kernels.integration.crossings import SAMPLES, UNRESOLVED, first_crossing
+from bifkit.kernels.integration.crossings import SAMPLES, UNRESOLVED, first_crossing, keeps_to
 from bifkit.kernels.integration.explicit import explicit_step
 from bifkit.kernels.integration.implicit import SYSTEMS, Systems, fastest_rate, implicit_step
 from bifkit.kernels.integration.tableaux import POINTS, RADAU_NODES, STAGES, TERMS
@@ -262,7 +262,9 @@ def integrate(
             if clock.step < max(1e-290, 1e-100 * time):
                 return count, w.STUCK
         if step == clock.step or step == longest:
-            clock.step = step * min(factor, 1.0 if rejections else max(6.0 * fraction, 0.5))
+            # Steps that shrank to fit a chattering would hide it.
+            fitted = 6.0 if crossed >= 0 and keeps_to(attempt, crossed, fraction) else max(6.0 * fraction, 0.5)
+            clock.step = step * min(factor, 1.0 if rejections else fitted)
 
         anew, last_step = crossed >= 0, step
         if triggers.size:
