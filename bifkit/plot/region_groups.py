@@ -19,7 +19,7 @@ from bifkit.plot.labels import label as symbol, text
 from bifkit.plot.names import Names
 from bifkit.results.regimes import CASES, RegimeMap, Region
 
-SPECKS = "small windows in chaos"
+SPECKS = "small periodic windows"
 
 _SPECK, _FEWEST_SPECKS = 0.004, 3  # the share of the plane below which a region in a chaotic sea is one; and how many
 _TOUCHING = 1e-6  # of the ranges

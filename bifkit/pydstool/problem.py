@@ -12,8 +12,8 @@ import symengine as se
 from bifkit.arrays import Array
 from bifkit.curves.core.problem import Problem
 from bifkit.model.language.expressions import Expr, derivative, symbols
-from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.modes import Sliding
+from bifkit.model.rewriting.removable import without_removable_singularities
 from bifkit.model.rewriting.switches import switched
 from bifkit.model.system import System
 from bifkit.pydstool.compat import PyDSTool

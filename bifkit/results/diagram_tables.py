@@ -20,6 +20,7 @@ from bifkit.results.words import curve_in_words, cycle_in_words, in_words, turns
 _MOST_STATES, _MOST_STATES_AT_ENDS = 6, 3
 _MOST_ALIKE = 3  # gaps of one sort, and branches of one kind in a stretch, that are each named
 _SAME_END = 1e-3  # of a stretch: a step that reaches less far into it only shares its end
+_REJOINED = 1e-7  # the relative error with which a closed branch meets its start again
 _NOISE = 1e-10  # of a state's or parameter's size along its branch
 
 
@@ -228,7 +229,7 @@ def _intervals(branch: Branch, stretches: Sequence[slice]) -> list[str]:
     values = np.where(abs(values) < _NOISE * abs(values).max(), 0.0, values)
     spans: list[list[float]] = []
     for low, high in sorted((values[part].min(), values[part].max()) for part in stretches):
-        if spans and low <= spans[-1][1]:
+        if spans and low <= spans[-1][1] + _REJOINED * abs(low):
             spans[-1][1] = max(spans[-1][1], high)
         else:
             spans.append([low, high])

@@ -128,7 +128,7 @@ def test_crowded_regions_get_keys_that_the_legend_explains():
 
 def test_specks_in_a_chaotic_sea_share_one_label():
     entries = " ".join(legend_of(drawn("chaos", 7)))
-    assert "small windows in chaos" in entries
+    assert "small periodic windows" in entries
     assert "period 7" in result("chaos").labels
     assert "period 7" not in entries
 

@@ -102,7 +102,8 @@ class AttractorClassifier:
         what = f"a cycle of period {end.period:.5g}" if end.period else what
         for leader, turns in zip(self.problem.angles.leaders, end.winding, strict=False):
             if turns and leader != self.problem.phase and not self.system.discrete:
-                return f"{what} on which {self.problem.system.states[leader]} makes {turns:.0f} turn{'s' * int(abs(turns) > 1)}"
+                name = self.problem.system.states[leader]
+                return f"{what} on which {name} makes {turns:.0f} turn{'s' * int(abs(turns) > 1)}"
         return f"{what} with {self.states[moving]} from {low[moving]:.4g} to {high[moving]:.4g}"
 
     def _new_run(self, values: Array, state: Array) -> Integrator:

@@ -200,11 +200,10 @@ def _visit(
     system: System, condition: str | Expr, count: int, steps: int, end: float = math.inf
 ) -> tuple[list[float], str]:
     """The first `count` times at which the run enters and leaves where a condition holds, or why fewer."""
-    margin = condition if isinstance(condition, se.Basic) else event_function(system, condition)
     posed = phased(system)
     run = start(posed, accuracy=_TIMING_ACCURACY, timed=True)
     detector = EventDetector(system, posed.parameters, condition, run.tolerance)
-    detector.system, detector.function = posed, in_phase(margin, system, posed)
+    detector.rewrite(posed, lambda margin: in_phase(margin, system, posed))
     times: list[float] = []
 
     def enough(output: DenseOutput) -> bool:

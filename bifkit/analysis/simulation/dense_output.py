@@ -17,6 +17,8 @@ from bifkit.model.structure.angles import Angles
 from bifkit.modes import NO_RESET
 
 _LAST_STEPS = 5  # among which one is no reset, and no sliver beside one
+#: Of a quantity's size: all that it moves in the whole time, while sliding holds it in place.
+HELD = 1e-9
 _POWERS = np.arange(TERMS)
 _LAST_TERM = 32 / 2 ** (2 * TERMS - 3)  # On [0, 1], θ^n holds the Chebyshev polynomial of degree n with 2^(1 - 2n).
 _GAPS = np.maximum(_POWERS - _POWERS[:, None], 0)
@@ -29,6 +31,7 @@ class DenseOutput:
 
     Along step k of a flow, the values are Σ polynomials[k, j] θ^j for θ from 0 to 1. A map has no polynomials.
     A reset is a step that takes no time, and has its number in `resets`. The `angles` keep growing as they turn.
+    The run `slides` if some of the steps lie on a switching surface.
     """
 
     time: Array
@@ -37,6 +40,7 @@ class DenseOutput:
     coordinates: LogCoordinates
     resets: Integers | None = None
     angles: Angles | None = None
+    slides: bool = False
 
     @property
     def steps(self) -> int:
@@ -96,6 +100,18 @@ class DenseOutput:
             widen_to_extremes(self.polynomials, low, high)
         ends = self.coordinates.states(np.array([low, high]))
         return ends.min(axis=0), ends.max(axis=0)  # The logarithm of a negative state runs the other way.
+
+    def with_slopes(self) -> DenseOutput:
+        """With a further column for the slope of each value, which is exactly zero while the value is held in place."""
+        assert self.polynomials is not None
+        slopes, lengths = np.zeros_like(self.polynomials), np.diff(self.time)[:, None, None]
+        slopes[:, :-1] = self.polynomials[:, 1:] * _POWERS[1:, None]
+        sizes = np.where(self.logarithmic, 1.0, abs(self.values).max(axis=0))
+        moving = abs(slopes).sum(axis=1, keepdims=True) * self.time[-1] > HELD * sizes * lengths
+        slopes = np.divide(slopes, lengths, out=np.zeros_like(slopes), where=moving & (lengths > 0))
+        values = np.hstack([self.values, np.vstack([slopes[:, 0], slopes[-1].sum(axis=0)])])
+        held = LogCoordinates(self.coordinates.logarithmic + (False,) * len(sizes), self.coordinates.negative)
+        return DenseOutput(self.time, values, np.concatenate([self.polynomials, slopes], axis=2), held)
 
     def scaled(self, units: Array) -> DenseOutput:
         """The same steps with each state multiplied by its positive unit."""
@@ -200,4 +216,5 @@ def chained(outputs: Sequence[DenseOutput]) -> DenseOutput:
         last.coordinates,
         np.concatenate(resets) if resets else None,
         last.angles,
+        any(output.slides for output in outputs),
     )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
 
@@ -28,6 +30,7 @@ from bifkit.model.system import System
 _Named = tuple[tuple[str, Expr], ...]
 
 _PARTS = 6  # of each step, at whose ends a condition is tested
+_CHATTER = 1e-11  # of the time so far: a step that only rounding makes, from one side of a surface to the other
 _SCATTER = 100.0  # tolerances, within which the steps' errors keep a state that should be still
 
 
@@ -94,6 +97,18 @@ def _margin(
     return se.Min(*functions)
 
 
+def _slopes(states: Names) -> list[Expr]:
+    return [se.Symbol(f"%slope_{name}") for name in states]
+
+
+def _chatters(output: DenseOutput, time: Array) -> Mask:
+    """Whether each time lies among the steps to and fro by which a run finds out that it slides."""
+    if output.polynomials is None or not output.steps:
+        return np.zeros(len(time), dtype=bool)
+    step = np.minimum(np.searchsorted(output.time, time, side="right") - 1, output.steps - 1)
+    return np.diff(output.time)[step] < _CHATTER * time
+
+
 class EventDetector:
     """Follows a condition, or an expression that is positive where one holds, along the outputs of a run.
 
@@ -108,11 +123,22 @@ class EventDetector:
         self.function = condition if isinstance(condition, se.Basic) else event_function(system, condition)
         on_rate = isinstance(condition, str) and "'" in plain(condition)
         self.error = on_rate * (4 * ROUNDING if system.discrete else _SCATTER * tolerance)
+        # While the run slides its rates are those of neither side, so they are read from the run itself.
+        self._in_slopes: Expr | None = None
+        if isinstance(condition, str) and on_rate and not system.discrete:
+            self._in_slopes = event_function(replace(system, equations=tuple(_slopes(system.states))), condition)
         self.holds: bool | None = None
         self.held_at_start = False
 
+    def rewrite(self, system: System, rewritten: Callable[[Expr], Expr]) -> None:
+        """Follow the runs of another form of the system, in which each formula is so rewritten."""
+        self.system, self.function = system, rewritten(self.function)
+        self._in_slopes = None if self._in_slopes is None else rewritten(self._in_slopes)
+
     def changes(self, output: DenseOutput) -> tuple[Array, Mask]:
         """The times in this output at which the condition changes, and whether it begins to hold at each."""
+        if output.slides and output.steps and self._in_slopes is not None:
+            return self._changes_in_slopes(output, self._in_slopes)
         time, values = output.refined(_PARTS)
         heights = self._at(output, time, values)
         if not self.system.discrete and output.steps:
@@ -122,7 +148,8 @@ class EventDetector:
             self.holds = self.held_at_start = bool(holds[0])
         changed = np.flatnonzero(holds != np.append(self.holds, holds[:-1]))
         if self.error and changed.size:
-            changed = self._confirmed(changed, holds, abs(heights) < self._uncertainty(output, time))
+            doubtful = (abs(heights) < self._uncertainty(output, time)) | _chatters(output, time)
+            changed = self._confirmed(changed, holds, doubtful)
         self.holds ^= bool(changed.size % 2)
         before, after, begins = time[np.maximum(changed - 1, 0)], time[changed], holds[changed]
         if changed.size and not self.system.discrete:
@@ -131,6 +158,16 @@ class EventDetector:
                 past = (self._at(output, middle, output.at(middle)) > 0) == begins
                 before, after = np.where(past, before, middle), np.where(past, middle, after)
         return after, begins
+
+    def _changes_in_slopes(self, output: DenseOutput, function: Expr) -> tuple[Array, Mask]:
+        states, slopes, twin = self.system.states, _slopes(self.system.states), copy.copy(self)
+        in_logarithms = compress(zip(slopes, symbols(states), strict=True), output.logarithmic)
+        twin.function = function.xreplace({slope: slope * state for slope, state in in_logarithms})
+        equations = self.system.equations + (se.S.Zero,) * len(states)
+        twin.system = replace(self.system, states=(*states, *map(str, slopes)), equations=equations)
+        found = twin.changes(output.with_slopes())
+        self.holds, self.held_at_start = twin.holds, twin.held_at_start
+        return found
 
     def _at(self, output: DenseOutput, time: Array, values: Array) -> Array:
         height = _compiled((self.function,), self.system.states, tuple(self.parameters), output.coordinates, signs=True)

@@ -228,7 +228,7 @@ class Integrator:
                 layout, derivatives, self._inputs, self._work, self._clock, self._triggers, float(end),
                 self.longest_step, self.tolerance, self.stillness, times, values, polynomials, fired,
             )  # fmt: skip
-            details = self.coordinates, fired[:count] if self.system.resets else None, self.angles
+            details = self.coordinates, fired[:count] if self.system.resets else None, self.angles, bool(self.sliding)
             output = DenseOutput(times[: count + 1], values[: count + 1], polynomials[:count], *details)
             if (leap := self._leap(output, largest)) is not None:
                 count, status = leap, w.STUCK

@@ -126,7 +126,7 @@ def _with_segment(collocation: Collocation, cycle: Cycle, boundary: BoundaryName
             twin = min(violated, key=found.boundaries.__getitem__)
             # The segment itself is wrong if the cycle fails within it, or right beside it.
             place = found.shape.tightest if twin == _TANGENT else found.shape.closest[twin.surface]
-            is_elsewhere = twin.limit != Limit.ZERO and 1.5 < (place - guess.interval + 0.25) % len(found.mesh)
+            is_elsewhere = twin.limit != Limit.ZERO and (place - guess.interval + 0.25) % len(found.mesh) > 1.5
             found = _with_segment(collocation, found, twin, most - 1) if most > 1 and is_elsewhere else None
         if found is not None:
             return found

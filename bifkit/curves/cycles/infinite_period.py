@@ -19,8 +19,8 @@ from bifkit.curves.equilibria.curve import EquilibriumCurve, FixedPoint
 
 # How close the cycle must come to an equilibrium, as a part of its range. A canard comes near one too, but not so.
 _NEAR = 3e-3
-# Of the parameter: how near such an end a cycle is followed that comes to rest at a surface. Any nearer, the mesh's error
-# would take it across too early.
+# Of the parameter: how near such an end a cycle is followed that comes to rest at a surface. Any nearer, the mesh's
+# error would take it across too early.
 _AT_A_SURFACE = 1e-4
 _SLOWING = 1e4  # times the tolerance: a parameter that moves more in one step is not about to rest
 _ENDLESS = 1e3  # times the shortest period of the curve: a period that is infinite even where no equilibrium is seen

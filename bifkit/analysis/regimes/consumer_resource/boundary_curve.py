@@ -62,8 +62,8 @@ class RootSurface(Curve[CurveSolution]):
         model, n = self.model, self.model.size
         tried = model.sides(guess) if sides is None else sides
         residual, rows, _, jacobians = newton.correct(
-            self.field.layout, model.inputs(), tried[None], self._held, False, np.zeros(n), self._metric, guess, normals,
-            None,
+            self.field.layout, model.inputs(), tried[None], self._held, False, np.zeros(n), self._metric, guess,
+            normals, None,
         )  # fmt: skip
         u, basis = rows[0], rows[3:]
         if residual == np.inf:
