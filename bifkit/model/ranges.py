@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from typing import Any
 
-from bifkit.errors import ModelError, SettingError
+from bifkit.errors import SettingError
 from bifkit.model.system import System
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -66,11 +66,3 @@ def checked_ranges(system: System, vary: Mapping[str, Any]) -> dict[str, tuple[f
     if len(ranges) < len(vary):
         raise SettingError(f"'{next(iter(ranges))}' is varied twice")
     return ranges
-
-
-def require_autonomous(system: System) -> None:
-    if not system.autonomous:
-        raise ModelError(
-            "the equations depend on the time t, which this analysis cannot take; diagram, regimes and verify take a "
-            "periodic forcing, and simulate and sweep take any"
-        )

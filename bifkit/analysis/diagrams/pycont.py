@@ -137,7 +137,7 @@ def _equilibria(driver: _PyContDriver, parts: tuple[float, ...] = _STARTS) -> No
         found = equilibria(system.with_parameters({name: value}))
         if found.notes:
             driver.notes["isolated"] = "Some equilibria are not isolated, and are not traced."
-        for item in found:
+        for item in (item for item in found if not item.sliding):
             driver.start("equilibrium", np.array([*(item.state[state] for state in system.states), value]))
 
 

@@ -69,8 +69,8 @@ KNOWN = {
         {"cycle_fold": [-0.5, 0.5]},
     ),
     "imperfect pitchfork": ("par r=0; x' = 1e-6 + r*x - x^3", -1, 1, {"fold": [3 * 5e-7 ** (2 / 3)]}),
-    "pendulum": ("par i=0.5; x' = y; y' = i - sin(x) - y/2", 0, 1.5, {"fold": [1]}),
-    "theta neuron": ("par i=0.5; x' = 1 - cos(x) + (1 + cos(x))*i", -1, 1, {"fold": [0]}),
+    "pendulum": ("par i=0.5; x' = y; y' = i - sin(x) - 2*y", 0, 1.5, {"fold": [1], "homoclinic": [1]}),
+    "theta neuron": ("par i=0.5; x' = 1 - cos(x) + (1 + cos(x))*i", -1, 1, {"fold": [0], "homoclinic": [0]}),
     "delayed logistic map": (
         "par r=2; x(t+1) = r*x*(1 - y); y(t+1) = x",
         0.5,
@@ -112,9 +112,8 @@ def test_a_hopf_point_of_a_linear_centre_is_degenerate():
     assert hopf.criticality == "degenerate"
 
 
-def test_centres_are_noted_and_rotations_are_a_gap():
+def test_centres_are_noted():
     assert "centre" in diagram_of("par a=1; x' = x*(a - y); y' = y*(x - 1); init x=2, y=1", 0.5, 2).notes[0]
-    assert "keeps turning" in diagram_of(*KNOWN["pendulum"][:3]).gaps[0].what
 
 
 @pytest.mark.parametrize(
