@@ -78,7 +78,7 @@ def test_no_executor_changes_a_map(pool):
         ((LINE, SQUARE), {"grid": 1}, "at least 2"),
         ((LINE, SQUARE), {"curves": "yes"}, "a Diagram in a and b"),
         ((LINE, SQUARE), {"executor": 4}, "Executor"),
-        ((bk.parse("par a=1, b=1\nx' = a*sin(t) - b*x"), SQUARE), {}, "depend on the time"),
+        ((bk.parse("par a=1, b=1\nx' = a*exp(-t) - b*x"), SQUARE), {}, "does not repeat"),
         ((LINE, SQUARE, by_place(lambda a, b: a + b)), {"grid": 3}, "must return a word"),
         ((LINE, SQUARE, by_place(lambda a, b: f"{a} {b}")), {"grid": 7}, "49 labels"),
     ],

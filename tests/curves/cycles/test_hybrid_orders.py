@@ -12,7 +12,7 @@ from bifkit.curves.cycles.initial_guess import from_samples
 from bifkit.curves.equilibria.curve import EquilibriumCurve
 
 BELT = "par c=0.2\nx' = v\nv' = -x + c*v - sign(v - 1)\ninit x=1.5"
-NEURON = "par i=2\nv' = i + v^2 + w\nw' = -w\nglobal 1 v - 8 {v=-1; w=0}"
+NEURON = "par i=2\nv' = i - v + w\nw' = -3*w\nglobal 1 v - 1.5 {v=0; w=w - 4}"
 ADLER = "par a=1.5\np' = a - sin(p)"
 
 
@@ -26,7 +26,11 @@ def stick_slip_period(c):
 
 
 def firing_period(i):
-    return (np.arctan(8 / np.sqrt(i)) + np.arctan(1 / np.sqrt(i))) / np.sqrt(i)
+    def above_threshold(t):
+        kick = -4 / (1 - np.exp(-3 * t))  # w just after a spike
+        return i + (kick / 2 - i) * np.exp(-t) - kick / 2 * np.exp(-3 * t) - 1.5
+
+    return brentq(above_threshold, 0.5, 8, xtol=1e-15)
 
 
 def period_errors(text, degree, exact):

@@ -15,6 +15,8 @@ pytestmark = pytest.mark.skipif(not shutil.which("xppaut"), reason="XPPAUT is no
 
 MODELS = sorted((Path(__file__).parents[2] / "data" / "models").glob("*.ode"))
 FLOW = "meth=cvode, toler=1e-11, atoler=1e-13, dt=0.25, total=2"
+# CVODE cannot slide, and XPPAUT finds a reset only roughly within its long steps.
+JUMPING_FLOW = f"meth=runge-kutta, dt={2**-21:.22f}, nout={2**19}, total=2"
 MAP = "meth=discrete, dt=1, total=8"
 
 
@@ -31,7 +33,8 @@ def test_xppaut_runs_what_we_write(path, tmp_path):
     system = bk.load(path)
     # Many models start at an equilibrium, where any equations would agree.
     system = system.with_initial({name: 1.05 * value + 0.01 for name, value in system.initial.items()})
-    theirs = run_by_xppaut(to_ode(replace(system, duration=None)), MAP if system.discrete else FLOW, tmp_path)
+    options = MAP if system.discrete else JUMPING_FLOW if system.resets or "sign(" in path.read_text() else FLOW
+    theirs = run_by_xppaut(to_ode(replace(system, duration=None)), options, tmp_path)
     ours = bk.simulate(system, 8) if system.discrete else bk.simulate(system, 2, samples=9, tolerance=1e-11)
     assert theirs[:, 0] == pytest.approx(ours.times)
     for column, name in enumerate(system.states, start=1):

@@ -31,6 +31,20 @@ def noise(branch: TracedBranch, index: int) -> float:
     return max(10 * curve.problem.tolerance * size, _MARGIN * max(remeshings, default=0.0))
 
 
+def _confirmed_noise(branch: TracedBranch, index: int) -> float:
+    """A mesh that has served for many steps lets the parameter stray further. A finer one shows that at the ends of a
+    plateau, which lasts for as long as only the mesh's error takes the parameter away."""
+    solutions, blur = branch.solutions, noise(branch, index)
+    while branch.curve.kind == "cycle" and not branch.curve.problem.field.surfaces:
+        first, done = (_leaving(solutions, index, step, blur) for step in (-1, 1))
+        ends = [solutions[k] for k in (first, done) if 0 <= k < len(solutions) and done - first > _CANARD / 4]
+        errors = [abs((branch.curve.refined(end) or end).u.item(-1) - end.u.item(-1)) for end in ends]
+        if 2 * max(errors, default=0.0) <= blur:
+            break
+        blur = 4 * max(errors)
+    return blur
+
+
 def balance_folds(branch: TracedBranch) -> None:
     if branch.ends_by(Cause.NEUTRAL):
         return
@@ -38,7 +52,7 @@ def balance_folds(branch: TracedBranch) -> None:
     for index in _candidates(solutions):
         if index < done:
             continue
-        value, blur = solutions[index].u.item(-1), noise(branch, index)
+        value, blur = solutions[index].u.item(-1), _confirmed_noise(branch, index)
         first, done = (_leaving(solutions, index, step, blur) for step in (-1, 1))
         plateau = solutions[first + 1 : done]
         folds = [at for at in plateau if at.special and at.special.kind in _FOLDS]
