@@ -199,7 +199,8 @@ class DenseOutput:
         polynomials = None if self.polynomials is None else self.polynomials.copy()
         if polynomials is not None:
             polynomials[:, 0] -= shifts[:-1]
-        return replace(self, values=self.values - shifts, polynomials=polynomials)
+        values = self.values - shifts
+        return DenseOutput(self.time, values, polynomials, self.coordinates, self.resets, self.angles, self.slides)
 
 
 def chained(outputs: Sequence[DenseOutput]) -> DenseOutput:

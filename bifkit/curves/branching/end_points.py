@@ -72,7 +72,8 @@ def cut_where_it_slips(
             if point := _nearest(curve, solution, {point: point.solution.signature for point in points}, tol.NEARBY):
                 passed = passed or (count, point)
             elif passed and known.chord_of(curve, solution, tol.ALIKE):
-                gone = len(outwards) - passed[0]
+                has_slipped = passed[0] > 1 and known.chord_of(curve, outwards[passed[0] - 1], tol.ALIKE) is not None
+                gone = len(outwards) - passed[0] + has_slipped
                 branch.solutions = branch.solutions[:-gone] if side else branch.solutions[gone:]
                 branch.solutions[0].joined = False
                 branch.ends[side] = Termination(Cause.JUNCTION, "ends at a branch point", passed[1])

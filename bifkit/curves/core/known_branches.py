@@ -1,6 +1,7 @@
 """The curves traced so far, and whether a solution lies on one of them."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,6 +63,10 @@ class BranchIndex:
         solutions, family = branch.solutions, branch.curve.family(branch.solutions[0])
         pairs = zip(solutions, solutions[1:] or solutions, strict=False)
         new = [(branch.curve, a, b) for a, b in pairs if not b.joined or leaps(branch.curve, a, b)]
+        for side, end in enumerate(branch.ends):
+            # The curve that leaves such a point starts within this last stretch.
+            if end.junction is not None and end.junction.kind == "cycle_branch_point":
+                new.append((branch.curve, solutions[-side], replace(end.junction.solution, joined=True)))
         if new:
             starts, ends = np.array([a.signature for _, a, _ in new]), np.array([b.signature for _, _, b in new])
             old_starts, old_ends = self._signatures.get(family, (starts[:0], ends[:0]))

@@ -48,6 +48,8 @@ class CycleCurve(Curve[Cycle]):
         self.mesh_tolerance = 0.05 * problem.tolerance ** ((self.degree + 1) / (2 * self.degree))
         # A correction of this size leaves its square in the cycle, and itself in the tangent.
         self._rough = 0.03 * problem.tolerance**0.5
+        #: The signatures of known branch points. A long step past one could cut the corner on to the other curve.
+        self.crossroads: list[Array] = []
         self.most_work *= max(1.0, problem.size / 8) ** 1.3
 
     @property
@@ -135,7 +137,11 @@ class CycleCurve(Curve[Cycle]):
 
     def step_limit(self, cycle: Cycle) -> float:
         stretch = max(map(abs, cycle.mesh.log_durations(cycle.tangent).tolist()))
-        return min(self.longest_step, 0.8 / (stretch + TINY))
+        limit = min(self.longest_step, 0.8 / (stretch + TINY))
+        if self.crossroads:
+            distances = np.linalg.norm((self.crossroads - cycle.signature) * self.signature_weights(cycle), axis=1)
+            limit = min(limit, max(0.6 * distances.min(), tol.NEARBY))
+        return limit
 
     def accepts(self, anchor: Cycle, cycle: Cycle) -> bool:
         old, new = anchor.shape, cycle.shape

@@ -16,8 +16,11 @@ def describe_angles(problem: Problem, mesh: Mesh, u: Array, summary: Array, sign
     moments = summary[:2]
     if mesh.shift is not None:
         turns = problem.angles.sizes * (mesh.shift != 0)
-        shares = np.exp(mesh.log_durations(u))[:, None] * mesh.scheme[0][QUADRATURE]
-        points = mesh.coordinates.states(mesh.values(u)).reshape(-1, problem.size)
+        # The mesh suits the states, and is too coarse for the waves of an angle that grows evenly.
+        fine, count = mesh.resampled(u, np.arange(2 * len(mesh) + 1) / 2), 2 * len(mesh)
+        size = count * (mesh.degree + 1) * problem.size
+        shares = np.exp(fine[size : size + count])[:, None] * mesh.scheme[0][QUADRATURE]
+        points = mesh.coordinates.states(fine[:size].reshape(-1, problem.size))
         moments = turning_moments(points, shares.ravel(), moments, turns, problem.absolute_scales)
         np.multiply(_ONE_TURN, turns, out=summary, where=turns > 0)
     signature[: moments.size] = moments.ravel()

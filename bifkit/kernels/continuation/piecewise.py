@@ -143,6 +143,8 @@ def turning_moments(points: Array, shares: Array, moments: Array, turns: Array, 
         size = 1.0 if turns[i] else moments[1, i] + 0.1 * absolute_scales[i]
         factors[i] = np.cos(float(i * i)) / size
     for k in range(shares.size):
+        if shares[k] == 0.0:  # as at the start of each interval
+            continue
         mixture = 0.0
         for i in range(n):
             if turns[i]:

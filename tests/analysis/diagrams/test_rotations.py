@@ -46,3 +46,10 @@ def test_the_main_arnold_tongue_has_straight_edges():
     assert len(edges) == 2
     for edge in edges:
         assert abs(edge["om"]) == pytest.approx(edge["k"] / (2 * pi), rel=1e-9)
+
+
+def test_the_arms_of_a_pitchfork_of_rotations_are_drawn_once():
+    """Two pendula that turn four times in a period lose their symmetry between i = 0.3139 and 0.4796."""
+    diagram = bk.diagram(bk.load(MODELS / "pendula.ode"), {"i": (0, 1.2)}, at=[0.29, 0.35, 0.5])
+    counts = [sum(at.stable and at.winding.get("p1") == 4 for at in diagram.at(i)) for i in (0.29, 0.35, 0.5)]
+    assert counts == [1, 2, 1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifkit.analysis.batch.executors import Progress
-from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of
+from bifkit.analysis.diagrams.assembly import branch_of, coincide, points_of, stable_stretches
 from bifkit.analysis.diagrams.driver import DOUBLINGS, Driver
 from bifkit.curves.branching import branch_switching, end_points
 from bifkit.curves.branching.symmetry import image_of, image_of_branch
@@ -40,6 +40,9 @@ _FOR_ATTRACTORS, _FOR_REPELLERS, _SMALL = 2.0, 0.25, 8
 # of them can use up the work of another.
 _ALLOWANCES = {"attractors": 3.0, "cascades": 1.0, "others": 2.0}
 _THRIFTY = 0.4  # the part of an allowance after which unstable cycles are no longer followed far
+# Among more than so many curves of cycles, one that is unstable gets this part of an allowance. It may be a snake
+# towards a saddle-focus, which would take all. A doubling is then followed only from a window that can be seen.
+_CROWD, _SHARE_IN_A_CROWD = 16, 0.1
 _ON_THE_CYCLE = {"SNIC": "fold", "boundary equilibrium": "border_collision"}  # the point that such an end lies on
 _WORDS = {"hopf": "Hopf point", "period_doubling": "period doubling", "border_collision": "border collision"}
 
@@ -184,12 +187,13 @@ class OneParameterDriver(Driver):
             self.skipped.append(start)
             return
         self.counts[solution.periodic] += 1
-        work, spent, allowed = curve.work, self._spent[start.purpose], self.allowances[start.purpose]
-        curve.thrifty_from = work + allowed - spent if spent <= _THRIFTY * allowed else 0.0
+        work = curve.work
+        curve.thrifty_from = work + self._work_while_unstable(start.purpose)
         birth = Termination(Cause.JUNCTION, f"starts at a {_WORDS[origin.kind]}", origin) if origin else None
+        crossroads = self.special_points("cycle_branch_point") if curve is self.cycles else []
+        self.cycles.crossroads = [point.solution.signature for point in crossroads]
         branch = self.trace(curve, solution, birth)
-        if curve is self.cycles:
-            end_points.cut_where_it_slips(branch, solution, self.index, self.special_points("cycle_branch_point"))
+        end_points.cut_where_it_slips(branch, solution, self.index, crossroads)
         self.detect(branch)
         if curve is self.cycles:
             self._drop_unconfirmed(branch)
@@ -205,6 +209,25 @@ class OneParameterDriver(Driver):
             if point.special is not None:
                 self.branch_off(branch, point)
         self._add_images(branch)
+
+    def _work_while_unstable(self, purpose: str) -> float:
+        """The work on one curve after which it is left where it is unstable."""
+        spent, allowed = self._spent[purpose], self.allowances[purpose]
+        if spent > _THRIFTY * allowed:
+            return 0.0
+        return _SHARE_IN_A_CROWD * allowed if self._is_crowded() else allowed - spent
+
+    def _is_crowded(self) -> bool:
+        return sum(branch.solutions[0].periodic for branch in self.branches) > _CROWD * self.problem.effort
+
+    def _ends_a_visible_window(self, point: SpecialPoint) -> bool:
+        """Whether the point lies on a stable stretch that is wide enough to show in a figure."""
+        holders = (branch for branch in self.branches if point in branch.special_points())
+        for stretch in (stretch for branch in holders for stretch in stable_stretches(branch)):
+            width = np.ptp([at.u.item(-1) for at in stretch]) * point.solution.weights.item(-1)
+            if width > tol.VISIBLE and any(at.special is point for at in stretch):
+                return True
+        return False
 
     def _add_images(self, branch: TracedBranch) -> None:
         """The images of what branches off follow in their turn, so nothing is started from an image's points."""
@@ -241,6 +264,8 @@ class OneParameterDriver(Driver):
         if not periodic and self.problem.size > _SMALL and start.instability > 2:
             generosity = _FOR_REPELLERS
         if self.counts[periodic] >= generosity * self.budgets[periodic]:
+            return True
+        if start.doublings and start.origin and self._is_crowded() and not self._ends_a_visible_window(start.origin):
             return True
         if periodic:
             return self._spent[start.purpose] >= self.allowances[start.purpose]

@@ -1,5 +1,7 @@
 """Periodic solutions from rough guesses: the steps of a run, or a known cycle made larger."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
@@ -126,6 +128,7 @@ def amplified(curve: CycleCurve, cycle: Cycle, reach: Array, lag: float) -> Cycl
     return curve.collocation.solve(mesh, u, np.eye(1, len(u), len(u) - 1), patience=_PATIENCE)
 
 
+@lru_cache(maxsize=1)
 def _driven(problem: Problem) -> Mask:
     """All states, or if some feed others and get nothing back, those others."""
     n, field = problem.size, problem.field

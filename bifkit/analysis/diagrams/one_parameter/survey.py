@@ -182,11 +182,13 @@ class Survey:
     def _all_along(self, part: float = 1.0, cells: int = CELLS) -> None:
         """Scattered starts in each cell, or in a quarter of them where all comes to rest."""
         self.allow_work(part)
+        visited = [outcome.value for outcome in self.outcomes]
         for number, value in enumerate(self._cells()[:cells]):
             at_rest = [at.stable for _, at, _ in self.driver.index.passing(value)]
             if any(at_rest) and not self.driver.index.passing(value, periodic=True) and number >= CELLS // 4:
                 continue
-            for _ in range(_STARTS_IN_A_CELL):
+            earlier = sum(abs(other - value) < self.width / (2 * CELLS) for other in visited)
+            for _ in range(max(_STARTS_IN_A_CELL - earlier, 1)):
                 if not self.has_work:
                     return
                 outcome = self.run(self._scattered(), value, looks=1)
