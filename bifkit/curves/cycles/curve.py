@@ -11,7 +11,7 @@ from bifkit.curves.core.curve import SHRINKS, BoundaryName, Cause, Curve, Limit,
 from bifkit.curves.core.problem import Problem
 from bifkit.curves.cycles.collocation import CYCLE_PRECISION, Collocation, Cycle
 from bifkit.curves.cycles.grazing import cross_surface, drop_vanishing_segment
-from bifkit.curves.cycles.infinite_period import homoclinic_end
+from bifkit.curves.cycles.infinite_period import boundary_equilibrium_end, homoclinic_end
 from bifkit.curves.cycles.log_coordinates import unresolved_hyperplane, with_logarithms, with_logits
 from bifkit.curves.cycles.mesh import STIFF_DEGREE, Mesh
 from bifkit.curves.equilibria.curve import EquilibriumCurve
@@ -174,7 +174,8 @@ class CycleCurve(Curve[Cycle]):
 
     def cross(self, cycle: Cycle, boundary: BoundaryName) -> Cycle | Termination:
         if boundary.limit in (Limit.SURFACE, Limit.SLIDING):
-            return cross_surface(self, self.collocation, cycle, boundary)
+            beyond = cross_surface(self, self.collocation, cycle, boundary)
+            return beyond if isinstance(beyond, Cycle) else boundary_equilibrium_end(self.problem, cycle) or beyond
         return super().cross(cycle, boundary)
 
     def _leaves_its_scale(self, cycles: Sequence[Cycle], rest: float) -> Termination | None:

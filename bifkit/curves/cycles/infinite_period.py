@@ -62,6 +62,15 @@ def homoclinic_end(equilibria: EquilibriumCurve, cycles: Sequence[Cycle], tolera
     return Termination(Cause.HOMOCLINIC, f"the period grows without bound{f' ({form})' if form else ''}")
 
 
+def boundary_equilibrium_end(problem: Problem, cycle: Cycle) -> Termination | None:
+    """The same for a cycle that seems to cease at a surface, where the mesh's error hides its last way to rest."""
+    if len(problem.names) > 1 or not _rests_at_a_surface(problem, cycle):
+        return None
+    error = _AT_A_SURFACE * max(abs(cycle.u.item(-1)), 1 / cycle.weights.item(-1))
+    cycle.special = SpecialPoint("homoclinic", cycle, error, "boundary equilibrium", state=_slowest_points(cycle)[0])
+    return Termination(Cause.HOMOCLINIC, "the period grows without bound (boundary equilibrium)")
+
+
 def orbit_form(equilibria: EquilibriumCurve, cycle: Cycle) -> tuple[str | None, Array]:
     """What a cycle of very long period is close to, if that can be seen, and the state at which it lingers."""
     slowest = _slowest_points(cycle)

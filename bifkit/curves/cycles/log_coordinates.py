@@ -85,7 +85,7 @@ def unresolved_hyperplane(problem: Problem, before: Cycle, cycle: Cycle) -> tupl
             level, second = sorted(points[:, state].tolist(), reverse=bool(side))[:2]
             if abs(level - second) <= 10 * tol.NEGLIGIBLE * span:
                 at_level, midway = abs(_rates_at(problem, state, (level, low + span / 2), points, cycle)).max(axis=1)
-                if at_level < tol.NEGLIGIBLE * midway:
+                if max(at_level, _rate_in_own_modes(problem, state, level, cycle)) < tol.NEGLIGIBLE * midway:
                     return state, level
     return None
 
@@ -105,3 +105,11 @@ def _rates_at(problem: Problem, state: int, levels: tuple[float, float], points:
     moved = np.concatenate([points, points])
     moved[: len(points), state], moved[len(points) :, state] = levels
     return problem.rates(moved, cycle.mesh.free(cycle.u))[:, state].reshape(2, -1)
+
+
+def _rate_in_own_modes(problem: Problem, state: int, level: float, cycle: Cycle) -> float:
+    """The state's greatest rate at a level, on the sides that the cycle has. A switch may pull it away from there."""
+    points, free = cycle.mesh.points(cycle.u).copy(), cycle.mesh.free(cycle.u)
+    points[:, state] = level
+    inputs = [problem.inputs(point, free, sides) for point, sides in zip(points, cycle.mesh.sides, strict=True)]
+    return float(abs(problem.field.function(np.array(inputs))[:, state]).max())

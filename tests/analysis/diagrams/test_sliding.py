@@ -101,3 +101,11 @@ def test_the_curves_of_boundary_equilibria_in_a_plane():
     curves = [branch.parameters for branch in diagram.branches if branch.kind == "border_collision"]
     below, above = sorted(curves, key=lambda curve: curve["r"].max())
     assert below["r"] == pytest.approx(1) and above["r"] == pytest.approx(1 + above["h"])
+
+
+def test_a_cycle_that_a_switch_pulls_away_from_a_level_is_followed_to_its_end():
+    """In Welander's ocean box, x all but reaches 1 before each burst of mixing."""
+    text = "par e=-0.03\nk = heav(0.8*s - x - e)\nx' = 1 - x - k*x\ns' = 0.5*(1 - s) - k*s\ninit x=0.5, s=0.5"
+    diagram = bk.diagram(bk.parse(text), {"e": (-0.3, 0.1)})
+    assert sorted(point.parameters["e"] for point in diagram.find("homoclinic")) == pytest.approx([-0.7 / 3, -0.2])
+    assert not diagram.gaps
