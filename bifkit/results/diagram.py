@@ -62,8 +62,10 @@ class Diagram(Result):
             if (sides[:-1] * sides[1:] < 0).any() and value not in self._asked:
                 raise SettingError(f"the diagram has no exact solutions at {name} = {value}; ask with at=[{value}]")
             # The solution from which the tracing started can be there on two meshes, and again where a branch closes.
-            found: list[int] = []
-            for index in np.flatnonzero(sides == 0).tolist():
+            exact, found = np.flatnonzero(sides == 0).tolist(), list[int]()
+            if exact[:1] == [0] and branch.winding and "closed" in branch.causes:  # There it is whole turns away.
+                exact = [index for index in exact if index < max(len(branch) - 2, 1)]
+            for index in exact:
                 found += [] if any(_same(branch, index, earlier) for earlier in found) else [index]
             solutions += [branch[index] for index in found]
         return tuple(solutions)

@@ -41,6 +41,7 @@ _LONGEST_ORBIT = 64  # of a map, that is traced
 # How far an attractor may be from a traced chord without a closer look: as a part of its length, and more.
 _SAG, _FINE_SAG, _SLACK = 0.15, 0.04, 0.02
 _SHADOWED = 0.1  # the weighted distance between the statistics of a run and of a solution that it is nearly on
+_REPELLING = 1.0  # the logarithm of a multiplier with which a cycle is not near any stable one
 WINDOW = 0.01  # of the range: the width from which a periodic window matters
 # So many runs across a window show its width. Each has so many rounds to close in, to this part of the cycle's size.
 _PROBES, _ROUNDS_TO_CLOSE, _SETTLING = 5, 40, 3e-3
@@ -234,6 +235,8 @@ class Runner:
         if errors[0] < np.inf and (abs(cycle.exponents) <= 10 * errors + tol.NEGLIGIBLE).any() and not known:
             driver.note(_AROUND_A_CENTRE)
             return Fate.NEUTRAL, ""
+        if self.among_many and _is_met_by_chance(cycle):
+            return Fate.UNDECIDED, ""
         doublings = self._doublings(cycle.period, cycle.u.item(-1)) if cycle.periodic else 0
         if doublings > driver.max_doublings and not known:
             return Fate.CASCADE, ""
@@ -348,6 +351,14 @@ def _drifts(end: Attractor) -> bool:
 
 def _passing(chords: list[Chord], free: Array) -> list[Chord]:
     return [(curve, a, b) for curve, a, b in chords if (a.u[-1] - free[0]) * (b.u[-1] - free[0]) <= 0]
+
+
+def _is_met_by_chance(cycle: CurveSolution) -> bool:
+    """A chaotic run now and then follows one of its countless unstable cycles. To trace that would make the diagram
+    depend on rounding. A cycle without some state is another matter, since runs are held on it."""
+    if not isinstance(cycle, Cycle) or cycle.stability_is_hidden or not cycle.shape.ranges.all():
+        return False
+    return bool(cycle.exponents[0].real > _REPELLING + cycle.exponent_errors[0])
 
 
 def _has_doubled(solution: CurveSolution) -> bool:
