@@ -13,6 +13,7 @@ from bifkit.kernels.linear_algebra.dense import multiply
 
 # Of a surface's largest size on the cycle: a value that is zero but for the mesh's error, and a change that is a jump.
 _ZERO, _JUMP = 1e-6, 1e-3
+_UNDERFLOWED = 1e-200  # the value of a surface whose states are zero or have underflowed, so that it has no sign
 # What is left of a perturbation across the surface once sliding has begun. In truth nothing is, but a singular matrix
 # would give multipliers of random sign.
 _CRUSHED = 1e-13
@@ -72,8 +73,8 @@ def clearances(cycle: CycleEquations, values: Array, watched: Mask) -> Array:
             reach = TINY
             for other in range(q - 2 * nodes, q + 2 * nodes):
                 reach = max(reach, abs(flat[other % size, k]))
-            clearance = lowest[0] / (farthest if reach > 1e-6 * farthest else reach)
-            if reach > 1e-200 and clearance < closest[0, k]:
+            clearance = lowest[0] / (farthest if reach > _ZERO * farthest else reach)
+            if reach > _UNDERFLOWED and clearance < closest[0, k]:
                 closest[0, k], closest[1, k] = clearance, lowest[1]
     return closest
 

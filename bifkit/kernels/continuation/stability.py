@@ -22,6 +22,8 @@ STIFF = 100.0
 OWN_ERROR, SHARED_ERROR = 1e-10, 1e-14
 # The absolute error that rounding leaves in the logarithm of a multiplier, in a product of a map's Jacobians.
 _MAP_ERROR = 1e-12
+# The same for a cycle, whose many unknowns rounding leaves this weighted error in.
+_CYCLE_ERROR = 1e-9
 # A fast term in an entry of the Jacobian leaves this part of itself as an error in the slow terms beside it.
 _ROUNDING = 2.2e-16
 
@@ -80,7 +82,7 @@ def floquet_exponents(
             exponents[count - 1] = complex(least.real, np.pi - least.imag)
         else:
             misfit = np.inf
-    rounding = 1e-9 + _ROUNDING * divergence[1]
+    rounding = _CYCLE_ERROR + _ROUNDING * divergence[1]
     errors.fill(rounding + 10 * error + 30 * lag + 10 * misfit if misfit < 0.1 else np.inf)
     _make_real(exponents, min(errors[0], 1e-4), True)
     return exponents, errors
